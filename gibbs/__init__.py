@@ -1,0 +1,32 @@
+"""Bayesian quantile trend filtering on graphs. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gibbs.errors import FitWarning, InputError
+
+if TYPE_CHECKING:
+    from gibbs.graph import Graph
+    from gibbs.quantile.fit import Fit, load
+    from gibbs.quantile.smoothing import smooth
+
+__version__ = "0.1.0"
+__all__ = ["Fit", "FitWarning", "Graph", "InputError", "load", "smooth"]
+
+# Imported on first use, so that `gibbs --help` does not wait for numba and pandas.
+_HOMES = {
+    "Graph": "gibbs.graph",
+    "Fit": "gibbs.quantile.fit",
+    "load": "gibbs.quantile.fit",
+    "smooth": "gibbs.quantile.smoothing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gibbs' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

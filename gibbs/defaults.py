@@ -1,0 +1,10 @@
+"""Default run settings, shared by `gibbs.smooth` and the command line."""
+
+QUANTILES = (0.5, 0.9)
+PRIOR = "horseshoe"
+ORDER = 1
+CHAINS = 4
+WARMUP = 1000
+DRAWS = 1000
+THIN = 10
+SEED = 0

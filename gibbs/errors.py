@@ -1,0 +1,31 @@
+"""The library's one error and one warning, and the pieces that their messages share."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Data, a graph or a setting that cannot be used. The message names cause and remedy."""
+
+
+class FitWarning(UserWarning):
+    """A fit was made, but something about it needs the user's attention."""
+
+
+def examples(items: Iterable[object], limit: int = 5) -> str:
+    """The first few items, quoted, and how many more there are."""
+    texts = [repr(str(item)) for item in items]
+    shown = ", ".join(texts[:limit])
+    return shown if len(texts) <= limit else f"{shown} and {len(texts) - limit:,} more"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, which is not installed. "
+            f'In the graph-gibbs folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,44 @@
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+VERSION = re.findall(r'__version__ = "(.+)"', (HERE / "gibbs/__init__.py").read_text("utf-8"))[0]
+
+GEO = ["geopandas>=1.0", "libpysal>=4.12"]
+
+setup(
+    name="graph-gibbs",
+    version=VERSION,
+    description="Bayesian quantile trend filtering on graphs, by vectorised Gibbs samplers",
+    long_description=(HERE / "README.md").read_text("utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.11",
+    # `kernels` has no __init__.py, so that it can share its name with PyPI's unrelated package.
+    packages=[*find_packages(include=["gibbs", "gibbs.*"]), "kernels"],
+    package_data={"gibbs": ["py.typed"]},
+    install_requires=[
+        "charset-normalizer>=3.3",
+        "h5netcdf>=1.4",
+        "h5py>=3.11",
+        "matplotlib>=3.9",
+        "numba>=0.62",
+        "numpy>=2.0",
+        "pandas>=2.2",
+        "platformdirs>=4",
+        "psutil>=5.9",
+        "rich>=13",
+        "scipy>=1.14",
+        "threadpoolctl>=3.5",
+        "typer>=0.16",
+        "xarray>=2025.1",
+    ],
+    extras_require={
+        "geo": GEO,
+        "cholmod": ["scikit-sparse>=0.4.12,<0.5"],
+        "dev": [*GEO, "arviz", "hypothesis", "mypy", "networkx", "pytest", "pytest-xdist", "ruff"],
+    },
+    entry_points={"console_scripts": ["gibbs = gibbs.cli:main"]},
+)

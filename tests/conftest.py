@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("GIBBS_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("GIBBS_REFERENCE_DATA is not set: the reference data sets are not distributed")
+    return Path(folder)
