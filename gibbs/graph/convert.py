@@ -1,0 +1,78 @@
+"""Edge lists, matrices and other libraries' graphs, as node ids and pairs of positions."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from gibbs.errors import InputError
+from gibbs.graph.checks import finite_matrix
+from gibbs.graph.ids import encode, node_ids, positions_of
+
+IdsAndPairs = tuple[tuple[str, ...], np.ndarray]
+
+
+def from_edges(pairs: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
+    endpoints = _endpoints(pairs)
+    nodes = _nodes_named_by(endpoints) if ids is None else node_ids(ids)
+    return nodes, positions_of(endpoints, nodes, what="the edge list").reshape(-1, 2)
+
+
+def from_sparse(matrix: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
+    adjacency = finite_matrix(matrix, "The adjacency matrix")
+    rows, columns = adjacency.shape
+    if rows != columns:
+        raise InputError(
+            f"The adjacency matrix must be square, not {rows:,} by {columns:,}. "
+            "For a list of pairs, use Graph.from_edges."
+        )
+    return node_ids(ids, rows), np.column_stack(adjacency.nonzero())
+
+
+def from_libpysal(w: Any) -> IdsAndPairs:
+    if hasattr(w, "id_order") and hasattr(w, "sparse"):
+        return from_sparse(w.sparse, w.id_order)
+    if hasattr(w, "unique_ids") and hasattr(w, "adjacency"):
+        weights = w.adjacency
+        return from_edges(weights.index[weights != 0].to_frame(), w.unique_ids)
+    raise InputError(
+        f"Expected a libpysal.weights.W or a libpysal.graph.Graph, not {type(w).__name__}."
+    )
+
+
+def from_networkx(g: Any) -> IdsAndPairs:
+    if not (hasattr(g, "nodes") and callable(getattr(g, "edges", None))):
+        raise InputError(f"Expected a networkx graph, not {type(g).__name__}.")
+    return from_edges(list(g.edges()), list(g.nodes))
+
+
+def _endpoints(pairs: Any) -> np.ndarray:
+    """The ids at both ends of each edge, in one flat array."""
+    expected = "Edges must be pairs of ids: a list of pairs, or an array or table of two columns"
+    if isinstance(pairs, pd.DataFrame):
+        # Columns of different types must not be promoted to a common one, such as float.
+        pairs = pairs.to_numpy(dtype=None if pairs.dtypes.nunique() == 1 else object)
+    if isinstance(pairs, np.ndarray):
+        if pairs.shape != (0,) and pairs.shape[1:] != (2,):
+            raise InputError(f"{expected}. These have shape {pairs.shape}.")
+        return np.asarray(pairs).ravel()
+    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+        raise InputError(f"{expected}, not one {type(pairs).__name__}.")
+    if isinstance(pairs, set | frozenset):
+        pairs = sorted(pairs, key=repr)  # A set's own order changes from run to run.
+
+    endpoints: list[Any] = []
+    for position, pair in enumerate(pairs):
+        if isinstance(pair, str | bytes) or not hasattr(pair, "__len__") or len(pair) != 2:
+            raise InputError(f"{expected}. Item {position:,} (counting from 0) is {pair!r}.")
+        endpoints.extend(pair)
+    return np.fromiter(endpoints, dtype=object)
+
+
+def _nodes_named_by(endpoints: np.ndarray) -> tuple[str, ...]:
+    nodes = dict.fromkeys(encode(endpoints, "the edge list")[1])  # 3 and "3" are one node.
+    if infer_dtype(endpoints) in {"integer", "floating", "mixed-integer-float"}:
+        return tuple(sorted(nodes, key=int))
+    return tuple(nodes)

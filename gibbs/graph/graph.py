@@ -1,0 +1,205 @@
+"""The Graph type. Each builder's work is done in a module of its own."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from gibbs.errors import InputError
+from gibbs.graph import convert, nearest, operators, polygon_contact, weights_files
+from gibbs.graph.checks import whole_number
+from gibbs.graph.ids import node_ids
+
+
+class Graph:
+    """An immutable, undirected, unweighted graph whose nodes have text ids.
+
+    Build one with a `from_*` method, `lattice`, `chain` or `knn`. Every builder joins two nodes
+    when either lists the other, counts a repeated pair once, and ignores a node's link to itself,
+    across which every difference is zero.
+    """
+
+    _ids: tuple[str, ...]
+    _edges: np.ndarray
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise InputError(
+            "Build a graph with Graph.from_edges(pairs), Graph.knn(coordinates, k), "
+            "Graph.from_polygons(polygons) or another builder, not with Graph(...)."
+        )
+
+    @classmethod
+    def _from_positions(cls, ids: tuple[str, ...], pairs: np.ndarray) -> Self:
+        """The one way in: distinct ids, and (m, 2) positions in any order or direction."""
+        if not ids:
+            raise InputError("The graph has no nodes. Give at least one edge or one area.")
+        first, second = np.asarray(pairs, dtype=np.int64).T
+        keys = np.minimum(first, second) * len(ids) + np.maximum(first, second)
+        keys = np.sort(keys[first != second])
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        graph = object.__new__(cls)
+        graph._ids = ids
+        graph._edges = _read_only(np.column_stack(np.divmod(keys, len(ids))))
+        return graph
+
+    @classmethod
+    def from_edges(cls, pairs: Any, ids: Iterable[Any] | None = None) -> Self:
+        """From pairs of ids: a list, an (m, 2) array or a two-column DataFrame.
+
+        `ids` sets the order of the nodes, and may name islands. Without it, nodes come in order
+        of first appearance, or in ascending order if every endpoint is a number rather than text.
+        """
+        return cls._from_positions(*convert.from_edges(pairs, ids))
+
+    @classmethod
+    def from_sparse(cls, matrix: Any, ids: Iterable[Any] | None = None) -> Self:
+        """From a square adjacency matrix, sparse or dense. Any non-zero entry is an edge."""
+        return cls._from_positions(*convert.from_sparse(matrix, ids))
+
+    @classmethod
+    def lattice(cls, rows: int, cols: int) -> Self:
+        """A grid whose cells join those they share a side with, numbered row by row from "0"."""
+        rows, cols = whole_number(rows, "rows", 1), whole_number(cols, "cols", 1)
+        cells = np.arange(rows * cols).reshape(rows, cols)
+        across = np.column_stack([cells[:, :-1].ravel(), cells[:, 1:].ravel()])
+        down = np.column_stack([cells[:-1].ravel(), cells[1:].ravel()])
+        return cls._from_positions(node_ids(None, cells.size), np.vstack([across, down]))
+
+    @classmethod
+    def chain(cls, n: int) -> Self:
+        """The nodes "0", "1", ... in a line, as for a time series."""
+        return cls.lattice(1, whole_number(n, "n", 1))
+
+    @classmethod
+    def knn(
+        cls, coordinates: ArrayLike, k: int, ids: Iterable[Any] | None = None, lonlat: bool = False
+    ) -> Self:
+        """Join each of (n, 2) points to its k nearest. Of equally near points, the earlier wins.
+
+        Distance is planar, or with `lonlat` great-circle, from (longitude, latitude) in degrees.
+        """
+        return cls._from_positions(*nearest.from_coordinates(coordinates, k, ids, lonlat))
+
+    @classmethod
+    def from_polygons(
+        cls,
+        polygons: Any,
+        ids: Iterable[Any] | str | None = None,
+        contiguity: str = "queen",
+        tolerance: float = 0.0,
+    ) -> Self:
+        """Join polygons that share a point ("queen") or a stretch of border ("rook").
+
+        `polygons` is a GeoDataFrame, a GeoSeries or a sequence of shapely polygons. `ids` is a
+        sequence or a column's name, by default the index. Gaps up to `tolerance`, in the units of
+        the coordinates, are closed.
+        """
+        return cls._from_positions(
+            *polygon_contact.from_polygons(polygons, ids, contiguity, tolerance)
+        )
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """From a `.gal` or `.gwt` spatial weights file."""
+        return cls._from_positions(*weights_files.from_file(path))
+
+    @classmethod
+    def from_libpysal(cls, w: Any) -> Self:
+        """From a `libpysal.weights.W` or `libpysal.graph.Graph`. A non-zero weight is an edge."""
+        return cls._from_positions(*convert.from_libpysal(w))
+
+    @classmethod
+    def from_networkx(cls, g: Any) -> Self:
+        """From any networkx graph, in its node order. Directions and attributes are ignored."""
+        return cls._from_positions(*convert.from_networkx(g))
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The nodes' ids, in the graph's order."""
+        return self._ids
+
+    @property
+    def edges(self) -> np.ndarray:
+        """(n_edges, 2) positions i < j, sorted, each edge once."""
+        return self._edges
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self._ids)
+
+    @property
+    def n_edges(self) -> int:
+        return len(self._edges)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """Each node's number of neighbours."""
+        return self._degrees
+
+    @property
+    def components(self) -> np.ndarray:
+        """Each node's connected component, numbered from 0 in order of first appearance."""
+        return self._components
+
+    @property
+    def n_components(self) -> int:
+        return int(self.components.max()) + 1
+
+    @property
+    def islands(self) -> tuple[str, ...]:
+        """The ids of nodes that have no neighbour."""
+        return tuple(self._ids[node] for node in np.flatnonzero(self.degrees == 0))
+
+    def to_sparse(self) -> sparse.csr_array:
+        """The symmetric adjacency matrix, of zeros and ones."""
+        rows, columns = np.vstack([self._edges, self._edges[:, ::-1]]).T
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(self), len(self)))
+
+    def difference_operator(self, order: int) -> sparse.csr_array:
+        """The incidence matrix at order 0, the Laplacian at 1, and so on, without islands' rows."""
+        return operators.difference_operator(self, order)
+
+    @cached_property
+    def _degrees(self) -> np.ndarray:
+        return _read_only(np.bincount(self._edges.ravel(), minlength=len(self)))
+
+    @cached_property
+    def _components(self) -> np.ndarray:
+        from scipy.sparse.csgraph import connected_components
+
+        return _read_only(connected_components(self.to_sparse(), directed=False)[1])
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Graph):
+            return NotImplemented
+        return self._ids == other._ids and np.array_equal(self._edges, other._edges)
+
+    def __hash__(self) -> int:
+        return hash((self._ids, self._edges.tobytes()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Rebuilt, because unpickled arrays would be writable.
+        return self._from_positions, (self._ids, self._edges)
+
+    def __repr__(self) -> str:
+        counts = {
+            "node": self.n_nodes,
+            "edge": self.n_edges,
+            "component": self.n_components,
+            "island": len(self.islands),
+        }
+        parts = [f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items()]
+        return f"<Graph: {', '.join(parts)}>"
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    frozen = values.astype(np.int64)
+    frozen.flags.writeable = False
+    return frozen

@@ -1,0 +1,149 @@
+"""Ids are text. This module makes them so, and matches a table's ids with a graph's."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gibbs.errors import InputError, examples
+
+
+def as_ids(values: Iterable[Any]) -> tuple[str, ...]:
+    """Each value as text: `"01001"` is unchanged, and both 3 and 3.0 become `"3"`.
+
+    Missing and blank values are refused, as are floats that are fractional or may be rounded.
+    """
+    codes, distinct = encode(values, "the ids")
+    return tuple(distinct[codes].tolist())
+
+
+def node_ids(values: Iterable[Any] | None, n_nodes: int | None = None) -> tuple[str, ...]:
+    """Distinct ids, one for each node. Without values, the positions `"0"`, `"1"`, ..."""
+    if values is None:
+        return tuple(map(str, range(n_nodes or 0)))
+    ids = as_ids(values)
+    if n_nodes is not None and len(ids) != n_nodes:
+        raise InputError(
+            f"There are {len(ids):,} ids for {n_nodes:,} areas. Give one id for each area."
+        )
+    if len(set(ids)) < len(ids):
+        index = pd.Index(ids, dtype=object)
+        raise InputError(
+            f"Each area needs its own id, but some repeat: "
+            f"{examples(index[index.duplicated()].unique())}. Keep one row for each area."
+        )
+    return ids
+
+
+def positions_of(
+    ids: Iterable[Any], graph_ids: Sequence[str], *, what: str = "the data"
+) -> np.ndarray:
+    """The position in `graph_ids` of each id. Ids may repeat, and need not cover the graph."""
+    codes, distinct = encode(ids, what)
+    known = np.asarray(graph_ids, dtype=object)
+    positions = pd.Index(known, dtype=object).get_indexer(pd.Index(distinct, dtype=object))
+    if (positions < 0).any():
+        unknown = pd.unique(distinct[positions < 0])
+        unmatched = np.delete(known, positions[positions >= 0])
+        raise InputError(_mismatch_message(unknown, unmatched, known, what))
+    return positions[codes].astype(np.int64, copy=False)
+
+
+def encode(values: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+    """Codes into an array of texts, so that a long table converts each id only once."""
+    if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+        raise InputError(
+            f"Ids must be a list, array or column, in order, not one {type(values).__name__}."
+        )
+    if getattr(values, "ndim", 1) != 1:
+        raise InputError(f"Ids must be a single column, but these have shape {values.shape}.")
+    if not isinstance(values, np.ndarray | pd.Series | pd.Index):
+        # As objects, or one float in a list would round its large integers.
+        values = np.fromiter(values, dtype=object)
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError as error:
+        raise InputError(f"Each id must be text or a whole number ({error}).") from error
+
+    distinct = np.asarray(distinct)
+    if distinct.dtype.kind in "iu":
+        texts = np.array(list(map(str, distinct.tolist())), dtype=object)
+    else:
+        texts = np.array([_as_text(value) for value in distinct], dtype=object)
+
+    # factorize codes a missing value as -1, which picks the final True.
+    missing = np.array([*(not text.strip() for text in texts), True])[codes]
+    if missing.any():
+        raise InputError(
+            f"Missing or blank id in {what}: {missing.sum():,} in all, the first at position "
+            f"{missing.argmax():,} (counting from 0). Fill in those ids, or remove their rows."
+        )
+    return codes, texts
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bytes):
+        return value.decode("utf-8", errors="backslashreplace")
+    if isinstance(value, float | np.floating):
+        exact_below = 2.0 ** (np.finfo(type(value)).nmant + 1)
+        if not float(value).is_integer() or abs(float(value)) >= exact_below:
+            raise InputError(
+                f"The id {value} is a floating-point number, so some of its digits may be lost. "
+                "Read the id column as text, for example with pandas.read_csv(..., dtype=str)."
+            )
+        return str(int(value))
+    return str(value)
+
+
+def _mismatch_message(
+    unknown: np.ndarray, unmatched: np.ndarray, known: np.ndarray, what: str
+) -> str:
+    count = "1 id" if len(unknown) == 1 else f"{len(unknown):,} ids"
+    verb = "is" if len(unknown) == 1 else "are"
+    graph_side = (
+        f"Graph ids with no match in {what}: {examples(unmatched)}."
+        if len(unmatched)
+        else f"Every id of the graph ({examples(known)}) has a match."
+    )
+    remedy = _spelling_difference(unknown, unmatched, what) or (
+        "Check that both use the same id column, then add these areas to the graph "
+        "or remove their rows."
+    )
+    return f"{count} in {what} {verb} not in the graph: {examples(unknown)}. {graph_side} {remedy}"
+
+
+def _spelling_difference(unknown: np.ndarray, unmatched: np.ndarray, what: str) -> str | None:
+    """Explain the first unknown id that is a graph id spelt another way, if there is one."""
+    by_bare_form = {_bare(text): text for text in unmatched}
+    given = next((text for text in unknown if _bare(text) in by_bare_form), None)
+    if given is None:
+        return None
+    wanted = by_bare_form[_bare(given)]
+    pair = f"{given!r} in {what} is {wanted!r} in the graph"
+    if given.strip() == wanted.strip():
+        return f"The ids differ by surrounding spaces: {pair}. Remove the spaces."
+
+    causes = []
+    for side, own, other in [(what, given, wanted), ("the graph", wanted, given)]:
+        if _leading_zeros(own) < _leading_zeros(other):
+            causes.append(f"ids in {side} have lost their leading zeros")
+        if own.endswith(".0") and not other.endswith(".0"):
+            causes.append(f"ids in {side} have gained a '.0'")
+    if not causes:
+        return None
+    return (
+        f"The {' and the '.join(causes)}: {pair}. This happens when ids are read as numbers. "
+        "Read and save them as text, for example with pandas.read_csv(..., dtype=str)."
+    )
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"^0+(?=\d)", "", text.strip().removesuffix(".0"))
+
+
+def _leading_zeros(text: str) -> int:
+    return len(text) - len(text.lstrip("0"))

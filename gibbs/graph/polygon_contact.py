@@ -1,0 +1,121 @@
+"""Contiguity from the polygons' shapes, so that neighbours need not share any vertex."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gibbs.errors import InputError, examples, import_extra
+from gibbs.graph.convert import IdsAndPairs
+from gibbs.graph.ids import node_ids
+
+# A vertex on another polygon's slanted side (a T-junction) is stored a rounding error away from
+# it. Gaps below this share of the largest coordinate are therefore always closed.
+ROUNDING = 64 * np.finfo(np.float64).eps
+
+
+def from_polygons(
+    polygons: Any, ids: Iterable[Any] | str | None, contiguity: str, tolerance: float
+) -> IdsAndPairs:
+    if contiguity not in ("queen", "rook"):
+        raise InputError(f"contiguity must be 'queen' or 'rook', not {contiguity!r}.")
+    if not isinstance(tolerance, Real) or not 0 <= tolerance < np.inf:
+        raise InputError(
+            "tolerance must be a distance, 0 or more, in the units of the polygons' coordinates, "
+            f"not {tolerance!r}."
+        )
+    shapely = import_extra("shapely", "geo", "Building a graph from polygons")
+    shapes = _geometries(polygons)
+    nodes = node_ids(_id_values(polygons, ids), len(shapes))
+    if not nodes:
+        raise InputError("There are no polygons. Give one for each area.")
+    _require_polygons(shapes, nodes)
+
+    shapes = _repaired(shapes)
+    reach = tolerance + ROUNDING * np.abs(shapely.total_bounds(shapes)).max()
+    pairs = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=reach).T
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    if contiguity == "rook":
+        pairs = pairs[_share_border(shapes[pairs[:, 0]], shapes[pairs[:, 1]], reach)]
+    return nodes, pairs
+
+
+def _geometries(polygons: Any) -> np.ndarray:
+    if isinstance(polygons, pd.DataFrame):
+        polygons = getattr(polygons, "geometry", None)
+    if isinstance(polygons, str) or not isinstance(polygons, Iterable):
+        raise InputError(
+            "polygons must be a GeoDataFrame with a geometry column, a GeoSeries or a sequence "
+            "of shapely polygons. To read a file, use geopandas.read_file(path)."
+        )
+    return np.fromiter(polygons, dtype=object)
+
+
+def _id_values(polygons: Any, ids: Iterable[Any] | str | None) -> Iterable[Any] | None:
+    if ids is None:
+        return polygons.index if isinstance(polygons, pd.DataFrame | pd.Series) else None
+    if not isinstance(ids, str):
+        return ids
+    if not isinstance(polygons, pd.DataFrame):
+        raise InputError(
+            f"ids={ids!r} names a column, but the polygons are not a GeoDataFrame. "
+            "Give the ids themselves, one for each polygon."
+        )
+    if ids not in polygons.columns:
+        raise InputError(
+            f"The polygons have no column {ids!r}. Choose from {examples(polygons.columns, 20)}."
+        )
+    return polygons[ids]
+
+
+def _require_polygons(shapes: np.ndarray, nodes: tuple[str, ...]) -> None:
+    import shapely
+
+    usable = shapely.is_geometry(shapes)
+    present = shapes[usable]
+    usable[usable] = (shapely.get_dimensions(present) == 2) & ~shapely.is_empty(present)
+    if not usable.all():
+        raise InputError(
+            "The geometry is missing, empty or not a polygon for "
+            f"{examples(nodes[i] for i in np.flatnonzero(~usable))}. "
+            "Supply their polygons or remove them. For points, use nearest neighbours."
+        )
+    coordinates, owners = shapely.get_coordinates(shapes, return_index=True)
+    unplaced = np.unique(owners[~np.isfinite(coordinates).all(axis=1)])
+    if len(unplaced):
+        raise InputError(
+            f"The polygons of {examples(nodes[i] for i in unplaced)} have missing or infinite "
+            "coordinates. Check their projection, or remove them."
+        )
+
+
+def _repaired(shapes: np.ndarray) -> np.ndarray:
+    """Valid versions of the shapes: on self-crossing rings, GEOS fails or answers wrongly."""
+    import shapely
+
+    shapes = shapes.copy()
+    invalid = ~shapely.is_valid(shapes)
+    shapes[invalid] = shapely.make_valid(shapes[invalid])
+    # Repair turns spikes into stray lines beside the polygon. A zero buffer keeps just the area.
+    mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    mixed &= shapely.area(shapes) > 0
+    shapes[mixed] = shapely.buffer(shapes[mixed], 0)
+    return shapes
+
+
+def _share_border(first: np.ndarray, second: np.ndarray, reach: float) -> np.ndarray:
+    """Which pairs overlap or meet along a line, once gaps and slivers within reach are closed."""
+    import shapely
+
+    # Patterns are DE-9IM: the fifth place is where the borders meet, the first the interiors.
+    along_a_line, overlapping = "****1****", "T********"
+    shared = shapely.relate_pattern(first, second, along_a_line)
+    doubtful = ~shared
+    first = shapely.snap(first[doubtful], second[doubtful], reach)
+    second = shapely.snap(second[doubtful], first, reach)
+    first, second = _repaired(first), _repaired(second)
+    shared[doubtful] = shapely.relate_pattern(first, second, along_a_line)
+    shared[doubtful] |= shapely.relate_pattern(first, second, overlapping)
+    return shared
