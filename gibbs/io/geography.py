@@ -1,0 +1,153 @@
+"""The graph options of a command, turned into a graph and something to draw a map from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from gibbs.errors import InputError, examples
+from gibbs.graph import Graph
+from gibbs.io.areas import Areas, polygons_by_id, require_known, sorted_ids
+from gibbs.io.edges import read_edges
+from gibbs.io.polygons import POLYGON_SUFFIXES
+from gibbs.io.table import Reader, Table
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    """The flags of the same names."""
+
+    graph: Path | None = None
+    contiguity: str | None = None
+    knn: int | None = None
+    lonlat: Sequence[str] | None = None
+    xy: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.graph is not None and self.knn is not None:
+            raise InputError("--graph and --knn each define the neighbours. Give only one.")
+        if self.lonlat is not None and self.xy is not None:
+            raise InputError("--lonlat and --xy each name the coordinates. Give only one.")
+        for usage, columns in [("--lonlat LON,LAT", self.lonlat), ("--xy X,Y", self.xy)]:
+            if columns is not None and len(columns) != 2:
+                raise InputError(f"Name two columns, as in {usage}, not {examples(columns)}.")
+
+
+@dataclass(frozen=True)
+class Locations:
+    """Where areas are: a Series of polygons or a frame of x and y, indexed by id."""
+
+    shapes: pd.Series | pd.DataFrame
+    lonlat: bool
+
+
+def read_geography(
+    areas: Areas, options: GraphOptions, reader: Reader
+) -> tuple[Graph, Locations | None]:
+    """The graph, with its ids sorted, and the best locations that there are for a map."""
+    path = options.graph
+    graph_is_polygons = path is not None and path.suffix.lower() in POLYGON_SUFFIXES
+    tables = [reader.table(path)] if path and graph_is_polygons else areas.tables
+    source = next((table for table in reversed(tables) if table.polygons is not None), None)
+    polygons = _polygons(source, areas.id_column) if source else None
+    points = _points(areas, options)
+
+    by_contiguity = graph_is_polygons or (path is None and options.knn is None)
+    if options.contiguity and not by_contiguity:
+        raise InputError("--contiguity applies only to a graph made from polygons. Leave it out.")
+    if options.knn is not None:
+        graph = _nearest_neighbours(areas, points or _centroids(polygons), options.knn)
+    elif path and not graph_is_polygons:
+        graph = _fit_to_areas(*_read_neighbours(path, areas, reader), path, areas, reader)
+    elif source and polygons:
+        shapes, rule = polygons.shapes, options.contiguity or "queen"
+        touching = Graph.from_polygons(list(shapes), ids=list(shapes.index), contiguity=rule)
+        graph = _fit_to_areas(*_ids_and_pairs(touching), source.path, areas, reader)
+    else:
+        raise InputError(
+            "There is no neighbour graph. Give --graph with an edge list, a GAL or GWT file or "
+            "polygons; or --knn K with --lonlat LON,LAT or --xy X,Y."
+        )
+
+    locations = polygons or points
+    if locations and (absent := sorted_ids(set(graph.ids) - set(locations.shapes.index))):
+        reader.notes.append(
+            f"{len(absent):,} area(s) have no location to draw on the map: {examples(absent)}."
+        )
+    return graph, locations
+
+
+def _polygons(table: Table, id_column: str) -> Locations:
+    return Locations(polygons_by_id(table, id_column), table.lonlat)
+
+
+def _centroids(polygons: Locations | None) -> Locations:
+    if polygons is None:
+        raise InputError("--knn needs locations. Give --lonlat LON,LAT or --xy X,Y, or polygons.")
+    centres = [polygon.centroid.coords[0][:2] for polygon in polygons.shapes]
+    return Locations(pd.DataFrame(centres, index=polygons.shapes.index), polygons.lonlat)
+
+
+def _points(areas: Areas, options: GraphOptions) -> Locations | None:
+    columns = options.lonlat or options.xy
+    if columns is None:
+        return None
+    points = areas.coordinates(columns).dropna()
+    if points.empty:
+        raise InputError(f"No area has both coordinates, {examples(columns)}. Fill them in.")
+    if options.lonlat:
+        off_earth = (points.abs() > (360, 90)).any(axis=1)
+        if off_earth.any():
+            area = off_earth.idxmax()
+            longitude, latitude = points.loc[area]
+            raise InputError(
+                f"Area {area!r} has longitude {longitude:g} and latitude {latitude:g}. "
+                "--lonlat takes degrees, longitude first; use --xy for projected coordinates."
+            )
+    return Locations(points, lonlat=bool(options.lonlat))
+
+
+def _nearest_neighbours(areas: Areas, points: Locations, k: int) -> Graph:
+    if unplaced := sorted_ids(set(areas.ids) - set(points.shapes.index)):
+        raise InputError(
+            f"--knn needs every area's location, but there is none for {examples(unplaced)}. "
+            "Fill them in or delete those rows."
+        )
+    coordinates = points.shapes.loc[areas.ids].to_numpy()
+    return Graph.knn(coordinates, k, ids=areas.ids, lonlat=points.lonlat)
+
+
+def _read_neighbours(
+    path: Path, areas: Areas, reader: Reader
+) -> tuple[set[str], list[tuple[str, str]]]:
+    if path.suffix.lower() in (".gal", ".gwt"):
+        return _ids_and_pairs(Graph.from_file(path))
+    pairs = read_edges(path, reader, set(areas.ids))
+    return {end for pair in pairs for end in pair}, pairs
+
+
+def _ids_and_pairs(graph: Graph) -> tuple[set[str], list[tuple[str, str]]]:
+    ids = list(graph.ids)
+    return set(ids), [(ids[first], ids[second]) for first, second in graph.edges]
+
+
+def _fit_to_areas(
+    ids: set[str], pairs: list[tuple[str, str]], path: Path, areas: Areas, reader: Reader
+) -> Graph:
+    """The graph on the areas that --areas lists, or else on those that the graph's file names."""
+    if areas.listing is None:
+        remedy = "If an area has no neighbours, list all the areas in a file given as --areas."
+        require_known(areas.ids, areas.data.path, ids, path, remedy)
+        return Graph.from_edges(pairs, ids=sorted_ids(ids))
+
+    remedy = "--areas must list every area that has an edge."
+    require_known(sorted_ids(ids), path, areas.ids, areas.listing.path, remedy)
+    absent = [area for area in areas.ids if area not in ids]
+    if len(absent) > len(ids):
+        raise InputError(
+            f"{path} names only {len(ids):,} of the {len(areas.ids):,} areas in "
+            f"{areas.listing.path}: it has {examples(sorted_ids(ids))} but not {examples(absent)}. "
+            "That is too many to be islands. Check that the graph is whole and is of these areas."
+        )
+    return Graph.from_edges(pairs, ids=areas.ids)

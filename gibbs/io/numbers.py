@@ -1,0 +1,43 @@
+"""Numbers as people write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "—"})
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’\u00a0\u202f]\d{{3}})+"
+    return re.compile(
+        rf"(?P<sign>[-+−]?)(?=[{decimal}]?\d)(?P<whole>\d*|{grouped})"
+        rf"(?:[{decimal}](?P<fraction>\d*))?(?P<exponent>[eE][-+]?\d+)?"
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The cell's finite value with this decimal mark, NaN if it is missing, or else None."""
+    if cell.lower() in MISSING:
+        return math.nan
+    parts = _GRAMMARS[decimal].fullmatch(cell)
+    if parts is None:
+        return None
+    whole = re.sub(r"\D", "", parts["whole"])
+    size = float(f"{whole}.{parts['fraction'] or 0}{parts['exponent'] or ''}")
+    if math.isinf(size):
+        return None
+    return -size if parts["sign"] in ("-", "−") else size
+
+
+def marks_shown(cells: Iterable[str]) -> dict[str, int]:
+    """For each decimal mark, how many cells are numbers with it and not with the other."""
+    counts = {".": 0, ",": 0}
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
+            if len(marks) == 1:
+                counts[marks[0]] += 1
+    return {mark: count for mark, count in counts.items() if count}

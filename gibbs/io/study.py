@@ -1,0 +1,122 @@
+"""Everything that a smoothing run needs, read from its files and checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gibbs.errors import InputError, examples
+from gibbs.graph import Graph
+from gibbs.io.areas import Areas
+from gibbs.io.geography import GraphOptions, Locations, read_geography
+from gibbs.io.table import Reader
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The flags of the same names."""
+
+    data: Path
+    id: str
+    value: Sequence[str]
+    per: str | None = None
+    transform: str | None = None
+    areas: Path | None = None
+    neighbours: GraphOptions = field(default_factory=GraphOptions)
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    y: pd.Series  # the values that exist, indexed by id
+    graph: Graph
+    locations: Locations | None
+    label: str  # what y measures
+    notes: tuple[str, ...]
+
+    @property
+    def unobserved(self) -> list[str]:
+        observed = set(self.y.index)
+        return [area for area in self.graph.ids if area not in observed]
+
+
+def read_study(inputs: Inputs) -> Study:
+    """Join long or wide data to a graph."""
+    if inputs.transform not in (None, "log1p"):
+        raise InputError(f"--transform must be log1p, or left out, not {inputs.transform!r}.")
+    reader = Reader(inputs.encoding, inputs.decimal)
+    data = reader.table(inputs.data, [inputs.id])
+    listing = reader.table(inputs.areas, [inputs.id]) if inputs.areas else None
+    areas = Areas(data, listing, inputs.id)
+
+    columns = inputs.value
+    values = _values(areas, columns)
+    label = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
+    if inputs.per is not None:
+        values, label = _divide(values, areas, inputs.per), f"{label} / {inputs.per}"
+    if inputs.transform:
+        values, label = _log1p(values, areas), f"log(1 + {label})"
+
+    graph, locations = read_geography(areas, inputs.neighbours, reader)
+    y = pd.Series(values.ravel(), index=np.repeat(areas.row_ids, len(columns))).dropna()
+    # Sorted, so that a seed gives the same draws whatever the order of the rows.
+    y = y.sort_values().sort_index(kind="stable")
+    return Study(y, graph, locations, label, (*reader.notes, *_coverage_notes(y, graph)))
+
+
+def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:
+    """Shape (rows of DATA, columns)."""
+    data = areas.data
+    names = pd.Index([data.column(name).name for name in (areas.id_column, *columns)])
+    if names.has_duplicates:
+        raise InputError(
+            f"--id and --value name column {names[names.duplicated()][0]!r} twice. Name it once."
+        )
+    values = np.column_stack([data.numbers(name) for name in columns])
+    if np.isnan(values).all():
+        raise InputError(
+            f"There are no data: every value of {examples(columns)} in {data.path} is missing. "
+            "Check --value."
+        )
+    return values
+
+
+def _divide(values: np.ndarray, areas: Areas, per: str) -> np.ndarray:
+    divisor = areas.by_row(per)
+    usable = divisor > 0
+    refused = ~usable & ~np.isnan(values).all(axis=1)
+    if refused.any():
+        row = int(refused.argmax())
+        found = "missing" if np.isnan(divisor[row]) else f"{divisor[row]:g}"
+        raise InputError(
+            f"--per {per} must be positive wherever there is a value, but is {found} for area "
+            f"{areas.row_ids[row]!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in "
+            f"all). Correct it in {areas.holder(per).path}, or leave those values empty."
+        )
+    return values / np.where(usable, divisor, np.nan)[:, None]
+
+
+def _log1p(values: np.ndarray, areas: Areas) -> np.ndarray:
+    if (values <= -1).any():
+        row, column = np.argwhere(values <= -1)[0]
+        raise InputError(
+            f"--transform log1p needs values above -1, but {areas.data.place(row)}, gives "
+            f"{values[row, column]:g}. If that is a code for a missing value, empty the cell."
+        )
+    return np.log1p(values)
+
+
+def _coverage_notes(y: pd.Series, graph: Graph) -> list[str]:
+    observed = set(y.index)
+    groups = {
+        "have no data": [area for area in graph.ids if area not in observed],
+        "have no neighbours and are fitted as islands": list(graph.islands),
+    }
+    return [
+        f"{len(members):,} of {len(graph.ids):,} areas {what}: {examples(members)}."
+        for what, members in groups.items()
+        if members
+    ]
