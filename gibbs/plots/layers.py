@@ -1,0 +1,83 @@
+"""The two ways to put areas on a map: as polygons and as points."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+NO_ESTIMATE_COLOUR = "0.8"
+_HATCH = "//////"
+
+
+class Layer(Protocol):
+    ids: pd.Index
+    corners: np.ndarray  # [[west, south], [east, north]]
+
+    def fill(self, axes: Axes, values: np.ndarray, scale: ScalarMappable) -> None:
+        """Colour each area by its value."""
+
+    def mark(self, axes: Axes, chosen: np.ndarray) -> Artist:
+        """Mark the chosen areas without hiding their colour; return a handle for the legend."""
+
+
+class PolygonLayer:
+    def __init__(self, polygons: pd.Series) -> None:
+        self.ids = polygons.index
+        self._paths = _outlines(polygons.to_numpy())
+        vertices = np.concatenate([np.asarray(path.vertices) for path in self._paths])
+        self.corners = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+
+    def fill(self, axes: Axes, values: np.ndarray, scale: ScalarMappable) -> None:
+        colours = scale.to_rgba(values)
+        # Among many small areas white borders would hide the colours; their own close the seams.
+        borders = "white" if len(values) <= 400 else colours
+        axes.add_collection(
+            PathCollection(self._paths, facecolors=colours, edgecolors=borders, linewidths=0.25)
+        )
+
+    def mark(self, axes: Axes, chosen: np.ndarray) -> Artist:
+        paths = [self._paths[area] for area in np.flatnonzero(chosen)]
+        style: dict[str, Any] = {"facecolor": "none", "linewidth": 0, "hatch": _HATCH}
+        axes.add_collection(PathCollection(paths, edgecolor="white", **style))
+        return Patch(facecolor="0.45", edgecolor="white", linewidth=0, hatch=_HATCH)
+
+
+class PointLayer:
+    def __init__(self, points: pd.DataFrame) -> None:
+        self.ids = points.index
+        self._points = points.to_numpy(dtype=float)
+        self.corners = np.array([self._points.min(axis=0), self._points.max(axis=0)])
+        self._size = float(np.clip(14_000 / len(points), 0.5, 90))
+
+    def fill(self, axes: Axes, values: np.ndarray, scale: ScalarMappable) -> None:
+        x, y = self._points.T
+        axes.scatter(x, y, s=self._size, c=scale.to_rgba(values), linewidths=0, clip_on=False)
+
+    def mark(self, axes: Axes, chosen: np.ndarray) -> Artist:
+        x, y = self._points[chosen].T
+        axes.scatter(x, y, s=self._size / 4, c="white", linewidths=0, clip_on=False)
+        return Line2D([], [], ls="", marker="o", ms=5, mfc="white", mec="0.45", mew=2)
+
+
+def _outlines(polygons: np.ndarray) -> list[Path]:
+    """One compound path for each area, with all its parts and holes."""
+    import shapely
+
+    # Normalising winds holes against their shells, which is how matplotlib tells them apart.
+    parts, area_of_part = shapely.get_parts(shapely.normalize(polygons), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    vertices, ring_of_vertex = shapely.get_coordinates(rings, return_index=True)
+
+    codes = np.full(len(vertices), Path.LINETO)
+    starts = np.flatnonzero(np.diff(ring_of_vertex, prepend=-1))
+    codes[starts] = Path.MOVETO
+    codes[starts - 1] = Path.CLOSEPOLY
+    cuts = np.searchsorted(area_of_part[part_of_ring[ring_of_vertex]], range(1, len(polygons)))
+    return list(map(Path, np.split(vertices, cuts), np.split(codes, cuts)))

@@ -1,0 +1,85 @@
+"""Maps of fitted quantiles and of their uncertainty."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from gibbs.plots.layers import NO_ESTIMATE_COLOUR, Layer
+from gibbs.plots.style import paper_style, quantile_title
+
+_PANEL_INCHES = 3.1
+_COLOUR_BAR_INCHES = 0.9
+
+
+def quantile_maps(
+    summary: pd.DataFrame,
+    layer: Layer,
+    *,
+    lonlat: bool,
+    label: str,
+    unobserved: Collection[str] = (),
+) -> Figure:
+    """One column for each quantile: posterior means above, widths of their intervals below.
+
+    `summary` is `Fit.summary()`. Each row of maps shares one colour scale. The `unobserved`
+    areas, whose estimates come from their neighbours alone, are marked.
+    """
+    by_area = summary.assign(width=summary["upper"] - summary["lower"]).pivot(
+        index="id", columns="quantile", values=["mean", "width"]
+    )
+    by_area = by_area.reindex(layer.ids)
+    no_estimate = by_area["mean"].isna().all(axis=1).to_numpy()
+    borrowed = layer.ids.isin(unobserved) & ~no_estimate
+    levels = by_area["mean"].columns
+
+    (west, south), (east, north) = _frame(layer.corners)
+    # A degree of longitude shrinks with the cosine of the latitude.
+    aspect = 1 / np.cos(np.radians(np.clip((south + north) / 2, -85, 85))) if lonlat else 1.0
+    shape = float(np.clip(aspect * (north - south) / (east - west), 0.45, 1.5))
+    size = (_PANEL_INCHES * len(levels) + _COLOUR_BAR_INCHES, 2 * _PANEL_INCHES * shape + 0.7)
+
+    with paper_style():
+        figure = Figure(figsize=size, layout="constrained")
+        grid = figure.subplots(2, len(levels), squeeze=False)
+        legend: dict[str, Artist] = {}
+        rows = [
+            (by_area["mean"], "viridis", "{}", label),
+            (by_area["width"], "magma_r", "{}: uncertainty", "Width of the 95% interval"),
+        ]
+        for panels, (values, palette, title, bar_label) in zip(grid, rows, strict=True):
+            scale = _colour_scale(values.to_numpy(), palette)
+            for axes, level in zip(panels, levels, strict=True):
+                layer.fill(axes, values[level].to_numpy(), scale)
+                if borrowed.any():
+                    legend["No data: estimated from neighbours"] = layer.mark(axes, borrowed)
+                axes.set(xlim=(west, east), ylim=(south, north), aspect=aspect)
+                axes.set_title(title.format(quantile_title(level)))
+                axes.set_axis_off()
+            figure.colorbar(scale, ax=panels, label=bar_label, shrink=0.8, aspect=24, pad=0.02)
+        if no_estimate.any():
+            legend["No estimate"] = Patch(facecolor=NO_ESTIMATE_COLOUR)
+        if legend:
+            figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def _frame(corners: np.ndarray) -> np.ndarray:
+    """The bounding box with a margin, which gives it an area even if all points are in line."""
+    margin = 0.025 * (np.ptp(corners, axis=0).max() or 1.0)
+    return corners + np.array([[-margin], [margin]])
+
+
+def _colour_scale(values: np.ndarray, palette: str) -> ScalarMappable:
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
+    if low == high:  # a colour bar would widen the range itself, after the areas are coloured
+        low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
+    colours = colormaps[palette].with_extremes(bad=NO_ESTIMATE_COLOUR)
+    return ScalarMappable(Normalize(low, high), colours)

@@ -1,0 +1,37 @@
+"""What all figures share: type sizes, titles, and saving."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from gibbs.atomic import atomic_path
+
+
+def paper_style() -> AbstractContextManager[None]:
+    """Settings for a figure one page wide. Ids and column names are never read as mathematics."""
+    return matplotlib.rc_context(
+        {
+            "font.size": 8,
+            "axes.titlesize": 9,
+            "axes.linewidth": 0.5,
+            "xtick.major.width": 0.5,
+            "ytick.major.width": 0.5,
+            "hatch.linewidth": 0.4,
+            "legend.frameon": False,
+            "axes.formatter.use_mathtext": False,
+            "text.parse_math": False,
+            "text.usetex": False,
+        }
+    )
+
+
+def quantile_title(level: float) -> str:
+    return "Median (p = 0.5)" if level == 0.5 else f"{level:g} quantile"
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    # Tick labels are made while saving, so the style must hold here too.
+    with paper_style(), atomic_path(path) as partial:
+        figure.savefig(partial, dpi=250)
