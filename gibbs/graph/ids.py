@@ -57,8 +57,9 @@ def encode(values: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
         raise InputError(
             f"Ids must be a list, array or column, in order, not one {type(values).__name__}."
         )
-    if getattr(values, "ndim", 1) != 1:
-        raise InputError(f"Ids must be a single column, but these have shape {values.shape}.")
+    shape = getattr(values, "shape", None)
+    if shape is not None and len(shape) != 1:
+        raise InputError(f"Ids must be a single column, but these have shape {shape}.")
     if not isinstance(values, np.ndarray | pd.Series | pd.Index):
         # As objects, or one float in a list would round its large integers.
         values = np.fromiter(values, dtype=object)

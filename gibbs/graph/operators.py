@@ -90,7 +90,7 @@ def _product_too_large(left: sparse.csr_array, right: sparse.csr_array) -> bool:
 def _too_large_message(graph: Graph, order: int, failed_at: int) -> str:
     hub = int(graph.degrees.argmax())
     return (
-        f"The difference operator of order {order} would have more than {MAX_ENTRIES:,} entries. "
+        f"The difference operator of order {order} would need more than {MAX_ENTRIES:,} entries. "
         f"The node with most neighbours is {graph.ids[hub]!r}, with {graph.degrees[hub]:,} "
         f"(the median is {np.median(graph.degrees):g}). Lower the order to {failed_at - 1} or "
         "less, or remove such hubs or some of their edges from the graph."

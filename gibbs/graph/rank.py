@@ -56,7 +56,7 @@ def _block_rank(block: sparse.csr_array) -> int:
     kills_constants = bool((np.abs(row_sums) <= 4 * EPSILON * (ends - starts)).all())
     at_most = min(rows, columns - kills_constants)
     # Rows that start (or end) in different columns are in echelon form, so are independent.
-    at_least = max(len(np.unique(block.indices[entries])) for entries in (starts, ends - 1))
+    at_least = max(int(np.count_nonzero(np.bincount(block.indices[i]))) for i in (starts, ends - 1))
     if at_least >= at_most or (kills_constants and _kills_only_constants(block)):
         return at_most
     if columns > MAX_DENSE_COLUMNS:
