@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gibbs.errors import InputError, examples
@@ -97,7 +98,7 @@ def _points(areas: Areas, options: GraphOptions) -> Locations | None:
     if points.empty:
         raise InputError(f"No area has both coordinates, {examples(columns)}. Fill them in.")
     if options.lonlat:
-        off_earth = (points.abs() > (360, 90)).any(axis=1)
+        off_earth = (points.abs() > np.array([360, 90])).any(axis=1)
         if off_earth.any():
             area = off_earth.idxmax()
             longitude, latitude = points.loc[area]

@@ -1,5 +1,6 @@
 """Polygon files, through geopandas."""
 
+import unicodedata
 from pathlib import Path
 
 import pandas as pd
@@ -44,6 +45,8 @@ def read_features(path: Path, notes: list[str]) -> tuple[pd.DataFrame, pd.Series
 def _as_text(attributes: pd.DataFrame) -> pd.DataFrame:
     def text(value: object) -> str:
         # Shapefiles often store whole-number ids as floats.
-        return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
+        if isinstance(value, float):
+            return str(value).removesuffix(".0")
+        return unicodedata.normalize("NFC", str(value).strip())
 
     return pd.DataFrame(attributes).astype(object).where(attributes.notna(), "").map(text)

@@ -48,6 +48,14 @@ def read_study(inputs: Inputs) -> Study:
     if inputs.transform not in (None, "log1p"):
         raise InputError(f"--transform must be log1p, or left out, not {inputs.transform!r}.")
     reader = Reader(inputs.encoding, inputs.decimal)
+    try:
+        return _assemble(inputs, reader)
+    except InputError as error:
+        # A wrongly detected code page or header shows up later, as ids that do not match.
+        raise InputError(" ".join([str(error), *reader.notes])) from None
+
+
+def _assemble(inputs: Inputs, reader: Reader) -> Study:
     data = reader.table(inputs.data, [inputs.id])
     listing = reader.table(inputs.areas, [inputs.id]) if inputs.areas else None
     areas = Areas(data, listing, inputs.id)

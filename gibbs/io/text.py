@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from gibbs.errors import InputError
@@ -44,7 +45,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
         ) from error
     if "\0" in text:
         raise not_text
-    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    return unicodedata.normalize("NFC", text)  # macOS may write é as e and an accent
 
 
 def _unicode_encoding(raw: bytes) -> str | None:
@@ -70,14 +72,16 @@ def _decode_legacy(raw: bytes, path: Path, notes: list[str]) -> str:
     words = b" ".join(cell for cell in cells if not cell.isascii())
     matches = list(from_bytes(words, cp_isolation=_CODE_PAGES))
     if not matches:
+        line = raw.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(
-            f"{path} is not UTF-8, and its code page is unclear. "
+            f"{path}, line {line}, is not UTF-8, and the file's code page is unclear. "
             "Name it, as in --encoding cp1252 or --encoding shift_jis, or save the file as UTF-8."
         )
+    # A few names are little evidence, so of near ties the commonest code page wins.
     plausible = {
         name
         for match in matches
-        if match.chaos <= matches[0].chaos
+        if match.chaos <= matches[0].chaos + 0.1
         for name in match.could_be_from_charset
     }
     chosen = next((name for name in _CODE_PAGES if name in plausible), matches[0].encoding)
