@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gibbs.plots.style import paper_style, quantile_title
 
 _COLOUR = "#31688e"
-_MOST_LABELS = 45
+_MOST_LABELS = 40
 
 
 def quantile_intervals(
@@ -45,7 +45,7 @@ def quantile_intervals(
             axes.set_title(quantile_title(level), loc="left")
             axes.spines[["top", "right"]].set_visible(False)
 
-        labelled = position[:: -(-len(ids) // _MOST_LABELS)]
+        labelled = position if len(ids) <= _MOST_LABELS else position[:: len(ids) // 12]
         names = [name if len(name) <= 20 else f"{name[:19]}…" for name in ids[labelled]]
         panels[-1].set_xticks(labelled, names, rotation=90, fontsize=6.5)
         panels[-1].set(xlabel="Area", xlim=(-1, len(ids)))

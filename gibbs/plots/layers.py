@@ -54,7 +54,7 @@ class PointLayer:
         self.ids = points.index
         self._points = points.to_numpy(dtype=float)
         self.corners = np.array([self._points.min(axis=0), self._points.max(axis=0)])
-        self._size = float(np.clip(14_000 / len(points), 0.5, 90))
+        self._size = float(np.clip(17_000 / len(points), 0.5, 120))
 
     def fill(self, axes: Axes, values: np.ndarray, scale: ScalarMappable) -> None:
         x, y = self._points.T

@@ -1,21 +1,22 @@
 """Maps of fitted quantiles and of their uncertainty."""
 
 from collections.abc import Collection
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gibbs.plots.layers import NO_ESTIMATE_COLOUR, Layer
 from gibbs.plots.style import paper_style, quantile_title
 
-_PANEL_INCHES = 3.1
-_COLOUR_BAR_INCHES = 0.9
+# In inches. A fixed layout is drawn in half the time of one that matplotlib works out.
+_PANEL, _TITLE, _COLOUR_BAR, _FOOT = 3.05, 0.3, 1.0, 0.3
 
 
 def quantile_maps(
@@ -42,12 +43,21 @@ def quantile_maps(
     (west, south), (east, north) = _frame(layer.corners)
     # A degree of longitude shrinks with the cosine of the latitude.
     aspect = 1 / np.cos(np.radians(np.clip((south + north) / 2, -85, 85))) if lonlat else 1.0
-    shape = float(np.clip(aspect * (north - south) / (east - west), 0.45, 1.5))
-    size = (_PANEL_INCHES * len(levels) + _COLOUR_BAR_INCHES, 2 * _PANEL_INCHES * shape + 0.7)
+    shape = float(np.clip(aspect * (north - south) / (east - west), 0.55, 1.5))
+    panel_height = _PANEL * shape
+    width, height = _PANEL * len(levels) + _COLOUR_BAR, 2 * (panel_height + _TITLE) + _FOOT
 
     with paper_style():
-        figure = Figure(figsize=size, layout="constrained")
-        grid = figure.subplots(2, len(levels), squeeze=False)
+        figure = Figure(figsize=(width, height))
+        margins = {
+            "left": 0,
+            "right": 1 - _COLOUR_BAR / width,
+            "bottom": _FOOT / height,
+            "top": 1 - _TITLE / height,
+            "wspace": 0,
+            "hspace": _TITLE / panel_height,
+        }
+        grid = figure.subplots(2, len(levels), squeeze=False, gridspec_kw=margins)
         legend: dict[str, Artist] = {}
         rows = [
             (by_area["mean"], "viridis", "{}", label),
@@ -59,14 +69,18 @@ def quantile_maps(
                 layer.fill(axes, values[level].to_numpy(), scale)
                 if borrowed.any():
                     legend["No data: estimated from neighbours"] = layer.mark(axes, borrowed)
-                axes.set(xlim=(west, east), ylim=(south, north), aspect=aspect)
-                axes.set_title(title.format(quantile_title(level)))
+                axes.set(
+                    xlim=(west, east), ylim=(south, north), aspect=aspect, xticks=[], yticks=[]
+                )
+                axes.set_title(title.format(quantile_title(level)), y=1, pad=2)
                 axes.set_axis_off()
-            figure.colorbar(scale, ax=panels, label=bar_label, shrink=0.8, aspect=24, pad=0.02)
+            row = panels[-1].get_position(original=True)
+            bar = (row.x1 + 0.08 / width, row.y0 + 0.1 * row.height, 0.1 / width, 0.8 * row.height)
+            figure.colorbar(scale, figure.add_axes(bar), label=fill(bar_label, int(45 * shape)))
         if no_estimate.any():
             legend["No estimate"] = Patch(facecolor=NO_ESTIMATE_COLOUR)
         if legend:
-            figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2)
+            figure.legend(legend.values(), legend.keys(), loc="lower center", ncols=2)
     return figure
 
 
@@ -81,5 +95,7 @@ def _colour_scale(values: np.ndarray, palette: str) -> ScalarMappable:
     low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
     if low == high:  # a colour bar would widen the range itself, after the areas are coloured
         low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
-    colours = colormaps[palette].with_extremes(bad=NO_ESTIMATE_COLOUR)
+    # magma's palest tenth would be lost on white paper.
+    shades = colormaps[palette](np.linspace(0.1 if palette == "magma_r" else 0, 1, 256))
+    colours = ListedColormap(shades).with_extremes(bad=NO_ESTIMATE_COLOUR)
     return ScalarMappable(Normalize(low, high), colours)

@@ -1,5 +1,6 @@
 """What all figures share: type sizes, titles, and saving."""
 
+import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -28,10 +29,12 @@ def paper_style() -> AbstractContextManager[None]:
 
 
 def quantile_title(level: float) -> str:
-    return "Median (p = 0.5)" if level == 0.5 else f"{level:g} quantile"
+    return "Median" if level == 0.5 else f"{level:g} quantile"
 
 
 def save_figure(figure: Figure, path: Path) -> None:
     # Tick labels are made while saving, so the style must hold here too.
-    with paper_style(), atomic_path(path) as partial:
+    with paper_style(), warnings.catch_warnings(), atomic_path(path) as partial:
+        # A letter that the font lacks shows as a box; a warning for each would fill the screen.
+        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
         figure.savefig(partial, dpi=250)
