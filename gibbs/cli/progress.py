@@ -1,0 +1,37 @@
+"""Progress on standard error: a bar in a terminal, a few plain lines in a log."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_STARTING = "Starting (the first run compiles the sampler, which can take a minute)"
+
+
+@contextmanager
+def sweep_progress() -> Iterator[Callable[[int, int], None]]:
+    """Yield a function to call with the sweeps done and their total."""
+    if not sys.stderr.isatty():
+        yield _log_lines()
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(_STARTING, total=None)
+        yield lambda done, total: bar.update(
+            task, description="Sampling", completed=done, total=total
+        )
+
+
+def _log_lines() -> Callable[[int, int], None]:
+    print(_STARTING, file=sys.stderr)
+    reported = 0
+
+    def report(done: int, total: int) -> None:
+        nonlocal reported
+        if done > reported and (done == total or done - reported >= total / 5):
+            reported = done
+            print(f"Sampling: {done:,} of {total:,} sweeps", file=sys.stderr)
+
+    return report

@@ -1,0 +1,94 @@
+"""The flags of `gibbs smooth`."""
+
+from typing import Annotated
+
+import typer
+
+from gibbs import defaults
+from gibbs.cli import options
+from gibbs.cli.options import comma_list, number_list, option
+
+_QUANTILES = ",".join(map(str, defaults.QUANTILES))
+_PRIORS = "horseshoe, laplace, normal, horseshoe-published or laplace-published."
+
+
+def smooth(
+    data: options.Data,
+    id_column: options.Id,
+    value: Annotated[str, option("COL[,COL...]", "The column or columns of observations.")],
+    out: options.Out,
+    per: Annotated[str | None, option("COL", "Divide the values by this column.")] = None,
+    transform: Annotated[str | None, option("log1p", "Smooth log(1 + value), after --per.")] = None,
+    areas: options.AreasFile = None,
+    graph: options.GraphFile = None,
+    contiguity: options.Contiguity = None,
+    knn: options.Knn = None,
+    lonlat: options.LonLat = None,
+    xy: options.XY = None,
+    quantiles: Annotated[str, option("P[,P...]", "Levels between 0 and 1.")] = _QUANTILES,
+    prior: Annotated[str, option("NAME", _PRIORS)] = defaults.PRIOR,
+    order: Annotated[
+        int, option("K", "0 favours flat patches, 1 and above smoother trends.")
+    ] = defaults.ORDER,
+    standardize: Annotated[bool, typer.Option(help="Centre and scale the data to fit.")] = True,
+    model: Annotated[str, option("NAME", "How the levels are fitted.")] = "separate",
+    intervals: Annotated[str, option("NAME", "The kind of interval.")] = "posterior",
+    chains: Annotated[int, option("N", "Chains for each level.")] = defaults.CHAINS,
+    warmup: Annotated[int, option("N", "Sweeps discarded at the start.")] = defaults.WARMUP,
+    draws: Annotated[int, option("N", "Draws kept from each chain.")] = defaults.DRAWS,
+    thin: Annotated[int, option("N", "Sweeps for each kept draw.")] = defaults.THIN,
+    target_ess: Annotated[
+        float | None, option("N", "Go on until effective sample sizes reach this.")
+    ] = None,
+    max_draws: Annotated[int | None, option("N", "The limit on draws for --target-ess.")] = None,
+    seed: Annotated[int, option("N", "The same seed gives the same draws.")] = defaults.SEED,
+    backend: Annotated[str, option("NAME", "Sparse solver: auto, builtin or cholmod.")] = "auto",
+    workers: Annotated[int | None, option("N", "Cores to use; by default, all.")] = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Estimate smooth quantile surfaces over neighbouring areas.
+
+    Writes summary.csv, posterior.nc, map.png and run.json. Ctrl-C keeps the draws so far.
+    """
+    from gibbs.cli.run import run_smoothing
+    from gibbs.io.geography import GraphOptions
+    from gibbs.io.study import Inputs
+
+    inputs = Inputs(
+        data=data,
+        id=id_column,
+        value=comma_list(value, "--value"),
+        per=per,
+        transform=transform,
+        areas=areas,
+        neighbours=GraphOptions(
+            graph=graph,
+            contiguity=contiguity,
+            knn=knn,
+            lonlat=None if lonlat is None else comma_list(lonlat, "--lonlat"),
+            xy=None if xy is None else comma_list(xy, "--xy"),
+        ),
+        encoding=encoding,
+        decimal=decimal,
+    )
+    settings = {
+        "quantiles": number_list(quantiles, "--quantiles"),
+        "prior": prior,
+        "order": order,
+        "standardize": standardize,
+        "model": model,
+        "intervals": intervals,
+        "chains": chains,
+        "warmup": warmup,
+        "draws": draws,
+        "thin": thin,
+        "target_ess": target_ess,
+        "max_draws": max_draws,
+        "seed": seed,
+        "backend": backend,
+        "workers": workers,
+    }
+    if run_smoothing(inputs, settings, out, overwrite=overwrite).interrupted:
+        raise typer.Exit(130)
