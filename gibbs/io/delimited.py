@@ -59,7 +59,7 @@ def _rows(text: str, path: Path, separator: str, *, strict: bool) -> Iterator[Ro
     line = 1
     try:
         for cells in reader:
-            trimmed = [cell.strip() for cell in cells]
+            trimmed = list(map(str.strip, cells))
             if any(trimmed):
                 yield Row(line, trimmed)
             line = reader.line_num + 1

@@ -7,6 +7,10 @@ from collections.abc import Iterable
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "—"})
 
 
+# Ordinary numbers skip the full grammar, which takes several times as long.
+_PLAIN = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]*)?")
+
+
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’\u00a0\u202f]\d{{3}})+"
     return re.compile(
@@ -20,6 +24,8 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The cell's finite value with this decimal mark, NaN if it is missing, or else None."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     if cell.lower() in MISSING:
         return math.nan
     parts = _GRAMMARS[decimal].fullmatch(cell)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
+from gibbs.graph.ids import positions_of
 from gibbs.io.areas import Areas
 from gibbs.io.geography import GraphOptions, Locations, read_geography
 from gibbs.io.table import Reader
@@ -39,7 +40,7 @@ class Study:
 
     @property
     def unobserved(self) -> list[str]:
-        observed = set(self.y.index)
+        observed = set(self.y.index.unique())
         return [area for area in self.graph.ids if area not in observed]
 
 
@@ -69,9 +70,10 @@ def _assemble(inputs: Inputs, reader: Reader) -> Study:
         values, label = _log1p(values, areas), f"log(1 + {label})"
 
     graph, locations = read_geography(areas, inputs.neighbours, reader)
-    y = pd.Series(values.ravel(), index=np.repeat(areas.row_ids, len(columns))).dropna()
+    positions = np.repeat(positions_of(areas.row_ids, graph.ids), len(columns))
     # Sorted, so that a seed gives the same draws whatever the order of the rows.
-    y = y.sort_values().sort_index(kind="stable")
+    order = np.lexsort((values.ravel(), positions))
+    y = pd.Series(values.ravel()[order], index=pd.Index(graph.ids)[positions[order]]).dropna()
     return Study(y, graph, locations, label, (*reader.notes, *_coverage_notes(y, graph)))
 
 
@@ -118,7 +120,7 @@ def _log1p(values: np.ndarray, areas: Areas) -> np.ndarray:
 
 
 def _coverage_notes(y: pd.Series, graph: Graph) -> list[str]:
-    observed = set(y.index)
+    observed = set(y.index.unique())
     groups = {
         "have no data": [area for area in graph.ids if area not in observed],
         "have no neighbours and are fitted as islands": list(graph.islands),

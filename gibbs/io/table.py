@@ -76,7 +76,7 @@ class Table:
         return exact or [i for i, other in names if plain_name(other) == plain_name(name)]
 
     def _decimal_mark(self, name: str, cells: list[str], distinct: list[str]) -> str:
-        if shown := marks_shown(distinct):
+        if shown := marks_shown(distinct[:1000]) or marks_shown(distinct):
             return max(shown, key=shown.__getitem__)
         # What is left is whole numbers, and those like 1,234 or 1.234, which read both ways.
         unclear = [
