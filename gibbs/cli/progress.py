@@ -10,6 +10,7 @@ _STARTING = "Starting (the first run compiles the sampler, which can take a minu
 @contextmanager
 def sweep_progress() -> Iterator[Callable[[int, int], None]]:
     """Yield a function to call with the sweeps done and their total."""
+    print(_STARTING, file=sys.stderr)
     if not sys.stderr.isatty():
         yield _log_lines()
         return
@@ -18,14 +19,11 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(_STARTING, total=None)
-        yield lambda done, total: bar.update(
-            task, description="Sampling", completed=done, total=total
-        )
+        task = bar.add_task("Sampling", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _log_lines() -> Callable[[int, int], None]:
-    print(_STARTING, file=sys.stderr)
     reported = 0
 
     def report(done: int, total: int) -> None:
