@@ -1,0 +1,118 @@
+"""Two ways to factorise A = Dᵀ diag(u) D + diag(d) = LLᵀ for a batch of lanes."""
+
+from importlib import metadata
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from gibbs.engine.factor_plan import outer_products
+from gibbs.engine.field import Field
+from gibbs.errors import InputError
+from kernels import cholesky
+from kernels.jit import lane_array
+
+
+class Factor(Protocol):
+    whitened: np.ndarray
+    log_determinant: np.ndarray
+
+    def __init__(self, field: Field, width: int) -> None: ...
+
+    def factorise(self, row_weight: np.ndarray, diagonal: np.ndarray, right: np.ndarray) -> None:
+        """Set `whitened` to L⁻¹·right, and `log_determinant` to A's, or to NaN on failure."""
+
+    def solve_backward(self, x: np.ndarray) -> None:
+        """Replace x with L⁻ᵀx."""
+
+
+class BuiltinFactor:
+    """All lanes at once, in vector registers."""
+
+    def __init__(self, field: Field, width: int) -> None:
+        panels, updates, terms = field.plan
+        self.whitened, self.log_determinant = lane_array(field.size, width), lane_array(1, width)
+        self._values = lane_array(int(panels.first_entry[-1]), width)
+        self._panels = panels
+        row_address = np.zeros(field.size + 1, np.int64)
+        self._rest = self.whitened, self.log_determinant, row_address, *panels, *updates, *terms
+
+    def factorise(self, row_weight: np.ndarray, diagonal: np.ndarray, right: np.ndarray) -> None:
+        cholesky.factorise(self._values, row_weight, diagonal, right, *self._rest)
+
+    def solve_backward(self, x: np.ndarray) -> None:
+        cholesky.solve_backward(self._values, x, *self._panels)
+
+
+class CholmodFactor:
+    """One lane after another, by CHOLMOD's supernodal method, in the field's own order."""
+
+    def __init__(self, field: Field, width: int) -> None:
+        from sksparse import cholmod
+
+        n = field.size
+        self.whitened, self.log_determinant = lane_array(n, width), lane_array(1, width)
+        # One sparse product takes (u, d) to the entries of A's lower triangle.
+        row, i, j, coefficient = outer_products(field.operator)
+        place = np.concatenate([j.astype(np.int64) * n + i, np.arange(n) * (n + 1)])
+        places, entry = np.unique(place, return_inverse=True)
+        source = np.concatenate([row, field.rows + np.arange(n)])
+        self._assembly = sparse.csr_array((np.append(coefficient, np.ones(n)), (entry, source)))
+        self._matrix = sparse.csc_matrix((np.ones(len(places)), (places % n, places // n)))
+        self._failure = cholmod.CholmodNotPositiveDefiniteError
+        self._factors = [
+            cholmod.analyze(self._matrix, mode="supernodal", ordering_method="natural")
+            for _ in range(width)
+        ]
+
+    def factorise(self, row_weight: np.ndarray, diagonal: np.ndarray, right: np.ndarray) -> None:
+        for lane, factor in enumerate(self._factors):
+            self._matrix.data = self._assembly @ np.append(row_weight[:, lane], diagonal[:, lane])
+            try:
+                factor.cholesky_inplace(self._matrix)
+            except self._failure:
+                self.log_determinant[0, lane] = np.nan
+                continue
+            # Without this flag, scikit-sparse solves with the L of LDLᵀ.
+            self.whitened[:, lane] = factor.solve_L(right[:, lane], use_LDLt_decomposition=False)
+            self.log_determinant[0, lane] = factor.logdet()
+
+    def solve_backward(self, x: np.ndarray) -> None:
+        for lane, factor in enumerate(self._factors):
+            if np.isfinite(self.log_determinant[0, lane]):
+                x[:, lane] = factor.solve_Lt(x[:, lane], use_LDLt_decomposition=False)
+
+
+BACKENDS: dict[str, type[Factor]] = {"builtin": BuiltinFactor, "cholmod": CholmodFactor}
+
+# By batch width: the operations per factor entry above which CHOLMOD is the faster on one thread.
+_CHOLMOD_WINS_ABOVE = {1: 60, 2: 100, 4: 120, 8: 120}
+
+
+def why_no_cholmod() -> str | None:
+    try:
+        version = metadata.version("scikit-sparse")
+        if not version.startswith("0.4."):
+            return f"scikit-sparse {version} is installed, but only 0.4.x is supported"
+        import sksparse.cholmod  # noqa: F401
+    except ImportError:
+        return "scikit-sparse is not installed, or does not load"
+    return None
+
+
+def check_backend(name: str) -> None:
+    if name not in ("auto", *BACKENDS):
+        raise InputError(f"backend must be auto, builtin or cholmod, not {name!r}.")
+    if name == "cholmod" and (reason := why_no_cholmod()):
+        raise InputError(
+            f"The cholmod back end is not available: {reason}. Install SuiteSparse (on Debian, "
+            'apt install libsuitesparse-dev) and then pip install "scikit-sparse<0.5"; '
+            "or leave the back end at auto."
+        )
+
+
+def fastest_backend(field: Field, width: int, threads: int) -> str:
+    """A fixed rule, drawn from the benchmark: timing it here would let chance change the draws."""
+    dense = field.factor_operations / field.factor_entries > _CHOLMOD_WINS_ABOVE[width]
+    # scikit-sparse holds the GIL, so it cannot use a second thread.
+    return "cholmod" if dense and threads == 1 and not why_no_cholmod() else "builtin"

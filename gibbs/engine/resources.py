@@ -1,0 +1,29 @@
+"""The cores and memory that this process may use."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+
+def usable_cores() -> int:
+    """From CPU affinity, which a cluster's scheduler sets, and not from the machine's size."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def usable_memory() -> int:
+    """Free bytes, or the limit of this job's control group if that is lower."""
+    limits = [psutil.virtual_memory().available]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2].lstrip("/"))
+            for folder in (group, *group.parents):
+                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):
+                        limits.append(int(("/sys/fs/cgroup" / file).read_text()))
+    return min(limits)
+
+
+def gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB"

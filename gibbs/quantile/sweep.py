@@ -1,0 +1,130 @@
+"""The sweep of quantile trend filtering, for one batch of lanes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gibbs.engine.backends import BACKENDS
+from gibbs.engine.blocks import Block, Sampler, State
+from gibbs.engine.field import Field
+from gibbs.engine.random import Random
+from gibbs.engine.surface import surface_block
+from gibbs.priors.base import Prior
+from gibbs.priors.horseshoe import Horseshoe
+from gibbs.priors.published import MIXING_FLOOR, Published
+from kernels import asymmetric_laplace, shrinkage
+from kernels.jit import lane_array
+
+NOISE_PRIOR = 1.0, 1.0  # s ~ IG(shape, scale)
+_OVERRELAXATION = -0.8
+_COLLAPSE_EVERY = 4
+_SITE_PASSES = 1
+_CHUNK = 128  # observations whose random numbers are made together, within the fastest cache
+
+
+class Data(NamedTuple):
+    """Each lane's observations and quantile level. Observation j belongs to θ[`area[j]`]."""
+
+    y: np.ndarray
+    area: np.ndarray
+    level: np.ndarray
+
+
+def lane_data(y: np.ndarray, area: np.ndarray, levels: list[float]) -> Data:
+    """`y` has one column for each lane, or one for all."""
+    data = Data(lane_array(len(y), len(levels)), area.astype(np.int32), lane_array(1, len(levels)))
+    data.y[:], data.level[:] = y, levels
+    return data
+
+
+def build_sampler(
+    field: Field, data: Data, prior: Prior, random: Random, warmup: int, backend: str = "builtin"
+) -> Sampler:
+    sweep = _printed_sweep if isinstance(prior, Published) else _valid_sweep
+    return Sampler(sweep(field, data, prior, random, backend), random, warmup)
+
+
+def _valid_sweep(field: Field, data: Data, prior: Prior, random: Random, backend: str) -> list[Block]:
+    # A block that integrates z or w out must be followed by a draw of it, before any block uses it.
+    typical = np.array([np.quantile(y, p) for y, p in zip(data.y.T, data.level[0], strict=True)])
+    spread = np.array([np.abs(y - np.median(y)).mean() or 1.0 for y in data.y.T])
+    start = typical + spread * random.normal(field.size)
+    factor = BACKENDS[backend](field, random.width)
+    information = data.level * (1 - data.level)
+    sites = [_site_block(field, data, spread)] if isinstance(prior, Horseshoe) else []
+    return [
+        _mixing_block(field, data),
+        surface_block(field, factor, start, information, _OVERRELAXATION, _COLLAPSE_EVERY),
+        *sites,
+        *prior.blocks(field, random.width),
+        _noise_block(data, spread),
+    ]
+
+
+def _printed_sweep(field: Field, data: Data, prior: Prior, random: Random, backend: str) -> list[Block]:
+    factor = BACKENDS[backend](field, random.width)
+    start = np.zeros((field.size, random.width))
+    return [
+        surface_block(field, factor, start, data.level * (1 - data.level)),
+        _mixing_block(field, data, MIXING_FLOOR),
+        _printed_noise_block(field, data),
+        *prior.blocks(field, random.width),
+    ]
+
+
+def _mixing_block(field: Field, data: Data, printed_floor: float = 0.0) -> Block:
+    scratch = lane_array(_CHUNK, data.y.shape[1])
+
+    def update(state: State) -> None:
+        asymmetric_laplace.draw_mixing(
+            state.random.streams, data.y, data.area, state.theta, data.level, state.noise_scale,
+            printed_floor, scratch, state.data_precision, state.data_pull, state.data_energy,
+        )  # fmt: skip
+
+    # The sums at z = 1 and θ = 0, where the printed sweep starts.
+    precision, pull = np.zeros((2, field.size, data.y.shape[1]))
+    weight = data.level * (1 - data.level) / 2
+    np.add.at(precision, data.area, weight)
+    np.add.at(pull, data.area, weight * data.y + data.level - 0.5)
+    owns = {"data_precision": precision, "data_pull": pull, "data_energy": np.zeros(1)}
+    return Block("mixing weights", update, owns)
+
+
+def _noise_block(data: Data, start: np.ndarray) -> Block:
+    def update(state: State) -> None:
+        asymmetric_laplace.draw_noise_scale(
+            state.random.streams, data.y, data.area, state.theta, data.level, *NOISE_PRIOR,
+            state.noise_scale, state.global_variance,
+        )  # fmt: skip
+
+    return Block("noise scale", update, owns={"noise_scale": start})
+
+
+def _printed_noise_block(field: Field, data: Data) -> Block:
+    shape = (field.size + 3 * len(data.y)) / 2 + NOISE_PRIOR[0]
+
+    def update(state: State) -> None:
+        asymmetric_laplace.draw_noise_scale_as_printed(
+            state.random.streams, state.data_energy, state.contrast, state.local_precision,
+            state.global_variance, shape, NOISE_PRIOR[1], state.noise_scale,
+        )  # fmt: skip
+
+    return Block("noise scale", update, owns={"noise_scale": 1.0})
+
+
+def _site_block(field: Field, data: Data, step: np.ndarray) -> Block:
+    """Metropolis steps on one θ at a time, free of the z and w that tie it to where it is."""
+    shift, hurdle = (lane_array(field.size, len(step)) for _ in range(2))
+
+    def update(state: State) -> None:
+        for _ in range(_SITE_PASSES):
+            asymmetric_laplace.propose_site_shifts(
+                state.random.streams, data.y, data.area, state.theta, data.level, state.noise_scale,
+                state.site_step, shift, hurdle,
+            )  # fmt: skip
+            shrinkage.settle_site_shifts(
+                shift, hurdle, state.local_rate, state.global_variance, state.noise_scale,
+                *field.by_column, state.tuning, state.theta, state.contrast, state.site_step,
+            )  # fmt: skip
+
+    return Block("single sites", update, owns={"site_step": np.tile(step, (field.size, 1))})

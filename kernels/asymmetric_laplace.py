@@ -1,0 +1,132 @@
+"""The asymmetric Laplace likelihood, with Kozumi and Kobayashi's (2011) mixing variables.
+
+For quantile level p and scale s, a residual r = y − θ is ψz + √(t²sz)·N(0, 1), with z exponential
+of mean s, ψ = (1 − 2p) / p(1 − p) and t² = 2 / p(1 − p). Observation j belongs to `area[j]`.
+"""
+
+from kernels.elementary import exp, maximum, minimum
+from kernels.gig import gamma, put_gig
+from kernels.jit import inline, kernel
+from kernels.lanes import Indices, Lanes, Rows, Streams, absolute, at, constant
+from kernels.variates import exponential, gig_half_ratio, put_chi_squares, uniform
+
+# z is held above this share of its typical size, which keeps 1/z finite when y = θ exactly.
+_MIXING_FLOOR = 1e-10
+
+
+@inline
+def check_loss(residual: Lanes, p: Lanes) -> Lanes:
+    return maximum(residual * p, residual * (p - 1.0))
+
+
+@kernel
+def draw_mixing(
+    streams: Streams,
+    y: Rows,
+    area: Indices,
+    theta: Rows,
+    level: Rows,
+    noise_scale: Rows,
+    printed_floor: float,
+    scratch: Rows,
+    precision: Rows,
+    pull: Rows,
+    energy: Rows,
+) -> None:
+    """Draw every z ~ GIG(1/2, r²/t²s, t²/4s), and keep only the sums that other blocks need.
+
+    For each area, `precision` is Σ 1/t²z and `pull` is Σ (r − ψz)/t²z. With a `printed_floor` for
+    z, `energy` is Σ (r − ψz)²/2t²z + z over all areas, for the paper's update of s.
+    """
+    p = level[0]
+    variance = p * (1.0 - p)
+    skew, typical = 0.5 - p, variance * noise_scale[0]
+    ceiling = 1.0 / maximum(typical * _MIXING_FLOOR, printed_floor)
+    total = constant(0.0, y)
+    for i in range(len(theta)):
+        precision[i], pull[i] = 0.0, 0.0
+    for first in range(0, len(y), len(scratch)):
+        count = min(len(scratch), len(y) - first)
+        put_chi_squares(streams, scratch, count)
+        for k in range(count):
+            centre = variance * absolute(y[first + k] - theta[area[at(first + k)]])
+            top, bottom = gig_half_ratio(centre, scratch[k] * typical, uniform(streams))
+            scratch[k] = bottom / top
+        for k in range(count):
+            i = area[at(first + k)]
+            residual, weight = y[first + k] - theta[i], minimum(scratch[k], ceiling) * variance
+            precision[i] += 0.5 * weight
+            pull[i] += 0.5 * weight * residual - skew
+            if printed_floor > 0:
+                total += residual * (0.25 * weight * residual - skew) + 0.25 / weight
+    energy[0] = total
+
+
+@kernel
+def draw_noise_scale(
+    streams: Streams,
+    y: Rows,
+    area: Indices,
+    theta: Rows,
+    level: Rows,
+    prior_shape: float,
+    prior_scale: float,
+    noise_scale: Rows,
+    global_variance: Rows,
+) -> None:
+    """Draw s with z integrated out, holding τ²s fixed, so that the prior on θ has no say in it."""
+    loss = constant(prior_scale, y)
+    for j in range(len(y)):
+        loss += check_loss(y[j] - theta[area[at(j)]], level[0])
+    held = global_variance[0] * noise_scale[0]
+    inverse_xi = exponential(streams) / (1.0 + 1.0 / global_variance[0])
+    put_gig(streams, 0.5 - len(y) - prior_shape, 2.0 * loss, 2.0 * inverse_xi / held, noise_scale)
+    global_variance[0] = held / noise_scale[0]
+
+
+@kernel
+def draw_noise_scale_as_printed(
+    streams: Streams,
+    energy: Rows,
+    contrast: Rows,
+    local_precision: Rows,
+    global_variance: Rows,
+    shape: float,
+    prior_scale: float,
+    noise_scale: Rows,
+) -> None:
+    """Draw s from its inverse gamma conditional given z."""
+    roughness = constant(0.0, contrast)
+    for row in range(len(contrast)):
+        roughness += contrast[row] * contrast[row] * local_precision[row]
+    rate = energy[0] + 0.5 * roughness / global_variance[0] + prior_scale
+    noise_scale[0] = 1.0 / gamma(streams, shape, rate, noise_scale)
+
+
+@kernel
+def propose_site_shifts(
+    streams: Streams,
+    y: Rows,
+    area: Indices,
+    theta: Rows,
+    level: Rows,
+    noise_scale: Rows,
+    step: Rows,
+    shift: Rows,
+    hurdle: Rows,
+) -> None:
+    """Propose a `shift` for each θ, with z integrated out.
+
+    Metropolis accepts the shift if the prior density's ratio exceeds `hurdle`.
+    """
+    p, rate = level[0], 1.0 / noise_scale[0]
+    for i in range(len(theta)):
+        shift[i], hurdle[i] = (uniform(streams) - 0.5) * step[i], 0.0
+    for j in range(len(y)):
+        i = area[at(j)]
+        residual = y[j] - theta[i]
+        hurdle[i] += check_loss(residual - shift[i], p) - check_loss(residual, p)
+    for i in range(len(theta)):
+        hurdle[i] = exp(hurdle[i] * rate)
+    for i in range(len(theta)):
+        hurdle[i] *= uniform(streams)
