@@ -38,6 +38,7 @@ setup(
     extras_require={
         "geo": GEO,
         "cholmod": ["scikit-sparse>=0.4.12,<0.5"],
+        "benchmark": ["numpyro"],
         "dev": [*GEO, "arviz", "hypothesis", "mypy", "networkx", "pytest", "pytest-xdist", "ruff"],
     },
     entry_points={"console_scripts": ["gibbs = gibbs.cli:main"]},

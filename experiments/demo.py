@@ -20,9 +20,9 @@ def main(out: Path) -> None:
         raise InputError('The demo\'s data ship inside libpysal. Run: pip install ".[geo]"')
     counties = Path(libpysal.origin).parent / "examples" / "stl" / "stl_hom.shp"
     run_smoothing(
-        Inputs(counties, id="FIPS", value=["HR7984", "HR8488", "HR8893"]),
+        Inputs(counties, id="FIPS", value=["HR7984", "HR8488", "HR8893"], transform="log1p"),
         {"quantiles": [0.5, 0.9]},
         out,
         overwrite=True,
-        label="Homicides per 100,000 people a year",
+        label="log(1 + homicides per 100,000 people a year)",
     )

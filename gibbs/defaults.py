@@ -8,3 +8,6 @@ WARMUP = 1000
 DRAWS = 1000
 THIN = 10
 SEED = 0
+MODEL = "separate"
+INTERVALS = "posterior"
+BACKEND = "auto"

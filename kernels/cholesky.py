@@ -27,7 +27,9 @@ from kernels.lanes import (
 
 
 @inline
-def _subtract_4_by_2(factor: Rows, rows: tuple, pair: tuple, depth: int, targets: tuple, to: tuple) -> None:
+def _subtract_4_by_2(
+    factor: Rows, rows: tuple, pair: tuple, depth: int, targets: tuple, to: tuple
+) -> None:
     """Subtract the dot products of four rows with a pair of rows, all eight held in registers.
 
     At a panel's edge a row may be named twice; the same result is then stored twice.
@@ -50,19 +52,17 @@ def _subtract_4_by_2(factor: Rows, rows: tuple, pair: tuple, depth: int, targets
 
 
 @inline
-def _subtract_1_by_2(factor: Rows, row: int, pair: tuple, depth: int, target: int, to: tuple) -> None:
-    a, b = factor[target + to[0]], factor[target + to[1]]
-    for k in range(depth):
-        x = factor[row + k]
-        a = subtract_product(a, x, factor[pair[0] + k])
-        b = subtract_product(b, x, factor[pair[1] + k])
-    factor[target + to[0]], factor[target + to[1]] = a, b
-
-
-@inline
 def _update_pair(
-    factor: Rows, source: int, width: int, depth: int, rows: Indices, top: int, end: int,
-    paired: bool, row_address: Offsets, first: int,
+    factor: Rows,
+    source: int,
+    width: int,
+    depth: int,
+    rows: Indices,
+    top: int,
+    end: int,
+    paired: bool,
+    row_address: Offsets,
+    first: int,
 ) -> None:
     """Subtract from one or two columns what `depth` columns of a finished panel contribute.
 
@@ -70,20 +70,17 @@ def _update_pair(
     """
     pair = (source, source + width * paired)
     to = (rows[at(top)] - first, rows[at(top + paired)] - first)
-    i = top
-    while i + 4 <= end:
-        sources = (source, source + width, source + 2 * width, source + 3 * width)
+    origin, last = source - top * width, end - 1
+    for i in range(top, end, 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        sources = (origin + i * width, origin + j * width, origin + k * width, origin + m * width)
         targets = (
             row_address[at(rows[at(i)])],
-            row_address[at(rows[at(i + 1)])],
-            row_address[at(rows[at(i + 2)])],
-            row_address[at(rows[at(i + 3)])],
+            row_address[at(rows[at(j)])],
+            row_address[at(rows[at(k)])],
+            row_address[at(rows[at(m)])],
         )
         _subtract_4_by_2(factor, sources, pair, depth, targets, to)
-        i, source = i + 4, source + 4 * width
-    while i < end:
-        _subtract_1_by_2(factor, source, pair, depth, row_address[at(rows[at(i)])], to)
-        i, source = i + 1, source + width
 
 
 @inline
@@ -164,13 +161,17 @@ def factorise(
             i, last, stop = update_top[update], update_bottom[update], first_row[at(earlier + 1)]
             source = first_entry[at(earlier)] + (i - first_row[at(earlier)]) * depth
             while i < last:
-                _update_pair(factor, source, depth, depth, rows, i, stop, i + 1 < last, row_address, first)
+                _update_pair(
+                    factor, source, depth, depth, rows, i, stop, i + 1 < last, row_address, first
+                )
                 i, source = i + 2, source + 2 * depth
 
         for j in range(0, width, 2):
             source, paired = start + j * width, j + 1 < width
             if j:
-                _update_pair(factor, source, width, j, rows, top + j, bottom, paired, row_address, first)
+                _update_pair(
+                    factor, source, width, j, rows, top + j, bottom, paired, row_address, first
+                )
             _finish_pair(factor, source + j, width, end, paired)
 
         for j in range(width):

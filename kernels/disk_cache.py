@@ -48,7 +48,9 @@ class DiskCache(NullCache):
     def _path(self, signature: Any, context: Any) -> Path:
         processor = context.codegen().magic_tuple()
         key = (self._sources, str(signature), processor, numba.__version__, sys.version)
-        return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        return (
+            cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -63,16 +63,23 @@ def weigh_rows(
 
 @kernel
 def add_noise(
-    streams: Streams, whitened: Rows, noise_scale: Rows, correlation: float, change: Rows
+    streams: Streams,
+    whitened: Rows,
+    whitened_before: Rows,
+    noise_scale: Rows,
+    correlation: float,
+    change: Rows,
 ) -> None:
-    """Set `change` to Lᵀ(θ′ − θ), where θ′ has the given correlation with θ about their mean.
+    """Set `change` to Lᵀ(θ′ − θ), given `whitened` = L⁻¹g.
 
-    Zero gives a plain Gibbs draw. A negative value is Adler's (1981) overrelaxation.
+    The whitened deviation Lᵀ(θ − mean) is −L⁻¹g, a standard normal times √s whatever τ is. The new
+    deviation has the given correlation with the one before: zero gives a plain Gibbs draw, and a
+    negative value Adler's (1981) overrelaxation.
     """
     spread = sqrt(noise_scale[0] * (1.0 - correlation**2))
     put_normals(streams, change)
     for i in range(len(change)):
-        change[i] = add_product(whitened[i] * (1.0 - correlation), change[i], spread)
+        change[i] = add_product(whitened[i] - correlation * whitened_before[i], change[i], spread)
 
 
 @kernel

@@ -49,7 +49,7 @@ def _fall(weights: tuple[float, float, float, float], t: float) -> float:
 
 @scalar
 def _shoulder(weights: tuple[float, float, float, float], t: float) -> tuple[float, float]:
-    """On t's side of the mode, a point where the log density has fallen by about 1, and the fall."""
+    """A point on t's side of the mode where the log density has fallen by about 1; the fall."""
     inside, outside = 0.0, math.inf
     fall = _fall(weights, t)
     while not 0.5 <= fall <= 2:

@@ -14,10 +14,10 @@ from typing import Annotated, Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
+from numba.extending import NativeValue, models, overload, register_model, unbox
 
 Lanes = Annotated[Any, "one number for each lane"]
 Rows = Annotated[Any, "float64[rows, lanes]"]
@@ -29,6 +29,8 @@ Numbers = Annotated[Any, "float64[:], shared by the lanes"]
 # Index `Indices`, `Offsets` and `Numbers` as `array[at(i)]` in hot loops: an unsigned index spares
 # numba's test for a negative one.
 at = np.uint64
+
+intrinsic: Any = extending.intrinsic  # its own annotations count `typingctx` as an argument
 
 _LLVM = {
     types.float64: ir.DoubleType(),

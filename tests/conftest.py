@@ -14,3 +14,12 @@ def reference_data():
     if not folder:
         pytest.skip("GIBBS_REFERENCE_DATA is not set: the reference data sets are not distributed")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", params=["builtin", "cholmod"])
+def backend(request):
+    from gibbs.engine.backends import why_no_cholmod
+
+    if request.param == "cholmod" and (reason := why_no_cholmod()):
+        (pytest.fail if os.environ.get("GIBBS_REQUIRE_CHOLMOD") else pytest.skip)(reason)
+    return request.param

@@ -37,11 +37,15 @@ def _program(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    run_app(app, "gibbs", arguments)
+
+
+def run_app(commands: typer.Typer, name: str, arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 when done, 2 on bad input, 130 after Ctrl-C."""
     if isinstance(sys.stdout, TextIOWrapper):  # a column's name may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="gibbs")
+        commands(arguments, prog_name=name)
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

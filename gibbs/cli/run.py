@@ -11,7 +11,7 @@ import pandas as pd
 import typer
 
 import gibbs
-from gibbs.cli.progress import sweep_progress
+from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning
 from gibbs.io import results
 from gibbs.io.study import Inputs, Study, read_study

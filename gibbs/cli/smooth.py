@@ -31,8 +31,8 @@ def smooth(
         int, option("K", "0 favours flat patches, 1 and above smoother trends.")
     ] = defaults.ORDER,
     standardize: Annotated[bool, typer.Option(help="Centre and scale the data to fit.")] = True,
-    model: Annotated[str, option("NAME", "How the levels are fitted.")] = "separate",
-    intervals: Annotated[str, option("NAME", "The kind of interval.")] = "posterior",
+    model: Annotated[str, option("NAME", "How the levels are fitted.")] = defaults.MODEL,
+    intervals: Annotated[str, option("NAME", "The kind of interval.")] = defaults.INTERVALS,
     chains: Annotated[int, option("N", "Chains for each level.")] = defaults.CHAINS,
     warmup: Annotated[int, option("N", "Sweeps discarded at the start.")] = defaults.WARMUP,
     draws: Annotated[int, option("N", "Draws kept from each chain.")] = defaults.DRAWS,
@@ -42,7 +42,9 @@ def smooth(
     ] = None,
     max_draws: Annotated[int | None, option("N", "The limit on draws for --target-ess.")] = None,
     seed: Annotated[int, option("N", "The same seed gives the same draws.")] = defaults.SEED,
-    backend: Annotated[str, option("NAME", "Sparse solver: auto, builtin or cholmod.")] = "auto",
+    backend: Annotated[
+        str, option("NAME", "Sparse solver: auto, builtin or cholmod.")
+    ] = defaults.BACKEND,
     workers: Annotated[int | None, option("N", "Cores to use; by default, all.")] = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,

@@ -12,17 +12,16 @@ from gibbs.errors import InputError
 from kernels import cholesky
 from kernels.jit import lane_array
 
+Array = np.ndarray
+
 
 class Factor(Protocol):
-    whitened: np.ndarray
-    log_determinant: np.ndarray
-
     def __init__(self, field: Field, width: int) -> None: ...
 
-    def factorise(self, row_weight: np.ndarray, diagonal: np.ndarray, right: np.ndarray) -> None:
-        """Set `whitened` to L⁻¹·right, and `log_determinant` to A's, or to NaN on failure."""
+    def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
+        """Set `whitened` to L⁻¹·right, and `log_det` to log det A, or to NaN on failure."""
 
-    def solve_backward(self, x: np.ndarray) -> None:
+    def solve_backward(self, x: Array) -> None:
         """Replace x with L⁻ᵀx."""
 
 
@@ -31,16 +30,15 @@ class BuiltinFactor:
 
     def __init__(self, field: Field, width: int) -> None:
         panels, updates, terms = field.plan
-        self.whitened, self.log_determinant = lane_array(field.size, width), lane_array(1, width)
         self._values = lane_array(int(panels.first_entry[-1]), width)
         self._panels = panels
         row_address = np.zeros(field.size + 1, np.int64)
-        self._rest = self.whitened, self.log_determinant, row_address, *panels, *updates, *terms
+        self._plan = row_address, *panels, *updates, *terms
 
-    def factorise(self, row_weight: np.ndarray, diagonal: np.ndarray, right: np.ndarray) -> None:
-        cholesky.factorise(self._values, row_weight, diagonal, right, *self._rest)
+    def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
+        cholesky.factorise(self._values, u, d, right, whitened, log_det, *self._plan)
 
-    def solve_backward(self, x: np.ndarray) -> None:
+    def solve_backward(self, x: Array) -> None:
         cholesky.solve_backward(self._values, x, *self._panels)
 
 
@@ -51,7 +49,7 @@ class CholmodFactor:
         from sksparse import cholmod
 
         n = field.size
-        self.whitened, self.log_determinant = lane_array(n, width), lane_array(1, width)
+        self._factorised = np.zeros(width, bool)
         # One sparse product takes (u, d) to the entries of A's lower triangle.
         row, i, j, coefficient = outer_products(field.operator)
         place = np.concatenate([j.astype(np.int64) * n + i, np.arange(n) * (n + 1)])
@@ -65,21 +63,22 @@ class CholmodFactor:
             for _ in range(width)
         ]
 
-    def factorise(self, row_weight: np.ndarray, diagonal: np.ndarray, right: np.ndarray) -> None:
+    def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
         for lane, factor in enumerate(self._factors):
-            self._matrix.data = self._assembly @ np.append(row_weight[:, lane], diagonal[:, lane])
+            self._matrix.data = self._assembly @ np.append(u[:, lane], d[:, lane])
             try:
                 factor.cholesky_inplace(self._matrix)
             except self._failure:
-                self.log_determinant[0, lane] = np.nan
+                log_det[0, lane] = np.nan
                 continue
             # Without this flag, scikit-sparse solves with the L of LDLᵀ.
-            self.whitened[:, lane] = factor.solve_L(right[:, lane], use_LDLt_decomposition=False)
-            self.log_determinant[0, lane] = factor.logdet()
+            whitened[:, lane] = factor.solve_L(right[:, lane], use_LDLt_decomposition=False)
+            log_det[0, lane] = factor.logdet()
+        self._factorised = np.isfinite(log_det[0])
 
-    def solve_backward(self, x: np.ndarray) -> None:
+    def solve_backward(self, x: Array) -> None:
         for lane, factor in enumerate(self._factors):
-            if np.isfinite(self.log_determinant[0, lane]):
+            if self._factorised[lane]:
                 x[:, lane] = factor.solve_Lt(x[:, lane], use_LDLt_decomposition=False)
 
 

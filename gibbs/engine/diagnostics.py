@@ -4,11 +4,13 @@ The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2
 conventions of ArviZ at the edges. One sort of each variable serves its interval and both scores.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft, special
 
+from gibbs.engine.draws import slabs
 from kernels.ranks import normal_scores
 
 COLUMNS = ("mean", "sd", "lower", "upper", "ess", "rhat")
@@ -17,16 +19,28 @@ _FEWEST_DRAWS = 4
 _VALUES_IN_CACHE = 100_000
 
 
-def summarise(draws: np.ndarray) -> np.ndarray:
-    """From (chain, draw, variable) to (variable, COLUMNS). A variable with a NaN gets NaNs."""
-    chains, length, variables = draws.shape
-    table = np.full((variables, len(COLUMNS)), np.nan)
+def summarise(draws: np.ndarray, workers: int = 1) -> np.ndarray:
+    """From (chain, draw, ..., variable) to (..., variable, COLUMNS), a few variables at a time.
+
+    A variable with a NaN among its draws gets a row of NaNs.
+    """
+    chains, length, *shape = draws.shape
+    table = np.empty((*shape, len(COLUMNS)))
     step = max(8, _VALUES_IN_CACHE // (chains * length))
-    for start in range(0, variables, step):
-        piece = np.ascontiguousarray(np.moveaxis(draws[:, :, start : start + step], 2, 0))
-        known = np.flatnonzero(np.isfinite(piece).all(axis=(1, 2)))
-        if len(known):
-            table[start + known] = _summarise_rows(piece[known])
+    with ThreadPoolExecutor(workers) as pool:
+        for index in np.ndindex(*shape[:-1]):
+            for part, slab in slabs(draws[:, :, *index], axis=2):
+                pieces = np.split(slab, range(step, slab.shape[2], step), axis=2)
+                table[index][part] = np.concatenate(list(pool.map(_summarise_piece, pieces)))
+    return table
+
+
+def _summarise_piece(draws: np.ndarray) -> np.ndarray:
+    rows = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
+    known = np.isfinite(rows).all(axis=(1, 2))
+    table = np.full((len(rows), len(COLUMNS)), np.nan)
+    if known.any():
+        table[known] = _summarise_rows(rows[known])
     return table
 
 

@@ -64,7 +64,9 @@ def plan_factor(operator: sparse.csr_array, parent: np.ndarray, counts: np.ndarr
     panels = Panels(first_column, first_row, _starts(widths * heights), rows)
     owner = np.repeat(np.arange(len(widths)), heights)
     return FactorPlan(
-        panels, _plan_updates(panels, panel_of, owner), _plan_terms(operator, panels, panel_of, owner)
+        panels,
+        _plan_updates(panels, panel_of, owner),
+        _plan_terms(operator, panels, panel_of, owner),
     )
 
 

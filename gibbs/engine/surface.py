@@ -28,51 +28,66 @@ def surface_block(
     Metropolis step with θ integrated out, at the price of a second factorisation.
     """
     width = start.shape[1]
-    gradient, change, proposed_change = (lane_array(field.size, width) for _ in range(3))
-    row_weight = lane_array(field.rows, width)
-    roughness, proposal, evidence, proposed_evidence, stiffest = (
-        lane_array(1, width) for _ in range(5)
-    )
     longest_row = field.operator.power(2).sum(axis=1).max(initial=np.finfo(float).eps)
-    stiffest[:] = _STIFFNESS_LIMIT * information / longest_row
+    stiffest = _STIFFNESS_LIMIT * information / longest_row
+    row_weight, gradient = lane_array(field.rows, width), lane_array(field.size, width)
+    roughness, proposal = np.zeros((2, 1, width))
+    current, proposed = _Candidate(field.size, width), _Candidate(field.size, width)
 
-    def draw_change(state: State, variance: np.ndarray, correlation: float, out: np.ndarray) -> None:
+    def draw(state: State, variance: np.ndarray, candidate: _Candidate) -> None:
         gaussian.weigh_rows(
             state.contrast, state.local_precision, variance, state.noise_scale, stiffest,
             state.data_pull, *field.by_row, row_weight, gradient, roughness, state.floor_share,
         )  # fmt: skip
-        factor.factorise(row_weight, state.data_precision, gradient)
-        gaussian.add_noise(state.random.streams, factor.whitened, state.noise_scale, correlation, out)
-        factor.solve_backward(out)
+        factor.factorise(
+            row_weight,
+            state.data_precision,
+            gradient,
+            candidate.whitened,
+            candidate.log_determinant,
+        )
+        gaussian.add_noise(
+            state.random.streams, candidate.whitened, current.whitened, state.noise_scale,
+            correlation, candidate.change,
+        )  # fmt: skip
+        factor.solve_backward(candidate.change)
 
-    def weigh_candidate(state: State, variance: np.ndarray, out: np.ndarray, log: np.ndarray) -> None:
-        draw_change(state, variance, 0.0, out)
+    def score(state: State, variance: np.ndarray, candidate: _Candidate) -> None:
         gaussian.log_evidence(
-            factor.whitened, factor.log_determinant, roughness,
-            variance, state.noise_scale, field.rank, log,
+            candidate.whitened, candidate.log_determinant, roughness, variance, state.noise_scale,
+            field.rank, candidate.evidence,
         )  # fmt: skip
 
     def update(state: State) -> None:
+        draw(state, state.global_variance, current)
         if collapse_every and state.sweep % collapse_every == 0:
             streams, step = state.random.streams, state.global_step
+            score(state, state.global_variance, current)
             gaussian.propose_global_variance(streams, state.global_variance, step, proposal)
-            weigh_candidate(state, proposal, proposed_change, proposed_evidence)
-            weigh_candidate(state, state.global_variance, change, evidence)
+            draw(state, proposal, proposed)
+            score(state, proposal, proposed)
             gaussian.settle_global_variance(
-                streams, evidence, proposed_evidence, proposal, proposed_change,
-                state.tuning, state.global_variance, change, step,
+                streams, current.evidence, proposed.evidence, proposal, proposed.change,
+                state.tuning, state.global_variance, current.change, step,
             )  # fmt: skip
-        else:
-            draw_change(state, state.global_variance, correlation, change)
         gaussian.apply_change(
-            change, factor.log_determinant, *field.by_row, state.theta, state.contrast, state.skipped
-        )
+            current.change, current.log_determinant, *field.by_row,
+            state.theta, state.contrast, state.skipped,
+        )  # fmt: skip
 
     owns = {
         "theta": start,
         "contrast": field.operator @ start,
-        "global_step": 0.3,
-        "floor_share": 0.0,
-        "skipped": 0.0,
+        "global_step": np.full(1, 0.3),
+        "floor_share": np.zeros(1),
+        "skipped": np.zeros(1),
     }
     return Block("surface", update, owns)
+
+
+class _Candidate:
+    """A change in θ drawn at one value of τ, and what is needed to judge that value."""
+
+    def __init__(self, size: int, width: int) -> None:
+        self.change, self.whitened = lane_array(size, width), lane_array(size, width)
+        self.log_determinant, self.evidence = np.zeros((2, 1, width))

@@ -28,7 +28,9 @@ class Horseshoe(Prior):
         ]
 
 
-def horseshoe_block(rows: int, width: int, *, printed: bool = False, clamp: float = NO_CLAMP) -> Block:
+def horseshoe_block(
+    rows: int, width: int, *, printed: bool = False, clamp: float = NO_CLAMP
+) -> Block:
     scratch = lane_array(rows, width)
 
     def update(state: State) -> None:

@@ -44,7 +44,9 @@ def build_sampler(
     return Sampler(sweep(field, data, prior, random, backend), random, warmup)
 
 
-def _valid_sweep(field: Field, data: Data, prior: Prior, random: Random, backend: str) -> list[Block]:
+def _valid_sweep(
+    field: Field, data: Data, prior: Prior, random: Random, backend: str
+) -> list[Block]:
     # A block that integrates z or w out must be followed by a draw of it, before any block uses it.
     typical = np.array([np.quantile(y, p) for y, p in zip(data.y.T, data.level[0], strict=True)])
     spread = np.array([np.abs(y - np.median(y)).mean() or 1.0 for y in data.y.T])
@@ -61,7 +63,9 @@ def _valid_sweep(field: Field, data: Data, prior: Prior, random: Random, backend
     ]
 
 
-def _printed_sweep(field: Field, data: Data, prior: Prior, random: Random, backend: str) -> list[Block]:
+def _printed_sweep(
+    field: Field, data: Data, prior: Prior, random: Random, backend: str
+) -> list[Block]:
     factor = BACKENDS[backend](field, random.width)
     start = np.zeros((field.size, random.width))
     return [

@@ -69,7 +69,7 @@ def test_a_run_writes_the_estimates_the_draws_and_its_record(run):
 def test_every_option_of_the_function_is_a_flag_with_the_same_default():
     flags = inspect.signature(smooth_command).parameters
     for name, option in inspect.signature(gibbs.smooth).parameters.items():
-        if name not in ("y", "graph", "quantiles", "progress"):
+        if name not in ("y", "graph", "quantiles", "operator", "operator_rank", "progress"):
             assert flags[name].default == option.default, name
 
 

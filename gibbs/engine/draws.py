@@ -1,0 +1,105 @@
+"""Where kept draws go: to memory while they fit, and to a temporary file when they do not."""
+
+import math
+import mmap
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from gibbs.engine.resources import gigabytes, usable_memory
+from gibbs.errors import InputError
+
+_MOST_IN_MEMORY = 1_000_000_000
+_SLAB_BYTES = 64_000_000
+_DISK_ADVICE = (
+    "Keep fewer draws (raise thin to keep the run's length), or set TMPDIR to a larger disk."
+)
+
+
+def fits_in_memory(size: int) -> bool:
+    return size <= min(_MOST_IN_MEMORY, usable_memory() // 4)
+
+
+def check_room(size: int) -> None:
+    folder = tempfile.gettempdir()
+    if not fits_in_memory(size) and size > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"The draws need {gigabytes(size)}, too much for memory, and {folder} has "
+            f"{gigabytes(free)} free. {_DISK_ADVICE}"
+        )
+
+
+class DrawStore:
+    """An array of shape (draw, lane, variable) that can grow, and that threads fill together."""
+
+    def __init__(self, lanes: int, variables: int) -> None:
+        self.shape = lanes, variables
+        self._memory = np.empty((0, *self.shape))
+        self._file: IO[bytes] | None = None
+        self._writing = threading.Lock()
+
+    def reserve(self, draws: int) -> None:
+        size = 8 * draws * math.prod(self.shape)
+        check_room(size)
+        if self._file is None:
+            kept = self._memory
+            if fits_in_memory(size):
+                self._memory = np.empty((draws, *self.shape))
+            else:
+                # The file has no name, so not even a killed process leaves it behind.
+                self._file, self._memory = tempfile.TemporaryFile(), np.empty(0)  # noqa: SIM115
+            self.write(0, 0, kept)
+
+    def write(self, draw: int, lane: int, values: np.ndarray) -> None:
+        """Put a block of draws and lanes in place, given the first of each."""
+        if self._file is None:
+            self._memory[draw : draw + len(values), lane : lane + values.shape[1]] = values
+            return
+        try:
+            with self._writing:
+                for index, row in enumerate(values, draw):
+                    self._file.seek(8 * (index * self.shape[0] + lane) * self.shape[1])
+                    self._file.write(row.tobytes())
+                self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write draws to {tempfile.gettempdir()}: {error.strerror}. {_DISK_ADVICE}"
+            ) from error
+
+    def first(self, draws: int) -> np.ndarray:
+        if self._file is None:
+            return self._memory[:draws]
+        return np.memmap(self._file, np.float64, "r", shape=(draws, *self.shape))
+
+    def close(self) -> None:
+        """Arrays that `first` has returned stay readable."""
+        if self._file is not None:
+            self._file.close()
+
+
+def slabs(draws: np.ndarray, axis: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """An array (chain, draw, ...) in pieces along an axis, never holding much of a mapped file."""
+    step = max(1, _SLAB_BYTES * draws.shape[axis] // max(draws.nbytes, 1))
+    for start in range(0, draws.shape[axis], step):
+        part = slice(start, start + step)
+        yield part, in_memory(draws[(slice(None),) * (axis % draws.ndim) + (part,)])
+
+
+def in_memory(view: np.ndarray) -> np.ndarray:
+    """An array (chain, draw, ...) as it is, or a copy if it is part of a mapped file."""
+    source: Any = view
+    while isinstance(source, np.ndarray):
+        source = source.base
+    if not isinstance(source, mmap.mmap) or not hasattr(mmap, "MADV_DONTNEED"):
+        return view
+    # Reading one number can map megabytes around it, so let the pages go every few draws.
+    copy = np.empty(view.shape)
+    for chain in range(len(view)):
+        for draw in range(0, view.shape[1], 100):
+            copy[chain, draw : draw + 100] = view[chain, draw : draw + 100]
+            source.madvise(mmap.MADV_DONTNEED)
+    return copy

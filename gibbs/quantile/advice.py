@@ -1,0 +1,76 @@
+"""Plain warnings about a fit's draws."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gibbs.errors import examples
+
+_GOOD_RHAT, _BAD_RHAT = 1.01, 1.05
+_CHANCE_SHARE = 0.01  # among thousands of areas, a few pass 1.01 by chance
+_FEWEST_EFFECTIVE = 100
+_FLOOR_SHARE = 0.01
+_RUN_LONGER = "Run longer: raise thin or draws, or set target_ess."
+
+
+class Evidence(NamedTuple):
+    areas: pd.DataFrame
+    scales: pd.DataFrame
+    scalars: dict[str, np.ndarray]
+    smallest_ess: float
+
+
+def advise(evidence: Evidence, settings: dict[str, Any], interrupted: bool) -> Iterator[str]:
+    kept, target = evidence.scalars["skipped"].shape[1], settings["target_ess"]
+    if interrupted:
+        yield f"Sampling was interrupted. The results use the {kept:,} draws kept from each chain."
+    elif target and not evidence.smallest_ess >= target:
+        yield (
+            f"Stopped at max_draws = {kept:,} with a smallest effective sample size of "
+            f"{evidence.smallest_ess:,.0f}, short of the target {target:,.0f}. "
+            "Raise max_draws or thin."
+        )
+    if np.isnan(evidence.smallest_ess):
+        yield f"The chains are too short to judge whether they have converged. {_RUN_LONGER}"
+    for index, level in enumerate(settings["quantiles"]):
+        areas, scales = (table[table["quantile"] == level] for table in evidence[:2])
+        if signs := list(_signs_of_trouble(areas, scales)):
+            yield (
+                f"The chains have not converged at quantile {level:g}: {'; '.join(signs)}. "
+                f"{_RUN_LONGER}"
+            )
+        floor_share = evidence.scalars["floor_share"][..., index].mean()
+        if floor_share > _FLOOR_SHARE:
+            yield _floor_message(level, floor_share, settings["prior"])
+    if skipped := evidence.scalars["skipped"][:, -1].sum():
+        yield (
+            f"In {skipped:,.0f} sweeps the surface could not be updated, because its precision "
+            "matrix was singular to rounding. Use a lower order, and keep standardize on."
+        )
+
+
+def _signs_of_trouble(areas: pd.DataFrame, scales: pd.DataFrame) -> Iterator[str]:
+    high = areas[areas["rhat"] > _GOOD_RHAT].sort_values("rhat", ascending=False)
+    if len(high) > _CHANCE_SHARE * len(areas) or high["rhat"].max() > _BAD_RHAT:
+        yield (
+            f"R-hat is above {_GOOD_RHAT} in {len(high):,} of {len(areas):,} areas, up to "
+            f"{high['rhat'].max():.3f} ({examples(high['id'], 3)})"
+        )
+    for scale in scales[scales["rhat"] > _GOOD_RHAT].itertuples():
+        yield f"the {scale.scale.replace('_', ' ')} has R-hat {scale.rhat:.3f}"
+    if (fewest := areas["ess"].min()) < _FEWEST_EFFECTIVE:
+        yield f"the smallest effective sample size is {fewest:.0f}"
+
+
+def _floor_message(level: float, share: float, prior: str) -> str:
+    remedy = (
+        f"That is in the nature of {prior}; use {prior.removesuffix('-published')} to avoid it."
+        if prior.endswith("-published")
+        else "Where the data are exactly flat or tied, expect intervals that are too narrow."
+    )
+    return (
+        f"At quantile {level:g}, {share:.0%} of the prior's scales sit on a numerical floor or "
+        f"ceiling, so the result depends on that limit. {remedy}"
+    )

@@ -1,0 +1,158 @@
+"""`gibbs.smooth`: Bayesian quantile trend filtering on a graph."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gibbs import defaults
+from gibbs.engine.backends import check_backend
+from gibbs.engine.resources import usable_cores
+from gibbs.engine.run import Progress, Run
+from gibbs.errors import FitWarning, InputError, examples
+from gibbs.graph import Graph
+from gibbs.graph.checks import whole_number
+from gibbs.priors import Prior, find_prior
+from gibbs.priors.published import Published
+from gibbs.quantile.chains import kept_draws, start_run
+from gibbs.quantile.fit import Fit
+from gibbs.quantile.observations import join_to_graph
+from gibbs.quantile.problem import Problem, prepare
+from gibbs.quantile.settings import Settings
+from gibbs.quantile.storage import Stored
+
+
+def smooth(
+    y: Any,
+    graph: Graph,
+    quantiles: float | Sequence[float] = defaults.QUANTILES,
+    *,
+    prior: str | Prior = defaults.PRIOR,
+    order: int = defaults.ORDER,
+    chains: int = defaults.CHAINS,
+    warmup: int = defaults.WARMUP,
+    draws: int = defaults.DRAWS,
+    thin: int = defaults.THIN,
+    seed: int = defaults.SEED,
+    standardize: bool = True,
+    model: str = defaults.MODEL,
+    intervals: str = defaults.INTERVALS,
+    operator: Any = None,
+    operator_rank: int | None = None,
+    target_ess: float | None = None,
+    max_draws: int | None = None,
+    backend: str = defaults.BACKEND,
+    workers: int | None = None,
+    progress: bool | Progress = False,
+) -> Fit:
+    """Estimate a quantile surface for each level in `quantiles`.
+
+    The model is y_ij ~ AL(θ_i, s, p), with a shrinkage prior on the graph differences Dθ (Onizuka,
+    Hashimoto and Sugasawa). Ctrl-C returns the draws kept so far.
+
+    Args:
+        y: An array (areas,) or (areas, repeats) in the graph's order, or a pandas Series or
+            DataFrame indexed by id, where ids may repeat. NaN is a missing value.
+        graph: The areas and their neighbours.
+        quantiles: Levels between 0 and 1.
+        prior: horseshoe, laplace, normal, horseshoe-published or laplace-published.
+        order: The paper's k. 0 favours flat patches, 1 and above smoother trends.
+        chains: Chains for each level.
+        warmup: Sweeps discarded at the start of each chain.
+        draws: Draws kept from each chain.
+        thin: Sweeps for each kept draw.
+        seed: With a chain's number and level, this fixes the chain's draws.
+        standardize: Fit on a robust unit scale and transform back, so that units do not matter.
+        model: "separate": each level has its own posterior.
+        intervals: "posterior": the 2.5% and 97.5% points of the draws.
+        operator: Your own matrix D, with a column for each area, in place of `order`.
+        operator_rank: Its rank, needed only where that is too costly to compute.
+        target_ess: Keep more draws until every θ and τ has this effective sample size.
+        max_draws: Where `target_ess` gives up; by default, ten times `draws`.
+        backend: The sparse Cholesky: builtin, cholmod, or auto for the faster.
+        workers: Threads; by default, one for each usable core. They do not change the draws.
+        progress: True for a progress bar, or a function of (sweeps made, sweeps planned).
+
+    Raises:
+        InputError: For bad input, or a job that cannot fit, before any sampling.
+    """
+    shrinkage = find_prior(prior)
+    settings = Settings(
+        quantiles, shrinkage.name, order, chains, warmup, draws, thin, seed, standardize,
+        model, intervals, backend, target_ess, max_draws,
+    )  # fmt: skip
+    check_backend(backend)
+    workers = usable_cores() if workers is None else whole_number(workers, "workers", 1)
+    if operator is None and operator_rank is not None:
+        raise InputError("operator_rank describes your own operator. Give operator too.")
+    observations = join_to_graph(y, graph)
+    problem = prepare(observations, graph, settings.order, standardize, operator, operator_rank)
+    run = start_run(problem, len(graph), shrinkage, settings, workers)
+
+    def fit_so_far(interrupted: bool = False) -> Fit:
+        record = {
+            "settings": {**asdict(settings), "order": settings.order if operator is None else None},
+            "standardization": {"centre": problem.centre, "scale": problem.scale},
+            "notes": list(_notes(problem, graph, shrinkage)),
+            "interrupted": interrupted,
+        }
+        draws = kept_draws(run, settings.chains)
+        return Fit(Stored(*draws, graph, observations, record), workers)
+
+    with closing(run.store), threadpool_limits(1), _reporter(progress) as report:
+        try:
+            fit = _sample(run, settings, report, fit_so_far)
+        except KeyboardInterrupt:
+            if not run.kept:
+                raise
+            fit = fit_so_far(interrupted=True)
+    with suppress(KeyboardInterrupt):  # The diagnostics can wait; the draws must not be lost.
+        for message in fit.warnings:
+            warnings.warn(message, FitWarning, stacklevel=2)
+    return fit
+
+
+def _sample(run: Run, settings: Settings, report: Progress, fit_so_far: Callable[[], Fit]) -> Fit:
+    draws = settings.draws
+    while True:
+        run.extend(draws, report)
+        fit = fit_so_far()
+        if settings.target_ess is None or settings.max_draws in (None, draws):
+            return fit
+        shortfall = settings.target_ess / fit._smallest_ess()
+        if shortfall <= 1:
+            return fit
+        # Overshoot a little, since every check costs a pass over all the draws.
+        growth = np.clip(np.nan_to_num(1.1 * shortfall, nan=4), 1.25, 4)
+        draws = min(math.ceil(draws * growth), settings.max_draws or draws)
+
+
+@contextmanager
+def _reporter(progress: bool | Progress) -> Iterator[Progress]:
+    if progress is True:
+        from gibbs.engine.progress import sweep_progress
+
+        with sweep_progress() as report:
+            yield report
+    else:
+        yield progress if callable(progress) else lambda done, total: None
+
+
+def _notes(problem: Problem, graph: Graph, prior: Prior) -> Iterator[str]:
+    missing = np.delete(np.array(graph.ids, object), problem.nodes)
+    if len(missing):
+        yield (
+            f"No estimate for {len(missing):,} of the areas, which neither have data nor are "
+            f"connected to an area that has: {examples(missing)}."
+        )
+    if isinstance(prior, Published) and problem.field.rows > problem.field.size:
+        yield (
+            f"The {prior.name} prior has no proper posterior with more differences "
+            f"({problem.field.rows:,}) than areas ({problem.field.size:,}), so its scales drift to "
+            f"their clamps. Use {prior.name.removesuffix('-published')}, or an odd order."
+        )
