@@ -20,10 +20,13 @@ from kernels.lanes import (
     add_product,
     at,
     constant,
+    prefetch,
     sqrt,
     subtract_product,
     where,
 )
+
+_LOOK_AHEAD = 256  # entries; processors are poor at foreseeing a backward walk through memory
 
 
 @inline
@@ -196,15 +199,19 @@ def solve_backward(
     for panel in range(len(first_column) - 2, -1, -1):
         first = first_column[at(panel)]
         width = first_column[at(panel + 1)] - first
-        start, top = first_entry[at(panel)], first_row[at(panel)]
-        bottom = first_row[at(panel + 1)] - 1
-        for j in range(width - 1, -1, -1):
-            even, odd = x[first + j], constant(0.0, x)
-            i, entry = bottom - 1, start + (bottom - 1 - top) * width + j
-            while i > top + j + 1:
-                even = subtract_product(even, factor[entry], x[rows[at(i)]])
-                odd = subtract_product(odd, factor[entry - width], x[rows[at(i - 1)]])
-                i, entry = i - 2, entry - 2 * width
-            if i > top + j:
-                even = subtract_product(even, factor[entry], x[rows[at(i)]])
-            x[first + j] = (even + odd) * factor[start + j * width + j]
+        top, i = first_row[at(panel)], first_row[at(panel + 1)] - 2
+        entry = first_entry[at(panel)] + (i - top) * width
+        while i > top + width:  # two rows at a time, below the panel's own triangle
+            lower, upper = x[rows[at(i)]], x[rows[at(i - 1)]]
+            for j in range(width):
+                prefetch(factor, entry + 2 * j - _LOOK_AHEAD)
+                partial = subtract_product(x[first + j], factor[entry + j], lower)
+                x[first + j] = subtract_product(partial, factor[entry - width + j], upper)
+            i, entry = i - 2, entry - 2 * width
+        for row in range(i - top, -1, -1):
+            if row < width:
+                x[first + row] *= factor[entry + row]
+            solved = x[rows[at(top + row)]]
+            for j in range(min(row, width)):
+                x[first + j] = subtract_product(x[first + j], factor[entry + j], solved)
+            entry -= width

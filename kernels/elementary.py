@@ -15,7 +15,7 @@ from kernels.lanes import Lanes, add_product, from_bits, polynomial, to_bits, wh
 def _economise(taylor: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
     """Shorten a Taylor series on [low, high] by dropping its highest Chebyshev components."""
     short = Polynomial(taylor).convert(kind=Chebyshev, domain=[low, high]).truncate(terms)
-    return tuple(short.convert(kind=Polynomial).coef.tolist())
+    return tuple(map(float, short.convert(kind=Polynomial).coef))
 
 
 def _bits(number: float) -> int:

@@ -8,7 +8,7 @@ The operator D comes as the CSR arrays `row_start`, `columns` and `values`.
 
 import numpy as np
 
-from kernels.elementary import exp, log, minimum
+from kernels.elementary import exp, log, minimum, split_exponent
 from kernels.jit import kernel
 from kernels.lanes import (
     Indices,
@@ -110,6 +110,8 @@ def log_evidence(
     whitened: Rows,
     log_determinant: Rows,
     roughness: Rows,
+    row_weight: Rows,
+    local_precision: Rows,
     global_variance: Rows,
     noise_scale: Rows,
     rank: int,
@@ -119,8 +121,16 @@ def log_evidence(
     gain = roughness[0] * -1.0
     for i in range(len(whitened)):
         gain = add_product(gain, whitened[i], whitened[i])
+    # A capped row stops raising det A as τ falls. Left uncorrected, that would reward a small τ
+    # without bound, and trap the chain on the floor.
+    kept, exponent = constant(1.0, whitened), constant(0.0, whitened)
+    for row in range(len(row_weight)):
+        share = row_weight[row] * global_variance[0] / local_precision[row]
+        kept, gained = split_exponent(kept * share)
+        exponent += gained
+    uncapped = log_determinant[0] - log(kept) - exponent * np.log(2.0)
     prior = 0.5 * (1 - rank) * log(global_variance[0]) - log(1.0 + global_variance[0])
-    out[0] = 0.5 * (gain / noise_scale[0] - log_determinant[0]) + prior
+    out[0] = 0.5 * (gain / noise_scale[0] - uncapped) + prior
 
 
 @kernel

@@ -21,9 +21,10 @@ from kernels.disk_cache import DiskCache
 from kernels.lanes import Indices, Numbers, Offsets, Rows, RowsType, Streams
 
 _CACHE_LINE, _HUGE_PAGE = 64, 2 << 20
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels never allocate, so they can do without reference counts.
 _LANE_OPTIONS = {**_OPTIONS, "_nrt": False}
+_PIECE_OPTIONS = {**_LANE_OPTIONS, "no_cpython_wrapper": True}
 _COMPILING = threading.Lock()
 
 
@@ -48,11 +49,11 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 def scalar(function: Callable[..., Any]) -> Any:
-    return numba.njit(no_cpython_wrapper=True, **_LANE_OPTIONS)(function)
+    return numba.njit(**_PIECE_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_LANE_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_PIECE_OPTIONS)(function)
 
 
 class kernel:

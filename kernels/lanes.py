@@ -278,6 +278,22 @@ def _store(typingctx: Any, rows: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typingctx: Any, rows: Any, index: Any) -> Any:
+    """Hint that `rows[index]` will soon be read. An index out of range does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        arguments = [address, *map(ir.IntType(32), (0, 2, 1))]  # to read, to keep, and as data
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments
+        )
+        return context.get_dummy_value()
+
+    return types.none(rows, index), generate
+
+
+@intrinsic
 def _extract(typingctx: Any, lanes: Any, lane: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)

@@ -1,5 +1,6 @@
 """The `gibbs` command. Heavy libraries are imported inside commands, to keep `--help` quick."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from io import TextIOWrapper
@@ -37,6 +38,7 @@ def _program(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    gc.set_threshold(100_000)  # by default, collections take a sixth of the time spent importing
     run_app(app, "gibbs", arguments)
 
 

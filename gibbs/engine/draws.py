@@ -38,7 +38,7 @@ class DrawStore:
 
     def __init__(self, lanes: int, variables: int) -> None:
         self.shape = lanes, variables
-        self._memory = np.empty((0, *self.shape))
+        self._memory: np.ndarray = np.empty((0, *self.shape))
         self._file: IO[bytes] | None = None
         self._writing = threading.Lock()
 

@@ -9,8 +9,8 @@ from kernels import gaussian_field as gaussian
 from kernels.jit import lane_array
 
 # The prior may hold θ at most this many times as firmly as one observation does. Double precision
-# then still resolves the observation to four digits.
-_STIFFNESS_LIMIT = 1e12
+# then still resolves the observation to two digits, and few rows ever come near the limit.
+_STIFFNESS_LIMIT = 1e14
 
 
 def surface_block(
@@ -54,8 +54,8 @@ def surface_block(
 
     def score(state: State, variance: np.ndarray, candidate: _Candidate) -> None:
         gaussian.log_evidence(
-            candidate.whitened, candidate.log_determinant, roughness, variance, state.noise_scale,
-            field.rank, candidate.evidence,
+            candidate.whitened, candidate.log_determinant, roughness, row_weight,
+            state.local_precision, variance, state.noise_scale, field.rank, candidate.evidence,
         )  # fmt: skip
 
     def update(state: State) -> None:

@@ -18,6 +18,7 @@ from gibbs.quantile.sweep import build_sampler, lane_data
 
 # Each draw holds θ for every area of the graph, and then these.
 SCALARS = ("global_scale", "noise_scale", "floor_share", "skipped")
+_TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait for the GIL
 _ARRAYS_PER_LANE = 16  # of the surface's size: the state and the blocks' scratch space
 
 
@@ -25,6 +26,8 @@ def start_run(problem: Problem, areas: int, prior: Prior, settings: Settings, wo
     """One lane for each chain of each level. Replaces an `auto` back end in `settings`."""
     field = problem.field
     lanes = [(chain, p) for chain in range(settings.chains) for p in settings.quantiles]
+    if field.factor_entries < _TOO_SMALL_FOR_THREADS:
+        workers = 1
     layout = split_lanes(len(lanes), workers, field.factor_entries)
     workers = min(workers, len(layout))
     if settings.backend == "auto":

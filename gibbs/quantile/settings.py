@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gibbs import defaults
 from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 
@@ -18,20 +19,20 @@ _DEFAULT_GROWTH = 10
 class Settings:
     """Whatever, beside the data and the graph, decides the draws. See `gibbs.smooth`."""
 
-    quantiles: Any
-    prior: str
-    order: int
-    chains: int
-    warmup: int
-    draws: int
-    thin: int
-    seed: int
-    standardize: bool
-    model: str
-    intervals: str
-    backend: str
-    target_ess: float | None
-    max_draws: int | None
+    quantiles: Any = defaults.QUANTILES
+    prior: str = defaults.PRIOR
+    order: int = defaults.ORDER
+    chains: int = defaults.CHAINS
+    warmup: int = defaults.WARMUP
+    draws: int = defaults.DRAWS
+    thin: int = defaults.THIN
+    seed: int = defaults.SEED
+    standardize: bool = True
+    model: str = defaults.MODEL
+    intervals: str = defaults.INTERVALS
+    backend: str = defaults.BACKEND
+    target_ess: float | None = None
+    max_draws: int | None = None
 
     def __post_init__(self) -> None:
         self.quantiles = _levels(self.quantiles)

@@ -17,8 +17,6 @@ from kernels.jit import lane_array
 
 NOISE_PRIOR = 1.0, 1.0  # s ~ IG(shape, scale)
 _OVERRELAXATION = -0.8
-_COLLAPSE_EVERY = 4
-_SITE_PASSES = 1
 _CHUNK = 128  # observations whose random numbers are made together, within the fastest cache
 
 
@@ -53,10 +51,14 @@ def _valid_sweep(
     start = typical + spread * random.normal(field.size)
     factor = BACKENDS[backend](field, random.width)
     information = data.level * (1 - data.level)
-    sites = [_site_block(field, data, spread)] if isinstance(prior, Horseshoe) else []
+    # Site moves free θ where its own data hold it, and τ then follows. Where data are thin, or the
+    # prior has no such moves, time is better spent on integrating θ out.
+    horseshoe = isinstance(prior, Horseshoe)
+    passes, collapse_every = (2, 5) if horseshoe and len(data.y) >= 2 * field.size else (1, 2)
+    sites = [_site_block(field, data, spread, passes)] if horseshoe else []
     return [
         _mixing_block(field, data),
-        surface_block(field, factor, start, information, _OVERRELAXATION, _COLLAPSE_EVERY),
+        surface_block(field, factor, start, information, _OVERRELAXATION, collapse_every),
         *sites,
         *prior.blocks(field, random.width),
         _noise_block(data, spread),
@@ -116,12 +118,12 @@ def _printed_noise_block(field: Field, data: Data) -> Block:
     return Block("noise scale", update, owns={"noise_scale": 1.0})
 
 
-def _site_block(field: Field, data: Data, step: np.ndarray) -> Block:
+def _site_block(field: Field, data: Data, step: np.ndarray, passes: int) -> Block:
     """Metropolis steps on one θ at a time, free of the z and w that tie it to where it is."""
     shift, hurdle = (lane_array(field.size, len(step)) for _ in range(2))
 
     def update(state: State) -> None:
-        for _ in range(_SITE_PASSES):
+        for _ in range(passes):
             asymmetric_laplace.propose_site_shifts(
                 state.random.streams, data.y, data.area, state.theta, data.level, state.noise_scale,
                 state.site_step, shift, hurdle,

@@ -15,6 +15,11 @@ Y = STEP[:, None] + np.random.default_rng(0).normal(size=(30, 8))
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 
 
+@pytest.fixture(autouse=True)
+def threads_even_for_small_graphs(monkeypatch):
+    monkeypatch.setattr("gibbs.quantile.chains._TOO_SMALL_FOR_THREADS", 0)
+
+
 def smooth(y=Y, graph=GRAPH, **settings):
     return gibbs.smooth(
         y, graph, **{"warmup": 200, "draws": 200, "thin": 1, "workers": 1, **settings}
@@ -36,6 +41,14 @@ def test_the_default_run_converges_without_a_warning():
     fit = gibbs.smooth(Y, GRAPH)
     assert fit.warnings == ()
     assert list(fit.summary()) == ["id", "quantile", "mean", "sd", "lower", "upper", "ess", "rhat"]
+
+
+@pytest.mark.parametrize("prior", ["horseshoe", "normal"])
+def test_the_numerical_floor_does_not_trap_the_global_scale(prior, monkeypatch):
+    # With no signal, τ's posterior is as flat near zero as its prior, so it rarely visits 1e-3.
+    monkeypatch.setattr("gibbs.engine.surface._STIFFNESS_LIMIT", 1e8)
+    fit = smooth(Y - STEP[:, None], quantiles=0.5, prior=prior, chains=8, draws=500, thin=10)
+    assert (fit.to_datatree()["posterior"]["global_scale"] < 1e-3).mean() < 0.02
 
 
 @pytest.mark.parametrize("prior", ["horseshoe", "laplace-published"])

@@ -1,0 +1,31 @@
+"""The benchmark's picture."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.benchmark.timing import Row
+from gibbs.plots.style import paper_style, save_figure
+
+
+def draw(results: dict[str, list[Row]], path: Path) -> None:
+    rates, shares = pd.DataFrame(results["mixing"]), pd.DataFrame(results["profile"])
+    with paper_style():
+        figure = Figure(figsize=(7.2, 3), layout="constrained")
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        labels = rates["case"] + ": " + rates["of"]
+        left.hlines(labels, rates["plain"], rates["engine"], color="0.8")
+        left.plot(rates["plain"], labels, "o", color="0.4", label="NumPy + CHOLMOD")
+        left.plot(rates["engine"], labels, "o", color="#0072b2", label="graph-gibbs")
+        for label, rate, ratio in zip(labels, rates["engine"], rates["ratio"], strict=True):
+            left.annotate(f"{ratio:.0f}×", (rate, label), (6, -2.5), textcoords="offset points")
+        left.set(xscale="log", xlabel="Effective draws per second, one thread")
+        left.xaxis.set_major_formatter("{x:,g}")
+        left.margins(x=0.15)
+        left.invert_yaxis()
+        left.legend(loc="lower right")
+        shares.set_index("case").plot.bar(stacked=True, ax=right, colormap="viridis", rot=20)
+        right.set(xlabel="", ylabel="Share of a sweep, %", ylim=(0, 100))
+        right.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+    save_figure(figure, path)

@@ -1,0 +1,109 @@
+"""What a sweep costs."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from experiments.benchmark import cases
+from experiments.benchmark.cases import CHAINS, LEVEL
+from experiments.benchmark.timing import Row, advance, engine_fit, side_by_side, warm_run
+from gibbs import Graph
+from gibbs.engine.backends import BACKENDS, Factor, fastest_backend
+from gibbs.engine.blocks import Block, State
+from gibbs.engine.field import Field
+
+
+def _field(graph: Graph) -> Field:
+    return Field(graph.difference_operator(1), len(graph) - graph.n_components)
+
+
+def sweeps() -> Iterator[Row]:
+    """Chain-sweeps per second, against the plain sampler."""
+    from experiments.benchmark.plain import PlainSampler
+
+    for case, length in [(cases.lattice(10), 300), (cases.scattered(3125), 24)]:
+        plain = PlainSampler(case.y, case.graph.difference_operator(1), case.rank, LEVEL)
+        engines = {
+            "default sweep": (warm_run(case), CHAINS),
+            "printed sweep": (warm_run(case, "horseshoe-published"), CHAINS),
+            "default sweep, one chain": (warm_run(case, chains=1), 1),
+        }
+        works = {name: partial(advance, run, length) for name, (run, _) in engines.items()}
+        taken = side_by_side({"plain": partial(plain.run, 0, length, 1, 0), **works}, rounds=15)
+        for name, (_, chains) in engines.items():
+            yield {
+                "case": case.name,
+                "engine": name,
+                "plain, µs": 1e6 * taken["plain"] / length,
+                "engine, µs": 1e6 * taken[name] / length / chains,
+                "ratio": taken["plain"] / taken[name] * chains,
+            }
+
+
+def profile() -> Iterator[Row]:
+    """Where a sweep's time goes, in per cent."""
+    for case in cases.standard():
+        run, spent = warm_run(case), defaultdict[str, float](float)
+        for sampler, _ in run.batches:
+            sampler.blocks = tuple(replace(b, update=_timed(b, spent)) for b in sampler.blocks)
+        advance(run, 300)
+        yield {"case": case.name} | {k: 100 * v / sum(spent.values()) for k, v in spent.items()}
+
+
+def _timed(block: Block, spent: dict[str, float]) -> Callable[[State], None]:
+    def update(state: State) -> None:
+        began = time.perf_counter()
+        block.update(state)
+        spent[block.name] += time.perf_counter() - began
+
+    return update
+
+
+def scaling() -> Iterator[Row]:
+    """Growth from 3,125 to 31,250 areas."""
+    pair = cases.scattered(3125), cases.scattered(31_250)
+    taken = side_by_side({case.name: partial(advance, warm_run(case), 6) for case in pair}, 9)
+    small, large = (_field(case.graph).factor_operations for case in pair)
+    yield {"time per sweep": taken[pair[1].name] / taken[pair[0].name], "operations": large / small}
+
+
+def cores() -> Iterator[Row]:
+    """A whole fit on two cores against one."""
+    case = cases.scattered(3125)
+    fit = partial(engine_fit, case, warmup=100, draws=100, thin=4)
+    taken = side_by_side({str(n): partial(fit, workers=n) for n in (1, 2)}, rounds=5)
+    yield {"1 core, s": taken["1"], "2 cores, s": taken["2"], "ratio": taken["1"] / taken["2"]}
+
+
+def backends() -> Iterator[Row]:
+    """One factorisation and solve, in ms for each chain, and the back end that `auto` takes."""
+    tangle = np.random.default_rng(0).integers(2000, size=(3000, 2))
+    graphs = {
+        "3,125 areas, 5 nearest": cases.scattered(3125).graph,
+        **{f"{side} × {side} lattice": Graph.lattice(side, side) for side in (100, 180, 316)},
+        "3,000 random edges": Graph.from_edges(tangle),
+    }
+    for name, graph in graphs.items():
+        field = _field(graph)
+        kinds = {"cholmod": ("cholmod", 1), "1 lane": ("builtin", 1), "4 lanes": ("builtin", 4)}
+        works = {
+            label: partial(_solve, BACKENDS[backend](field, width), field, width)
+            for label, (backend, width) in kinds.items()
+        }
+        taken = side_by_side(works, rounds=3)
+        yield {
+            "graph": name,
+            "operations per entry": field.factor_operations / field.factor_entries,
+            **{label: 1e3 * taken[label] / width for label, (_, width) in kinds.items()},
+            "auto for 1, 4 lanes": ", ".join(fastest_backend(field, w, 1) for w in (1, 4)),
+        }
+
+
+def _solve(factor: Factor, field: Field, width: int) -> None:
+    ones, x = np.ones((field.size, width)), np.empty((field.size, width))
+    factor.factorise(np.ones((field.rows, width)), ones, ones, x, np.empty((1, width)))
+    factor.solve_backward(x)
