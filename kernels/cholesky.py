@@ -20,6 +20,7 @@ from kernels.lanes import (
     add_product,
     at,
     constant,
+    lane_count,
     prefetch,
     sqrt,
     subtract_product,
@@ -74,8 +75,11 @@ def _update_pair(
     pair = (source, source + width * paired)
     to = (rows[at(top)] - first, rows[at(top + paired)] - first)
     origin, last = source - top * width, end - 1
-    for i in range(top, end, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    # Eight lanes fill the registers with two rows. The compiler drops a row that is named again.
+    height = 2 if lane_count(factor) == 8 else 4
+    for i in range(top, end, height):
+        j = min(i + 1, last)
+        k, m = (j, j) if height == 2 else (min(i + 2, last), min(i + 3, last))
         sources = (origin + i * width, origin + j * width, origin + k * width, origin + m * width)
         targets = (
             row_address[at(rows[at(i)])],

@@ -81,11 +81,11 @@ def cores() -> Iterator[Row]:
 
 def backends() -> Iterator[Row]:
     """One factorisation and solve, in ms for each chain, and the back end that `auto` takes."""
-    tangle = np.random.default_rng(0).integers(2000, size=(3000, 2))
+    tangle = np.random.default_rng(0).integers(3000, size=(8000, 2))
     graphs = {
         "3,125 areas, 5 nearest": cases.scattered(3125).graph,
-        **{f"{side} × {side} lattice": Graph.lattice(side, side) for side in (100, 180, 316)},
-        "3,000 random edges": Graph.from_edges(tangle),
+        **{f"{side} × {side} lattice": Graph.lattice(side, side) for side in (100, 316)},
+        "8,000 random edges among 3,000 areas": Graph.from_edges(tangle),
     }
     for name, graph in graphs.items():
         field = _field(graph)

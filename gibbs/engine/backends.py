@@ -85,7 +85,7 @@ class CholmodFactor:
 BACKENDS: dict[str, type[Factor]] = {"builtin": BuiltinFactor, "cholmod": CholmodFactor}
 
 # By batch width: the operations per factor entry above which CHOLMOD is the faster on one thread.
-_CHOLMOD_WINS_ABOVE = {1: 60, 2: 100, 4: 120, 8: 120}
+_CHOLMOD_WINS_ABOVE = {1: 350, 2: 700, 4: 700, 8: 700}
 
 
 def why_no_cholmod() -> str | None:

@@ -16,7 +16,7 @@ Progress = Callable[[int, int], None]
 # Batches meet after each round, to report progress or stop with every chain at the same sweep.
 _ROUND_SECONDS = 0.5
 _ROUND_BYTES = 32_000_000
-_LARGE_FACTOR = 20_000
+_WIDEST = 8
 
 
 class Batch(NamedTuple):
@@ -26,11 +26,9 @@ class Batch(NamedTuple):
     lanes: range
 
 
-def split_lanes(lanes: int, workers: int, factor_entries: int) -> list[tuple[range, int]]:
-    """Each batch's lanes and width: as wide as pays, while leaving work for every worker."""
-    # Eight lanes share Python's overhead best, but four keep a large factor in cache.
-    widest = 8 if factor_entries < _LARGE_FACTOR else 4
-    width = min(widest, _power_of_two(-(-lanes // workers)))
+def split_lanes(lanes: int, workers: int) -> list[tuple[range, int]]:
+    """Each batch's lanes and width: as wide as leaves work for every worker."""
+    width = min(_WIDEST, _power_of_two(-(-lanes // workers)))
     batches = [range(first, min(first + width, lanes)) for first in range(0, lanes, width)]
     return [(batch, _power_of_two(len(batch))) for batch in batches]
 

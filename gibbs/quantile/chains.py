@@ -28,7 +28,7 @@ def start_run(problem: Problem, areas: int, prior: Prior, settings: Settings, wo
     lanes = [(chain, p) for chain in range(settings.chains) for p in settings.quantiles]
     if field.factor_entries < _TOO_SMALL_FOR_THREADS:
         workers = 1
-    layout = split_lanes(len(lanes), workers, field.factor_entries)
+    layout = split_lanes(len(lanes), workers)
     workers = min(workers, len(layout))
     if settings.backend == "auto":
         settings.backend = fastest_backend(field, layout[0][1], workers)

@@ -67,8 +67,8 @@ def test_assignment_copies_and_a_mistyped_name_is_refused():
         state.cuont = 5
 
 
-@given(st.integers(1, 70), st.integers(1, 9), st.sampled_from([100, 10**6]))
-def test_batches_cover_the_lanes_with_little_padding(lanes, workers, entries):
-    layout = split_lanes(lanes, workers, entries)
+@given(st.integers(1, 70), st.integers(1, 9))
+def test_batches_cover_the_lanes_with_little_padding(lanes, workers):
+    layout = split_lanes(lanes, workers)
     assert [lane for members, _ in layout for lane in members] == list(range(lanes))
     assert all(w in (1, 2, 4, 8) and w / 2 < len(members) <= w for members, w in layout)
