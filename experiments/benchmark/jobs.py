@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -45,6 +46,7 @@ def large() -> Iterator[Row]:
 
 
 def _large_job() -> Row:
+    warnings.simplefilter("ignore", gibbs.FitWarning)
     began = time.perf_counter()
     fit = engine_fit(cases.scattered(100_000), chains=4, warmup=100, draws=1000, workers=2)
     with tempfile.TemporaryDirectory() as folder:

@@ -11,7 +11,7 @@ from experiments.benchmark.cases import CHAINS, LEVEL, Case
 from experiments.benchmark.timing import Row, engine_fit
 from gibbs.engine.diagnostics import COLUMNS, summarise
 
-_RUN: dict[str, Any] = {"warmup": 500, "draws": 1500, "thin": 2}
+_RUN: dict[str, Any] = {"warmup": 500, "draws": 1000, "thin": 2}
 _ESS, _RHAT = COLUMNS.index("ess"), COLUMNS.index("rhat")
 
 
@@ -71,7 +71,7 @@ def nuts() -> Iterator[Row]:
     from experiments.benchmark.nuts import FORMS, sample
 
     # At the larger size, the dense non-centred form takes seconds for each draw.
-    plans = [(cases.lattice(10), FORMS, 2, 250), (cases.scattered(3125), ("centred",), 1, 150)]
+    plans = [(cases.lattice(10), FORMS, 2, 200), (cases.scattered(3125), ("centred",), 1, 120)]
     for case, forms, chains, length in plans:
         ours = _engine(case, seed=0)[0]["median θ"]
         for form in forms:
