@@ -11,3 +11,4 @@ SEED = 0
 MODEL = "separate"
 INTERVALS = "posterior"
 BACKEND = "auto"
+CHECKPOINT_EVERY = 60.0

@@ -1,4 +1,6 @@
 import os
+import resource
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -23,3 +25,19 @@ def backend(request):
     if request.param == "cholmod" and (reason := why_no_cholmod()):
         (pytest.fail if os.environ.get("GIBBS_REQUIRE_CHOLMOD") else pytest.skip)(reason)
     return request.param
+
+
+@pytest.fixture
+def file_size_limit():
+    """Make writes fail part-way through a file, as on a full disk."""
+
+    @contextmanager
+    def limited(size):
+        before = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    return limited

@@ -48,7 +48,7 @@ def profile() -> Iterator[Row]:
     """Where a sweep's time goes, in per cent."""
     for case in cases.standard():
         run, spent = warm_run(case), defaultdict[str, float](float)
-        for sampler, _ in run.batches:
+        for sampler, *_ in run.batches:
             sampler.blocks = tuple(replace(b, update=_timed(b, spent)) for b in sampler.blocks)
         advance(run, 300)
         yield {"case": case.name} | {k: 100 * v / sum(spent.values()) for k, v in spent.items()}

@@ -39,7 +39,7 @@ def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS) -> Run:
     """Chains that are set up and under way, for timing sweeps alone."""
     settings = Settings([LEVEL], prior, chains=chains, warmup=0, draws=1, backend="builtin")
     problem = prepare(join_to_graph(case.y, case.graph), case.graph, 1, standardize=False)
-    run = start_run(problem, len(case.graph), PRIORS[prior], settings, workers=1)
+    run = start_run([problem], [0], len(case.graph), PRIORS[prior], settings, workers=1)
     advance(run, 12)
     return run
 

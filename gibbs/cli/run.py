@@ -11,6 +11,7 @@ import pandas as pd
 import typer
 
 import gibbs
+from gibbs.atomic import remove_partials
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning
 from gibbs.io import results
@@ -26,19 +27,30 @@ def run_smoothing(
     out: Path,
     *,
     overwrite: bool = False,
+    resume: bool = False,
     label: str | None = None,
 ) -> Fit:
     """Read, fit and write. `settings` go to `gibbs.smooth`; `label` names the map's scale."""
-    results.check_folder(out, overwrite=overwrite)
+    results.check_folder(out, overwrite=overwrite, resume=resume)
     study = read_study(inputs)
     for note in study.notes:
         typer.echo(f"Note: {note}", err=True)
 
-    fit = _fit(study, settings)
-    out.mkdir(parents=True, exist_ok=True)
-    fit.save(out / results.POSTERIOR)  # first, since all else can be made again from the draws
-    for name in (results.SUMMARY, results.RECORD, results.MAP):
-        (out / name).unlink(missing_ok=True)  # never an old map beside new draws
+    checkpoint, posterior = out / results.CHECKPOINT, out / results.POSTERIOR
+    if not resume:
+        checkpoint.unlink(missing_ok=True)
+    for name in results.RESULT_FILES:
+        remove_partials(out / name)
+    if resume and not overwrite and posterior.exists() and not checkpoint.exists():
+        fit = _finished_fit(posterior, study, settings)
+    else:
+        fit = _fit(study, {**settings, "checkpoint": checkpoint})
+        out.mkdir(parents=True, exist_ok=True)
+        fit.save(posterior)  # first, since all else can be made again from the draws
+        for name in (results.SUMMARY, results.RECORD, results.MAP):
+            (out / name).unlink(missing_ok=True)  # never an old map beside new draws
+    if not fit.interrupted:
+        checkpoint.unlink(missing_ok=True)
     summary = fit.summary()
     results.write_summary(summary, out / results.SUMMARY)
     results.write_record(_record(inputs, study, fit), out / results.RECORD)
@@ -55,8 +67,16 @@ def _fit(study: Study, settings: dict[str, Any]) -> Fit:
             warnings.simplefilter("ignore", FitWarning)  # printed plainly, from fit.warnings
             return gibbs.smooth(study.y, study.graph, progress=progress, **settings)
     except KeyboardInterrupt:
-        typer.echo("Interrupted before any draw was kept. Nothing was written.", err=True)
+        typer.echo("Interrupted before any draw was kept. --resume continues.", err=True)
         raise
+
+
+def _finished_fit(path: Path, study: Study, settings: dict[str, Any]) -> Fit:
+    from gibbs.quantile.resumption import finished_fit
+
+    fit = finished_fit(path, study.y, study.graph, settings)
+    typer.echo(f"Note: Sampling had finished. The draws are those in {path}.", err=True)
+    return fit
 
 
 def _record(inputs: Inputs, study: Study, fit: Fit) -> dict[str, Any]:

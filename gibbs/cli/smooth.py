@@ -46,6 +46,12 @@ def smooth(
         str, option("NAME", "Sparse solver: auto, builtin or cholmod.")
     ] = defaults.BACKEND,
     workers: Annotated[int | None, option("N", "Cores to use; by default, all.")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in --out, or start if there is none.")
+    ] = False,
+    checkpoint_every: Annotated[
+        float, option("SECONDS", "The time between checkpoints.")
+    ] = defaults.CHECKPOINT_EVERY,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     overwrite: options.Overwrite = False,
@@ -91,6 +97,7 @@ def smooth(
         "seed": seed,
         "backend": backend,
         "workers": workers,
+        "checkpoint_every": checkpoint_every,
     }
-    if run_smoothing(inputs, settings, out, overwrite=overwrite).interrupted:
+    if run_smoothing(inputs, settings, out, overwrite=overwrite, resume=resume).interrupted:
         raise typer.Exit(130)

@@ -44,8 +44,8 @@ class DrawStore:
 
     def reserve(self, draws: int) -> None:
         size = 8 * draws * math.prod(self.shape)
-        check_room(size)
-        if self._file is None:
+        if self._file is None and draws != len(self._memory):
+            check_room(size)
             kept = self._memory
             if fits_in_memory(size):
                 self._memory = np.empty((draws, *self.shape))

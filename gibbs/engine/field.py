@@ -21,13 +21,15 @@ class Field:
     Chains hold θ in this order: their θ[i] belongs to column `order[i]` of the operator given.
     """
 
-    def __init__(self, operator: sparse.csr_array, rank: int) -> None:
+    def __init__(
+        self, operator: sparse.csr_array, rank: int, order: np.ndarray | None = None
+    ) -> None:
         memory = usable_memory()
         lengths = np.diff(operator.indptr).astype(float)
         _require(_PLANNING_BYTES_PER_TERM * np.sum(lengths * (lengths + 1) / 2), memory, operator)
 
         pattern = precision_pattern(operator)
-        self.order = elimination_order(pattern)
+        self.order = elimination_order(pattern) if order is None else order
         structure = index_arrays(pattern[self.order][:, self.order])
         self._parent = symbolic.elimination_tree(*structure)
         self._counts = symbolic.count_below_diagonal(

@@ -12,14 +12,15 @@ from kernels.jit import lane_array
 class Random:
     """Every method returns an array of shape (rows, lanes), each column from its lane's stream.
 
-    A lane's stream depends on the seed and the lane's identity, a tuple of integers, alone.
+    A lane's stream depends on its seed and its identity, a tuple of integers, alone.
     """
 
-    def __init__(self, seed: int, identities: Sequence[tuple[int, ...]]) -> None:
+    def __init__(self, seed: int | Sequence[int], identities: Sequence[tuple[int, ...]]) -> None:
         self.width = len(identities)
         self.streams = lane_array(4, self.width, np.uint64)
+        seeds = seed if isinstance(seed, Sequence) else [seed] * self.width
         for lane, identity in enumerate(identities):
-            generator = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=identity))
+            generator = np.random.SFC64(np.random.SeedSequence(seeds[lane], spawn_key=identity))
             self.streams[:, lane] = generator.state["state"]["state"]
 
     def uniform(self, rows: int) -> np.ndarray:

@@ -8,8 +8,10 @@ import psutil
 
 
 def usable_cores() -> int:
-    """From CPU affinity, which a cluster's scheduler sets, and not from the machine's size."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """From CPU affinity and OMP_NUM_THREADS, which schedulers set, not from the machine's size."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(limit))) if limit.isdecimal() else cores or 1
 
 
 def usable_memory() -> int:

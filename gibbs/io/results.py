@@ -22,10 +22,11 @@ POSTERIOR, SUMMARY, RECORD, MAP = RESULT_FILES = (
     "run.json",
     "map.png",
 )
+CHECKPOINT = "checkpoint.npz"
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "shapely", "scikit-sparse")
 
 
-def check_folder(out: Path, *, overwrite: bool) -> None:
+def check_folder(out: Path, *, overwrite: bool, resume: bool = False) -> None:
     """Refuse, before hours of sampling, a folder that could not take the results."""
     try:
         # Try the nearest folder that exists, so that a refused run leaves nothing behind.
@@ -36,6 +37,13 @@ def check_folder(out: Path, *, overwrite: bool) -> None:
     for name in RESULT_FILES:
         if (out / name).is_dir():
             raise InputError(f"{out / name} is a folder. Move it, or give another --out.")
+    if resume and ((out / CHECKPOINT).exists() or (out / POSTERIOR).exists()):
+        return  # each is compared with the data and settings before anything is replaced
+    if (out / CHECKPOINT).exists() and not overwrite:
+        raise InputError(
+            f"{out} holds an unfinished run. Give --resume to continue it, or --overwrite to "
+            "start again."
+        )
     present = [name for name in RESULT_FILES if (out / name).exists()]
     if present and not overwrite:
         raise InputError(

@@ -1,6 +1,7 @@
 """Setting up a fit's chains, and reading their draws back in the data's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -22,28 +23,39 @@ _TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait
 _ARRAYS_PER_LANE = 16  # of the surface's size: the state and the blocks' scratch space
 
 
-def start_run(problem: Problem, areas: int, prior: Prior, settings: Settings, workers: int) -> Run:
-    """One lane for each chain of each level. Replaces an `auto` back end in `settings`."""
-    field = problem.field
-    lanes = [(chain, p) for chain in range(settings.chains) for p in settings.quantiles]
+def start_run(
+    problems: Sequence[Problem],
+    seeds: Sequence[int],
+    areas: int,
+    prior: Prior,
+    settings: Settings,
+    workers: int,
+) -> Run:
+    """One lane for each problem, chain and level. Replaces an `auto` back end in `settings`.
+
+    The problems may differ in their values, but not in their graph or in where values are missing.
+    """
+    field, area = problems[0].field, problems[0].area
+    lanes = list(product(range(len(problems)), range(settings.chains), settings.quantiles))
     if field.factor_entries < _TOO_SMALL_FOR_THREADS:
         workers = 1
     layout = split_lanes(len(lanes), workers)
     workers = min(workers, len(layout))
     if settings.backend == "auto":
         settings.backend = fastest_backend(field, layout[0][1], workers)
-    _check_memory(problem, sum(width for _, width in layout))
+    _check_memory(problems[0], sum(width for _, width in layout))
     check_room(8 * settings.draws * len(lanes) * areas)
 
     batches = []
     for members, width in layout:
-        padded = [lanes[min(members.start + lane, members[-1])] for lane in range(width)]
-        random = Random(settings.seed, [chain_identity(*lane) for lane in padded])
-        data = lane_data(problem.y[:, None], problem.area, [p for _, p in padded])
+        padded = [lanes[lane] for lane in np.resize(members, width)]
+        sources, chains, levels = zip(*padded, strict=True)
+        random = Random([seeds[i] for i in sources], list(map(chain_identity, chains, levels)))
+        own = [problems[i] for i in sources]
+        data = lane_data(np.column_stack([problem.y for problem in own]), area, list(levels))
         sampler = build_sampler(field, data, prior, random, settings.warmup, settings.backend)
-        batches.append(Batch(sampler, members))
-    store = DrawStore(len(lanes), areas + len(SCALARS))
-    return Run(batches, _observer(problem, areas, prior), store, settings.thin, workers)
+        batches.append(Batch(sampler, members, _observer(own, areas, prior)))
+    return Run(batches, DrawStore(len(lanes), areas + len(SCALARS)), settings.thin, workers)
 
 
 def chain_identity(chain: int, level: float) -> tuple[int, int]:
@@ -59,15 +71,18 @@ def kept_draws(run: Run, chains: int) -> tuple[np.ndarray, dict[str, np.ndarray]
     return theta, dict(zip(SCALARS, np.moveaxis(in_memory(scalars), 3, 0), strict=True))
 
 
-def _observer(problem: Problem, areas: int, prior: Prior) -> Callable[[State, np.ndarray], None]:
+def _observer(
+    by_lane: list[Problem], areas: int, prior: Prior
+) -> Callable[[State, np.ndarray], None]:
+    nodes, scale = by_lane[0].nodes, np.array([problem.scale for problem in by_lane])
     # Areas outside the model take some other area's value, and then an offset of NaN.
-    source, offset = np.zeros(areas, int), np.full((areas, 1), np.nan)
-    source[problem.nodes], offset[problem.nodes] = np.arange(len(problem.nodes)), problem.centre
+    source, offset = np.zeros(areas, int), np.full((areas, len(by_lane)), np.nan)
+    source[nodes], offset[nodes] = np.arange(len(nodes)), [problem.centre for problem in by_lane]
 
     def observe(state: State, out: np.ndarray) -> None:
-        np.add(state.theta.take(source, axis=0) * problem.scale, offset, out=out[:areas])
+        np.add(state.theta.take(source, axis=0) * scale, offset, out=out[:areas])
         out[areas] = prior.global_scale(state)
-        out[areas + 1] = state.noise_scale[0] * problem.scale
+        out[areas + 1] = state.noise_scale[0] * scale
         out[areas + 2] = prior.floor_share(state)
         out[areas + 3] = state.skipped[0]
 

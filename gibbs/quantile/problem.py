@@ -36,6 +36,7 @@ def prepare(
     standardize: bool,
     operator: Any = None,
     operator_rank: int | None = None,
+    elimination: np.ndarray | None = None,
 ) -> Problem:
     """Leave out the components that hold no data, and put the rest in elimination order."""
     own = operator is not None
@@ -49,7 +50,7 @@ def prepare(
     matrix = matrix[np.flatnonzero(np.diff(matrix.indptr))]
 
     rank = _own_rank(matrix, operator_rank) if own else len(nodes) - len(informed)
-    field = Field(matrix, rank)
+    field = Field(matrix, rank, elimination)
     nodes = nodes[field.order]
     position = np.empty(len(graph), int)
     position[nodes] = np.arange(len(nodes))

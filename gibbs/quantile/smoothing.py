@@ -1,6 +1,7 @@
 """`gibbs.smooth`: Bayesian quantile trend filtering on a graph."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -23,6 +24,7 @@ from gibbs.quantile.chains import kept_draws, start_run
 from gibbs.quantile.fit import Fit
 from gibbs.quantile.observations import join_to_graph
 from gibbs.quantile.problem import Problem, prepare
+from gibbs.quantile.resumption import Resumption
 from gibbs.quantile.settings import Settings
 from gibbs.quantile.storage import Stored
 
@@ -46,6 +48,8 @@ def smooth(
     operator_rank: int | None = None,
     target_ess: float | None = None,
     max_draws: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     backend: str = defaults.BACKEND,
     workers: int | None = None,
     progress: bool | Progress = False,
@@ -74,6 +78,9 @@ def smooth(
         operator_rank: Its rank, needed only where that is too costly to compute.
         target_ess: Keep more draws until every θ and τ has this effective sample size.
         max_draws: Where `target_ess` gives up; by default, ten times `draws`.
+        checkpoint: A file to continue from if it exists, and to save to: now and then, on Ctrl-C,
+            and on SIGTERM, SIGUSR1 or SIGUSR2. Delete it once you have saved the fit.
+        checkpoint_every: Seconds between saves.
         backend: The sparse Cholesky: builtin, cholmod, or auto for the faster.
         workers: Threads; by default, one for each usable core. They do not change the draws.
         progress: True for a progress bar, or a function of (sweeps made, sweeps planned).
@@ -91,8 +98,12 @@ def smooth(
     if operator is None and operator_rank is not None:
         raise InputError("operator_rank describes your own operator. Give operator too.")
     observations = join_to_graph(y, graph)
-    problem = prepare(observations, graph, settings.order, standardize, operator, operator_rank)
-    run = start_run(problem, len(graph), shrinkage, settings, workers)
+    resumption = Resumption(checkpoint, checkpoint_every, observations, graph, operator, settings)
+    problem = prepare(
+        observations, graph, settings.order, standardize,
+        operator, operator_rank, resumption.elimination,
+    )  # fmt: skip
+    run = start_run([problem], [settings.seed], len(graph), shrinkage, settings, workers)
 
     def fit_so_far(interrupted: bool = False) -> Fit:
         record = {
@@ -106,7 +117,8 @@ def smooth(
 
     with closing(run.store), threadpool_limits(1), _reporter(progress) as report:
         try:
-            fit = _sample(run, settings, report, fit_so_far)
+            with resumption.guard(run, problem, report) as between_rounds:
+                fit = _sample(run, settings, between_rounds, fit_so_far)
         except KeyboardInterrupt:
             if not run.kept:
                 raise
@@ -118,7 +130,7 @@ def smooth(
 
 
 def _sample(run: Run, settings: Settings, report: Progress, fit_so_far: Callable[[], Fit]) -> Fit:
-    draws = settings.draws
+    draws = run.goal or settings.draws
     while True:
         run.extend(draws, report)
         fit = fit_so_far()

@@ -1,6 +1,5 @@
 """A fit as a netCDF file in ArviZ's layout. docs/results.md describes the format."""
 
-import io
 import json
 import os
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gibbs import __version__
-from gibbs.atomic import atomic_path
+from gibbs.atomic import ErrorsAtClose, atomic_path
 from gibbs.engine.draws import fits_in_memory, slabs
 from gibbs.errors import InputError
 from gibbs.graph import Graph
@@ -65,40 +64,13 @@ def groups(stored: Stored) -> dict[str, Group]:
     return tree
 
 
-class _ErrorsAtClose(io.FileIO):
-    """HDF5 crashes the process after a failed write, so hide a full disk from it until it ends."""
-
-    _error: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        remaining = memoryview(data).cast("B")
-        try:
-            while remaining and not self._error:
-                remaining = remaining[super().write(remaining) :]
-        except OSError as error:
-            self._error = error
-        return len(data)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            super().truncate(size)
-        except OSError as error:
-            self._error = error
-        return size or 0
-
-    def __exit__(self, *details: Any) -> None:
-        self.close()
-        if self._error:
-            raise self._error
-
-
 def write(stored: Stored, path: str | os.PathLike[str]) -> None:
     import h5netcdf
     import h5py
 
     with (
         atomic_path(path) as partial,
-        _ErrorsAtClose(partial, "w+") as handle,
+        ErrorsAtClose(partial) as handle,
         h5netcdf.File(handle, "w") as file,
     ):
         file.attrs.update(attributes(stored))
@@ -114,7 +86,8 @@ def write(stored: Stored, path: str | os.PathLike[str]) -> None:
                 variable = group.create_variable(name, axes, dtype)
                 if name == "theta":
                     for part, slab in slabs(values, axis=1):
-                        variable[:, part] = slab
+                        if not handle.error:
+                            variable[:, part] = slab
                 elif values.size:
                     variable[...] = values
 

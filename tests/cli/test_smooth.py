@@ -69,20 +69,30 @@ def test_a_run_writes_the_estimates_the_draws_and_its_record(run):
 def test_every_option_of_the_function_is_a_flag_with_the_same_default():
     flags = inspect.signature(smooth_command).parameters
     for name, option in inspect.signature(gibbs.smooth).parameters.items():
-        if name not in ("y", "graph", "quantiles", "operator", "operator_rank", "progress"):
+        if name not in (
+            "y",
+            "graph",
+            "quantiles",
+            "operator",
+            "operator_rank",
+            "checkpoint",
+            "progress",
+        ):
             assert flags[name].default == option.default, name
 
 
 def test_flags_reach_the_function(run, monkeypatch):
     given = {}
 
-    def refuse(y, graph, progress, **settings):
+    def refuse(y, graph, progress, checkpoint, **settings):
         given.update(settings)
         raise gibbs.InputError("far enough")
 
     monkeypatch.setattr(gibbs, "smooth", refuse)
     numbers = ["order", "chains", "warmup", "draws", "thin", "target_ess", "max_draws", "seed"]
-    settings = {name: number for number, name in enumerate([*numbers, "workers"], 11)}
+    settings = {
+        name: number for number, name in enumerate([*numbers, "workers", "checkpoint_every"], 11)
+    }
     settings |= {name: name.upper() for name in ["prior", "model", "intervals", "backend"]}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in settings.items())
     run(f"{STEP} {flags} --quantiles 0.25,0.75 --no-standardize")
@@ -149,7 +159,7 @@ def test_ctrl_c_exits_130_and_keeps_any_draws(run, warmup, kept):
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
-    assert written() == (RESULTS if kept else set())
+    assert written() == {"checkpoint.npz", *(RESULTS if kept else ())}
     if kept:
         assert record()["interrupted"]
         assert summary()["mean"].notna().all()

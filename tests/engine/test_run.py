@@ -24,11 +24,9 @@ def counting_run(warmup, thin):
     def observe(state, out):
         out[0], out[1] = state.count, state.tuned
 
-    batches = [
-        Batch(counter([0, 1], warmup), range(2)),
-        Batch(counter([2, 2], warmup), range(2, 3)),
-    ]
-    return Run(batches, observe, DrawStore(3, 2), thin, workers=2)
+    layout = [([0, 1], range(2)), ([2, 2], range(2, 3))]
+    batches = [Batch(counter(starts, warmup), lanes, observe) for starts, lanes in layout]
+    return Run(batches, DrawStore(3, 2), thin, workers=2)
 
 
 @pytest.mark.parametrize("memory", [10**9, 500, 0], ids=["memory", "moves to disk", "disk"])

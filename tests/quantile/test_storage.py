@@ -1,5 +1,3 @@
-import resource
-import signal
 from pathlib import Path
 
 import arviz
@@ -10,6 +8,7 @@ import pytest
 import xarray
 
 import gibbs
+from gibbs.atomic import ErrorsAtClose
 
 GRAPH = gibbs.Graph.from_edges([("01", "02"), ("02", "新宿")], ids=["01", "02", "新宿", "NA"])
 Y = np.array([[1, 2, 1.5], [2, np.nan, 3], [8, 9, 7], [np.nan] * 3])
@@ -86,17 +85,23 @@ def test_unreadable_files(tmp_path):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.99])
-def test_a_write_that_runs_out_of_room_leaves_the_earlier_file(tmp_path, share):
+def test_a_write_that_runs_out_of_room_leaves_the_earlier_file(tmp_path, share, file_size_limit):
     fit, path = small_fit(), tmp_path / "fit.nc"
     fit.save(path)
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * path.stat().st_size), limits[1]))
-    try:
-        with pytest.raises(gibbs.InputError, match="Cannot write"):
-            fit.save(path)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
+    room = int(share * path.stat().st_size)
+    with file_size_limit(room), pytest.raises(gibbs.InputError, match="Cannot write"):
+        fit.save(path)
     assert list(tmp_path.iterdir()) == [path]
     assert_same(gibbs.load(path), fit)
+
+
+def test_hdf5_can_read_back_what_did_not_fit_on_the_disk(tmp_path, file_size_limit):
+    seen = bytearray(b"?" * 12)
+    with file_size_limit(4), pytest.raises(OSError), ErrorsAtClose(tmp_path / "file") as file:
+        file.write(b"abcdef")
+        file.write(b"ghij")
+        file.seek(5)
+        file.write(b"FG")
+        file.seek(0)
+        file.readinto(seen)
+    assert seen == b"abcdeFGhij\0\0"

@@ -1,0 +1,35 @@
+"""Whether stored work was made from the same data and settings as the fit now asked for."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gibbs.graph import Graph
+from gibbs.graph.operators import checked_operator
+from gibbs.quantile.observations import Observations
+from gibbs.quantile.settings import Settings
+
+
+def fingerprint(observations: Observations, graph: Graph, operator: Any = None) -> str:
+    """A digest that the order of the observations does not change."""
+    order = np.lexsort(observations)
+    arrays = [graph.edges, observations.node[order], observations.value[order]]
+    if operator is not None:
+        matrix = checked_operator(operator, graph)
+        arrays += [matrix.indptr, matrix.indices, matrix.data]
+    digest = hashlib.sha256(json.dumps([graph.ids, [array.size for array in arrays]]).encode())
+    for array in arrays:
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def differences(stored_data: str, stored: dict[str, Any], data: str, settings: Settings) -> str:
+    """In words, or empty if there are none. An `auto` back end matches any."""
+    found = ["the data or the graph differ"] if stored_data != data else []
+    for name, value in asdict(settings).items():
+        if stored.get(name, value) != value and (name, value) != ("backend", "auto"):
+            found.append(f"{name} was {stored[name]}, and is now {value}")
+    return "; ".join(found)
