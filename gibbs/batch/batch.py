@@ -1,0 +1,144 @@
+"""A set of named tasks, with one folder for all that comes of them."""
+
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from gibbs.batch import executors, slurm
+from gibbs.batch.task import Task, read_json, write_json
+from gibbs.engine.resources import usable_cores
+from gibbs.errors import InputError, examples
+from gibbs.graph.checks import whole_number
+
+
+@dataclass(frozen=True)
+class Status:
+    """Task names, by what has come of them. `failed` gives each one's error."""
+
+    done: tuple[str, ...]
+    failed: dict[str, str]
+    queued: tuple[str, ...]
+    missing: tuple[str, ...]
+
+    @property
+    def complete(self) -> bool:
+        return not (self.failed or self.queued or self.missing)
+
+    def __str__(self) -> str:
+        total = sum(map(len, (self.done, self.failed, self.queued, self.missing)))
+        lines = [f"{len(self.done):,} of {total:,} tasks are done."]
+        lines += [f"Failed: {name}: {error.splitlines()[0]}" for name, error in self.failed.items()]
+        for label, names in [
+            ("Queued or running on Slurm", self.queued),
+            ("Missing", self.missing),
+        ]:
+            lines += [f"{label}: {examples(names)}."] if names else []
+        return "\n".join(lines)
+
+
+class Batch:
+    """Tasks, each a function of no arguments that returns a `Fit` or a DataFrame.
+
+    A function that takes `checkpoint`, as `partial(gibbs.smooth, y, graph)` does, is given a file
+    for it. A task is known by its name alone. `key`, any JSON value, describes what the names do
+    not, such as a seed: a folder that was made under another key is refused.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        tasks: Mapping[str, Callable[..., Any]],
+        key: Any = None,
+    ) -> None:
+        self.folder = Path(folder).absolute()
+        if bad := [name for name in tasks if not re.fullmatch(r"\w[\w.=+-]{0,199}", str(name))]:
+            raise InputError(
+                f"Task names become file names, and these cannot: {examples(bad)}. "
+                "Use letters, digits and . _ = + -"
+            )
+        if len({str(name).casefold() for name in tasks}) < len(tasks):
+            raise InputError("Some task names differ only in letter case. Rename them.")
+        self._tasks = [Task(self.folder, name, work) for name, work in tasks.items()]
+        self._key = json.loads(json.dumps(key))
+        path = self.folder / "batch.json"
+        if path.exists() and (stored := read_json(path)["key"]) != self._key:
+            raise InputError(
+                f"{self.folder} holds another batch, {stored}, not {self._key}. Use another folder."
+            )
+
+    def run(
+        self,
+        executor: Executor | slurm.Slurm | None = None,
+        *,
+        workers: int | None = None,
+        shard: tuple[int, int] | None = None,
+        wait: bool = True,
+        progress: bool = False,
+    ) -> Status:
+        """Do the tasks that are missing or failed, by default in local processes.
+
+        `shard=(i, n)`, with i from 1 to n, keeps to every n-th task. With `wait=False`, tasks are
+        left in Slurm's queue. Returns the status of the whole batch.
+        """
+        index, step = shard or (1, 1)
+        if whole_number(index, "The shard's number", 1) > whole_number(step, "The shard count", 1):
+            raise InputError(f"There is no shard {index} of {step}. Count from 1 to {step}.")
+        workers = usable_cores() if workers is None else whole_number(workers, "workers", 1)
+        before = self.status()
+        settled = {*before.done, *before.queued}
+        tasks = [task for task in self._tasks[index - 1 :: step] if task.name not in settled]
+        write_json({"key": self._key}, self.folder / "batch.json")
+        for task in tasks:
+            task.forget_error()
+        counter = count(1)
+
+        def finished(task: Task) -> None:
+            if progress:
+                outcome = "done" if task.done else "FAILED"
+                print(f"{next(counter)}/{len(tasks)} {task.name}: {outcome}", file=sys.stderr)
+
+        if executor is None:
+            executors.run_locally(workers, tasks, finished)
+        elif isinstance(executor, slurm.Slurm):
+            slurm.submit(executor, tasks, self.folder)
+            began = time.monotonic()
+            while wait and self.status().queued:
+                time.sleep(min(60, 1 + (time.monotonic() - began) / 20))
+        else:
+            executors.run_on(executor, tasks, finished)
+        return self.status()
+
+    def status(self) -> Status:
+        jobs = slurm.submitted_jobs(self.folder)
+        active = (
+            slurm.active_jobs() if jobs else set()
+        )  # before the files, which a job writes first
+        done, failed, queued, missing = [], {}, [], []
+        for task in self._tasks:
+            job = jobs.get(task.name)
+            if task.done:
+                done.append(task.name)
+            elif job in active:
+                queued.append(task.name)
+            elif error := task.error:
+                failed[task.name] = error
+            elif job:
+                failed[task.name] = f"Slurm job {job} left no result. See {self.folder / 'slurm'}."
+            else:
+                missing.append(task.name)
+        return Status(tuple(done), failed, tuple(queued), tuple(missing))
+
+    def results(self, *, partial: bool = False) -> dict[str, Any]:
+        """Each task's result, in the tasks' order. With `partial`, those that there are."""
+        status = self.status()
+        if not (status.complete or partial):
+            raise InputError(f"The batch in {self.folder} is incomplete: run it again. {status}")
+        return {task.name: task.result() for task in self._tasks if task.done}
