@@ -1,13 +1,54 @@
 """`python -m experiments`: the demo, the benchmark and the studies."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from gibbs.cli import run_app
+from experiments import application as section_four
+from experiments import reference, study_commands
+from gibbs.cli import options, run_app
+from gibbs.cli.options import comma_list, option
+from gibbs.errors import InputError
+from gibbs.io.study import Inputs
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in ("run", "status", "collect", "compare"):
+    app.command()(getattr(study_commands, command))
+
+
+@app.command()
+def application(
+    data: Annotated[
+        str, typer.Argument(help=f"A table, or one of: {', '.join(reference.CREDITS)}.")
+    ] = "st_louis",
+    id_column: Annotated[str, option("COL", "The area ids, in every file.", "--id")] = "id",
+    value: Annotated[str | None, option("COL[,COL...]", "Counts; or one column a period.")] = None,
+    period: Annotated[str | None, option("COL", "The period of each row of a long table.")] = None,
+    polygons: Annotated[Path | None, option("FILE", "One polygon for each area.")] = None,
+    per: Annotated[str | None, option("COL", "Divide by this column, such as km².")] = None,
+    areas: options.AreasFile = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    prior: Annotated[str, option("NAME", "The prior.")] = section_four.PAPERS_RUN["prior"],
+    quick: Annotated[bool, typer.Option("--quick", help="A fiftieth of the sweeps.")] = False,
+    out: Path = Path("results/application"),
+) -> None:
+    """Rerun the paper's section 4: log(1 + density) at p = 0.5 and 0.9, by both methods."""
+    if data in reference.CREDITS and not (value or polygons):
+        inputs, credit = reference.inputs(data), f"{reference.CREDITS[data]}; not the paper's panel"
+        period = "year" if data == "philadelphia_crime" else None
+        source = section_four.Source(inputs, reference.polygons(data), period, credit)
+    elif value and polygons:
+        columns = comma_list(value, "--value")
+        inputs = Inputs(
+            Path(data), id_column, columns, per, "log1p", areas, encoding=encoding, decimal=decimal
+        )
+        source = section_four.Source(inputs, polygons, period, f"Data: {Path(data).name}")
+    else:
+        raise InputError("Your own table needs both --value and --polygons.")
+    shorter: dict[str, Any] = {"warmup": 200, "draws": 200, "thin": 4} if quick else {}
+    section_four.run(source, out, prior=prior, **shorter)
 
 
 @app.command()

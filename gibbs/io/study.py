@@ -61,6 +61,17 @@ def _assemble(inputs: Inputs, reader: Reader) -> Study:
     listing = reader.table(inputs.areas, [inputs.id]) if inputs.areas else None
     areas = Areas(data, listing, inputs.id)
 
+    values, label = measured_values(areas, inputs)
+    graph, locations = read_geography(areas, inputs.neighbours, reader)
+    positions = np.repeat(positions_of(areas.row_ids, graph.ids), len(inputs.value))
+    # Sorted, so that a seed gives the same draws whatever the order of the rows.
+    order = np.lexsort((values.ravel(), positions))
+    y = pd.Series(values.ravel()[order], index=pd.Index(graph.ids)[positions[order]]).dropna()
+    return Study(y, graph, locations, label, (*reader.notes, *_coverage_notes(y, graph)))
+
+
+def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
+    """The values after --per and --transform, as (rows of DATA, columns), and what they measure."""
     columns = inputs.value
     values = _values(areas, columns)
     label = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
@@ -68,13 +79,7 @@ def _assemble(inputs: Inputs, reader: Reader) -> Study:
         values, label = _divide(values, areas, inputs.per), f"{label} / {inputs.per}"
     if inputs.transform:
         values, label = _log1p(values, areas), f"log(1 + {label})"
-
-    graph, locations = read_geography(areas, inputs.neighbours, reader)
-    positions = np.repeat(positions_of(areas.row_ids, graph.ids), len(columns))
-    # Sorted, so that a seed gives the same draws whatever the order of the rows.
-    order = np.lexsort((values.ravel(), positions))
-    y = pd.Series(values.ravel()[order], index=pd.Index(graph.ids)[positions[order]]).dropna()
-    return Study(y, graph, locations, label, (*reader.notes, *_coverage_notes(y, graph)))
+    return values, label
 
 
 def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:

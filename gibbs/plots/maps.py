@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,10 +41,7 @@ def quantile_maps(
     borrowed = layer.ids.isin(unobserved) & ~no_estimate
     levels = by_area["mean"].columns
 
-    (west, south), (east, north) = _frame(layer.corners)
-    # A degree of longitude shrinks with the cosine of the latitude.
-    aspect = 1 / np.cos(np.radians(np.clip((south + north) / 2, -85, 85))) if lonlat else 1.0
-    shape = float(np.clip(aspect * (north - south) / (east - west), 0.55, 1.5))
+    view, shape = map_view(layer, lonlat)
     panel_height = _PANEL * shape
     width, height = _PANEL * len(levels) + _COLOUR_BAR, 2 * (panel_height + _TITLE) + _FOOT
 
@@ -64,14 +62,12 @@ def quantile_maps(
             (by_area["width"], "magma_r", "{}: uncertainty", "Width of the 95% interval"),
         ]
         for panels, (values, palette, title, bar_label) in zip(grid, rows, strict=True):
-            scale = _colour_scale(values.to_numpy(), palette)
+            scale = colour_scale(values.to_numpy(), palette)
             for axes, level in zip(panels, levels, strict=True):
                 layer.fill(axes, values[level].to_numpy(), scale)
                 if borrowed.any():
                     legend["No data: estimated from neighbours"] = layer.mark(axes, borrowed)
-                axes.set(
-                    xlim=(west, east), ylim=(south, north), aspect=aspect, xticks=[], yticks=[]
-                )
+                axes.set(**view)
                 axes.set_title(title.format(quantile_title(level)), y=1, pad=2)
                 axes.set_axis_off()
             row = panels[-1].get_position(original=True)
@@ -84,13 +80,24 @@ def quantile_maps(
     return figure
 
 
-def _frame(corners: np.ndarray) -> np.ndarray:
-    """The bounding box with a margin, which gives it an area even if all points are in line."""
-    margin = 0.025 * (np.ptp(corners, axis=0).max() or 1.0)
-    return corners + np.array([[-margin], [margin]])
+def map_view(layer: Layer, lonlat: bool) -> tuple[dict[str, Any], float]:
+    """Settings for a map's axes, and a good height for a panel of width 1."""
+    # The margin gives the frame an area even if all points are in line.
+    margin = 0.025 * (np.ptp(layer.corners, axis=0).max() or 1.0)
+    (west, south), (east, north) = layer.corners + np.array([[-margin], [margin]])
+    # A degree of longitude shrinks with the cosine of the latitude.
+    aspect = 1 / np.cos(np.radians(np.clip((south + north) / 2, -85, 85))) if lonlat else 1.0
+    view: dict[str, Any] = {
+        "xlim": (west, east),
+        "ylim": (south, north),
+        "aspect": aspect,
+        "xticks": [],
+        "yticks": [],
+    }
+    return view, float(np.clip(aspect * (north - south) / (east - west), 0.55, 1.5))
 
 
-def _colour_scale(values: np.ndarray, palette: str) -> ScalarMappable:
+def colour_scale(values: np.ndarray, palette: str) -> ScalarMappable:
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
     if low == high:  # a colour bar would widen the range itself, after the areas are coloured

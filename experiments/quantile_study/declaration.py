@@ -1,0 +1,65 @@
+"""The study behind Tables 1 and 2 of Onizuka, Hashimoto and Sugasawa. Copy it for your own."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+import pandas as pd
+
+from experiments.quantile_study import methods
+from experiments.quantile_study.methods import TrendFilter
+from experiments.quantile_study.scenarios import SCENARIOS
+from experiments.study import Study
+
+PAPERS_NAMES = {
+    "horseshoe-published": "BQTF-HS",
+    "laplace-published": "BQTF-Lap",
+    "additive-stand-in": "qgam",
+}
+
+
+def published() -> pd.DataFrame:
+    """The paper's figures. Those of qgam are not `binding`, since ours is another method."""
+    with (files("experiments.quantile_study") / "published.csv").open() as file:
+        table = pd.read_csv(file)
+    table["method"] = table["method"].map({theirs: ours for ours, theirs in PAPERS_NAMES.items()})
+    table = table.melt(["scenario", "method", "quantile"], None, "metric", "published").dropna()
+    return table.assign(binding=table["method"] != "additive-stand-in")
+
+
+STUDY = Study(
+    name="quantile",
+    scenarios=SCENARIOS,
+    methods={
+        "horseshoe-published": TrendFilter("horseshoe-published"),
+        "laplace-published": TrendFilter("laplace-published"),
+        # These mix faster, so fewer sweeps give about as many effective draws.
+        "horseshoe": TrendFilter("horseshoe", warmup=300, thin=2),
+        "laplace": TrendFilter("laplace", warmup=300, thin=2),
+        "additive-stand-in": methods.additive,
+    },
+    metrics={
+        "mse": methods.squared_error,
+        "mad": methods.absolute_error,
+        "mciw": methods.width,
+        "cp": methods.coverage,
+    },
+    by=("quantile",),
+    replications=100,
+    published=published,
+    tolerances={"mse": (0.12, 0), "mad": (0.05, 0), "mciw": (0.03, 0), "cp": (0, 0.025)},
+)
+
+QUICK = replace(
+    STUDY,
+    name="quantile-quick",
+    scenarios={name: SCENARIOS[name] for name in ("i", "vi")},
+    methods={
+        name: replace(method, warmup=50, draws=100, thin=1)
+        if isinstance(method, TrendFilter)
+        else method
+        for name, method in STUDY.methods.items()
+    },
+    replications=3,
+    per_task=3,
+    tolerances={},
+)
