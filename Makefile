@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 CHOLMOD_HEADER := $(firstword $(wildcard $(addsuffix /cholmod.h, \
 	/usr/include/suitesparse /usr/local/include/suitesparse /opt/homebrew/include/suitesparse)))
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint benchmark tables figures
 
 install: $(READY)
 
@@ -30,6 +30,20 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+METHODS ?= horseshoe-published,laplace-published
+
+tables: $(READY)
+	$(BIN)/python -m experiments run quantile --methods $(METHODS)
+	$(BIN)/python -m experiments collect quantile --methods $(METHODS)
+	$(BIN)/python -m paper_figs tables
+	$(BIN)/python -m experiments compare quantile --methods $(METHODS)
+
+results/application/application.json: | $(READY)
+	$(BIN)/python -m experiments application
+
+figures: $(READY) results/application/application.json
+	$(BIN)/python -m paper_figs figures
 
 benchmark: $(READY)
 	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"

@@ -1,0 +1,70 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+from experiments import application
+from experiments.__main__ import app as experiments_app
+from experiments.quantile_study.declaration import published
+from gibbs.cli import run_app
+from paper_figs.__main__ import app as figures_app
+
+pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
+
+
+def run(app, command):
+    with pytest.raises(SystemExit) as stopped:
+        run_app(app, "test", command.split())
+    return stopped.value.code
+
+
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_bare_clone_draws_every_figure_without_sampling_again(tmp_path, monkeypatch):
+    assert run(figures_app, "figures") == 2
+    assert run(experiments_app, "application --quick") == 0
+    assert run(experiments_app, "application --quick") == 2
+    assert "libpysal" in application.load(tmp_path / "results/application").credit
+    monkeypatch.setattr("gibbs.engine.blocks.Sampler.advance", lambda *_: pytest.fail("sampled"))
+    assert run(figures_app, "figures") == 0
+    for name in [1, 2, 3, 4, 5, "S1", "S2"]:
+        assert imread(f"results/paper/figure-{name}.png")[..., :3].std() > 0.1
+
+
+def test_the_application_takes_any_long_panel(tmp_path, capsys):
+    def square(i):
+        x, y = divmod(i, 4)
+        ring = [[x, y], [x + 1, y], [x + 1, y + 1], [x, y + 1], [x, y]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        return {"type": "Feature", "properties": {"code": f"0{i}", "km2": 2}, "geometry": geometry}
+
+    features = {"type": "FeatureCollection", "features": list(map(square, range(12)))}
+    (tmp_path / "areas.geojson").write_text(json.dumps(features))
+    rows = [(f"0{i}", year, i + year) for year in (10, 9) for i in range(11)]
+    pd.DataFrame(rows, columns=["code", "year", "n"]).to_csv("panel.csv", index=False)
+    command = "application panel.csv --id code --value n --per km2 --polygons areas.geojson --quick"
+    assert run(experiments_app, command) == 2 and "--period" in capsys.readouterr().err
+    assert run(experiments_app, f"{command} --period year") == 0
+    saved = application.load(tmp_path / "results/application")
+    assert list(saved.panel) == ["9", "10"] and saved.panel.loc["011"].isna().all()
+    np.testing.assert_allclose(saved.panel.loc["03"], np.log1p([6, 6.5]))
+    assert saved.fit.settings["prior"] == "horseshoe-published"
+    assert saved.additive.notna().all(axis=None)
+
+
+def test_tables_set_the_papers_figures_under_ours(tmp_path):
+    assert run(figures_app, "tables --results .") == 2
+    ours = published().assign(mean=lambda table: table["published"] + 1, se=0.004)
+    ours.replace({"additive-stand-in": "my_method&co"}).to_csv("summary.csv")
+    assert run(figures_app, "tables --results . --out .") == 0
+    assert (
+        "| (iv) | MSE | horseshoe-published | 1.135 (4) | 1.082 (4) | 1.075 (4) | 1.081 (4) | "
+        "1.135 (4) |\n| (iv) | MSE | paper: BQTF-HS | 0.135 | 0.082 | 0.075 | 0.081 | 0.135 |"
+    ) in (tmp_path / "table-2.md").read_text()
+    lines = (tmp_path / "table-1.tex").read_text().splitlines()
+    assert {line.count("&") for line in lines if "method" in line or "BQTF" in line} == {7}
