@@ -42,16 +42,14 @@ class DataSet(NamedTuple):
 class Scenario:
     signal: str
     noise: str
-    # In the authors' generator, the data of the 36 outer cells repeat the signal of four corner
-    # cells. They are still scored against their own.
+    # In the authors' generator, the 36 outer cells repeat the signal of four corner cells.
     slip: bool = False
 
     def __call__(self, rng: np.random.Generator) -> DataSet:
-        signal, sd = SIGNALS[self.signal], NOISE_SDS[self.noise]
-        centre = signal.copy()
+        signal, sd = SIGNALS[self.signal].copy(), NOISE_SDS[self.noise]
         if self.slip:
-            centre[_RING >= 9] = np.resize([0.1, 0, 0, 0], 36)
-        y = rng.normal(centre[:, None], sd[:, None], (len(centre), REPEATS))
+            signal[_RING >= 9] = np.resize([0.1, 0, 0, 0], 36)
+        y = rng.normal(signal[:, None], sd[:, None], (len(signal), REPEATS))
         return DataSet(y, GRAPH, POINTS, signal, sd)
 
 

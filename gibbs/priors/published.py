@@ -32,9 +32,10 @@ class PublishedHorseshoe(Published):
     name = "horseshoe-published"
 
     def blocks(self, field: Field, width: int) -> list[Block]:
+        # The authors' order. Clamping is no Gibbs step, so another order changes the result.
         return [
-            global_block(field.size, printed=True, clamp=_GLOBAL_CLAMP),
             horseshoe_block(field.rows, width, printed=True, clamp=_LOCAL_CLAMP),
+            global_block(field.size, printed=True, clamp=_GLOBAL_CLAMP),
         ]
 
 

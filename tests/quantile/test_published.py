@@ -39,10 +39,11 @@ def transcription(horseshoe):
         energy = ((residual - psi * z) ** 2 / (2 * t2 * z) + z).sum(axis=(1, 2))[:, None]
         s = inverse_gamma((n + 3 * Y.size) / 2 + 1, energy + roughness / tau2 + 1)
         if horseshoe:
-            xi = inverse_gamma(0.5, 1 / tau2 + 1)
-            tau2 = inverse_gamma((n + 1) / 2, roughness / s + 1 / xi).clip(1e-5, 1e5)
             w2 = inverse_gamma(1, 1 / nu + eta2 / (2 * s * tau2)).clip(1e-6, 1e6)
             nu = inverse_gamma(0.5, 1 / w2 + 1)
+            roughness = (eta2 / w2).sum(axis=1, keepdims=True) / 2
+            xi = inverse_gamma(0.5, 1 / tau2 + 1)
+            tau2 = inverse_gamma((n + 1) / 2, roughness / s + 1 / xi).clip(1e-5, 1e5)
         else:
             w2 = gig_half(eta2 / s, gamma2).clip(1e-6, 1e6)
             chi, total = 2 / inverse_gamma(0.5, 1 / gamma2 + 1), w2.sum(axis=1, keepdims=True)
