@@ -23,6 +23,7 @@ PAPERS_RUN: dict[str, Any] = {
     "draws": 1000,
     "thin": 40,
     "standardize": False,
+    "intervals": "posterior",
 }
 _RECORD, _POSTERIOR = "application.json", "posterior.nc"
 

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from gibbs.graph import Graph
     from gibbs.quantile.fit import Fit, load
     from gibbs.quantile.smoothing import smooth
+    from gibbs.quantile.validation import cross_validate
 
 __version__ = "0.1.0"
-__all__ = ["Fit", "FitWarning", "Graph", "InputError", "load", "smooth"]
+__all__ = ["Fit", "FitWarning", "Graph", "InputError", "cross_validate", "load", "smooth"]
 
 # Imported on first use, so that `gibbs --help` does not wait for numba and pandas.
 _HOMES = {
@@ -19,6 +20,7 @@ _HOMES = {
     "Fit": "gibbs.quantile.fit",
     "load": "gibbs.quantile.fit",
     "smooth": "gibbs.quantile.smoothing",
+    "cross_validate": "gibbs.quantile.validation",
 }
 
 

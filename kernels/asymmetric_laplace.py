@@ -1,13 +1,16 @@
 """The asymmetric Laplace likelihood, with Kozumi and Kobayashi's (2011) mixing variables.
 
 For quantile level p and scale s, a residual r = y − θ is ψz + √(t²sz)·N(0, 1), with z exponential
-of mean s, ψ = (1 − 2p) / p(1 − p) and t² = 2 / p(1 − p). Observation j belongs to `area[j]`.
+of mean s, ψ = (1 − 2p) / p(1 − p) and t² = 2 / p(1 − p). Observation j belongs to `area[j]`,
+and is NaN in the lanes that hold it out.
 """
+
+import numpy as np
 
 from kernels.elementary import exp, maximum, minimum
 from kernels.gig import gamma, put_gig
 from kernels.jit import inline, kernel
-from kernels.lanes import Indices, Lanes, Rows, Streams, absolute, at, constant
+from kernels.lanes import Indices, Lanes, Rows, Streams, absolute, at, constant, where
 from kernels.variates import exponential, gig_half_ratio, put_chi_squares, uniform
 
 # z is held above this share of its typical size, which keeps 1/z finite when y = θ exactly.
@@ -16,7 +19,7 @@ _MIXING_FLOOR = 1e-10
 
 @inline
 def check_loss(residual: Lanes, p: Lanes) -> Lanes:
-    return maximum(residual * p, residual * (p - 1.0))
+    return maximum(maximum(residual * p, residual * (p - 1.0)), 0.0)  # zero for a NaN
 
 
 @kernel
@@ -55,10 +58,12 @@ def draw_mixing(
         for k in range(count):
             i = area[at(first + k)]
             residual, weight = y[first + k] - theta[i], minimum(scratch[k], ceiling) * variance
-            precision[i] += 0.5 * weight
-            pull[i] += 0.5 * weight * residual - skew
+            seen = residual < np.inf
+            precision[i] += where(seen, 0.5 * weight, 0.0)
+            pull[i] += where(seen, 0.5 * weight * residual - skew, 0.0)
             if printed_floor > 0:
-                total += residual * (0.25 * weight * residual - skew) + 0.25 / weight
+                term = residual * (0.25 * weight * residual - skew) + 0.25 / weight
+                total += where(seen, term, 0.0)
     energy[0] = total
 
 
@@ -69,18 +74,21 @@ def draw_noise_scale(
     area: Indices,
     theta: Rows,
     level: Rows,
-    prior_shape: float,
+    shape: Rows,
     prior_scale: float,
     noise_scale: Rows,
     global_variance: Rows,
 ) -> None:
-    """Draw s with z integrated out, holding τ²s fixed, so that the prior on θ has no say in it."""
+    """Draw s with z integrated out, holding τ²s fixed, so that the prior on θ has no say in it.
+
+    `shape` is the prior's, plus the number of observations.
+    """
     loss = constant(prior_scale, y)
     for j in range(len(y)):
         loss += check_loss(y[j] - theta[area[at(j)]], level[0])
     held = global_variance[0] * noise_scale[0]
     inverse_xi = exponential(streams) / (1.0 + 1.0 / global_variance[0])
-    put_gig(streams, 0.5 - len(y) - prior_shape, 2.0 * loss, 2.0 * inverse_xi / held, noise_scale)
+    put_gig(streams, 0.5 - shape[0], 2.0 * loss, 2.0 * inverse_xi / held, noise_scale)
     global_variance[0] = held / noise_scale[0]
 
 
@@ -91,7 +99,7 @@ def draw_noise_scale_as_printed(
     contrast: Rows,
     local_precision: Rows,
     global_variance: Rows,
-    shape: float,
+    shape: Rows,
     prior_scale: float,
     noise_scale: Rows,
 ) -> None:
@@ -100,7 +108,7 @@ def draw_noise_scale_as_printed(
     for row in range(len(contrast)):
         roughness += contrast[row] * contrast[row] * local_precision[row]
     rate = energy[0] + 0.5 * roughness / global_variance[0] + prior_scale
-    noise_scale[0] = 1.0 / gamma(streams, shape, rate, noise_scale)
+    noise_scale[0] = 1.0 / gamma(streams, shape[0], rate, noise_scale)
 
 
 @kernel

@@ -94,15 +94,15 @@ def gig(seed: np.uint64, index: float, chi: float, psi: float) -> float:
 
 
 @inline
-def put_gig(streams: Streams, index: float, chi: Lanes, psi: Lanes, out: Rows) -> None:
-    """Draw into the first row of `out`."""
-    seeds = next_word(streams)
+def put_gig(streams: Streams, index: Lanes, chi: Lanes, psi: Lanes, out: Rows) -> None:
+    """Draw into the first row of `out`. `index` may be one number for all lanes."""
+    seeds, indices = next_word(streams), index + constant(0.0, out)
     for lane in range(lane_count(out)):
-        out[0, lane] = gig(seeds[lane], index, chi[lane], psi[lane])
+        out[0, lane] = gig(seeds[lane], indices[lane], chi[lane], psi[lane])
 
 
 @inline
-def gamma(streams: Streams, shape: float, rate: Lanes, scratch: Rows) -> Lanes:
+def gamma(streams: Streams, shape: Lanes, rate: Lanes, scratch: Rows) -> Lanes:
     put_gig(streams, shape, constant(0.0, scratch), 2.0 * rate, scratch)
     return scratch[0]
 

@@ -39,6 +39,15 @@ def defaults() -> Iterator[Row]:
             }
 
 
+def calibration() -> Iterator[Row]:
+    """A whole fit with calibrated intervals against one without, in a short run on one thread."""
+    for case in cases.standard():
+        fit = partial(engine_fit, case, chains=4, warmup=200, draws=200)
+        kinds = {kind: partial(fit, intervals=kind) for kind in ("posterior", "calibrated")}
+        taken = side_by_side(kinds, rounds=5)
+        yield {"case": case.name, **taken, "ratio": taken["calibrated"] / taken["posterior"]}
+
+
 def large() -> Iterator[Row]:
     """100,000 areas × 5 and 4 chains × 1,000 kept draws, summarised and saved, on two cores."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:

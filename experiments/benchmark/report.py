@@ -20,7 +20,7 @@ PARTS = {
     part.__name__: part
     for part in (
         sweeps.sweeps, sweeps.profile, sweeps.scaling, sweeps.cores, sweeps.backends,
-        jobs.shell, jobs.defaults, mixing.mixing, mixing.nuts, jobs.large,
+        jobs.shell, jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
     )
 }  # fmt: skip
 

@@ -10,7 +10,7 @@ from experiments.benchmark.cases import CHAINS, LEVEL, Case
 from gibbs.engine.run import Run
 from gibbs.priors import PRIORS
 from gibbs.quantile.chains import start_run
-from gibbs.quantile.observations import join_to_graph
+from gibbs.quantile.given import check_given
 from gibbs.quantile.problem import prepare
 from gibbs.quantile.settings import Settings
 
@@ -38,7 +38,7 @@ def engine_fit(case: Case, **settings: Any) -> gibbs.Fit:
 def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS) -> Run:
     """Chains that are set up and under way, for timing sweeps alone."""
     settings = Settings([LEVEL], prior, chains=chains, warmup=0, draws=1, backend="builtin")
-    problem = prepare(join_to_graph(case.y, case.graph), case.graph, 1, standardize=False)
+    problem = prepare(check_given(case.y, case.graph), 1, standardize=False)
     run = start_run([problem], [0], len(case.graph), PRIORS[prior], settings, workers=1)
     advance(run, 12)
     return run

@@ -14,7 +14,7 @@ from typing import Any
 
 from gibbs.batch import executors, slurm
 from gibbs.batch.task import Task, read_json, write_json
-from gibbs.engine.resources import usable_cores
+from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError, examples
 from gibbs.graph.checks import whole_number
 
@@ -91,7 +91,7 @@ class Batch:
         index, step = shard or (1, 1)
         if whole_number(index, "The shard's number", 1) > whole_number(step, "The shard count", 1):
             raise InputError(f"There is no shard {index} of {step}. Count from 1 to {step}.")
-        workers = usable_cores() if workers is None else whole_number(workers, "workers", 1)
+        workers = count_workers(workers)
         before = self.status()
         settled = {*before.done, *before.queued}
         tasks = [task for task in self._tasks[index - 1 :: step] if task.name not in settled]
@@ -118,9 +118,8 @@ class Batch:
 
     def status(self) -> Status:
         jobs = slurm.submitted_jobs(self.folder)
-        active = (
-            slurm.active_jobs() if jobs else set()
-        )  # before the files, which a job writes first
+        # The queue before the files, since a job writes its file before it leaves the queue.
+        active = slurm.active_jobs() if jobs else set()
         done, failed, queued, missing = [], {}, [], []
         for task in self._tasks:
             job = jobs.get(task.name)

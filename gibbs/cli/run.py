@@ -12,6 +12,7 @@ import typer
 
 import gibbs
 from gibbs.atomic import remove_partials
+from gibbs.cli import outputs
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning
 from gibbs.io import results
@@ -19,6 +20,8 @@ from gibbs.io.study import Inputs, Study, read_study
 
 if TYPE_CHECKING:
     from gibbs import Fit
+
+_NOTHING_MORE = outputs.Questions()
 
 
 def run_smoothing(
@@ -29,6 +32,7 @@ def run_smoothing(
     overwrite: bool = False,
     resume: bool = False,
     label: str | None = None,
+    asked: outputs.Questions = _NOTHING_MORE,
 ) -> Fit:
     """Read, fit and write. `settings` go to `gibbs.smooth`; `label` names the map's scale."""
     results.check_folder(out, overwrite=overwrite, resume=resume)
@@ -41,23 +45,25 @@ def run_smoothing(
         checkpoint.unlink(missing_ok=True)
     for name in results.RESULT_FILES:
         remove_partials(out / name)
+    settings = {**settings, "covariates": study.covariates}
     if resume and not overwrite and posterior.exists() and not checkpoint.exists():
         fit = _finished_fit(posterior, study, settings)
     else:
         fit = _fit(study, {**settings, "checkpoint": checkpoint})
         out.mkdir(parents=True, exist_ok=True)
         fit.save(posterior)  # first, since all else can be made again from the draws
-        for name in (results.SUMMARY, results.RECORD, results.MAP):
+        for name in set(results.RESULT_FILES) - {results.POSTERIOR}:
             (out / name).unlink(missing_ok=True)  # never an old map beside new draws
     if not fit.interrupted:
         checkpoint.unlink(missing_ok=True)
-    summary = fit.summary()
-    results.write_summary(summary, out / results.SUMMARY)
-    results.write_record(_record(inputs, study, fit), out / results.RECORD)
+    found = outputs.tables(fit, asked)
+    for name, table in found.items():
+        results.write_table(table, out / name)
+    results.write_record(_record(inputs, study, fit, asked), out / results.RECORD)
     for warning in fit.warnings:
         typer.echo(f"Warning: {warning}", err=True)
-    _draw(summary, study, label or study.label, out / results.MAP)
-    _report(summary, study, out)
+    outputs.draw(found, study, asked, label or study.label, out)
+    _report(fit, found, study, out)
     return fit
 
 
@@ -79,13 +85,15 @@ def _finished_fit(path: Path, study: Study, settings: dict[str, Any]) -> Fit:
     return fit
 
 
-def _record(inputs: Inputs, study: Study, fit: Fit) -> dict[str, Any]:
+def _record(inputs: Inputs, study: Study, fit: Fit, asked: outputs.Questions) -> dict[str, Any]:
     flags = asdict(inputs)
     flags.update(flags.pop("neighbours"))
     return {
         "command": "smooth",
         "inputs": flags,
         "settings": fit.settings,
+        "questions": asdict(asked),
+        "order_losses": fit.order_losses,
         "seed": fit.settings["seed"],
         "interrupted": fit.interrupted,
         "warnings": list(fit.warnings),
@@ -94,33 +102,22 @@ def _record(inputs: Inputs, study: Study, fit: Fit) -> dict[str, Any]:
     }
 
 
-def _draw(summary: pd.DataFrame, study: Study, label: str, path: Path) -> None:
-    # Imported late, so that a mistake in the input is reported without waiting for matplotlib.
-    from gibbs.plots.intervals import quantile_intervals
-    from gibbs.plots.layers import PointLayer, PolygonLayer
-    from gibbs.plots.maps import quantile_maps
-    from gibbs.plots.style import save_figure
-
-    if study.locations is None:
-        figure = quantile_intervals(summary, label=label, unobserved=study.unobserved)
-    else:
-        shapes, lonlat = study.locations.shapes, study.locations.lonlat
-        layer = PolygonLayer(shapes) if isinstance(shapes, pd.Series) else PointLayer(shapes)
-        figure = quantile_maps(
-            summary, layer, lonlat=lonlat, label=label, unobserved=study.unobserved
-        )
-    save_figure(figure, path)
-
-
-def _report(summary: pd.DataFrame, study: Study, out: Path) -> None:
+def _report(fit: Fit, found: dict[str, pd.DataFrame], study: Study, out: Path) -> None:
     typer.echo(
-        f"Smoothed {study.label}: {len(study.y):,} values, "
+        f"Smoothed {study.label} at order {fit.settings['order']}: {len(study.y):,} values, "
         f"{study.graph.n_nodes:,} areas, {study.graph.n_edges:,} edges."
     )
-    for level, rows in summary.groupby("quantile"):
+    selections = [(results.HOT_SPOTS, "hot", "hot spots"), (results.JUMPS, "jump", "jumps")]
+    for level, rows in found[results.SUMMARY].groupby("quantile"):
+        counts = [
+            f"; {what}: {found[name].loc[found[name]['quantile'] == level, column].sum():,}"
+            for name, column, what in selections
+            if name in found
+        ]
         typer.echo(
             f"  Quantile {level:g}: estimates from {rows['mean'].min():.4g} to "
             f"{rows['mean'].max():.4g}; smallest ESS {rows['ess'].min():,.0f}, "
-            f"largest R-hat {rows['rhat'].max():.3f}"
+            f"largest R-hat {rows['rhat'].max():.3f}{''.join(counts)}"
         )
-    typer.echo(f"Wrote {', '.join(results.RESULT_FILES)} in {out}")
+    written = [name for name in results.RESULT_FILES if (out / name).exists()]
+    typer.echo(f"Wrote {', '.join(written)} in {out}")

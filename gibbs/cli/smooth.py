@@ -28,11 +28,22 @@ def smooth(
     quantiles: Annotated[str, option("P[,P...]", "Levels between 0 and 1.")] = _QUANTILES,
     prior: Annotated[str, option("NAME", _PRIORS)] = defaults.PRIOR,
     order: Annotated[
-        int, option("K", "0 favours flat patches, 1 and above smoother trends.")
-    ] = defaults.ORDER,
+        str, option("K", "0 favours flat patches, 1 and above smoother trends; or auto.")
+    ] = str(defaults.ORDER),
+    covariates: Annotated[
+        str | None, option("COL[,COL...]", "Columns with one value for each area.")
+    ] = None,
     standardize: Annotated[bool, typer.Option(help="Centre and scale the data to fit.")] = True,
-    model: Annotated[str, option("NAME", "How the levels are fitted.")] = defaults.MODEL,
-    intervals: Annotated[str, option("NAME", "The kind of interval.")] = defaults.INTERVALS,
+    model: Annotated[str, option("NAME", "separate or joint.")] = defaults.MODEL,
+    intervals: Annotated[str, option("NAME", "calibrated or posterior.")] = defaults.INTERVALS,
+    rearrange: Annotated[
+        bool, typer.Option("--rearrange", help="Sort each area's quantiles, so that none cross.")
+    ] = False,
+    threshold: Annotated[
+        float | None, option("X", "Find hot spots above this, on the results' scale.")
+    ] = None,
+    jump: Annotated[float | None, option("X", "Find neighbours that differ by more.")] = None,
+    fdr: Annotated[float, option("SHARE", "The false-discovery rate of both.")] = defaults.FDR,
     chains: Annotated[int, option("N", "Chains for each level.")] = defaults.CHAINS,
     warmup: Annotated[int, option("N", "Sweeps discarded at the start.")] = defaults.WARMUP,
     draws: Annotated[int, option("N", "Draws kept from each chain.")] = defaults.DRAWS,
@@ -60,6 +71,7 @@ def smooth(
 
     Writes summary.csv, posterior.nc, map.png and run.json. Ctrl-C keeps the draws so far.
     """
+    from gibbs.cli.outputs import Questions
     from gibbs.cli.run import run_smoothing
     from gibbs.io.geography import GraphOptions
     from gibbs.io.study import Inputs
@@ -80,11 +92,12 @@ def smooth(
         ),
         encoding=encoding,
         decimal=decimal,
+        covariates=() if covariates is None else comma_list(covariates, "--covariates"),
     )
     settings = {
         "quantiles": number_list(quantiles, "--quantiles"),
         "prior": prior,
-        "order": order,
+        "order": int(order) if order.isdecimal() else order,
         "standardize": standardize,
         "model": model,
         "intervals": intervals,
@@ -99,5 +112,7 @@ def smooth(
         "workers": workers,
         "checkpoint_every": checkpoint_every,
     }
-    if run_smoothing(inputs, settings, out, overwrite=overwrite, resume=resume).interrupted:
+    asked = Questions(rearrange, threshold, jump, fdr)
+    fit = run_smoothing(inputs, settings, out, overwrite=overwrite, resume=resume, asked=asked)
+    if fit.interrupted:
         raise typer.Exit(130)

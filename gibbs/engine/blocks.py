@@ -24,7 +24,15 @@ class State:
     tuning: float
 
     def __init__(self, random: Random, variables: Mapping[str, np.ndarray]) -> None:
-        vars(self).update(variables, random=random, sweep=0, tuning=0.0)
+        vars(self).update(variables, random=random, sweep=0, tuning=0.0, _parts={})
+
+    def part(self, prefix: str) -> "State":
+        """The variables whose names have this prefix, under their names without it."""
+        if prefix not in self._parts:
+            own = {n.removeprefix(prefix): v for n, v in vars(self).items() if n.startswith(prefix)}
+            self._parts[prefix] = State(self.random, own)
+        vars(self._parts[prefix]).update(sweep=self.sweep, tuning=self.tuning)
+        return self._parts[prefix]
 
     def __setattr__(self, name: str, value: ArrayLike) -> None:
         if not isinstance(vars(self).get(name), np.ndarray):
@@ -48,6 +56,16 @@ class Block:
     name: str
     update: Callable[[State], None]
     owns: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+def prefixed(prefix: str, blocks: Sequence[Block]) -> list[Block]:
+    """The same blocks on variables of their own, so that a model can have a second surface."""
+
+    def renamed(block: Block) -> Block:
+        owns = {prefix + name: start for name, start in block.owns.items()}
+        return Block(prefix + block.name, lambda state: block.update(state.part(prefix)), owns)
+
+    return list(map(renamed, blocks))
 
 
 class Sampler:

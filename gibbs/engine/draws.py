@@ -89,6 +89,12 @@ def slabs(draws: np.ndarray, axis: int) -> Iterator[tuple[slice, np.ndarray]]:
         yield part, in_memory(draws[(slice(None),) * (axis % draws.ndim) + (part,)])
 
 
+def mean_draw(draws: np.ndarray) -> np.ndarray:
+    """Of an array (chain, draw, ...). Its last bit does not depend on where the draws are held."""
+    totals = [np.ascontiguousarray(slab).sum(axis=(0, 1)) for _, slab in slabs(draws, axis=1)]
+    return np.sum(totals, axis=0) / (draws.shape[0] * draws.shape[1])
+
+
 def in_memory(view: np.ndarray) -> np.ndarray:
     """An array (chain, draw, ...) as it is, or a copy if it is part of a mapped file."""
     source: Any = view

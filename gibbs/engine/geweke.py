@@ -1,15 +1,18 @@
 """Geweke's (2004) joint-distribution test of a sampler."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import stats
 
-from gibbs.engine.blocks import Sampler, State
+from gibbs.engine.blocks import Block, Sampler, State
+from gibbs.engine.random import Random
+
+LANES = 8
 
 
 def geweke_test(
-    sampler: Sampler,
+    blocks: Sequence[Block],
     draw_prior: Callable[[np.random.Generator, State], None],
     draw_data: Callable[[np.random.Generator, State], None],
     statistics: Callable[[State], Mapping[str, np.ndarray]],
@@ -18,13 +21,14 @@ def geweke_test(
     sweeps: int = 12,
     seed: int = 0,
 ) -> dict[str, float]:
-    """A p-value for each statistic, uniform if the sampler is right.
+    """A p-value for each statistic, uniform if the blocks are right. The state has 8 lanes.
 
-    `draw_prior` sets the state's parameters, `draw_data` replaces the sampler's data given the
+    `draw_prior` sets the state's parameters, `draw_data` replaces the blocks' data given the
     state, and `statistics` gives named values, one for each lane. Start from the prior, and
     alternate new data with sweeps: if every block is right, the state still follows the prior.
     Restarting gives independent samples, so slow mixing cannot raise a false alarm.
     """
+    sampler = Sampler(blocks, Random(seed, [(lane, 1) for lane in range(LANES)]))
     rng, state = np.random.default_rng(seed), sampler.state
 
     def sample(length: int) -> dict[str, np.ndarray]:
@@ -39,4 +43,5 @@ def geweke_test(
         return {name: np.concatenate(values) for name, values in found.items()}
 
     from_prior, from_chains = sample(0), sample(sweeps)
-    return {name: stats.ks_2samp(from_prior[name], from_chains[name]).pvalue for name in from_prior}
+    tests = {name: stats.ks_2samp(from_prior[name], from_chains[name]) for name in from_prior}
+    return {name: float(test.pvalue) for name, test in tests.items()}

@@ -28,6 +28,8 @@ def _log_lines() -> Callable[[int, int], None]:
 
     def report(done: int, total: int) -> None:
         nonlocal reported
+        if done < reported:  # another run has begun
+            reported = 0
         if done > reported and (done == total or done - reported >= total / 5):
             reported = done
             print(f"Sampling: {done:,} of {total:,} sweeps", file=sys.stderr)

@@ -6,12 +6,18 @@ from pathlib import Path
 
 import psutil
 
+from gibbs.graph.checks import whole_number
+
 
 def usable_cores() -> int:
     """From CPU affinity and OMP_NUM_THREADS, which schedulers set, not from the machine's size."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores or 1, int(limit))) if limit.isdecimal() else cores or 1
+
+
+def count_workers(asked: int | None) -> int:
+    return usable_cores() if asked is None else whole_number(asked, "workers", 1)
 
 
 def usable_memory() -> int:

@@ -11,6 +11,7 @@ from kernels.jit import lane_array
 # The prior may hold θ at most this many times as firmly as one observation does. Double precision
 # then still resolves the observation to two digits, and few rows ever come near the limit.
 _STIFFNESS_LIMIT = 1e14
+OVERRELAXATION = -0.8
 
 
 def surface_block(

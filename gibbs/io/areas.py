@@ -90,9 +90,9 @@ class Areas:
             row = int(differs.argmax())
             raise InputError(
                 f"{table.place(row)}, gives id {values.index[row]!r} a second, different value of "
-                f"{column!r}. Give each area one location, or choose another --id."
+                f"{column!r}. Give each area one value of it, or choose another --id."
             )
         return first.reindex(self.ids)
 
-    def coordinates(self, columns: Sequence[str]) -> pd.DataFrame:
-        return pd.concat([self.by_area(column) for column in columns], axis=1)
+    def columns(self, names: Sequence[str]) -> pd.DataFrame:
+        return pd.concat([self.by_area(name).rename(name) for name in names], axis=1)

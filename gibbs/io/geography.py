@@ -94,7 +94,7 @@ def _points(areas: Areas, options: GraphOptions) -> Locations | None:
     columns = options.lonlat or options.xy
     if columns is None:
         return None
-    points = areas.coordinates(columns).dropna()
+    points = areas.columns(columns).dropna()
     if points.empty:
         raise InputError(f"No area has both coordinates, {examples(columns)}. Fill them in.")
     if options.lonlat:

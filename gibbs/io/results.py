@@ -16,12 +16,10 @@ from gibbs.atomic import atomic_path
 from gibbs.errors import InputError
 
 FORMAT_VERSION = 1
-POSTERIOR, SUMMARY, RECORD, MAP = RESULT_FILES = (
-    "posterior.nc",
-    "summary.csv",
-    "run.json",
-    "map.png",
-)
+POSTERIOR, SUMMARY, RECORD, MAP = "posterior.nc", "summary.csv", "run.json", "map.png"
+COEFFICIENTS, HOT_SPOTS, JUMPS = "coefficients.csv", "hot_spots.csv", "jumps.csv"
+RISK_MAP = "risk.png"
+RESULT_FILES = POSTERIOR, SUMMARY, RECORD, MAP, COEFFICIENTS, HOT_SPOTS, JUMPS, RISK_MAP
 CHECKPOINT = "checkpoint.npz"
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "shapely", "scikit-sparse")
 
@@ -52,9 +50,9 @@ def check_folder(out: Path, *, overwrite: bool, resume: bool = False) -> None:
         )
 
 
-def write_summary(summary: pd.DataFrame, path: Path) -> None:
+def write_table(table: pd.DataFrame, path: Path) -> None:
     with atomic_path(path) as partial:
-        summary.to_csv(partial, index=False, lineterminator="\n")
+        table.to_csv(partial, index=False, lineterminator="\n")
 
 
 def write_record(record: dict[str, Any], path: Path) -> None:

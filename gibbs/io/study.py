@@ -28,6 +28,7 @@ class Inputs:
     neighbours: GraphOptions = field(default_factory=GraphOptions)
     encoding: str | None = None
     decimal: str | None = None
+    covariates: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Study:
     locations: Locations | None
     label: str  # what y measures
     notes: tuple[str, ...]
+    covariates: pd.DataFrame | None = None  # indexed by id
 
     @property
     def unobserved(self) -> list[str]:
@@ -67,7 +69,9 @@ def _assemble(inputs: Inputs, reader: Reader) -> Study:
     # Sorted, so that a seed gives the same draws whatever the order of the rows.
     order = np.lexsort((values.ravel(), positions))
     y = pd.Series(values.ravel()[order], index=pd.Index(graph.ids)[positions[order]]).dropna()
-    return Study(y, graph, locations, label, (*reader.notes, *_coverage_notes(y, graph)))
+    covariates = areas.columns(inputs.covariates) if inputs.covariates else None
+    notes = (*reader.notes, *_coverage_notes(y, graph))
+    return Study(y, graph, locations, label, notes, covariates)
 
 
 def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:

@@ -26,11 +26,15 @@ class Layer(Protocol):
     def mark(self, axes: Axes, chosen: np.ndarray) -> Artist:
         """Mark the chosen areas without hiding their colour; return a handle for the legend."""
 
+    def border(self, one: int, other: int) -> list[np.ndarray]:
+        """Lines, each an array of points, that divide two areas."""
+
 
 class PolygonLayer:
     def __init__(self, polygons: pd.Series) -> None:
         self.ids = polygons.index
-        self._paths = _outlines(polygons.to_numpy())
+        self._polygons = polygons.to_numpy()
+        self._paths = _outlines(self._polygons)
         vertices = np.concatenate([np.asarray(path.vertices) for path in self._paths])
         self.corners = np.array([vertices.min(axis=0), vertices.max(axis=0)])
 
@@ -48,6 +52,15 @@ class PolygonLayer:
         axes.add_collection(PathCollection(paths, edgecolor="white", **style))
         return Patch(facecolor="0.45", edgecolor="white", linewidth=0, hatch=_HATCH)
 
+    def border(self, one: int, other: int) -> list[np.ndarray]:
+        import shapely
+
+        a, b = self._polygons[[one, other]]
+        near = 0.02 * np.sqrt(min(a.area, b.area))  # real borders overlap, or leave slivers
+        parts = shapely.get_parts(a.boundary.intersection(b.buffer(near)))
+        lines = [shapely.get_coordinates(part) for part in parts if part.length > 0]
+        return lines or _bisector(*shapely.get_coordinates([a.centroid, b.centroid]))
+
 
 class PointLayer:
     def __init__(self, points: pd.DataFrame) -> None:
@@ -64,6 +77,14 @@ class PointLayer:
         x, y = self._points[chosen].T
         axes.scatter(x, y, s=self._size / 4, c="white", linewidths=0, clip_on=False)
         return Line2D([], [], ls="", marker="o", ms=5, mfc="white", mec="0.45", mew=2)
+
+    def border(self, one: int, other: int) -> list[np.ndarray]:
+        return _bisector(self._points[one], self._points[other])
+
+
+def _bisector(start: np.ndarray, end: np.ndarray) -> list[np.ndarray]:
+    across = (end - start)[::-1] * [-0.3, 0.3]
+    return [(start + end) / 2 + np.array([-across, across])]
 
 
 def _outlines(polygons: np.ndarray) -> list[Path]:

@@ -1,13 +1,14 @@
 """Maps of fitted quantiles and of their uncertainty."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from textwrap import fill
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -20,6 +21,23 @@ from gibbs.plots.style import paper_style, quantile_title
 _PANEL, _TITLE, _COLOUR_BAR, _FOOT = 3.05, 0.3, 1.0, 0.3
 
 
+class MapRow(NamedTuple):
+    """Maps that share a colour scale. `values` is area × level, in the order of the layer's ids.
+
+    `overlay(axes, level)` draws on top of one, and returns entries for the legend.
+    """
+
+    values: pd.DataFrame
+    scale: ScalarMappable
+    title: str
+    label: str
+    overlay: Callable[[Axes, float], dict[str, Artist]]
+
+
+def by_area(table: pd.DataFrame, column: str, layer: Layer) -> pd.DataFrame:
+    return table.pivot(index="id", columns="quantile", values=column).reindex(layer.ids)
+
+
 def quantile_maps(
     summary: pd.DataFrame,
     layer: Layer,
@@ -30,20 +48,31 @@ def quantile_maps(
 ) -> Figure:
     """One column for each quantile: posterior means above, widths of their intervals below.
 
-    `summary` is `Fit.summary()`. Each row of maps shares one colour scale. The `unobserved`
-    areas, whose estimates come from their neighbours alone, are marked.
+    `summary` is `Fit.summary()`. The `unobserved` areas, whose estimates come from their
+    neighbours alone, are marked.
     """
-    by_area = summary.assign(width=summary["upper"] - summary["lower"]).pivot(
-        index="id", columns="quantile", values=["mean", "width"]
-    )
-    by_area = by_area.reindex(layer.ids)
-    no_estimate = by_area["mean"].isna().all(axis=1).to_numpy()
-    borrowed = layer.ids.isin(unobserved) & ~no_estimate
-    levels = by_area["mean"].columns
+    mean = by_area(summary, "mean", layer)
+    width = by_area(summary, "upper", layer) - by_area(summary, "lower", layer)
+    borrowed = layer.ids.isin(unobserved) & mean.notna().any(axis=1).to_numpy()
 
+    def mark(axes: Axes, level: float) -> dict[str, Artist]:
+        name = "No data: estimated from neighbours"
+        return {name: layer.mark(axes, borrowed)} if borrowed.any() else {}
+
+    shades = colour_scale(width.to_numpy(), "magma_r")
+    rows = [
+        MapRow(mean, colour_scale(mean.to_numpy(), "viridis"), "{}", label, mark),
+        MapRow(width, shades, "{}: uncertainty", "Width of the 95% interval", mark),
+    ]
+    return map_grid(rows, layer, lonlat)
+
+
+def map_grid(rows: Sequence[MapRow], layer: Layer, lonlat: bool) -> Figure:
+    levels = rows[0].values.columns
     view, shape = map_view(layer, lonlat)
     panel_height = _PANEL * shape
-    width, height = _PANEL * len(levels) + _COLOUR_BAR, 2 * (panel_height + _TITLE) + _FOOT
+    width = _PANEL * len(levels) + _COLOUR_BAR
+    height = len(rows) * (panel_height + _TITLE) + _FOOT
 
     with paper_style():
         figure = Figure(figsize=(width, height))
@@ -55,28 +84,22 @@ def quantile_maps(
             "wspace": 0,
             "hspace": _TITLE / panel_height,
         }
-        grid = figure.subplots(2, len(levels), squeeze=False, gridspec_kw=margins)
+        grid = figure.subplots(len(rows), len(levels), squeeze=False, gridspec_kw=margins)
         legend: dict[str, Artist] = {}
-        rows = [
-            (by_area["mean"], "viridis", "{}", label),
-            (by_area["width"], "magma_r", "{}: uncertainty", "Width of the 95% interval"),
-        ]
-        for panels, (values, palette, title, bar_label) in zip(grid, rows, strict=True):
-            scale = colour_scale(values.to_numpy(), palette)
+        for panels, (values, scale, title, label, overlay) in zip(grid, rows, strict=True):
             for axes, level in zip(panels, levels, strict=True):
                 layer.fill(axes, values[level].to_numpy(), scale)
-                if borrowed.any():
-                    legend["No data: estimated from neighbours"] = layer.mark(axes, borrowed)
+                legend |= overlay(axes, level)
                 axes.set(**view)
                 axes.set_title(title.format(quantile_title(level)), y=1, pad=2)
                 axes.set_axis_off()
             row = panels[-1].get_position(original=True)
             bar = (row.x1 + 0.08 / width, row.y0 + 0.1 * row.height, 0.1 / width, 0.8 * row.height)
-            figure.colorbar(scale, figure.add_axes(bar), label=fill(bar_label, int(45 * shape)))
-        if no_estimate.any():
+            figure.colorbar(scale, figure.add_axes(bar), label=fill(label, int(45 * shape)))
+        if rows[0].values.isna().any(axis=None):
             legend["No estimate"] = Patch(facecolor=NO_ESTIMATE_COLOUR)
         if legend:
-            figure.legend(legend.values(), legend.keys(), loc="lower center", ncols=2)
+            figure.legend(legend.values(), legend.keys(), loc="lower center", ncols=3)
     return figure
 
 

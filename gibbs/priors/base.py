@@ -21,7 +21,11 @@ class Prior(ABC):
 
     @abstractmethod
     def blocks(self, field: Field, width: int) -> list[Block]:
-        """Blocks that own `local_precision` (1/w²) and `global_variance` (τ²)."""
+        """Blocks that own `local_precision` (1/w²) and `global_variance` (τ²).
+
+        D has `field.rows` rows and rank `field.rank`, and the batch has `width` lanes. The blocks
+        may read `contrast` (η) and `noise_scale` (s).
+        """
 
     def global_scale(self, state: State) -> np.ndarray:
         return np.sqrt(state.global_variance[0])

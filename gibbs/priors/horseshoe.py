@@ -1,5 +1,7 @@
 """The horseshoe: half-Cauchy local scales, which flatten small differences and spare large ones."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gibbs.engine.blocks import Block, State
@@ -41,3 +43,27 @@ def horseshoe_block(
 
     ones = np.ones((rows, 1))
     return Block("local scales", update, owns={"local_precision": ones, "local_rate": ones})
+
+
+def site_block(
+    field: Field,
+    propose: Callable[[State, np.ndarray, np.ndarray], None],
+    step: np.ndarray,
+    passes: int,
+) -> Block:
+    """Metropolis steps on one θ at a time, free of the w that tie it to where it is.
+
+    The likelihood's `propose(state, shift, hurdle)` draws shifts of width `state.site_step`, and
+    the ratio of prior densities that each must exceed. A draw of w must follow this block.
+    """
+    shift, hurdle = (lane_array(field.size, len(step)) for _ in range(2))
+
+    def update(state: State) -> None:
+        for _ in range(passes):
+            propose(state, shift, hurdle)
+            shrinkage.settle_site_shifts(
+                shift, hurdle, state.local_rate, state.global_variance, state.noise_scale,
+                *field.by_column, state.tuning, state.theta, state.contrast, state.site_step,
+            )  # fmt: skip
+
+    return Block("single sites", update, owns={"site_step": np.tile(step, (field.size, 1))})

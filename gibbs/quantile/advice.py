@@ -18,12 +18,14 @@ _RUN_LONGER = "Run longer: raise thin or draws, or set target_ess."
 class Evidence(NamedTuple):
     areas: pd.DataFrame
     scales: pd.DataFrame
-    scalars: dict[str, np.ndarray]
+    coefficients: pd.DataFrame
+    crossings: pd.DataFrame
+    variables: dict[str, np.ndarray]
     smallest_ess: float
 
 
 def advise(evidence: Evidence, settings: dict[str, Any], interrupted: bool) -> Iterator[str]:
-    kept, target = evidence.scalars["skipped"].shape[1], settings["target_ess"]
+    kept, target = evidence.variables["skipped"].shape[1], settings["target_ess"]
     if interrupted:
         yield f"Sampling was interrupted. The results use the {kept:,} draws kept from each chain."
     elif target and not evidence.smallest_ess >= target:
@@ -35,23 +37,31 @@ def advise(evidence: Evidence, settings: dict[str, Any], interrupted: bool) -> I
     if np.isnan(evidence.smallest_ess):
         yield f"The chains are too short to judge whether they have converged. {_RUN_LONGER}"
     for index, level in enumerate(settings["quantiles"]):
-        areas, scales = (table[table["quantile"] == level] for table in evidence[:2])
-        if signs := list(_signs_of_trouble(areas, scales)):
+        tables = (table[table["quantile"] == level] for table in evidence[:3])
+        if signs := list(_signs_of_trouble(*tables)):
             yield (
                 f"The chains have not converged at quantile {level:g}: {'; '.join(signs)}. "
                 f"{_RUN_LONGER}"
             )
-        floor_share = evidence.scalars["floor_share"][..., index].mean()
+        floor_share = evidence.variables["floor_share"][..., index].mean()
         if floor_share > _FLOOR_SHARE:
             yield _floor_message(level, floor_share, settings["prior"])
-    if skipped := evidence.scalars["skipped"][:, -1].sum():
+    if len(crossed := evidence.crossings["id"].unique()):
+        yield (
+            f"The quantile surfaces cross in {len(crossed):,} of the areas "
+            f"({examples(crossed, 3)}), by up to {evidence.crossings['excess'].max():.3g}. "
+            "Rearrange the summary, or use the joint model."
+        )
+    if skipped := evidence.variables["skipped"][:, -1].sum():
         yield (
             f"In {skipped:,.0f} sweeps the surface could not be updated, because its precision "
             "matrix was singular to rounding. Use a lower order, and keep standardize on."
         )
 
 
-def _signs_of_trouble(areas: pd.DataFrame, scales: pd.DataFrame) -> Iterator[str]:
+def _signs_of_trouble(
+    areas: pd.DataFrame, scales: pd.DataFrame, coefficients: pd.DataFrame
+) -> Iterator[str]:
     high = areas[areas["rhat"] > _GOOD_RHAT].sort_values("rhat", ascending=False)
     if len(high) > _CHANCE_SHARE * len(areas) or high["rhat"].max() > _BAD_RHAT:
         yield (
@@ -60,6 +70,8 @@ def _signs_of_trouble(areas: pd.DataFrame, scales: pd.DataFrame) -> Iterator[str
         )
     for scale in scales[scales["rhat"] > _GOOD_RHAT].itertuples():
         yield f"the {scale.scale.replace('_', ' ')} has R-hat {scale.rhat:.3f}"
+    for effect in coefficients[coefficients["rhat"] > _GOOD_RHAT].itertuples():
+        yield f"the coefficient of {effect.covariate!r} has R-hat {effect.rhat:.3f}"
     if (fewest := areas["ess"].min()) < _FEWEST_EFFECTIVE:
         yield f"the smallest effective sample size is {fewest:.0f}"
 

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from gibbs.graph import Graph
-from gibbs.graph.operators import checked_operator
-from gibbs.quantile.observations import Observations
+from gibbs.quantile.given import Given
 from gibbs.quantile.settings import Settings
 
 
-def fingerprint(observations: Observations, graph: Graph, operator: Any = None) -> str:
+def fingerprint(given: Given) -> str:
     """A digest that the order of the observations does not change."""
+    graph, observations = given.graph, given.observations
     order = np.lexsort(observations)
     arrays = [graph.edges, observations.node[order], observations.value[order]]
-    if operator is not None:
-        matrix = checked_operator(operator, graph)
+    if (matrix := given.operator) is not None:
         arrays += [matrix.indptr, matrix.indices, matrix.data]
-    digest = hashlib.sha256(json.dumps([graph.ids, [array.size for array in arrays]]).encode())
+    arrays += [column.to_numpy() for _, column in given.covariates.items()]
+    labels = [graph.ids, [array.size for array in arrays], *given.covariates.columns]
+    digest = hashlib.sha256(json.dumps(labels).encode())
     for array in arrays:
         digest.update(array.astype("<f8").tobytes())
     return digest.hexdigest()

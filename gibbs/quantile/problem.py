@@ -1,7 +1,6 @@
 """From observations on a graph to the arrays that chains work on."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,48 +9,54 @@ from scipy.sparse.csgraph import connected_components
 from gibbs.engine.backends import BuiltinFactor
 from gibbs.engine.field import Field
 from gibbs.errors import InputError
-from gibbs.graph import Graph, operators
+from gibbs.graph import operators
 from gibbs.graph.checks import whole_number
-from gibbs.quantile.observations import Observations
+from gibbs.quantile.covariates import refuse_collinear
+from gibbs.quantile.given import Given
 
 _MAD_TO_SD = 1.4826
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A chain's θ[i] is the graph's area `nodes[i]`, and stands for `centre` + `scale`·θ[i]."""
+    """A chain's θ[i] is the graph's area `nodes[i]`, and stands for `centre` + `scale`·θ[i].
+
+    After the areas, θ holds the coefficients β of the covariates X, which are divided by
+    `covariate_scale`. `field` is then [D, −DX], so that one draw moves θ and β together, and
+    `plain_field` is D. `y[j]` is the user's observation `source[j]`.
+    """
 
     field: Field
+    plain_field: Field
     nodes: np.ndarray
     y: np.ndarray
     area: np.ndarray
+    source: np.ndarray
     centre: float
     scale: float
+    covariate_scale: np.ndarray
 
 
 def prepare(
-    observations: Observations,
-    graph: Graph,
-    order: int,
-    standardize: bool,
-    operator: Any = None,
-    operator_rank: int | None = None,
-    elimination: np.ndarray | None = None,
+    given: Given, order: int, standardize: bool, elimination: np.ndarray | None = None
 ) -> Problem:
     """Leave out the components that hold no data, and put the rest in elimination order."""
-    own = operator is not None
-    matrix = (
-        operators.checked_operator(operator, graph) if own else graph.difference_operator(order)
-    )
-    components = _tied_components(matrix) if own else graph.components
+    graph, observations, own = given.graph, given.observations, given.operator is not None
+    matrix = graph.difference_operator(order) if given.operator is None else given.operator
+    components = tied_components(given)
     informed = np.unique(components[observations.node])
     nodes = np.flatnonzero(np.isin(components, informed))
     matrix = matrix[:, nodes]
     matrix = matrix[np.flatnonzero(np.diff(matrix.indptr))]
+    ignores_level = np.all(abs(matrix.sum(axis=1)) <= 1e-12 * abs(matrix).sum(axis=1))
+    if given.covariates.size:
+        seen = np.unique(observations.node)
+        refuse_collinear(given.covariates.iloc[seen], components[seen] if ignores_level else None)
 
-    rank = _own_rank(matrix, operator_rank) if own else len(nodes) - len(informed)
-    field = Field(matrix, rank, elimination)
-    nodes = nodes[field.order]
+    rank = _own_rank(matrix, given.operator_rank) if own else len(nodes) - len(informed)
+    plain_field = Field(matrix, rank, elimination)
+    nodes = nodes[plain_field.order]
+    field, covariate_scale = _with_covariates(plain_field, given.covariates.to_numpy()[nodes])
     position = np.empty(len(graph), int)
     position[nodes] = np.arange(len(nodes))
     area = position[observations.node]
@@ -59,12 +64,24 @@ def prepare(
         _check_identified(field, area)
 
     # Sorted, so that the order of a table's rows cannot change the draws.
-    by_area = np.lexsort((observations.value, area))
-    y = observations.value[by_area]
-    ignores_level = np.all(abs(matrix.sum(axis=1)) <= 1e-12 * abs(matrix).sum(axis=1))
+    source = np.lexsort((observations.value, area))
+    y = observations.value[source]
     centre = float(np.median(y)) if ignores_level else 0.0
     scale = _robust_scale(y, centre) if standardize else 1.0
-    return Problem(field, nodes, (y - centre) / scale, area[by_area], centre, scale)
+    y = (y - centre) / scale
+    return Problem(
+        field, plain_field, nodes, y, area[source], source, centre, scale, covariate_scale
+    )
+
+
+def _with_covariates(field: Field, covariates: np.ndarray) -> tuple[Field, np.ndarray]:
+    if not covariates.size:
+        return field, np.empty(0)
+    scale = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), 1.0)
+    columns = sparse.csr_array(field.operator @ (covariates / -scale))
+    operator = sparse.hstack([field.operator, columns], format="csr")
+    # β ties all areas together, and causes no further fill only if it is eliminated last.
+    return Field(operator, field.rank, np.arange(operator.shape[1])), scale
 
 
 def _robust_scale(y: np.ndarray, centre: float) -> float:
@@ -73,8 +90,10 @@ def _robust_scale(y: np.ndarray, centre: float) -> float:
     return _MAD_TO_SD * float(np.median(deviations)) if len(deviations) else abs(centre) or 1.0
 
 
-def _tied_components(operator: sparse.csr_array) -> np.ndarray:
+def tied_components(given: Given) -> np.ndarray:
     """Label the areas, alike where a chain of the operator's rows ties them together."""
+    if (operator := given.operator) is None:
+        return given.graph.components
     first_in_row = np.repeat(operator.indices[operator.indptr[:-1]], np.diff(operator.indptr))
     shape = (operator.shape[1],) * 2
     ties = sparse.coo_array((np.ones(operator.nnz), (first_in_row, operator.indices)), shape)

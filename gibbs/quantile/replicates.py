@@ -9,23 +9,24 @@ from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.priors import Prior
 from gibbs.quantile.chains import kept_draws, start_run
-from gibbs.quantile.observations import join_to_graph
+from gibbs.quantile.fit import Fit
+from gibbs.quantile.given import check_given
 from gibbs.quantile.problem import prepare
+from gibbs.quantile.record import describe
 from gibbs.quantile.settings import Settings
+from gibbs.quantile.storage import Stored
 
 
-def sample_replicates(
+def smooth_replicates(
     data_sets: Sequence[np.ndarray],
     seeds: Sequence[int],
     graph: Graph,
     prior: Prior,
     settings: Settings,
-) -> np.ndarray:
-    """θ as (data set, chain, draw, level, area): each as `gibbs.smooth` gives it at its seed."""
-    problems = [
-        prepare(join_to_graph(y, graph), graph, settings.order, settings.standardize)
-        for y in data_sets
-    ]
+) -> list[Fit]:
+    """For each data set, the fit that `gibbs.smooth` gives at its seed."""
+    givens = [check_given(y, graph) for y in data_sets]
+    problems = [prepare(given, settings.order, settings.standardize) for given in givens]
     first = problems[0]
     for problem in problems:
         if not (
@@ -38,5 +39,10 @@ def sample_replicates(
     run = start_run(problems, seeds, len(graph), prior, settings, workers=1)
     with closing(run.store):
         run.extend(settings.draws, lambda done, total: None)
-        theta, _ = kept_draws(run, len(problems) * settings.chains)
-    return theta.reshape(len(problems), settings.chains, *theta.shape[1:])
+        draws = kept_draws(run, settings)
+    fits = []
+    for given, problem, seed, own in zip(givens, problems, seeds, draws, strict=True):
+        record = describe(given, problem, prior, settings)
+        record["settings"]["seed"] = seed
+        fits.append(Fit(Stored(own, graph, given.observations, record), workers=1))
+    return fits

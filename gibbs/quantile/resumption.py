@@ -15,8 +15,8 @@ from gibbs.engine.run import Progress, Run
 from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.quantile.fit import Fit, load
+from gibbs.quantile.given import Given, check_given
 from gibbs.quantile.identity import differences, fingerprint
-from gibbs.quantile.observations import Observations, join_to_graph
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.settings import Settings
 
@@ -28,16 +28,14 @@ class Resumption:
         self,
         path: str | os.PathLike[str] | None,
         seconds: float,
-        observations: Observations,
-        graph: Graph,
-        operator: Any,
+        given: Given,
         settings: Settings,
     ) -> None:
         if not (isinstance(seconds, int | float) and seconds >= 0):
             raise InputError(f"checkpoint_every must be a number of seconds, not {seconds!r}.")
         self._path = None if path is None else Path(path)
         self._seconds, self._settings = seconds, settings
-        self._data = fingerprint(observations, graph, operator) if self._path else ""
+        self._data = fingerprint(given) if self._path else ""
         self._header = checkpoint.read_header(self._path) if self._path else None
         self.elimination: np.ndarray | None = None
         if header := self._header:
@@ -62,7 +60,7 @@ class Resumption:
         header = {
             "data": self._data,
             "settings": asdict(self._settings),
-            "elimination": problem.field.order.tolist(),
+            "elimination": problem.plain_field.order.tolist(),
         }
 
         def save() -> None:
@@ -84,11 +82,11 @@ class Resumption:
 def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) -> Fit:
     """The saved fit, if `gibbs.smooth` with these arguments would only make it again."""
     fit, names = load(path), {field.name for field in fields(Settings)}
+    record, given = fit._stored.record, check_given(y, graph, arguments.get("covariates"))
+    if arguments.get("order") == "auto" and fit.order_losses:
+        arguments = {**arguments, "order": fit.settings["order"]}
     settings = Settings(**{name: value for name, value in arguments.items() if name in names})
-    stored = fingerprint(fit._stored.observations, fit.graph)
-    changed = differences(
-        stored, fit.settings, fingerprint(join_to_graph(y, graph), graph), settings
-    )
+    changed = differences(record["data"], fit.settings, fingerprint(given), settings)
     if changed or fit.interrupted:
         raise InputError(
             f"{path} cannot be resumed: {changed or 'its checkpoint is gone'}. "

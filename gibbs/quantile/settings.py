@@ -10,8 +10,8 @@ from gibbs import defaults
 from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 
-_MINIMUMS = {"order": 0, "chains": 1, "warmup": 0, "draws": 1, "thin": 1, "seed": 0}
-_ONLY_CHOICES = {"model": "separate", "intervals": "posterior"}
+_MINIMUMS = {"chains": 1, "warmup": 0, "draws": 1, "thin": 1, "seed": 0}
+_CHOICES = {"model": ("separate", "joint"), "intervals": ("calibrated", "posterior")}
 _DEFAULT_GROWTH = 10
 
 
@@ -21,7 +21,7 @@ class Settings:
 
     quantiles: Any = defaults.QUANTILES
     prior: str = defaults.PRIOR
-    order: int = defaults.ORDER
+    order: Any = defaults.ORDER
     chains: int = defaults.CHAINS
     warmup: int = defaults.WARMUP
     draws: int = defaults.DRAWS
@@ -38,9 +38,13 @@ class Settings:
         self.quantiles = _levels(self.quantiles)
         for name, minimum in _MINIMUMS.items():
             setattr(self, name, whole_number(getattr(self, name), name, minimum))
-        for name, choice in _ONLY_CHOICES.items():
-            if getattr(self, name) != choice:
-                raise InputError(f"{name} must be {choice!r}, not {getattr(self, name)!r}.")
+        if not isinstance(self.order, str):
+            self.order = whole_number(self.order, "order", 0)
+        elif self.order != "auto":
+            raise InputError(f"order must be auto, or a whole number from 0, not {self.order!r}.")
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r}.")
         if self.standardize not in (True, False):
             raise InputError(f"standardize must be True or False, not {self.standardize!r}.")
         self.standardize = bool(self.standardize)

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,20 +12,20 @@ from threadpoolctl import threadpool_limits
 
 from gibbs import defaults
 from gibbs.engine.backends import check_backend
-from gibbs.engine.resources import usable_cores
+from gibbs.engine.resources import count_workers
 from gibbs.engine.run import Progress, Run
-from gibbs.errors import FitWarning, InputError, examples
+from gibbs.errors import FitWarning
 from gibbs.graph import Graph
-from gibbs.graph.checks import whole_number
 from gibbs.priors import Prior, find_prior
-from gibbs.priors.published import Published
 from gibbs.quantile.chains import kept_draws, start_run
 from gibbs.quantile.fit import Fit
-from gibbs.quantile.observations import join_to_graph
-from gibbs.quantile.problem import Problem, prepare
+from gibbs.quantile.given import check_given
+from gibbs.quantile.problem import prepare
+from gibbs.quantile.record import describe
 from gibbs.quantile.resumption import Resumption
 from gibbs.quantile.settings import Settings
 from gibbs.quantile.storage import Stored
+from gibbs.quantile.validation import choose_order
 
 
 def smooth(
@@ -35,7 +34,7 @@ def smooth(
     quantiles: float | Sequence[float] = defaults.QUANTILES,
     *,
     prior: str | Prior = defaults.PRIOR,
-    order: int = defaults.ORDER,
+    order: int | str = defaults.ORDER,
     chains: int = defaults.CHAINS,
     warmup: int = defaults.WARMUP,
     draws: int = defaults.DRAWS,
@@ -44,6 +43,7 @@ def smooth(
     standardize: bool = True,
     model: str = defaults.MODEL,
     intervals: str = defaults.INTERVALS,
+    covariates: Any = None,
     operator: Any = None,
     operator_rank: int | None = None,
     target_ess: float | None = None,
@@ -64,16 +64,22 @@ def smooth(
             DataFrame indexed by id, where ids may repeat. NaN is a missing value.
         graph: The areas and their neighbours.
         quantiles: Levels between 0 and 1.
-        prior: horseshoe, laplace, normal, horseshoe-published or laplace-published.
-        order: The paper's k. 0 favours flat patches, 1 and above smoother trends.
-        chains: Chains for each level.
+        prior: horseshoe, laplace, normal, horseshoe-published, laplace-published, or your own
+            `gibbs.extending.Prior`.
+        order: The paper's k. 0 favours flat patches, 1 and above smoother trends. "auto"
+            chooses 0, 1 or 2 by cross-validation.
+        chains: Chains for each level, or in all for the joint model.
         warmup: Sweeps discarded at the start of each chain.
         draws: Draws kept from each chain.
         thin: Sweeps for each kept draw.
         seed: With a chain's number and level, this fixes the chain's draws.
         standardize: Fit on a robust unit scale and transform back, so that units do not matter.
-        model: "separate": each level has its own posterior.
-        intervals: "posterior": the 2.5% and 97.5% points of the draws.
+        model: "separate": each level has its own posterior. "joint": one location and scale model
+            gives every level. It is more accurate where the noise is continuous and has one shape.
+        intervals: "posterior": the 2.5% and 97.5% points of the draws. "calibrated": the same,
+            corrected for the asymmetric Laplace being only a working likelihood.
+        covariates: A DataFrame indexed by id, or an array in the graph's order, with a value for
+            every area. The prior then smooths what their linear effects leave over.
         operator: Your own matrix D, with a column for each area, in place of `order`.
         operator_rank: Its rank, needed only where that is too costly to compute.
         target_ess: Keep more draws until every θ and τ has this effective sample size.
@@ -94,35 +100,30 @@ def smooth(
         model, intervals, backend, target_ess, max_draws,
     )  # fmt: skip
     check_backend(backend)
-    workers = usable_cores() if workers is None else whole_number(workers, "workers", 1)
-    if operator is None and operator_rank is not None:
-        raise InputError("operator_rank describes your own operator. Give operator too.")
-    observations = join_to_graph(y, graph)
-    resumption = Resumption(checkpoint, checkpoint_every, observations, graph, operator, settings)
-    problem = prepare(
-        observations, graph, settings.order, standardize,
-        operator, operator_rank, resumption.elimination,
-    )  # fmt: skip
-    run = start_run([problem], [settings.seed], len(graph), shrinkage, settings, workers)
+    workers = count_workers(workers)
+    given = check_given(y, graph, covariates, operator, operator_rank)
+    with threadpool_limits(1), _reporter(progress) as report:
+        choice = {}
+        if settings.order == "auto":
+            settings.order, losses = choose_order(given, shrinkage, settings, workers, report)
+            choice = {"order_losses": losses}
+        resumption = Resumption(checkpoint, checkpoint_every, given, settings)
+        problem = prepare(given, settings.order, standardize, resumption.elimination)
+        run = start_run([problem], [settings.seed], len(graph), shrinkage, settings, workers)
+        record = describe(given, problem, shrinkage, settings) | choice
 
-    def fit_so_far(interrupted: bool = False) -> Fit:
-        record = {
-            "settings": {**asdict(settings), "order": settings.order if operator is None else None},
-            "standardization": {"centre": problem.centre, "scale": problem.scale},
-            "notes": list(_notes(problem, graph, shrinkage)),
-            "interrupted": interrupted,
-        }
-        draws = kept_draws(run, settings.chains)
-        return Fit(Stored(*draws, graph, observations, record), workers)
+        def fit_so_far(**changes: bool) -> Fit:
+            (draws,) = kept_draws(run, settings)
+            return Fit(Stored(draws, graph, given.observations, record | changes), workers)
 
-    with closing(run.store), threadpool_limits(1), _reporter(progress) as report:
-        try:
-            with resumption.guard(run, problem, report) as between_rounds:
-                fit = _sample(run, settings, between_rounds, fit_so_far)
-        except KeyboardInterrupt:
-            if not run.kept:
-                raise
-            fit = fit_so_far(interrupted=True)
+        with closing(run.store):
+            try:
+                with resumption.guard(run, problem, report) as between_rounds:
+                    fit = _sample(run, settings, between_rounds, fit_so_far)
+            except KeyboardInterrupt:
+                if not run.kept:
+                    raise
+                fit = fit_so_far(interrupted=True)
     with suppress(KeyboardInterrupt):  # The diagnostics can wait; the draws must not be lost.
         for message in fit.warnings:
             warnings.warn(message, FitWarning, stacklevel=2)
@@ -153,18 +154,3 @@ def _reporter(progress: bool | Progress) -> Iterator[Progress]:
             yield report
     else:
         yield progress if callable(progress) else lambda done, total: None
-
-
-def _notes(problem: Problem, graph: Graph, prior: Prior) -> Iterator[str]:
-    missing = np.delete(np.array(graph.ids, object), problem.nodes)
-    if len(missing):
-        yield (
-            f"No estimate for {len(missing):,} of the areas, which neither have data nor are "
-            f"connected to an area that has: {examples(missing)}."
-        )
-    if isinstance(prior, Published) and problem.field.rows > problem.field.size:
-        yield (
-            f"The {prior.name} prior has no proper posterior with more differences "
-            f"({problem.field.rows:,}) than areas ({problem.field.size:,}), so its scales drift to "
-            f"their clamps. Use {prior.name.removesuffix('-published')}, or an odd order."
-        )

@@ -14,14 +14,27 @@ from gibbs.graph import Graph
 from gibbs.quantile.observations import Observations
 
 FORMAT_VERSION = 1
-_SCALAR_GROUPS = {
-    "global_scale": "posterior",
-    "noise_scale": "posterior",
-    "floor_share": "sample_stats",
-    "skipped": "sample_stats",
-}
 # Not "quantile": xarray's own quantile method needs that name for its result.
-_DRAW_AXES = ("chain", "draw", "level")
+_BY_LEVEL = ("chain", "draw", "level")
+# Each variable's group and axes. Every fit has the first five.
+_LAYOUT = {
+    "theta": ("posterior", (*_BY_LEVEL, "id")),
+    "global_scale": ("posterior", _BY_LEVEL),
+    "noise_scale": ("posterior", _BY_LEVEL),
+    "floor_share": ("sample_stats", _BY_LEVEL),
+    "skipped": ("sample_stats", _BY_LEVEL),
+    "coefficient": ("posterior", (*_BY_LEVEL, "covariate")),
+    "location": ("posterior", ("chain", "draw", "id")),
+    "scale": ("posterior", ("chain", "draw", "id")),
+    "error_weight": ("posterior", ("chain", "draw", "component")),
+    "error_mean": ("posterior", ("chain", "draw", "component")),
+    "error_sd": ("posterior", ("chain", "draw", "component")),
+    "spread": ("calibration", ("level", "id")),
+    "lower": ("calibration", ("level", "id")),
+    "upper": ("calibration", ("level", "id")),
+    "coefficient_spread": ("calibration", ("level",)),
+}
+SURFACES = ("theta", "location", "scale")  # which may be too large for memory
 
 Group = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
@@ -29,8 +42,7 @@ Group = dict[str, tuple[tuple[str, ...], np.ndarray]]
 class Stored(NamedTuple):
     """All that a fit holds. `record` is plain JSON."""
 
-    theta: np.ndarray
-    scalars: dict[str, np.ndarray]
+    variables: dict[str, np.ndarray]
     graph: Graph
     observations: Observations
     record: dict[str, Any]
@@ -47,20 +59,24 @@ def attributes(stored: Stored) -> dict[str, Any]:
 
 def groups(stored: Stored) -> dict[str, Group]:
     """Each group's variables, as (dimensions, values). Coordinates bear their dimension's name."""
-    labels = *map(np.arange, stored.theta.shape[:2]), stored.record["settings"]["quantiles"]
-    axes: Group = {a: ((a,), np.asarray(v)) for a, v in zip(_DRAW_AXES, labels, strict=True)}
-    ids = np.array(stored.graph.ids, object)
-    tree: dict[str, Group] = {
-        "posterior": {**axes, "id": (("id",), ids), "theta": ((*_DRAW_AXES, "id"), stored.theta)},
-        "sample_stats": {**axes},
-        "observed_data": {"y": (("observation",), stored.observations.value)},
-        "constant_data": {
-            "position": (("observation",), stored.observations.node),
-            "edges": (("edge", "end"), stored.graph.edges),
-        },
+    chains, draws = stored.variables["theta"].shape[:2]
+    labels = {
+        "chain": np.arange(chains),
+        "draw": np.arange(draws),
+        "level": np.array(stored.record["settings"]["quantiles"]),
+        "id": np.array(stored.graph.ids, object),
+        "covariate": np.array(stored.record["covariates"], object),
     }
-    for name, group in _SCALAR_GROUPS.items():
-        tree[group][name] = _DRAW_AXES, stored.scalars[name]
+    tree: dict[str, Group] = {}
+    for name, (group, axes) in _LAYOUT.items():
+        if name in stored.variables:
+            coordinates = {axis: ((axis,), labels[axis]) for axis in axes if axis in labels}
+            tree.setdefault(group, {}).update({**coordinates, name: (axes, stored.variables[name])})
+    tree["observed_data"] = {"y": (("observation",), stored.observations.value)}
+    tree["constant_data"] = {
+        "position": (("observation",), stored.observations.node),
+        "edges": (("edge", "end"), stored.graph.edges),
+    }
     return tree
 
 
@@ -84,7 +100,7 @@ def write(stored: Stored, path: str | os.PathLike[str]) -> None:
             for name, (axes, values) in variables.items():
                 dtype = h5py.string_dtype() if values.dtype == object else values.dtype
                 variable = group.create_variable(name, axes, dtype)
-                if name == "theta":
+                if name in SURFACES:
                     for part, slab in slabs(values, axis=1):
                         if not handle.error:
                             variable[:, part] = slab
@@ -105,8 +121,11 @@ def read(path: str | os.PathLike[str]) -> Stored:
                 )
             ids = np.array(file["posterior/id"].asstr()[:], object)
             return Stored(
-                _read_or_map(file["posterior/theta"], path),
-                {name: file[group][name][...] for name, group in _SCALAR_GROUPS.items()},
+                {
+                    name: _read_or_map(file[group][name], path)
+                    for name, (group, _) in _LAYOUT.items()
+                    if name == "theta" or f"{group}/{name}" in file
+                },
                 Graph.from_edges(ids[file["constant_data/edges"][...]], ids=ids),
                 Observations(file["observed_data/y"][...], file["constant_data/position"][...]),
                 json.loads(file.attrs["record"]),

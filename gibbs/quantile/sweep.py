@@ -1,67 +1,73 @@
-"""The sweep of quantile trend filtering, for one batch of lanes."""
+"""The sweep of the separate model, in which each lane fits one quantile level."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gibbs.engine.backends import BACKENDS
-from gibbs.engine.blocks import Block, Sampler, State
+from gibbs.engine.blocks import Block, State
 from gibbs.engine.field import Field
 from gibbs.engine.random import Random
-from gibbs.engine.surface import surface_block
+from gibbs.engine.surface import OVERRELAXATION, surface_block
 from gibbs.priors.base import Prior
-from gibbs.priors.horseshoe import Horseshoe
+from gibbs.priors.horseshoe import Horseshoe, site_block
 from gibbs.priors.published import MIXING_FLOOR, Published
-from kernels import asymmetric_laplace, shrinkage
+from kernels import asymmetric_laplace
 from kernels.jit import lane_array
 
 NOISE_PRIOR = 1.0, 1.0  # s ~ IG(shape, scale)
-_OVERRELAXATION = -0.8
 _CHUNK = 128  # observations whose random numbers are made together, within the fastest cache
 
 
 class Data(NamedTuple):
-    """Each lane's observations and quantile level. Observation j belongs to θ[`area[j]`]."""
+    """Each lane's observations and quantile level. Observation j belongs to θ[`area[j]`].
+
+    A lane leaves out the observations that are NaN in it. `sizes` counts the others, and
+    `spread` their mean absolute deviation.
+    """
 
     y: np.ndarray
     area: np.ndarray
     level: np.ndarray
+    sizes: np.ndarray
+    spread: np.ndarray
 
 
 def lane_data(y: np.ndarray, area: np.ndarray, levels: list[float]) -> Data:
     """`y` has one column for each lane, or one for all."""
-    data = Data(lane_array(len(y), len(levels)), area.astype(np.int32), lane_array(1, len(levels)))
-    data.y[:], data.level[:] = y, levels
-    return data
+    values, level = lane_array(len(y), len(levels)), lane_array(1, len(levels))
+    values[:], level[:] = y, levels
+    seen = [column[~np.isnan(column)] for column in values.T]
+    spread = np.array([np.abs(column - np.median(column)).mean() or 1.0 for column in seen])
+    return Data(values, area.astype(np.int32), level, np.array([list(map(len, seen))]), spread)
 
 
-def build_sampler(
-    field: Field, data: Data, prior: Prior, random: Random, warmup: int, backend: str = "builtin"
-) -> Sampler:
+def separate_sweep(
+    field: Field, data: Data, prior: Prior, random: Random, backend: str = "builtin"
+) -> list[Block]:
     sweep = _printed_sweep if isinstance(prior, Published) else _valid_sweep
-    return Sampler(sweep(field, data, prior, random, backend), random, warmup)
+    return sweep(field, data, prior, random, backend)
 
 
 def _valid_sweep(
     field: Field, data: Data, prior: Prior, random: Random, backend: str
 ) -> list[Block]:
     # A block that integrates z or w out must be followed by a draw of it, before any block uses it.
-    typical = np.array([np.quantile(y, p) for y, p in zip(data.y.T, data.level[0], strict=True)])
-    spread = np.array([np.abs(y - np.median(y)).mean() or 1.0 for y in data.y.T])
-    start = typical + spread * random.normal(field.size)
+    typical = np.array(list(map(np.nanquantile, data.y.T, data.level[0])))
+    start = typical + data.spread * random.normal(field.size)
     factor = BACKENDS[backend](field, random.width)
     information = data.level * (1 - data.level)
     # Site moves free θ where its own data hold it, and τ then follows. Where data are thin, or the
     # prior has no such moves, time is better spent on integrating θ out.
     horseshoe = isinstance(prior, Horseshoe)
     passes, collapse_every = (2, 5) if horseshoe and len(data.y) >= 2 * field.size else (1, 2)
-    sites = [_site_block(field, data, spread, passes)] if horseshoe else []
+    sites = [_site_block(field, data, passes)] if horseshoe else []
     return [
         _mixing_block(field, data),
-        surface_block(field, factor, start, information, _OVERRELAXATION, collapse_every),
+        surface_block(field, factor, start, information, OVERRELAXATION, collapse_every),
         *sites,
         *prior.blocks(field, random.width),
-        _noise_block(data, spread),
+        _noise_block(data),
     ]
 
 
@@ -89,25 +95,27 @@ def _mixing_block(field: Field, data: Data, printed_floor: float = 0.0) -> Block
 
     # The sums at z = 1 and θ = 0, where the printed sweep starts.
     precision, pull = np.zeros((2, field.size, data.y.shape[1]))
-    weight = data.level * (1 - data.level) / 2
+    weight = ~np.isnan(data.y) * data.level * (1 - data.level) / 2
     np.add.at(precision, data.area, weight)
-    np.add.at(pull, data.area, weight * data.y + data.level - 0.5)
+    np.add.at(pull, data.area, np.nan_to_num(weight * data.y + data.level - 0.5))
     owns = {"data_precision": precision, "data_pull": pull, "data_energy": np.zeros(1)}
     return Block("mixing weights", update, owns)
 
 
-def _noise_block(data: Data, start: np.ndarray) -> Block:
+def _noise_block(data: Data) -> Block:
+    shape = data.sizes + NOISE_PRIOR[0]
+
     def update(state: State) -> None:
         asymmetric_laplace.draw_noise_scale(
-            state.random.streams, data.y, data.area, state.theta, data.level, *NOISE_PRIOR,
+            state.random.streams, data.y, data.area, state.theta, data.level, shape, NOISE_PRIOR[1],
             state.noise_scale, state.global_variance,
         )  # fmt: skip
 
-    return Block("noise scale", update, owns={"noise_scale": start})
+    return Block("noise scale", update, owns={"noise_scale": data.spread})
 
 
 def _printed_noise_block(field: Field, data: Data) -> Block:
-    shape = (field.size + 3 * len(data.y)) / 2 + NOISE_PRIOR[0]
+    shape = (field.size + 3 * data.sizes) / 2 + NOISE_PRIOR[0]
 
     def update(state: State) -> None:
         asymmetric_laplace.draw_noise_scale_as_printed(
@@ -118,19 +126,13 @@ def _printed_noise_block(field: Field, data: Data) -> Block:
     return Block("noise scale", update, owns={"noise_scale": 1.0})
 
 
-def _site_block(field: Field, data: Data, step: np.ndarray, passes: int) -> Block:
-    """Metropolis steps on one θ at a time, free of the z and w that tie it to where it is."""
-    shift, hurdle = (lane_array(field.size, len(step)) for _ in range(2))
+def _site_block(field: Field, data: Data, passes: int) -> Block:
+    """With z integrated out too."""
 
-    def update(state: State) -> None:
-        for _ in range(passes):
-            asymmetric_laplace.propose_site_shifts(
-                state.random.streams, data.y, data.area, state.theta, data.level, state.noise_scale,
-                state.site_step, shift, hurdle,
-            )  # fmt: skip
-            shrinkage.settle_site_shifts(
-                shift, hurdle, state.local_rate, state.global_variance, state.noise_scale,
-                *field.by_column, state.tuning, state.theta, state.contrast, state.site_step,
-            )  # fmt: skip
+    def propose(state: State, shift: np.ndarray, hurdle: np.ndarray) -> None:
+        asymmetric_laplace.propose_site_shifts(
+            state.random.streams, data.y, data.area, state.theta, data.level, state.noise_scale,
+            state.site_step, shift, hurdle,
+        )  # fmt: skip
 
-    return Block("single sites", update, owns={"site_step": np.tile(step, (field.size, 1))})
+    return site_block(field, propose, data.spread, passes)

@@ -78,13 +78,13 @@ def test_every_option_of_the_function_is_a_flag_with_the_same_default():
             "checkpoint",
             "progress",
         ):
-            assert flags[name].default == option.default, name
+            assert str(flags[name].default) == str(option.default), name
 
 
 def test_flags_reach_the_function(run, monkeypatch):
     given = {}
 
-    def refuse(y, graph, progress, checkpoint, **settings):
+    def refuse(y, graph, progress, checkpoint, covariates, **settings):
         given.update(settings)
         raise gibbs.InputError("far enough")
 
@@ -97,6 +97,41 @@ def test_flags_reach_the_function(run, monkeypatch):
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in settings.items())
     run(f"{STEP} {flags} --quantiles 0.25,0.75 --no-standardize")
     assert given == {**settings, "quantiles": [0.25, 0.75], "standardize": False}
+
+
+def test_covariates_an_automatic_order_and_questions_asked_afterwards(run):
+    data = pd.read_csv("data.csv", dtype={"id": str})
+    data["odd"] = data["id"].astype(int) % 2
+    data.assign(y=data["y"] + 2 * data["odd"]).to_csv("data.csv", index=False)
+    pd.DataFrame({"id": IDS, "x": range(8), "north": 0}).to_csv("areas.csv", index=False)
+    command = f"{STEP} {SHORT} --areas areas.csv --xy x,north --covariates odd --order auto"
+    assert run(command)[0] == 0 and written() == RESULTS | {"coefficients.csv"}
+    np.testing.assert_allclose(pd.read_csv("out/coefficients.csv")["mean"], 2, atol=1.2)
+    assert list(record()["order_losses"]) == ["0", "1", "2"]
+
+    status, out, err = run(f"{command} --resume --threshold 7 --jump 5 --rearrange")
+    assert status == 0 and "Sampling had finished" in err and "hot spots: 4; jumps: 1" in out
+    assert written() >= {"hot_spots.csv", "jumps.csv", "risk.png"}
+    assert (
+        pd.read_csv("out/jumps.csv", dtype=str).query("jump == 'True'")["to"].tolist() == ["04"] * 2
+    )
+    assert "differ" in run(f"{command.replace('odd', 'x')} --resume")[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--covariates y", "second, different value of 'y'"),
+        ("--covariates z", "'z'"),
+        ("--jump 0", "positive"),
+        ("--threshold nan", "threshold"),
+        ("--fdr 5", "fdr"),
+        ("--order best", "auto"),
+    ],
+)
+def test_bad_questions_are_refused_before_sampling(run, flags, message):
+    status, _, err = run(f"{STEP} {flags}")
+    assert status == 2 and message in err and "Sampling" not in err
 
 
 def test_each_warning_is_printed_once_and_recorded(run, recwarn):

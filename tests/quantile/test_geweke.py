@@ -4,63 +4,33 @@ The prior can be simulated when D is square and invertible: a tree's differences
 for the level, or a Laplacian plus the identity.
 """
 
-import numpy as np
 import pytest
 from scipy import sparse
 
 from gibbs import Graph
 from gibbs.engine.field import Field
-from gibbs.engine.geweke import geweke_test
-from gibbs.engine.random import Random
 from gibbs.priors import PRIORS
 from gibbs.priors.base import Prior, global_block
 from gibbs.priors.horseshoe import horseshoe_block
 from gibbs.quantile import sweep
+from gibbs.quantile.prior_check import check_on, tree_operator
 
-LEVELS = np.array([0.1, 0.5, 0.7, 0.9] * 2)
-AREA = np.array([0, 0, 1, 3, 3])
-TREE = Graph.from_edges([(0, 1), (1, 2), (1, 3)])
 OPERATORS = {
-    "tree": sparse.vstack([TREE.difference_operator(0), sparse.eye_array(1, 4)], format="csr"),
+    "tree": tree_operator(),
     "cycle": sparse.csr_array(Graph.lattice(2, 2).difference_operator(1) + sparse.eye_array(4)),
 }
 RARE = 1e-4
 
 
 def smallest_p_value(prior, operator="tree", rank=4):
-    field = Field(OPERATORS[operator], rank)
-    data = sweep.lane_data(np.arange(5.0)[:, None], AREA, LEVELS)
-    sampler = sweep.build_sampler(field, data, prior, Random(1, [(i,) for i in range(8)]), warmup=0)
-    inverse = np.linalg.inv(field.operator.toarray())
-
-    def draw_prior(rng, state):
-        state.noise_scale = 1 / rng.gamma(1, size=8)
-        state.global_variance = rng.standard_cauchy(8) ** 2
+    def draw_scales(rng, state):
         if prior.name == "horseshoe":
             state.local_rate = rng.gamma(0.5, size=(4, 8))
             state.local_precision = rng.gamma(0.5, 1 / state.local_rate)
         elif prior.name == "laplace":
             state.local_precision = 1 / rng.exponential(2, (4, 8))
-        variance = state.global_variance * state.noise_scale / state.local_precision
-        state.contrast = rng.normal(0, np.sqrt(variance))
-        state.theta = inverse @ state.contrast
 
-    def draw_data(rng, state):
-        above, below = rng.exponential(size=(2, 5, 8))
-        data.y[:] = state.theta[AREA] + state.noise_scale * (above / LEVELS - below / (1 - LEVELS))
-
-    def statistics(state):
-        variance = state.global_variance * state.noise_scale / state.local_precision
-        return {
-            "s": state.noise_scale,
-            "tau": state.global_variance,
-            "w": state.local_precision.prod(axis=0),
-            "signed theta": state.theta[0] * np.sign(LEVELS - 0.4),
-            "unobserved theta": np.abs(state.theta[2]),
-            "standardised roughness": np.sum(state.contrast**2 / variance, axis=0),
-        }
-
-    return min(geweke_test(sampler, draw_prior, draw_data, statistics).values())
+    return min(check_on(Field(OPERATORS[operator], rank), prior, draw_scales, seed=0).values())
 
 
 @pytest.mark.parametrize("operator", OPERATORS)

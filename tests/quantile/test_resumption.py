@@ -9,7 +9,7 @@ import pytest
 import gibbs
 from gibbs import Graph, InputError
 from gibbs.priors import PRIORS
-from gibbs.quantile.replicates import sample_replicates
+from gibbs.quantile.replicates import smooth_replicates
 from gibbs.quantile.settings import Settings
 
 GRAPH = Graph.lattice(3, 4)
@@ -59,6 +59,14 @@ def test_a_resumed_fit_is_the_uninterrupted_one_even_on_other_workers(path, prio
     np.testing.assert_array_equal(resumed.draws, smooth(prior=prior).draws)
 
 
+@pytest.mark.parametrize("model", ["separate", "joint"])
+def test_so_is_one_with_covariates(path, model):
+    settings = {"model": model, "covariates": np.arange(12) ** 2}
+    crash_after(80, path, **settings)
+    resumed, first = first_report(path, workers=2, **settings)
+    assert first > 80 and resumed.to_datatree().identical(smooth(**settings).to_datatree())
+
+
 def test_resuming_draws_on_disk_after_target_ess_has_extended_the_run(path, backend, monkeypatch):
     monkeypatch.setattr("gibbs.engine.draws._MOST_IN_MEMORY", 0)
     monkeypatch.setattr("gibbs.engine.draws._SLAB_BYTES", 9000)
@@ -100,6 +108,7 @@ def test_a_signal_is_passed_on_only_after_a_checkpoint(path, number):
         ({"y": Y + 1e-9}, "data or the graph differ"),
         ({"graph": Graph.chain(12)}, "data or the graph differ"),
         ({"operator": np.eye(12)}, "data or the graph differ"),
+        ({"covariates": np.arange(12)}, "data or the graph differ"),
         ({"seed": 1}, "seed was 0, and is now 1"),
         ({"quantiles": [0.5]}, "quantiles was"),
     ],
@@ -132,6 +141,12 @@ def test_a_full_disk_leaves_the_last_checkpoint_usable(path, file_size_limit):
     np.testing.assert_array_equal(resumed.draws, smooth().draws)
 
 
+def test_a_joint_checkpoint_of_version_1_still_resumes(path):
+    shutil.copy(Path(__file__).parent / "fixtures" / "joint-checkpoint-v1.npz", path)
+    fit, first = first_report(path, model="joint", covariates=np.arange(12) ** 2)
+    assert first > 36 and np.isfinite(fit.draws).all()
+
+
 def test_checkpoint_version_1_still_resumes(path):
     shutil.copy(Path(__file__).parent / "fixtures" / "checkpoint-v1.npz", path)
     with np.load(path) as stored:
@@ -144,8 +159,8 @@ def test_checkpoint_version_1_still_resumes(path):
 def test_data_sets_that_share_lanes_get_the_draws_they_would_get_alone():
     data_sets, seeds = [Y, 100 * Y[::-1], Y**2], [5, 6, 5]
     settings = Settings(chains=3, warmup=30, draws=40, thin=3)
-    together = sample_replicates(data_sets, seeds, GRAPH, PRIORS["horseshoe"], settings)
-    for draws, y, seed in zip(together, data_sets, seeds, strict=True):
-        np.testing.assert_array_equal(draws, smooth(y, seed=seed).draws)
+    together = smooth_replicates(data_sets, seeds, GRAPH, PRIORS["horseshoe"], settings)
+    for fit, y, seed in zip(together, data_sets, seeds, strict=True):
+        np.testing.assert_array_equal(fit.draws, smooth(y, seed=seed).draws)
     with pytest.raises(InputError, match="same number of values"):
-        sample_replicates([Y, Y[:, :2]], [0, 1], GRAPH, PRIORS["horseshoe"], settings)
+        smooth_replicates([Y, Y[:, :2]], [0, 1], GRAPH, PRIORS["horseshoe"], settings)

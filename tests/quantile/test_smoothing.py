@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 import gibbs
+from experiments.held_out import philadelphia
 from gibbs import FitWarning, Graph, InputError
 from gibbs.priors import PRIORS
 
@@ -232,13 +233,7 @@ def test_ctrl_c_keeps_the_draws_so_far():
 
 
 def test_philadelphia_held_out_loss_beats_each_areas_own_quantile(reference_data):
-    def read(name):
-        return pd.read_csv(reference_data / "philadelphia_crime" / name, dtype=str)
-
-    counts = read("counts.csv").pivot(index="id", columns="year", values="violent").astype(float)
-    y = np.log1p(counts.div(read("areas.csv").set_index("id")["land_km2"].astype(float), axis=0))
-    train, test = (y[list(map(str, range(first, 2019, 2)))] for first in (2010, 2011))
-    graph = Graph.from_edges(read("edges.csv"), ids=y.index)
+    train, test, graph = philadelphia()
     fit = smooth(train, graph, warmup=300, draws=400, workers=None)
 
     def loss(estimate, p):

@@ -15,8 +15,15 @@ Y = np.array([[1, 2, 1.5], [2, np.nan, 3], [8, 9, 7], [np.nan] * 3])
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
 
-def small_fit():
-    return gibbs.smooth(Y, GRAPH, [0.9, 0.5], warmup=50, draws=40, thin=1, workers=1)
+KINDS = {
+    "fit": {},
+    "covariate": {"covariates": [1, 3, 4, 0]},
+    "joint": {"model": "joint", "covariates": [1, 3, 4, 0]},
+}
+
+
+def small_fit(**settings):
+    return gibbs.smooth(Y, GRAPH, [0.9, 0.5], warmup=50, draws=40, thin=1, workers=1, **settings)
 
 
 def assert_same(loaded, fit):
@@ -25,8 +32,9 @@ def assert_same(loaded, fit):
     assert (loaded.graph, loaded.warnings, loaded.missing) == (GRAPH, fit.warnings, ("NA",))
 
 
-def test_a_saved_fit_loads_whole(tmp_path):
-    fit = small_fit()
+@pytest.mark.parametrize("settings", KINDS.values(), ids=KINDS)
+def test_a_saved_fit_loads_whole(tmp_path, settings):
+    fit = small_fit(**settings)
     fit.save(tmp_path / "fit.nc")
     assert_same(gibbs.load(tmp_path / "fit.nc"), fit)
 
@@ -37,11 +45,12 @@ def test_a_graph_with_no_edges_is_saved(tmp_path):
     assert gibbs.load(tmp_path / "fit.nc").graph == graph
 
 
-def test_draws_on_disk_give_the_same_fit(tmp_path, monkeypatch):
-    in_memory = small_fit()
-    monkeypatch.setattr("gibbs.engine.draws._MOST_IN_MEMORY", 0)
+@pytest.mark.parametrize("settings", KINDS.values(), ids=KINDS)
+def test_draws_on_disk_give_the_same_fit(tmp_path, monkeypatch, settings):
     monkeypatch.setattr("gibbs.engine.draws._SLAB_BYTES", 3000)
-    streamed = small_fit()
+    in_memory = small_fit(**settings)
+    monkeypatch.setattr("gibbs.engine.draws._MOST_IN_MEMORY", 0)
+    streamed = small_fit(**settings)
     streamed.save(tmp_path / "fit.nc")
     for fit in (streamed, gibbs.load(tmp_path / "fit.nc")):
         assert isinstance(fit.draws, np.memmap)
@@ -58,16 +67,18 @@ def test_arviz_and_xarray_read_the_file(tmp_path):
     assert float(ess) == pytest.approx(ours, rel=1e-4)
 
 
-def test_format_version_1_still_opens():
+@pytest.mark.parametrize("kind", KINDS)
+def test_format_version_1_still_opens(kind):
     fixtures = Path(__file__).parent / "fixtures"
-    fit = gibbs.load(fixtures / "fit-v1.nc")
+    fit = gibbs.load(fixtures / f"{kind}-v1.nc")
     expected = pd.read_csv(
-        fixtures / "fit-v1.csv", dtype={"id": str}, keep_default_na=False, na_values=""
+        fixtures / f"{kind}-v1.csv", dtype={"id": str}, keep_default_na=False, na_values=""
     )
     pd.testing.assert_frame_equal(fit.summary()[expected.columns], expected, rtol=1e-4)
     assert (fit.graph, fit.quantiles, fit.missing) == (GRAPH, (0.9, 0.5), ("NA",))
     assert fit.to_datatree()["observed_data"]["y"].sum() == np.nansum(Y)
     assert fit.scales()["mean"].gt(0).all() and "No estimate" in fit.warnings[0]
+    assert len(fit.coefficients()) == (0 if kind == "fit" else 2)
 
 
 def test_unreadable_files(tmp_path):

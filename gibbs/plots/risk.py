@@ -1,0 +1,42 @@
+"""Rows of maps that show hot spots and jumps."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from gibbs.plots.layers import Layer
+from gibbs.plots.maps import MapRow, by_area, colour_scale
+
+_JUMP_COLOUR = "#ff4f30"
+
+
+def hot_spot_row(table: pd.DataFrame, layer: Layer, threshold: float, fdr: float) -> MapRow:
+    """`table` is `Fit.hot_spots()`."""
+    hot = by_area(table, "hot", layer).eq(True)
+
+    def mark(axes: Axes, level: float) -> dict[str, Artist]:
+        name = f"Hot spot, at {100 * fdr:g}% false discoveries"
+        return {name: layer.mark(axes, hot[level].to_numpy())}
+
+    chance, scale = by_area(table, "probability", layer), colour_scale(np.arange(2.0), "magma_r")
+    return MapRow(chance, scale, "{}: hot spots", f"Probability of exceeding {threshold:g}", mark)
+
+
+def jump_row(
+    table: pd.DataFrame, summary: pd.DataFrame, layer: Layer, size: float, label: str
+) -> MapRow:
+    """`table` is `Fit.jumps()`."""
+
+    def divide(axes: Axes, level: float) -> dict[str, Artist]:
+        edges = table[table["jump"] & (table["quantile"] == level)]
+        pairs = np.column_stack([layer.ids.get_indexer(edges[end]) for end in ("from", "to")])
+        lines = [line for a, b in pairs[(pairs >= 0).all(axis=1)] for line in layer.border(a, b)]
+        stroke = float(np.clip(15 / np.sqrt(len(layer.ids)), 0.4, 1.5))
+        axes.add_collection(LineCollection(lines, colors=_JUMP_COLOUR, linewidths=stroke))
+        return {f"Jump of more than {size:g}": Line2D([], [], color=_JUMP_COLOUR)}
+
+    mean = by_area(summary, "mean", layer)
+    return MapRow(mean, colour_scale(mean.to_numpy(), "viridis"), "{}: jumps", label, divide)

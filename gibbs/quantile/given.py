@@ -1,0 +1,34 @@
+"""All that a user gives for a fit, apart from its settings."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+from scipy import sparse
+
+from gibbs.errors import InputError
+from gibbs.graph import Graph
+from gibbs.graph.operators import checked_operator
+from gibbs.quantile.covariates import join_covariates
+from gibbs.quantile.observations import Observations, join_to_graph
+
+
+class Given(NamedTuple):
+    graph: Graph
+    observations: Observations
+    covariates: pd.DataFrame
+    operator: sparse.csr_array | None
+    operator_rank: int | None
+
+
+def check_given(
+    y: Any,
+    graph: Graph,
+    covariates: Any = None,
+    operator: Any = None,
+    operator_rank: int | None = None,
+) -> Given:
+    if operator is None and operator_rank is not None:
+        raise InputError("operator_rank describes your own operator. Give operator too.")
+    observations = join_to_graph(y, graph)
+    matrix = None if operator is None else checked_operator(operator, graph)
+    return Given(graph, observations, join_covariates(covariates, graph), matrix, operator_rank)

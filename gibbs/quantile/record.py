@@ -1,0 +1,53 @@
+"""What a fit says of itself, beside its draws."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gibbs.errors import examples
+from gibbs.priors import Prior
+from gibbs.priors.published import Published
+from gibbs.quantile.given import Given
+from gibbs.quantile.identity import fingerprint
+from gibbs.quantile.problem import Problem
+from gibbs.quantile.settings import Settings
+
+_MOST_TIED = 0.1
+
+
+def describe(given: Given, problem: Problem, prior: Prior, settings: Settings) -> dict[str, Any]:
+    """Plain JSON."""
+    order = settings.order if given.operator is None else None
+    return {
+        "settings": {**asdict(settings), "order": order},
+        "data": fingerprint(given),
+        "covariates": list(given.covariates.columns),
+        "standardization": {"centre": problem.centre, "scale": problem.scale},
+        "notes": list(_notes(given, problem, prior, settings)),
+        "interrupted": False,
+    }
+
+
+def _notes(given: Given, problem: Problem, prior: Prior, settings: Settings) -> Iterator[str]:
+    missing = np.delete(np.array(given.graph.ids, object), problem.nodes)
+    if len(missing):
+        yield (
+            f"No estimate for {len(missing):,} of the areas, which neither have data nor are "
+            f"connected to an area that has: {examples(missing)}."
+        )
+    if isinstance(prior, Published) and problem.field.rows > problem.field.size:
+        yield (
+            f"The {prior.name} prior has no proper posterior with more differences "
+            f"({problem.field.rows:,}) than areas ({problem.field.size:,}), so its scales drift to "
+            f"their clamps. Use {prior.name.removesuffix('-published')}, or an odd order."
+        )
+    if settings.model == "joint":
+        values, counts = np.unique(given.observations.value, return_counts=True)
+        if counts.max() > max(_MOST_TIED * counts.sum(), 2):
+            yield (
+                f"{counts.max() / counts.sum():.0%} of the values are {values[counts.argmax()]:g}. "
+                "The joint model takes the noise to be continuous, so its estimates and intervals "
+                "near that value are unreliable. Use the separate model."
+            )

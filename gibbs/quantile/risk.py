@@ -1,0 +1,63 @@
+"""Where risk is high: areas above a threshold, and edges where the surface jumps."""
+
+from numbers import Real
+
+import numpy as np
+
+from gibbs.engine.draws import slabs
+from gibbs.errors import InputError
+from gibbs.quantile.calibration import Posterior
+
+
+def check_question(size: float, name: str, fdr: float) -> None:
+    if not (isinstance(size, Real) and np.isfinite(float(size))):
+        raise InputError(f"{name} must be a number in the data's units, not {size!r}.")
+    if name != "threshold" and size <= 0:
+        raise InputError(f"{name} must be positive: the smallest difference that matters to you.")
+    if not (isinstance(fdr, Real) and 0 < float(fdr) < 1):
+        raise InputError(f"fdr must be between 0 and 1, such as 0.05, not {fdr!r}.")
+
+
+def exceedance(
+    theta: np.ndarray, raw: Posterior, threshold: float, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """The share of draws above the threshold, as (level, area).
+
+    Each side of the draws is first stretched from the mean, so that their bounds are those given.
+    """
+    mean = raw.mean
+    before = np.where(threshold > mean, raw.upper - mean, mean - raw.lower)
+    after = np.where(threshold > mean, upper - mean, mean - lower)
+    shrink = np.divide(before, after, out=np.ones_like(mean), where=(before > 0) & (before < after))
+    bar = threshold + (mean - threshold) * (1 - shrink)
+    above = sum((slab > bar).sum(axis=(0, 1)) for _, slab in slabs(theta, axis=1))
+    return np.where(np.isnan(mean), np.nan, above / (theta.shape[0] * theta.shape[1]))
+
+
+def jump_probability(
+    theta: np.ndarray, mean: np.ndarray, spread: np.ndarray, edges: np.ndarray, size: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each edge's mean difference, and the probability that it exceeds `size` in that direction."""
+    start, end = edges.T
+    difference = mean[:, end] - mean[:, start]
+    # One factor for both ends: two would pull apart areas that the prior has fused.
+    shared = (spread[:, start] + spread[:, end]) / 2
+    sign, bar = np.where(difference < 0, -1, 1), abs(difference) + (size - abs(difference)) / shared
+    above = np.zeros(difference.shape)
+    for _, slab in slabs(theta, axis=1):
+        for chain in slab:
+            above += (sign * (chain[..., end] - chain[..., start]) > bar).sum(axis=0)
+    share = above / (theta.shape[0] * theta.shape[1])
+    return difference, np.where(np.isnan(difference), np.nan, share)
+
+
+def select(probability: np.ndarray, fdr: float) -> np.ndarray:
+    """The most probable claims, as many as keep the expected share of false ones within `fdr`.
+
+    Claims of equal probability go in or out together. One that is likelier false than true stays
+    out, even where many certain ones would leave room for it.
+    """
+    values, counts = np.unique(probability[probability > 0.5], return_counts=True)
+    values, counts = values[::-1], counts[::-1]
+    allowed = np.cumsum((1 - values) * counts) <= fdr * np.cumsum(counts)
+    return probability >= values[allowed].min(initial=np.inf)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import gibbs
+from experiments.quantile_study.irregular import Irregular
+from gibbs import FitWarning, Graph
+from gibbs.quantile.calibration import neighbourhoods
+from gibbs.quantile.observations import Observations
+from gibbs.quantile.ties import _order_statistic_bounds
+
+pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
+RUN = {"chains": 2, "warmup": 300, "draws": 400, "thin": 1}
+GRAPH = Graph.lattice(5, 5)
+Y = np.random.default_rng(0).normal(size=(25, 4))
+
+
+def test_with_many_values_the_sd_is_that_of_a_sample_quantile():
+    """Which is √(p(1 − p)/n)/f, whatever the noise. The raw posterior's is far smaller."""
+    p, y = 0.9, np.random.default_rng(1).exponential(size=(40, 2000))
+    fit = gibbs.smooth(y, Graph.from_sparse(np.zeros((40, 40))), p, **RUN)
+    sd, exact = fit.summary()["sd"], np.sqrt(p * (1 - p) / 2000) / (1 - p)
+    assert sd.mean() == pytest.approx(exact, abs=4 * sd.sem())
+    assert fit.draws.std(axis=(0, 1)).mean() < 0.6 * exact
+
+
+@pytest.mark.parametrize(
+    ("noise", "repeats", "p"),
+    [("skewed", 5, 0.9), ("heavy-tailed", 1, 0.1), ("zero-inflated", 1, 0.5), ("counts", 20, 0.1)],
+)
+def test_coverage_where_the_posterior_falls_short(noise, repeats, p):
+    covered = {"calibrated": [], "posterior": []}
+    for seed in range(10):
+        data = Irregular("nearest", noise, repeats, seed)(np.random.default_rng(seed))
+        for kind, shares in covered.items():
+            table = gibbs.smooth(data.y, data.graph, p, intervals=kind, **RUN).summary()
+            shares.append(
+                np.mean((table["lower"] <= data.truth(p)) & (data.truth(p) <= table["upper"]))
+            )
+    assert np.mean(covered["calibrated"]) > 0.92 - 3 * stats.sem(covered["calibrated"])
+    assert np.mean(covered["posterior"]) < 0.88
+
+
+def test_the_draws_stay_raw_and_intervals_only_widen():
+    calibrated, raw = (
+        gibbs.smooth(Y.round(), GRAPH, intervals=kind, **RUN)
+        for kind in ("calibrated", "posterior")
+    )
+    np.testing.assert_array_equal(calibrated.draws, raw.draws)
+    wide, narrow = calibrated.summary(), raw.summary()
+    assert wide["mean"].equals(narrow["mean"]) and (wide["sd"] > narrow["sd"]).all()
+    assert (wide["lower"] < narrow["lower"]).all() and (wide["upper"] > narrow["upper"]).all()
+    assert "calibration" in calibrated.to_datatree() and "calibration" not in raw.to_datatree()
+
+
+@pytest.mark.parametrize(
+    ("y", "settings", "message"),
+    [
+        (Y, {"quantiles": 0.99}, "0.99 cannot be calibrated reliably for 25"),
+        (Y, {"draws": 5}, "not calibrated, because too few draws"),
+        (0 * Y, {}, "Every value is the same"),
+    ],
+)
+def test_it_says_when_it_cannot(y, settings, message):
+    with pytest.warns(FitWarning, match=message):
+        table = gibbs.smooth(y, GRAPH, **(RUN | settings)).summary()
+    assert np.isfinite(table[["sd", "lower", "upper"]]).all(axis=None)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 4)), min_size=1, max_size=60))
+def test_order_statistic_bounds_against_numpy(pairs):
+    value, node = np.array(pairs).T
+    p, near = 0.3, neighbourhoods(Graph.chain(5))
+    bounds = _order_statistic_bounds(np.array([p]), Observations(value * 1.0, node), near)
+    for area in range(5):
+        expected = [np.nan, np.nan]
+        if len(own := value[abs(node - area) <= 1]):
+            ends = stats.norm.interval(0.95, p, np.sqrt(p * (1 - p) / len(own)))
+            expected = np.quantile(own, np.clip(ends, 0, 1), method="inverted_cdf")
+        np.testing.assert_array_equal(bounds[:, 0, area], expected)

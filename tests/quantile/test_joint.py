@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import gibbs
+from gibbs import FitWarning, Graph, InputError
+from gibbs.engine.field import Field
+from gibbs.extending import Random, geweke_test
+from gibbs.priors import PRIORS
+from gibbs.quantile import joint
+from gibbs.quantile.prior_check import tree_operator
+from gibbs.quantile.sweep import lane_data
+
+GRAPH = Graph.lattice(6, 6)
+STEP = np.tile([0.0, 0, 0, 4, 4, 4], 6)
+SD = np.repeat([0.5, 1.5], 18)
+Y = STEP[:, None] + SD[:, None] * np.random.default_rng(0).exponential(size=(36, 30))
+pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
+
+
+def smooth(y=Y, quantiles=(0.1, 0.5, 0.9), **settings):
+    usual = {"model": "joint", "warmup": 400, "draws": 300, "thin": 2}
+    return gibbs.smooth(y, GRAPH, quantiles, **(usual | settings))
+
+
+def smallest_geweke_p_value(name, **wrong):
+    """The last observation is held out. The data come from the priors as they were before."""
+    area, field = np.array([0, 0, 0, 1, 3, 3, 1]), Field(tree_operator(), rank=4)
+    data = lane_data(np.append(np.arange(6.0), np.nan)[:, None], area, [0.0] * 8)
+    inverse = np.linalg.inv(field.operator.toarray())
+    nugget, precision = joint.NUGGET_PRIOR, joint.PRECISION_PRIOR
+
+    def draw_prior(rng, state):
+        for part in (state, state.part("spread_")):
+            part.global_variance = rng.standard_cauchy(8) ** 2
+            if name == "horseshoe":
+                part.local_rate = rng.gamma(0.5, size=(4, 8))
+                part.local_precision = rng.gamma(0.5, 1 / part.local_rate)
+            part.contrast = rng.normal(0, np.sqrt(part.global_variance / part.local_precision))
+        state.theta, state.spread_theta = (
+            inverse @ state.contrast,
+            inverse @ state.spread_contrast / 1e4,
+        )
+        state.nugget = nugget[1] / rng.gamma(nugget[0], size=8)
+        state.spread_data_target = rng.normal(state.spread_theta, np.sqrt(state.nugget))
+        state.scale = joint.SCALE_FLOOR * data.spread + np.exp(state.spread_data_target)
+        state.error_weight = rng.dirichlet(joint.CONCENTRATION, 8).T
+        state.error_mean[1:] = rng.normal(0, np.sqrt(joint.MEAN_VARIANCE), (3, 8))
+        state.error_precision[1:] = rng.gamma(precision[0], 1 / precision[1], (3, 8))
+
+    def draw_data(rng, state):
+        label = (rng.random((6, 1, 8)) > state.error_weight.cumsum(axis=0)[:-1]).sum(axis=1)
+        own = label, np.arange(8)
+        error = rng.normal(state.error_mean[own], state.error_precision[own] ** -0.5)
+        data.y[:6] = state.theta[area[:6]] + state.scale[area[:6]] * error
+
+    def statistics(state):
+        stray = (state.spread_data_target - state.spread_theta) / np.sqrt(state.nugget)
+        return {
+            "tau": state.global_variance,
+            "spread's tau": state.spread_global_variance,
+            "nugget": state.nugget,
+            "stray": np.abs(stray[0]),
+            "unobserved stray": np.abs(stray[2]),
+            "scale": state.scale[0],
+            "roughness": np.sum(state.contrast**2 * state.local_precision, 0)
+            / state.global_variance,
+            "weight": state.error_weight[0],
+            "mean": np.abs(state.error_mean[1]),
+            "precision": state.error_precision[1:].prod(axis=0),
+        }
+
+    # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
+    stiff = Field(tree_operator() * 1e4, rank=4, order=field.order)
+    with pytest.MonkeyPatch.context() as patch:
+        for constant, value in wrong.items():
+            patch.setattr(joint, constant, value)
+        random = Random(0, [(i,) for i in range(8)])
+        blocks = joint.joint_sweep(field, stiff, data, PRIORS[name], random, "builtin")
+        return min(geweke_test(blocks, draw_prior, draw_data, statistics).values())
+
+
+@pytest.mark.parametrize("name", ["horseshoe", "normal"])
+def test_the_sweep_passes_gewekes_test(name):
+    assert smallest_geweke_p_value(name) > 1e-4
+
+
+@pytest.mark.parametrize("wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_PRIOR": (1.5, 1.0)}])
+def test_and_fails_it_with_a_shape_off_by_a_half(wrong):
+    assert smallest_geweke_p_value("normal", **wrong) < 1e-10
+
+
+def test_each_draw_is_the_quantile_of_its_own_mixture_and_none_cross():
+    levels = [0.9, 1e-4, 0.5, 0.5 + 1e-12]
+    fit = smooth(quantiles=levels, draws=20)
+    draws = fit.to_datatree()["posterior"]
+    error = (draws["theta"] - draws["location"]) / draws["scale"]
+    z = (error - draws["error_mean"]) / draws["error_sd"]
+    below = (z.copy(data=stats.norm.cdf(z)) * draws["error_weight"]).sum("component")
+    assert float(abs(below - draws["level"]).max()) < 1e-6
+    assert (np.diff(fit.draws[:, :, np.argsort(levels)], axis=2) >= 0).all()
+    assert fit.crossings().empty
+
+
+def test_it_learns_skewed_noise_and_beats_separate_fits_in_the_tail():
+    truth = STEP + SD * stats.expon.ppf([[0.1], [0.5], [0.9]])
+    errors = [
+        np.mean((smooth(model=model).draws.mean(axis=(0, 1)) - truth) ** 2, axis=1)
+        for model in ("joint", "separate")
+    ]
+    assert errors[0].max() < 0.15 and errors[0][2] < errors[1][2]
+
+
+def test_a_chain_does_not_depend_on_its_batch_or_on_the_other_levels():
+    short = {"warmup": 20, "draws": 10, "backend": "builtin"}
+    whole, alone = smooth(chains=5, **short), smooth(quantiles=0.9, chains=1, **short)
+    np.testing.assert_array_equal(alone.draws[0, :, 0], whole.draws[0, :, 2])
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_units_do_not_matter(scale):
+    plain, scaled = smooth().summary(), smooth(Y * scale).summary()
+    error = plain["sd"] * np.sqrt(1 / plain["ess"] + 1 / scaled["ess"])
+    assert (abs(scaled["mean"] / scale - plain["mean"]) < 5 * error).all()
+
+
+@pytest.mark.parametrize("y", [np.full(Y.shape, 7.0), np.where(Y > 6, Y, 0)], ids=["all", "most"])
+def test_tied_values_give_finite_results_and_a_warning(y):
+    with pytest.warns(FitWarning, match="continuous"):
+        table = smooth(y).summary()
+    assert np.isfinite(table[["mean", "lower", "upper"]]).all(axis=None)
+    assert table.query("quantile == 0.5")["mean"].median() == pytest.approx(np.median(y), abs=0.1)
+
+
+def test_a_published_prior_is_refused():
+    with pytest.raises(InputError, match="Use horseshoe"):
+        smooth(prior="horseshoe-published")

@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gibbs
+from gibbs import Graph, InputError
+from gibbs.quantile.risk import select
+
+pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
+STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)
+IDS = [*map(str, range(30)), "far a", "far b"]
+GRAPH = Graph.from_edges([*Graph.lattice(5, 6).edges.tolist(), ("far a", "far b")], ids=IDS)
+Y = pd.DataFrame(STEP[:, None] + np.random.default_rng(0).normal(size=(30, 10)), IDS[:30])
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return gibbs.smooth(Y, GRAPH, [0.9, 0.5], order=0, warmup=300, draws=500, thin=2)
+
+
+def test_hot_spots_are_the_high_side(fit):
+    table = fit.hot_spots(2.6)
+    for _, rows in table.groupby("quantile"):
+        assert rows["hot"].tolist() == [*(STEP > 0), False, False]
+        assert rows["probability"].isna().tolist() == [False] * 30 + [True] * 2
+
+
+def test_probabilities_agree_with_the_calibrated_intervals(fit):
+    row = fit.summary().iloc[4]
+    for bound, chance in [("lower", 0.975), ("upper", 0.025)]:
+        assert fit.hot_spots(row[bound])["probability"][4] == pytest.approx(chance, abs=1e-3)
+
+
+def test_jumps_are_the_edges_across_the_step(fit):
+    table = fit.jumps(1.5)
+    across = [(str(i), str(i + 1)) for i in range(2, 30, 6)]
+    real = table.set_index(["from", "to"]).index.isin(across)
+    assert real.sum() == 10 and table["jump"][real].all() and table["jump"][~real].sum() <= 1
+    np.testing.assert_allclose(table["difference"][real], 4, atol=1.5)
+
+
+def test_raw_jump_probabilities_are_shares_of_the_draws():
+    fit = gibbs.smooth(-Y, GRAPH, 0.5, warmup=50, draws=100, thin=1, intervals="posterior")
+    row = fit.jumps(3.8).set_index(["from", "to"]).loc["2", "3"]
+    assert row["probability"] == np.mean(fit.draws[..., 0, 2] - fit.draws[..., 0, 3] > 3.8)
+
+
+@given(st.lists(st.integers(0, 20), min_size=1), st.sampled_from([0.011, 0.071, 0.23]))
+def test_selection_is_the_largest_that_keeps_the_rate(twentieths, fdr):
+    chance = np.array(twentieths) / 20
+    allowed = [t for t in chance if t > 0.5 and np.mean(1 - chance[chance >= t]) <= fdr]
+    np.testing.assert_array_equal(select(chance, fdr), chance >= min(allowed, default=2))
+
+
+def test_crossings_are_reported_and_rearranged():
+    fit = gibbs.smooth(Y, GRAPH, [0.502, 0.5, 0.501], warmup=20, draws=30, thin=1)
+    raw, tidy = (
+        fit.summary(rearrange=flag).pivot(index="id", columns="quantile").dropna()
+        for flag in (False, True)
+    )
+    crossed = (raw["mean"].diff(axis=1) < 0).any(axis=1)
+    assert crossed.any() and set(fit.crossings()["id"]) == set(raw.index[crossed])
+    assert any(f"cross in {crossed.sum()} of" in warning for warning in fit.warnings)
+    for column in ("mean", "lower", "upper"):
+        np.testing.assert_array_equal(tidy[column], np.sort(raw[column], axis=1))
+
+
+def test_bad_questions(fit):
+    for ask, message in [
+        (lambda: fit.hot_spots(np.nan), "threshold must be a number"),
+        (lambda: fit.hot_spots(1, fdr=5), "fdr must be"),
+        (lambda: fit.jumps(0), "must be positive"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            ask()
