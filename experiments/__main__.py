@@ -7,6 +7,7 @@ import typer
 
 from experiments import application as section_four
 from experiments import reference, study_commands
+from experiments.markdown import markdown_table
 from gibbs.cli import options, run_app
 from gibbs.cli.options import comma_list, option
 from gibbs.errors import InputError
@@ -49,6 +50,14 @@ def application(
         raise InputError("Your own table needs both --value and --polygons.")
     shorter: dict[str, Any] = {"warmup": 200, "draws": 200, "thin": 4} if quick else {}
     section_four.run(source, out, prior=prior, **shorter)
+
+
+@app.command()
+def held_out() -> None:
+    """Fit Philadelphia's even years, and score each configuration on the odd years between."""
+    from experiments.held_out import losses
+
+    print(markdown_table(list(losses())))
 
 
 @app.command()

@@ -16,7 +16,11 @@ from gibbs import InputError
 from gibbs.batch import Batch
 from gibbs.errors import examples
 
-BUILT_IN = {"quantile": "experiments.quantile_study.declaration"}
+BUILT_IN = {
+    "quantile": "experiments.quantile_study.declaration",
+    "accuracy": "experiments.quantile_study.accuracy",
+    "robustness": "experiments.quantile_study.robustness",
+}
 
 Scenario = Callable[[np.random.Generator], Any]
 Method = Callable[[Sequence[Any], Sequence[int]], Sequence[Sequence[Any]]]

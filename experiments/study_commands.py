@@ -16,7 +16,8 @@ from gibbs.cli.options import comma_list, option
 from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 
-Name = Annotated[str, typer.Argument(metavar="STUDY", help="quantile, or a file that sets STUDY.")]
+_STUDIES = f"{', '.join(studies.BUILT_IN)}, or a file that sets STUDY."
+Name = Annotated[str, typer.Argument(metavar="STUDY", help=_STUDIES)]
 Methods = Annotated[str | None, option("A[,B...]", "Only these methods.")]
 Replications = Annotated[int | None, option("N", "Another number of replications.")]
 Quick = Annotated[bool, typer.Option("--quick", help="The study's small version, for checking.")]

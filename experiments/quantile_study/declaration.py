@@ -49,17 +49,23 @@ STUDY = Study(
     tolerances={"mse": (0.12, 0), "mad": (0.05, 0), "mciw": (0.03, 0), "cp": (0, 0.025)},
 )
 
-QUICK = replace(
-    STUDY,
-    name="quantile-quick",
-    scenarios={name: SCENARIOS[name] for name in ("i", "vi")},
-    methods={
-        name: replace(method, warmup=50, draws=100, thin=1)
-        if isinstance(method, TrendFilter)
-        else method
-        for name, method in STUDY.methods.items()
-    },
-    replications=3,
-    per_task=3,
-    tolerances={},
-)
+
+def quick(study: Study, *scenarios: str) -> Study:
+    """A few short runs, to check that the study works."""
+    return replace(
+        study,
+        name=f"{study.name}-quick",
+        scenarios={name: study.scenarios[name] for name in scenarios},
+        methods={
+            name: replace(method, warmup=50, draws=100, thin=1)
+            if isinstance(method, TrendFilter)
+            else method
+            for name, method in study.methods.items()
+        },
+        replications=3,
+        per_task=3,
+        tolerances={},
+    )
+
+
+QUICK = quick(STUDY, "i", "vi")

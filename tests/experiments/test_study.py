@@ -54,6 +54,14 @@ def test_results_do_not_depend_on_how_replications_are_grouped(tmp_path):
     pd.testing.assert_frame_equal(*summaries, check_exact=True)
 
 
+@pytest.mark.parametrize("name", ["accuracy", "robustness"])
+def test_the_other_studies_run(run, name):
+    flags = f"{name} --quick --replications 1 --out out"
+    assert run(f"run {flags} --workers 1")[0] == run(f"collect {flags}")[0] == 0
+    coverage = pd.read_csv("out/summary.csv").query("metric == 'cp'")
+    assert coverage.groupby("method")["mean"].mean()["default"] > 0.85
+
+
 def test_the_manuals_own_study_gives_the_known_answer(run):
     page = (Path(__file__).parents[2] / "docs" / "batches.md").read_text("utf-8")
     Path("mine.py").write_text(re.search(r"```python\n(# mine\.py.*?)```", page, re.S)[1])
