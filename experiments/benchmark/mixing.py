@@ -11,7 +11,8 @@ from experiments.benchmark.cases import CHAINS, LEVEL, Case
 from experiments.benchmark.timing import Row, engine_fit
 from gibbs.engine.diagnostics import COLUMNS, summarise
 
-_RUN: dict[str, Any] = {"warmup": 500, "draws": 1000, "thin": 2}
+# Shorter chains give the plain sampler's τ so few effective draws that their number is overstated.
+_RUN: dict[str, Any] = {"warmup": 500, "draws": 1000, "thin": 6}
 _ESS, _RHAT = COLUMNS.index("ess"), COLUMNS.index("rhat")
 
 

@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -72,11 +73,25 @@ def scaling() -> Iterator[Row]:
 
 
 def cores() -> Iterator[Row]:
-    """A whole fit on two cores against one."""
+    """Two cores against one. Two batches that never meet show the most that the machine allows."""
     case = cases.scattered(3125)
-    fit = partial(engine_fit, case, warmup=100, draws=100, thin=4)
-    taken = side_by_side({str(n): partial(fit, workers=n) for n in (1, 2)}, rounds=5)
-    yield {"1 core, s": taken["1"], "2 cores, s": taken["2"], "ratio": taken["1"] / taken["2"]}
+    fit, runs = (
+        partial(engine_fit, case, warmup=200, draws=200, thin=4),
+        [warm_run(case) for _ in "ab"],
+    )
+
+    def apart(workers: int) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(partial(advance, sweeps=500), runs))
+
+    jobs: dict[str, Callable[..., object]] = {
+        "a whole fit, 8 chains": fit,
+        "a whole fit, 16 chains": partial(fit, chains=16),
+        "sweeps of two separate batches": apart,
+    }
+    for name, job in jobs.items():
+        one, two = side_by_side({str(n): partial(job, workers=n) for n in (1, 2)}, 5).values()
+        yield {"work": name, "1 core, s": one, "2 cores, s": two, "ratio": one / two}
 
 
 def backends() -> Iterator[Row]:
