@@ -12,8 +12,11 @@ from gibbs.graph.ids import positions_of
 _COLLINEAR = 1e-7  # of a column's spread, left once the others have explained what they can
 
 
-def join_covariates(covariates: Any, graph: Graph) -> pd.DataFrame:
-    """A row for each area, in the graph's order, and a named column for each covariate."""
+def join_covariates(covariates: Any, graph: Graph, observed: np.ndarray) -> pd.DataFrame:
+    """A row for each area, in the graph's order, and a named column for each covariate.
+
+    A value may be NaN only in an area that is not among the `observed` positions.
+    """
     if covariates is None:
         return pd.DataFrame(index=range(len(graph)))
     table = _by_position(covariates, graph).rename(columns=str)
@@ -28,15 +31,16 @@ def join_covariates(covariates: Any, graph: Graph) -> pd.DataFrame:
             )
     by_area = table.astype(float).groupby(level=0)
     low, high = (extreme.reindex(range(len(graph))) for extreme in (by_area.min(), by_area.max()))
+    needed = np.isin(low.index, observed)[:, None]
     for bad, complaint in [
-        (~(np.isfinite(low) & np.isfinite(high)), "is missing or infinite for"),
-        (low != high, "has more than one value for"),
+        (np.isinf(low) | np.isinf(high) | (low.isna() & needed), "is missing or infinite for"),
+        (low < high, "has more than one value for"),
     ]:
         for name in bad.columns[bad.any()]:
             ids = (graph.ids[position] for position in np.flatnonzero(bad[name]))
             raise InputError(
-                f"The covariate {name!r} {complaint} areas {examples(ids)}. Give every area of "
-                "the graph one value, even an area with no data."
+                f"The covariate {name!r} {complaint} areas {examples(ids)}. Give one finite "
+                "value for each area that has data."
             )
     return low
 

@@ -59,7 +59,7 @@ class Fit:
 
     @property
     def missing(self) -> tuple[str, ...]:
-        """The ids with no estimate: those in a component of the graph that has no data."""
+        """The ids with no estimate: in a component that has no data, or lacking a covariate."""
         return tuple(self.graph.ids[i] for i in np.flatnonzero(np.isnan(self.draws[0, 0, 0])))
 
     @cached_property

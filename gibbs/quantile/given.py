@@ -31,4 +31,5 @@ def check_given(
         raise InputError("operator_rank describes your own operator. Give operator too.")
     observations = join_to_graph(y, graph)
     matrix = None if operator is None else checked_operator(operator, graph)
-    return Given(graph, observations, join_covariates(covariates, graph), matrix, operator_rank)
+    table = join_covariates(covariates, graph, observations.node)
+    return Given(graph, observations, table, matrix, operator_rank)

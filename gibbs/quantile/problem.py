@@ -23,7 +23,8 @@ class Problem:
 
     After the areas, θ holds the coefficients β of the covariates X, which are divided by
     `covariate_scale`. `field` is then [D, −DX], so that one draw moves θ and β together, and
-    `plain_field` is D. `y[j]` is the user's observation `source[j]`.
+    `plain_field` is D. `y[j]` is the user's observation `source[j]`. `unknown` lists the
+    areas that lack a covariate, and so have no estimate.
     """
 
     field: Field
@@ -35,6 +36,7 @@ class Problem:
     centre: float
     scale: float
     covariate_scale: np.ndarray
+    unknown: np.ndarray
 
 
 def prepare(
@@ -56,7 +58,11 @@ def prepare(
     rank = _own_rank(matrix, given.operator_rank) if own else len(nodes) - len(informed)
     plain_field = Field(matrix, rank, elimination)
     nodes = nodes[plain_field.order]
-    field, covariate_scale = _with_covariates(plain_field, given.covariates.to_numpy()[nodes])
+    # An area that lacks a covariate has no data, so no other area feels what stands in for it.
+    covariates = given.covariates.iloc[nodes]
+    unknown = nodes[covariates.isna().to_numpy(bool).any(axis=1)]
+    filled = covariates.fillna(covariates.mean()).to_numpy()
+    field, covariate_scale = _with_covariates(plain_field, filled)
     position = np.empty(len(graph), int)
     position[nodes] = np.arange(len(nodes))
     area = position[observations.node]
@@ -70,7 +76,7 @@ def prepare(
     scale = _robust_scale(y, centre) if standardize else 1.0
     y = (y - centre) / scale
     return Problem(
-        field, plain_field, nodes, y, area[source], source, centre, scale, covariate_scale
+        field, plain_field, nodes, y, area[source], source, centre, scale, covariate_scale, unknown
     )
 
 

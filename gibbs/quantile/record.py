@@ -37,6 +37,12 @@ def _notes(given: Given, problem: Problem, prior: Prior, settings: Settings) -> 
             f"No estimate for {len(missing):,} of the areas, which neither have data nor are "
             f"connected to an area that has: {examples(missing)}."
         )
+    if len(problem.unknown):
+        ids = (given.graph.ids[area] for area in np.sort(problem.unknown))
+        yield (
+            f"No estimate for {len(problem.unknown):,} of the areas, which have no data and lack a "
+            f"covariate: {examples(ids)}."
+        )
     if isinstance(prior, Published) and problem.field.rows > problem.field.size:
         yield (
             f"The {prior.name} prior has no proper posterior with more differences "

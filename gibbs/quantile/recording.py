@@ -51,6 +51,7 @@ class _Units:
         # Areas outside the model take some other area's value, and then a factor of NaN.
         self._source, self._factor = np.zeros(areas, int), np.full((areas, len(by_lane)), np.nan)
         self._source[nodes], self._factor[nodes] = np.arange(len(nodes)), self.scale
+        self._factor[by_lane[0].unknown] = np.nan
 
     def by_area(self, values: np.ndarray) -> np.ndarray:
         return values.take(self._source, axis=0) * self._factor

@@ -79,7 +79,7 @@ def smooth(
         intervals: "posterior": the 2.5% and 97.5% points of the draws. "calibrated": the same,
             corrected for the asymmetric Laplace being only a working likelihood.
         covariates: A DataFrame indexed by id, or an array in the graph's order, with a value for
-            every area. The prior then smooths what their linear effects leave over.
+            each area that has data. The prior then smooths what their linear effects leave over.
         operator: Your own matrix D, with a column for each area, in place of `order`.
         operator_rank: Its rank, needed only where that is too costly to compute.
         target_ess: Keep more draws until every θ and τ has this effective sample size.

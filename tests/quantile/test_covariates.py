@@ -29,8 +29,17 @@ def test_effects_are_recovered_in_their_own_units_and_predict_an_empty_area(mode
     assert fit.summary()["mean"][9] == pytest.approx(TRUTH[9], abs=0.8)
 
 
+def test_an_area_with_neither_data_nor_a_covariate_has_no_estimate_and_harms_no_other():
+    y = np.where(np.arange(64)[:, None] == 9, np.nan, Y)
+    with pytest.warns(gibbs.FitWarning, match="lack a covariate: '9'"):
+        lacking = smooth(y, covariates=X.drop("9"))
+    assert lacking.missing == ("9",)
+    one, other = (fit.summary().drop(9) for fit in (lacking, smooth(y)))
+    error = one["sd"] * np.sqrt(1 / one["ess"] + 1 / other["ess"])
+    assert (abs(one["mean"] - other["mean"]) < 4 * error).all()
+
+
 def test_the_posterior_of_an_effect_against_quadrature():
-    """Two areas, and a prior so stiff that θ is a level plus βx: plain quantile regression."""
     y, x, p = np.array([[0.1, 0.9, -0.4, 0.3], [2.0, 1.1, 3.2, 1.7]]), np.array([0.0, 2.0]), 0.7
     fit = smooth(
         y, Graph.chain(2), quantiles=p, covariates=x, prior="normal", standardize=False,
@@ -46,6 +55,8 @@ def test_the_posterior_of_an_effect_against_quadrature():
     difference = fit.draws[:, :, 0, 1] - fit.draws[:, :, 0, 0]
     error = difference.std() / np.sqrt(fit.summary()["ess"].min())
     assert difference.mean() == pytest.approx(expected, abs=4 * error)
+    beta = fit.to_datatree()["posterior/coefficient"].to_numpy()[..., 0, 0]
+    assert np.mean(2 * beta > difference) == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(2000))
 
 
 def test_an_array_and_a_long_table_give_the_same_draws():
