@@ -1,5 +1,6 @@
 """The analysis of the paper's section 4, for any panel of counts and a file of polygons."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -87,7 +88,10 @@ def run(source: Source, out: Path, **changes: Any) -> None:
     centres = np.array([polygon.centroid.coords[0][:2] for polygon in polygons])
     graph = gibbs.Graph.knn(centres, NEIGHBOURS, ids=panel.index, lonlat=lonlat)
     checkpoint, settings = out / "checkpoint.npz", PAPERS_RUN | changes
-    fit = gibbs.smooth(panel, graph, LEVELS, checkpoint=checkpoint, progress=True, **settings)
+    with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
+        fit = gibbs.smooth(panel, graph, LEVELS, checkpoint=checkpoint, progress=True, **settings)
+    for warning in fit.warnings:
+        print(f"Warning: {warning}")
     if fit.interrupted:
         raise KeyboardInterrupt
     out.mkdir(parents=True, exist_ok=True)

@@ -16,19 +16,7 @@ import numpy as np
 
 from kernels.jit import inline, kernel, scalar
 from kernels.lanes import Lanes, Rows, Streams, constant, lane_count
-from kernels.variates import next_word
-
-_STEP = np.uint64(0x9E3779B97F4A7C15)
-_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-
-
-@inline
-def _split_mix(counter: np.uint64) -> tuple[float, np.uint64]:
-    counter += _STEP
-    word = (counter ^ (counter >> np.uint64(30))) * _MIX_1
-    word = (word ^ (word >> np.uint64(27))) * _MIX_2
-    word ^= word >> np.uint64(31)
-    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52, counter
+from kernels.variates import next_word, split_mix
 
 
 @inline
@@ -80,13 +68,13 @@ def gig(seed: np.uint64, index: float, chi: float, psi: float) -> float:
     right_area = math.exp(-right_fall) * right / right_fall
     left_area = math.exp(-left_fall) * -left / left_fall
     while True:
-        pick, seed = _split_mix(seed)
-        coin, seed = _split_mix(seed)
+        pick, seed = split_mix(seed)
+        coin, seed = split_mix(seed)
         t = left - left_area + pick * (left_area + right - left + right_area)
         envelope = 0.0
         if not left <= t <= right:
             edge, fall = (right, right_fall) if t > right else (left, left_fall)
-            tail, seed = _split_mix(seed)
+            tail, seed = split_mix(seed)
             envelope = fall - math.log(tail)
             t = edge * envelope / fall
         if math.log(coin) <= envelope - _fall(weights, t):

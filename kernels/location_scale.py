@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from kernels.elementary import exp, log, maximum
+from kernels.elementary import exp, log, maximum, minimum
 from kernels.gig import gamma
 from kernels.jit import inline, kernel
 from kernels.lanes import (
@@ -141,6 +141,12 @@ def sum_by_area(
 
 
 @inline
+def _scale(g: Lanes, bounds: Rows) -> Lanes:
+    """σ is eᵍ, kept within a floor and a ceiling."""
+    return bounds[0] + minimum(exp(g), bounds[1])
+
+
+@inline
 def _log_likelihood(scale: Lanes, count: Lanes, rm: Lanes, rr: Lanes) -> Lanes:
     return (rm - 0.5 * rr / scale) / scale - count * log(scale)
 
@@ -153,12 +159,12 @@ def move_scales(
     rr: Rows,
     surface: Rows,
     nugget: Rows,
-    floor: Rows,
+    bounds: Rows,
     normal: Rows,
     log_scale: Rows,
     scale: Rows,
 ) -> None:
-    """Two Metropolis steps on each g ~ N(`surface`, `nugget`), where σ = `floor` + eᵍ.
+    """Two Metropolis steps on each g ~ N(`surface`, `nugget`).
 
     The first proposes from that prior, and so is an exact draw where an area has no data.
     """
@@ -166,16 +172,16 @@ def move_scales(
     spread, half_precision = sqrt(nugget[0]), 0.5 / nugget[0]
     for i in range(len(scale)):
         g, proposal = log_scale[i], surface[i] + spread * normal[i]
-        fit = _log_likelihood(floor[0] + exp(g), count[i], rm[i], rr[i])
-        proposed = _log_likelihood(floor[0] + exp(proposal), count[i], rm[i], rr[i])
+        fit = _log_likelihood(_scale(g, bounds), count[i], rm[i], rr[i])
+        proposed = _log_likelihood(_scale(proposal, bounds), count[i], rm[i], rr[i])
         accepted = log(uniform(streams)) < proposed - fit
         g, fit = where(accepted, proposal, g), where(accepted, proposed, fit)
 
         jump = (uniform(streams) - 0.5) * 5.0 / sqrt(count[i] + half_precision)
-        proposed = _log_likelihood(floor[0] + exp(g + jump), count[i], rm[i], rr[i])
+        proposed = _log_likelihood(_scale(g + jump, bounds), count[i], rm[i], rr[i])
         penalty = half_precision * jump * (jump + 2.0 * (g - surface[i]))
         log_scale[i] = where(log(uniform(streams)) < proposed - fit - penalty, g + jump, g)
-        scale[i] = floor[0] + exp(log_scale[i])
+        scale[i] = _scale(log_scale[i], bounds)
 
 
 @kernel
@@ -196,10 +202,13 @@ def draw_nugget(
     surface: Rows,
     prior_shape: float,
     prior_scale: float,
+    anchor: Rows,
+    anchor_precision: Numbers,
     nugget: Rows,
     precision: Rows,
+    target: Rows,
 ) -> None:
-    """Draw the variance of g about its surface, and set the `precision` with which g observes it.
+    """Draw the variance of g about its surface, and merge g and the `anchor` into one `target`.
 
     Where an area has no data, its g is integrated out.
     """
@@ -211,7 +220,9 @@ def draw_nugget(
     inverse = gamma(streams, shape, rate, nugget)
     nugget[0] = 1.0 / inverse
     for i in range(len(count)):
-        precision[i] = where(count[i] > 0.0, inverse, 0.0)
+        own = where(count[i] > 0.0, inverse, 0.0)
+        precision[i] = own + anchor_precision[i]
+        target[i] = anchor[0] + (log_scale[i] - anchor[0]) * own / precision[i]
 
 
 @kernel

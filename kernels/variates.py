@@ -6,12 +6,16 @@ a fixed number of words, with no rejection, so the lanes stay in step and never 
 
 import math
 
+import numpy as np
+
 from kernels.elementary import cosine, log, maximum, sine
 from kernels.jit import inline, kernel
 from kernels.lanes import Lanes, Rows, Streams, from_bits, sqrt, to_bits, where
 
 _ONE = 0x3FF << 52
 _TINY = 1e-150
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @inline
@@ -23,6 +27,16 @@ def next_word(streams: Streams) -> Lanes:
     streams[2] = ((c << 24) | (c >> 40)) + word
     streams[3] = counter + 1
     return word
+
+
+@inline
+def split_mix(counter: np.uint64) -> tuple[float, np.uint64]:
+    """A uniform and the next counter, for methods that take a varying count in one lane."""
+    counter += _STEP
+    word = (counter ^ (counter >> np.uint64(30))) * _MIX_1
+    word = (word ^ (word >> np.uint64(27))) * _MIX_2
+    word ^= word >> np.uint64(31)
+    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52, counter
 
 
 @inline

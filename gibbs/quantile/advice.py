@@ -37,11 +37,19 @@ def advise(evidence: Evidence, settings: dict[str, Any], interrupted: bool) -> I
     if np.isnan(evidence.smallest_ess):
         yield f"The chains are too short to judge whether they have converged. {_RUN_LONGER}"
     for index, level in enumerate(settings["quantiles"]):
-        tables = (table[table["quantile"] == level] for table in evidence[:3])
-        if signs := list(_signs_of_trouble(*tables)):
+        areas, scales, effects = (table[table["quantile"] == level] for table in evidence[:3])
+        if signs := list(_signs_of_trouble(areas, scales, effects)):
             yield (
                 f"The chains have not converged at quantile {level:g}: {'; '.join(signs)}. "
                 f"{_RUN_LONGER}"
+            )
+        noise = evidence.variables["noise_scale"][..., index].mean()
+        usual = np.maximum((areas["upper"] - areas["lower"]) / 2, 10 * noise)
+        if len(wild := areas.loc[areas["sd"] > usual, "id"]):
+            yield (
+                f"At quantile {level:g}, heavy tails make the mean unstable in {len(wild):,} of "
+                f"the areas ({examples(wild, 3)}), as where an area has no data and one neighbour. "
+                "Rely on their intervals, or use the laplace prior."
             )
         floor_share = evidence.variables["floor_share"][..., index].mean()
         if floor_share > _FLOOR_SHARE:

@@ -89,7 +89,10 @@ def _build(
     y = np.column_stack([problem.y for problem in own])
     data = lane_data(y, first.area, [lane.level for lane in lanes])
     if settings.model == "joint":
-        blocks = joint_sweep(first.field, first.plain_field, data, prior, random, settings.backend)
+        limit = np.array([(problem.limit - problem.centre) / problem.scale for problem in own])
+        blocks = joint_sweep(
+            first.field, first.plain_field, data, limit, prior, random, settings.backend
+        )
         read = read_joint(own, areas, prior, settings.quantiles)
     else:
         blocks = separate_sweep(first.field, data, prior, random, settings.backend)

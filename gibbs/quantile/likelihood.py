@@ -1,6 +1,7 @@
 """The pointwise log likelihood of a fit, for ArviZ's model comparisons."""
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
@@ -26,9 +27,10 @@ def log_likelihood_group(stored: Stored) -> Group:
         if joint:
             scale, sd = draws["scale"][draw][node], draws["error_sd"][draw][:, None]
             error = (y - draws["location"][draw][node]) / scale
-            height = np.log(draws["error_weight"][draw][:, None] / (sd * np.sqrt(2 * np.pi)))
-            terms = height - ((error - draws["error_mean"][draw][:, None]) / sd) ** 2 / 2
-            values[draw] = np.logaddexp.reduce(terms) - np.log(scale)
+            z = (error - draws["error_mean"][draw][:, None]) / sd
+            density = -(z**2) / 2 - np.log(sd * scale * np.sqrt(2 * np.pi))
+            terms = np.where(y == stored.record["censored_at"], log_ndtr(z), density)
+            values[draw] = np.logaddexp.reduce(terms + np.log(draws["error_weight"][draw][:, None]))
         else:
             scale = draws["noise_scale"][draw][:, None]
             loss = pinball(y - draws["theta"][draw][:, node], levels)

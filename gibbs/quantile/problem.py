@@ -15,6 +15,7 @@ from gibbs.quantile.covariates import refuse_collinear
 from gibbs.quantile.given import Given
 
 _MAD_TO_SD = 1.4826
+_CENSORED_SHARE, _FEWEST_CENSORED = 0.02, 3
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Problem:
     After the areas, θ holds the coefficients β of the covariates X, which are divided by
     `covariate_scale`. `field` is then [D, −DX], so that one draw moves θ and β together, and
     `plain_field` is D. `y[j]` is the user's observation `source[j]`. `unknown` lists the
-    areas that lack a covariate, and so have no estimate.
+    areas that lack a covariate, and so have no estimate. `limit` is the data's minimum, in their
+    own units, if many values are tied there, and otherwise −∞.
     """
 
     field: Field
@@ -37,6 +39,7 @@ class Problem:
     scale: float
     covariate_scale: np.ndarray
     unknown: np.ndarray
+    limit: float
 
 
 def prepare(
@@ -74,9 +77,23 @@ def prepare(
     y = observations.value[source]
     centre = float(np.median(y)) if ignores_level else 0.0
     scale = _robust_scale(y, centre) if standardize else 1.0
+    at_minimum = np.count_nonzero(y == y.min())
+    limit = (
+        float(y.min()) if at_minimum >= max(_FEWEST_CENSORED, _CENSORED_SHARE * len(y)) else -np.inf
+    )
     y = (y - centre) / scale
     return Problem(
-        field, plain_field, nodes, y, area[source], source, centre, scale, covariate_scale, unknown
+        field,
+        plain_field,
+        nodes,
+        y,
+        area[source],
+        source,
+        centre,
+        scale,
+        covariate_scale,
+        unknown,
+        limit,
     )
 
 

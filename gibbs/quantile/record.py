@@ -20,11 +20,13 @@ _MOST_TIED = 0.1
 def describe(given: Given, problem: Problem, prior: Prior, settings: Settings) -> dict[str, Any]:
     """Plain JSON."""
     order = settings.order if given.operator is None else None
+    censored = settings.model == "joint" and problem.limit > -np.inf
     return {
         "settings": {**asdict(settings), "order": order},
         "data": fingerprint(given),
         "covariates": list(given.covariates.columns),
         "standardization": {"centre": problem.centre, "scale": problem.scale},
+        "censored_at": problem.limit if censored else None,
         "notes": list(_notes(given, problem, prior, settings)),
         "interrupted": False,
     }
@@ -50,10 +52,11 @@ def _notes(given: Given, problem: Problem, prior: Prior, settings: Settings) -> 
             f"their clamps. Use {prior.name.removesuffix('-published')}, or an odd order."
         )
     if settings.model == "joint":
-        values, counts = np.unique(given.observations.value, return_counts=True)
-        if counts.max() > max(_MOST_TIED * counts.sum(), 2):
+        y = given.observations.value
+        values, counts = np.unique(y[y > problem.limit], return_counts=True)
+        if counts.max(initial=0) > max(_MOST_TIED * len(y), 2):
             yield (
-                f"{counts.max() / counts.sum():.0%} of the values are {values[counts.argmax()]:g}. "
+                f"{counts.max() / len(y):.0%} of the values are {values[counts.argmax()]:g}. "
                 "The joint model takes the noise to be continuous, so its estimates and intervals "
-                "near that value are unreliable. Use the separate model."
+                "are unreliable. Use the separate model."
             )

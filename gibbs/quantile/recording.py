@@ -82,6 +82,7 @@ def read_joint(
     by_lane: Sequence[Problem], areas: int, prior: Prior, levels: Sequence[float]
 ) -> Callable[[State], Reading]:
     units, wanted = _Units(by_lane, areas), np.array([*levels, 0.25, 0.75])
+    limit = np.array([problem.limit for problem in by_lane])
 
     def read(state: State) -> Reading:
         location, scale = units.by_area(state.theta) + units.centre, units.by_area(state.scale)
@@ -96,7 +97,7 @@ def read_joint(
             "coefficient": units.coefficients(state.theta),
         }
         return {
-            "theta": location + scale * errors[:-2, None],
+            "theta": np.maximum(location + scale * errors[:-2, None], limit),
             **{name: np.stack([values] * len(levels)) for name, values in shared.items()},
             "location": location,
             "scale": scale,

@@ -23,11 +23,13 @@ def smooth(y=Y, quantiles=(0.1, 0.5, 0.9), **settings):
     return gibbs.smooth(y, GRAPH, quantiles, **(usual | settings))
 
 
-def smallest_geweke_p_value(name, **wrong):
+def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
     """The last observation is held out. The data come from the priors as they were before."""
     area, field = np.array([0, 0, 0, 1, 3, 3, 1]), Field(tree_operator(), rank=4)
     data = lane_data(np.append(np.arange(6.0), np.nan)[:, None], area, [0.0] * 8)
     inverse = np.linalg.inv(field.operator.toarray())
+    limit = np.full(8, limit)
+    bounds = joint.scale_bounds(data, limit)
     nugget, precision = joint.NUGGET_PRIOR, joint.PRECISION_PRIOR
 
     def draw_prior(rng, state):
@@ -42,8 +44,8 @@ def smallest_geweke_p_value(name, **wrong):
             inverse @ state.spread_contrast / 1e4,
         )
         state.nugget = nugget[1] / rng.gamma(nugget[0], size=8)
-        state.spread_data_target = rng.normal(state.spread_theta, np.sqrt(state.nugget))
-        state.scale = joint.SCALE_FLOOR * data.spread + np.exp(state.spread_data_target)
+        state.log_scale = rng.normal(state.spread_theta, np.sqrt(state.nugget))
+        state.scale = bounds[0] + np.minimum(np.exp(state.log_scale), bounds[1])
         state.error_weight = rng.dirichlet(joint.CONCENTRATION, 8).T
         state.error_mean[1:] = rng.normal(0, np.sqrt(joint.MEAN_VARIANCE), (3, 8))
         state.error_precision[1:] = rng.gamma(precision[0], 1 / precision[1], (3, 8))
@@ -52,11 +54,12 @@ def smallest_geweke_p_value(name, **wrong):
         label = (rng.random((6, 1, 8)) > state.error_weight.cumsum(axis=0)[:-1]).sum(axis=1)
         own = label, np.arange(8)
         error = rng.normal(state.error_mean[own], state.error_precision[own] ** -0.5)
-        data.y[:6] = state.theta[area[:6]] + state.scale[area[:6]] * error
+        data.y[:6] = np.maximum(state.theta[area[:6]] + state.scale[area[:6]] * error, limit)
 
     def statistics(state):
-        stray = (state.spread_data_target - state.spread_theta) / np.sqrt(state.nugget)
+        stray = (state.log_scale - state.spread_theta) / np.sqrt(state.nugget)
         return {
+            "location": state.theta[0],
             "tau": state.global_variance,
             "spread's tau": state.spread_global_variance,
             "nugget": state.nugget,
@@ -73,16 +76,17 @@ def smallest_geweke_p_value(name, **wrong):
     # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
     stiff = Field(tree_operator() * 1e4, rank=4, order=field.order)
     with pytest.MonkeyPatch.context() as patch:
-        for constant, value in wrong.items():
+        for constant, value in {"LEVEL_VARIANCE": 1e12, **wrong}.items():
             patch.setattr(joint, constant, value)
         random = Random(0, [(i,) for i in range(8)])
-        blocks = joint.joint_sweep(field, stiff, data, PRIORS[name], random, "builtin")
+        blocks = joint.joint_sweep(field, stiff, data, limit, PRIORS[name], random, "builtin")
         return min(geweke_test(blocks, draw_prior, draw_data, statistics).values())
 
 
+@pytest.mark.parametrize("limit", [-np.inf, 0.0], ids=["continuous", "censored"])
 @pytest.mark.parametrize("name", ["horseshoe", "normal"])
-def test_the_sweep_passes_gewekes_test(name):
-    assert smallest_geweke_p_value(name) > 1e-4
+def test_the_sweep_passes_gewekes_test(name, limit):
+    assert smallest_geweke_p_value(name, limit) > 1e-4
 
 
 @pytest.mark.parametrize("wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_PRIOR": (1.5, 1.0)}])
@@ -124,12 +128,29 @@ def test_units_do_not_matter(scale):
     assert (abs(scaled["mean"] / scale - plain["mean"]) < 5 * error).all()
 
 
-@pytest.mark.parametrize("y", [np.full(Y.shape, 7.0), np.where(Y > 6, Y, 0)], ids=["all", "most"])
-def test_tied_values_give_finite_results_and_a_warning(y):
+@pytest.mark.parametrize("limit", [2.0, 6.0, 99.0])
+def test_values_tied_at_the_minimum_are_censored(limit):
+    fit = smooth(np.maximum(Y, limit))
+    truth = np.maximum(STEP + SD * stats.expon.ppf([[0.1], [0.5], [0.9]]), limit).ravel()
+    assert fit.draws.min() == limit and np.mean((fit.summary()["mean"] - truth) ** 2) < 0.15
+    pointwise = fit.to_datatree(log_likelihood=True)["log_likelihood/y"].to_numpy()
+    assert pointwise[..., Y.ravel() < limit].max() < 1e-12  # probabilities, and not densities
+
+
+def test_other_ties_give_a_warning():
     with pytest.warns(FitWarning, match="continuous"):
-        table = smooth(y).summary()
-    assert np.isfinite(table[["mean", "lower", "upper"]]).all(axis=None)
-    assert table.query("quantile == 0.5")["mean"].median() == pytest.approx(np.median(y), abs=0.1)
+        table = smooth(Y.round()).summary().query("quantile == 0.5")
+    assert np.abs(table["mean"] - STEP - SD * np.log(2)).mean() < 0.4
+
+
+def test_an_empty_leaf_and_an_island_with_one_value_get_bounded_scales():
+    graph = Graph.from_edges([*GRAPH.edges.tolist(), (0, 36)], ids=range(38))
+    y = np.vstack([Y, np.full((2, 30), np.nan)])
+    y[37, 0] = 3.0
+    with pytest.warns(FitWarning, match="heavy tails.*'36'"):
+        fit = gibbs.smooth(y, graph, 0.9, model="joint", order=0, thin=2)
+    scale = fit.to_datatree()["posterior/scale"].to_numpy()
+    assert scale.max() < 1.01 * np.ptp(Y) and 0.5 < np.median(scale[..., 37]) < 8
 
 
 def test_a_published_prior_is_refused():
