@@ -18,6 +18,7 @@ import gibbs
 from experiments import reference
 from experiments.benchmark import cases
 from experiments.benchmark.timing import Row, engine_fit, side_by_side
+from gibbs.quantile.calibration import calibrate
 
 
 def defaults() -> Iterator[Row]:
@@ -40,12 +41,14 @@ def defaults() -> Iterator[Row]:
 
 
 def calibration() -> Iterator[Row]:
-    """A whole fit with calibrated intervals against one without, in a short run on one thread."""
+    """What calibration adds to a whole fit, in a short run on one thread."""
     for case in cases.standard():
-        fit = partial(engine_fit, case, chains=4, warmup=200, draws=200)
-        kinds = {kind: partial(fit, intervals=kind) for kind in ("posterior", "calibrated")}
-        taken = side_by_side(kinds, rounds=5)
-        yield {"case": case.name, **taken, "ratio": taken["calibrated"] / taken["posterior"]}
+        fit = partial(engine_fit, case, chains=4, warmup=200, draws=200, intervals="posterior")
+        raw = fit()
+        works = {"fit, s": fit, "calibration, s": partial(calibrate, raw._stored, raw._posterior)}
+        taken = side_by_side(works, rounds=5)
+        added = 100 * taken["calibration, s"] / taken["fit, s"]
+        yield {"case": case.name, **taken, "added, %": added}
 
 
 def large() -> Iterator[Row]:
