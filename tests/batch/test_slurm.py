@@ -29,16 +29,7 @@ def wait_for(condition):
 
 
 def finish(batch):
-    """Requeued jobs are held back for a while. Lift that, and wait for the queue to empty."""
-
-    def drained():
-        pending = ["squeue", "--me", "--array", "--noheader", "--states=PENDING", "--format=%i"]
-        for job in subprocess.check_output(pending, text=True).split():
-            subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=False)
-        time.sleep(1)
-        return not batch.status().queued
-
-    wait_for(drained)
+    wait_for(lambda: not batch.status().queued)
     return batch.status()
 
 
