@@ -16,7 +16,8 @@ from gibbs.quantile.observations import Observations
 FORMAT_VERSION = 1
 # Not "quantile": xarray's own quantile method needs that name for its result.
 _BY_LEVEL = ("chain", "draw", "level")
-# Each variable's group and axes. Every fit has the first five.
+_IN_EVERY_FIT = ("theta", "global_scale", "noise_scale", "floor_share", "skipped")
+# Each variable's group and axes.
 _LAYOUT = {
     "theta": ("posterior", (*_BY_LEVEL, "id")),
     "global_scale": ("posterior", _BY_LEVEL),
@@ -124,7 +125,7 @@ def read(path: str | os.PathLike[str]) -> Stored:
                 {
                     name: _read_or_map(file[group][name], path)
                     for name, (group, _) in _LAYOUT.items()
-                    if name == "theta" or f"{group}/{name}" in file
+                    if name in _IN_EVERY_FIT or f"{group}/{name}" in file
                 },
                 Graph.from_edges(ids[file["constant_data/edges"][...]], ids=ids),
                 Observations(file["observed_data/y"][...], file["constant_data/position"][...]),

@@ -116,3 +116,11 @@ def test_hdf5_can_read_back_what_did_not_fit_on_the_disk(tmp_path, file_size_lim
         file.seek(0)
         file.readinto(seen)
     assert seen == b"abcdeFGhij\0\0"
+
+
+def test_a_file_that_lacks_a_variable_of_every_fit_is_called_damaged(tmp_path):
+    small_fit().save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        del file["posterior/noise_scale"]
+    with pytest.raises(gibbs.InputError, match="damaged"):
+        gibbs.load(tmp_path / "fit.nc")
