@@ -8,6 +8,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import linprog
 
+from gibbs.quantile.likelihood import pinball
+
 _INNER_KNOTS = (0, 2, 4)
 
 
@@ -19,8 +21,7 @@ def additive_quantile(y: np.ndarray, points: np.ndarray, p: float) -> np.ndarray
         first, second = (_splines(x, knots) for x in points.T)
         basis = np.hstack([first, second[:, 1:]])  # each set sums to one, so one column is spare
         surface = basis @ _regress(basis[area], values, p)
-        residual = values - surface[area]
-        loss = max(np.mean(residual * (p - (residual < 0))), np.finfo(float).tiny)
+        loss = max(pinball(values - surface[area], p).mean(), np.finfo(float).tiny)
         return np.log(loss) + basis.shape[1] * np.log(len(values)) / (2 * len(values)), surface
 
     return min(map(fit, _INNER_KNOTS), key=lambda scored: scored[0])[1]

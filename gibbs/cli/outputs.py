@@ -11,7 +11,7 @@ import pandas as pd
 from gibbs import defaults
 from gibbs.io import results
 from gibbs.io.study import Study
-from gibbs.quantile.risk import check_question
+from gibbs.quantile.risk import check_fdr, check_jump, check_threshold
 
 if TYPE_CHECKING:
     from gibbs import Fit
@@ -27,9 +27,11 @@ class Questions:
     fdr: float = defaults.FDR
 
     def __post_init__(self) -> None:
-        check_question(self.threshold or 0.0, "threshold", self.fdr)
+        if self.threshold is not None:
+            check_threshold(self.threshold)
+        check_fdr(self.fdr)
         if self.jump is not None:
-            check_question(self.jump, "--jump", self.fdr)
+            check_jump(self.jump, "--jump")
 
 
 def tables(fit: Fit, asked: Questions) -> dict[str, pd.DataFrame]:

@@ -104,8 +104,7 @@ def _moments(theta: np.ndarray, observations: Observations) -> tuple[np.ndarray,
 
 def neighbourhoods(graph: Graph) -> sparse.csr_array:
     """Row i has a 1 for area i and for each of its neighbours."""
-    ends = np.vstack([graph.edges, graph.edges[:, ::-1], np.indices((len(graph),))[[0, 0]].T])
-    return sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(graph),) * 2)
+    return graph.to_sparse() + sparse.eye_array(len(graph), format="csr")
 
 
 def _average(near: sparse.csr_array, values: np.ndarray) -> np.ndarray:

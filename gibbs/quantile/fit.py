@@ -119,7 +119,8 @@ class Fit:
         `probability` is that of the area's quantile exceeding `threshold`, calibrated like the
         intervals. At each level, the expected share of false ones among the `hot` is at most `fdr`.
         """
-        risk.check_question(threshold, "threshold", fdr)
+        risk.check_threshold(threshold)
+        risk.check_fdr(fdr)
         chance = risk.exceedance(self.draws, self._posterior, threshold, **self._bounds)
         hot = np.array([risk.select(level, fdr) for level in chance])
         return self._rows({"id": self.graph.ids}, {"probability": chance, "hot": hot})
@@ -130,7 +131,8 @@ class Fit:
         `difference` is the estimate at `to` less that at `from`, and `probability` is that of a
         step of more than `size` in that direction. `jump` is selected as in `hot_spots`.
         """
-        risk.check_question(size, "The size of a jump", fdr)
+        risk.check_jump(size)
+        risk.check_fdr(fdr)
         edges, spread = self.graph.edges, np.broadcast_to(self._spread("spread"), self._mean.shape)
         difference, chance = risk.jump_probability(self.draws, self._mean, spread, edges, size)
         jump = np.array([risk.select(level, fdr) for level in chance])

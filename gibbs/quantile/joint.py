@@ -9,16 +9,15 @@ bear the prefix `spread_`. Values tied at the data's minimum, such as zeros, cou
 from functools import partial
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from gibbs.engine.backends import BACKENDS
 from gibbs.engine.blocks import Block, State, prefixed
-from gibbs.engine.factor_plan import precision_pattern
 from gibbs.engine.field import Field
 from gibbs.engine.random import Random
 from gibbs.engine.surface import OVERRELAXATION, surface_block
 from gibbs.priors.base import Prior
 from gibbs.priors.horseshoe import Horseshoe, site_block
+from gibbs.quantile.problem import operator_components
 from gibbs.quantile.sweep import Data
 from kernels import censoring, location_scale, normal_data
 from kernels.jit import lane_array
@@ -146,7 +145,7 @@ def _error_block(data: Data, label: np.ndarray) -> Block:
 
 
 def _nugget_block(field: Field, count: np.ndarray, anchor: np.ndarray) -> Block:
-    component = connected_components(precision_pattern(field.operator), directed=False)[1]
+    component = operator_components(field.operator)
     anchor_precision = 1 / (LEVEL_VARIANCE * np.bincount(component)[component])
 
     def update(state: State) -> None:

@@ -114,9 +114,11 @@ def _robust_scale(y: np.ndarray, centre: float) -> float:
 
 
 def tied_components(given: Given) -> np.ndarray:
+    return given.graph.components if given.operator is None else operator_components(given.operator)
+
+
+def operator_components(operator: sparse.csr_array) -> np.ndarray:
     """Label the areas, alike where a chain of the operator's rows ties them together."""
-    if (operator := given.operator) is None:
-        return given.graph.components
     first_in_row = np.repeat(operator.indices[operator.indptr[:-1]], np.diff(operator.indptr))
     shape = (operator.shape[1],) * 2
     ties = sparse.coo_array((np.ones(operator.nnz), (first_in_row, operator.indices)), shape)

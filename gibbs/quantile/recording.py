@@ -1,7 +1,7 @@
 """What each model keeps of its state at every draw, in the data's units."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,23 +20,22 @@ class Recorder:
     def __init__(self, read: Callable[[State], Reading], start: State) -> None:
         self._read = read
         self._shapes = {name: values.shape[:-1] for name, values in read(start).items()}
-        self.size = sum(map(math.prod, self._shapes.values()))
-
-    def _places(self) -> Iterator[tuple[str, slice]]:
-        first = 0
+        self._rows: dict[str, slice] = {}
+        self.size = 0
         for name, shape in self._shapes.items():
-            yield name, slice(first, first := first + math.prod(shape))
+            self._rows[name] = slice(self.size, self.size + math.prod(shape))
+            self.size = self._rows[name].stop
 
     def __call__(self, state: State, out: np.ndarray) -> None:
         reading = self._read(state)
-        for name, rows in self._places():
+        for name, rows in self._rows.items():
             out[rows] = reading[name].reshape(-1, out.shape[1])
 
     def unpack(self, stored: np.ndarray) -> Mapping[str, np.ndarray]:
         """Views of an array whose last axis holds packed draws."""
         return {
             name: stored[..., rows].reshape(*stored.shape[:-1], *self._shapes[name])
-            for name, rows in self._places()
+            for name, rows in self._rows.items()
         }
 
 

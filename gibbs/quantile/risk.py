@@ -9,11 +9,18 @@ from gibbs.errors import InputError
 from gibbs.quantile.calibration import Posterior
 
 
-def check_question(size: float, name: str, fdr: float) -> None:
-    if not (isinstance(size, Real) and np.isfinite(float(size))):
-        raise InputError(f"{name} must be a number in the data's units, not {size!r}.")
-    if name != "threshold" and size <= 0:
+def check_threshold(value: float, name: str = "threshold") -> None:
+    if not (isinstance(value, Real) and np.isfinite(float(value))):
+        raise InputError(f"{name} must be a number in the data's units, not {value!r}.")
+
+
+def check_jump(size: float, name: str = "The size of a jump") -> None:
+    check_threshold(size, name)
+    if size <= 0:
         raise InputError(f"{name} must be positive: the smallest difference that matters to you.")
+
+
+def check_fdr(fdr: float) -> None:
     if not (isinstance(fdr, Real) and 0 < float(fdr) < 1):
         raise InputError(f"fdr must be between 0 and 1, such as 0.05, not {fdr!r}.")
 
