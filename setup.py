@@ -32,6 +32,7 @@ setup(
         "pandas>=2.2",
         "platformdirs>=4",
         "psutil>=5.9",
+        "python-calamine>=0.3",
         "rich>=13",
         "scipy>=1.14",
         "threadpoolctl>=3.5",

@@ -11,6 +11,7 @@ from experiments.markdown import markdown_table
 from gibbs.cli import options, run_app
 from gibbs.cli.options import comma_list, option
 from gibbs.errors import InputError
+from gibbs.io.reader import Reader
 from gibbs.io.study import Inputs
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -42,10 +43,11 @@ def application(
         source = section_four.Source(inputs, reference.polygons(data), period, credit)
     elif value and polygons:
         columns = comma_list(value, "--value")
-        inputs = Inputs(
-            Path(data), id_column, columns, per, "log1p", areas, encoding=encoding, decimal=decimal
+        inputs, credit = (
+            Inputs(Path(data), id_column, columns, per, "log1p", areas),
+            f"Data: {Path(data).name}",
         )
-        source = section_four.Source(inputs, polygons, period, f"Data: {Path(data).name}")
+        source = section_four.Source(inputs, polygons, period, credit, Reader(encoding, decimal))
     else:
         raise InputError("Your own table needs both --value and --polygons.")
     shorter: dict[str, Any] = {"warmup": 200, "draws": 200, "thin": 4} if quick else {}

@@ -1,7 +1,7 @@
 """The analysis of the paper's section 4, for any panel of counts and a file of polygons."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import gibbs
 from experiments.additive import additive_quantile
 from gibbs.batch.task import read_json, write_json
 from gibbs.errors import InputError, examples
-from gibbs.io.areas import Areas, polygons_by_id, require_known, sorted_ids
+from gibbs.io.areas import read_areas, require_known, shapes_by_id, sorted_ids
 from gibbs.io.reader import Reader
 from gibbs.io.study import Inputs, measured_values
 
@@ -37,6 +37,7 @@ class Source:
     polygons: Path
     period: str | None
     credit: str
+    reader: Reader = field(default_factory=Reader)
 
 
 class Application(NamedTuple):
@@ -52,19 +53,22 @@ class Application(NamedTuple):
 
 
 def _read(source: Source) -> tuple[pd.DataFrame, pd.Series, bool, str]:
-    inputs, reader = source.inputs, Reader(source.inputs.encoding, source.inputs.decimal)
-    data, shapes = reader.table(inputs.data, [inputs.id]), reader.table(source.polygons)
-    if shapes.polygons is None:
+    inputs, reader = source.inputs, source.reader
+    shapes = reader.table(source.polygons, [inputs.id])
+    if not shapes.has_polygons:
         raise InputError(f"{source.polygons} holds no polygons. Give GeoJSON or a shapefile.")
-    polygons = polygons_by_id(shapes, inputs.id)
-    listing = reader.table(inputs.areas, [inputs.id]) if inputs.areas else shapes
-    areas = Areas(data, listing, inputs.id, reader.notes)
-    require_known(areas.row_ids, data.path, polygons.index, shapes.path)
+    polygons, listing = shapes_by_id(shapes), inputs.areas or source.polygons
+    per = [inputs.per] if inputs.per else []
+    areas = read_areas(
+        reader, inputs.data, listing, inputs.id, inputs.value, per, measured=inputs.value
+    )
+    data = areas.data
+    require_known(row_ids := data.ids(inputs.id), data.path, polygons.index, shapes.path)
     values, label = measured_values(areas, inputs)
 
     if source.period and len(inputs.value) > 1:
         raise InputError("Give --period with one --value, or several --value columns without it.")
-    panel = pd.DataFrame(values, index=areas.row_ids, columns=list(inputs.value))
+    panel = pd.DataFrame(values, index=row_ids, columns=areas.regroup(inputs.value))
     if source.period:
         panel = panel.set_index(pd.Index(data.ids(source.period)), append=True)
     if panel.index.has_duplicates:

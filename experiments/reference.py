@@ -14,7 +14,7 @@ import pandas as pd
 
 from gibbs import Graph
 from gibbs.errors import InputError
-from gibbs.io.areas import polygons_by_id
+from gibbs.io.areas import shapes_by_id
 from gibbs.io.counts import CountInputs, read_counts
 from gibbs.io.geography import GraphOptions
 from gibbs.io.reader import Reader
@@ -81,12 +81,15 @@ def counts(name: str) -> Counts:
     neighbours = GraphOptions(graph=outlines.with_name("edges.csv"), xy=plane)
     table = outlines.with_name("areas.csv")
     inputs = CountInputs(table, "id", ["cases"], ["population"], neighbours=neighbours)
-    study, shapes = read_counts(inputs, Reader(), graph_needed=True), Reader().table(outlines)
+    study, shapes = (
+        read_counts(inputs, Reader(), graph_needed=True),
+        Reader().table(outlines, ["id"]),
+    )
     graph = study.geography.graph
     assert graph is not None
     points = study.geography.centres(graph.ids, name).shapes
     cases, people, xy = (values.to_numpy() for values in (study.cases, study.at_risk, points))
-    drawn = polygons_by_id(shapes, "id")
+    drawn = shapes_by_id(shapes)
     return Counts(graph, cases, people, xy, drawn, shapes.lonlat, COUNT_SETS[name])
 
 

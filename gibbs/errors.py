@@ -1,5 +1,6 @@
 """The library's one error and one warning, and the pieces that their messages share."""
 
+import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
@@ -12,6 +13,27 @@ class InputError(ValueError):
 
 class FitWarning(UserWarning):
     """A fit was made, but something about it needs the user's attention."""
+
+
+class Doubt(str):
+    """A remark that the input may not mean what it was taken to mean, so the result may be wrong.
+
+    Checks give their remarks as text. Users see a `Doubt` as a warning, and the rest as notes.
+    """
+
+
+def notes_among(remarks: Iterable[str]) -> list[str]:
+    return [remark for remark in dict.fromkeys(remarks) if not isinstance(remark, Doubt)]
+
+
+def doubts_among(remarks: Iterable[str]) -> list[str]:
+    return [str(remark) for remark in dict.fromkeys(remarks) if isinstance(remark, Doubt)]
+
+
+def warn_of_doubts(remarks: Iterable[str]) -> None:
+    """Raise them as from the line that called the public function."""
+    for doubt in doubts_among(remarks):
+        warnings.warn(doubt, FitWarning, stacklevel=3)
 
 
 def examples(items: Iterable[object], limit: int = 5) -> str:

@@ -135,7 +135,7 @@ def potts_annealing() -> Iterator[Row]:
         study = reference.read("tokyo_crime")
         points = study.geography.centres(study.graph.ids, "potts").shapes
         density = np.expm1(study.y.reindex(study.graph.ids).to_numpy())
-        kilometres = edge_lengths(study.graph, points, True, None)
+        kilometres = edge_lengths(study.graph, points, True, None)[0]
         maps["tokyo_crime"] = [Landscape(density, study.graph, kilometres)] * 2
     _recover((12, 12), 1)  # compiles
     for name, lands in maps.items():

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments.benchmark.timing import Row, side_by_side
+from experiments.benchmark import cases
+from experiments.benchmark.timing import Row, in_own_process, side_by_side
 from gibbs import Graph
 from gibbs.io.geography import GraphOptions
 from gibbs.io.study import Inputs, read_study
@@ -25,7 +26,50 @@ def _files(folder: Path, rows: int, suffix: str) -> Inputs:
     return Inputs(data, "id", ["y"], neighbours=GraphOptions(edges))
 
 
+def _city(folder: Path, areas: int, columns: int) -> Inputs:
+    """A million shuffled rows, with 11-digit ids and perhaps more columns, and a map's edges."""
+    rows, rng, graph = 1_000_000, np.random.default_rng(0), cases.scattered(areas).graph
+    ids = np.char.zfill(np.arange(areas).astype(str), 11)
+    table = pd.DataFrame(
+        {"id": ids[rng.permutation(rows) % areas], "y": rng.normal(size=rows).round(5)}
+    )
+    if columns > 2:
+        table["name"] = "Tract " + table["id"] + ", Somewhere"
+        table["year"] = rng.integers(2000, 2020, rows)
+    for column in range(4, columns):
+        table[f"x{column}"] = rng.normal(size=rows).round(5)
+    data, edges = folder / "data.csv", folder / "edges.csv"
+    table.to_csv(data, index=False)
+    pd.DataFrame(ids[graph.edges], columns=["from", "to"]).to_csv(edges, index=False)
+    return Inputs(data, "id", ["y"], neighbours=GraphOptions(edges))
+
+
+def _read_and_forget(inputs: Inputs) -> None:
+    read_study(inputs)
+
+
 def reading() -> Iterator[Row]:
+    """A clean CSV of a million rows, joined to its graph, beside pandas reading the table alone."""
+    with tempfile.TemporaryDirectory() as folder:
+        small = partial(_read_and_forget, _files(Path(folder), 10_000, ".csv"))
+        interpreter = in_own_process(small)[2]
+        for areas, columns in [(3_000, 2), (50_000, 2), (50_000, 7), (200_000, 7)]:
+            inputs = _city(Path(folder), areas, columns)
+            ours = partial(_read_and_forget, inputs)
+            plain = partial(pd.read_csv, inputs.data, dtype={"id": str})
+            taken = side_by_side({"seconds": ours, "pandas, s": plain}, rounds=3)
+            size = inputs.data.stat().st_size / 1e6
+            yield {
+                "areas": areas,
+                "columns": columns,
+                "file, MB": size,
+                **taken,
+                "ratio": taken["seconds"] / taken["pandas, s"],
+                "peak memory / file": 1000 * (in_own_process(ours)[2] - interpreter) / size,
+            }
+
+
+def formats() -> Iterator[Row]:
     """A long table, 20 rows an area, read and joined to its graph; then ten times the rows."""
     with tempfile.TemporaryDirectory() as folder:
         for suffix, rows in [(".csv", 100_000), (".parquet", 100_000), (".xlsx", 20_000)]:

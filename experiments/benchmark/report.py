@@ -22,7 +22,7 @@ PARTS = {
         sweeps.sweeps, sweeps.profile, sweeps.scaling, sweeps.cores, sweeps.backends,
         jobs.shell, jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
         fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
-        detectors.potts_growth, detectors.potts_annealing, reading.reading,
+        detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
     )
 }  # fmt: skip
 

@@ -36,13 +36,21 @@ def clusters(
     events: Annotated[bool, _switch("--events", "Each row of DATA is one case.")] = False,
     points: Annotated[str | None, option("X,Y", "Count events into --areas' polygons.")] = None,
     absent: Annotated[str | None, option("zero|missing", "A count that has no row.")] = None,
+    repeated_population: Annotated[
+        str | None, option("once|add", "A population that an area's rows repeat.")
+    ] = None,
     time: Annotated[str | None, option("COL", "Dates or numbered periods.")] = None,
-    period: Annotated[str | None, option("LENGTH", "day, week, month, quarter or year.")] = None,
+    period: Annotated[
+        str | None, option("LENGTH", "day, week, month, quarter, year; or all.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, option("UNIT", "What a time stands for: day, week, epiweek, month, and so on.")
+    ] = None,
     start: Annotated[str | None, option("DATE", "The study period's start.")] = None,
     end: Annotated[str | None, option("DATE", "Its end, included.")] = None,
     date_order: Annotated[str | None, option("dmy|mdy|ymd", "Settles 03/04/2020.")] = None,
     drop_outside: Annotated[
-        bool, _switch("--drop-outside", "Leave out rows outside the period or the polygons.")
+        bool, _switch("--drop-outside", "Leave out rows outside the period or the areas.")
     ] = False,
     pop_file: Annotated[Path | None, option("FILE", "SaTScan's .pop, if not beside DATA.")] = None,
     geo_file: Annotated[Path | None, option("FILE", "SaTScan's .geo, likewise.")] = None,
@@ -94,6 +102,16 @@ def clusters(
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
     layer: options.Layer = None,
+    missing: options.Missing = None,
+    zero: options.Zero = None,
+    totals: options.Totals = None,
+    areas_id: options.AreasId = None,
+    areas_sheet: options.AreasSheet = None,
+    areas_layer: options.AreasLayer = None,
+    graph_id: options.GraphId = None,
+    graph_sheet: options.GraphSheet = None,
+    graph_layer: options.GraphLayer = None,
+    edge_column: options.EdgeColumn = None,
     gpkg: options.GeoPackage = False,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -104,29 +122,28 @@ def clusters(
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
     from gibbs.cli.detect import run_detection
+    from gibbs.graph.time.periods import TimeOptions
     from gibbs.io.counts import CountInputs
-    from gibbs.io.periods import TimeOptions
-    from gibbs.io.reader import Reader
     from gibbs.io.satscan import SatscanInputs
     from gibbs.io.study import Inputs
 
-    neighbours = options.graph_options(graph, contiguity, knn, lonlat, xy, snap, edge_length)
+    neighbours = options.graph_options(context)
     timing = {"period": period, "start": start, "end": end, "date_order": date_order}
+    timing |= {"time_unit": time_unit}
     counting = {"cases": cases, "population": population, "expected": expected, "points": points}
     counting |= {"strata": strata, "covariates": covariates}
     tabular = {**counting, "events": events, "absent": absent, "time": time}
+    tabular |= {"repeated_population": repeated_population}
     satscan = {"pop_file": pop_file, "geo_file": geo_file, "geo_coordinates": geo_coordinates}
-    times = TimeOptions(time, period, start, end, date_order, drop_outside)
+    times = TimeOptions(time, period, start, end, date_order, drop_outside, time_unit)
     inputs: Inputs | CountInputs | SatscanInputs
     if method == "potts":
         unused = tabular | timing | satscan | {"drop_outside": drop_outside}
         _refuse(unused, "to potts, which takes --value COL and perhaps --per COL")
         if value is None or id_column is None:
             raise InputError("potts needs --id COL and --value COL.")
-        inputs = Inputs(
-            data, id_column, comma_list(value, "--value"), per, transform, areas, neighbours,
-            encoding, decimal, (), sheet, layer,
-        )  # fmt: skip
+        values = comma_list(value, "--value")
+        inputs = Inputs(data, id_column, values, per, transform, areas, neighbours)
     else:
         unused = {"value": value, "per": per, "transform": transform, "edge_length": edge_length}
         _refuse(unused, f"to {method}, which takes --cases COL and --population COL")
@@ -141,7 +158,7 @@ def clusters(
             lists: Any = {k: comma_list(v, f"--{k}") for k, v in counting.items() if v is not None}
             inputs = CountInputs(
                 data, id_column, **lists, events=events, absent=absent, times=times, areas=areas,
-                neighbours=neighbours,
+                neighbours=neighbours, repeated_population=repeated_population,
             )  # fmt: skip
 
     numbers = {
@@ -158,7 +175,7 @@ def clusters(
     }  # fmt: skip
     settings |= {k: number_list(v, options.flag(k)) for k, v in numbers.items() if v is not None}
     settings = {name: given for name, given in settings.items() if given is not None}
-    reader = Reader(encoding, decimal, sheet, layer)
+    reader = options.reader(context)
     run_detection(method, inputs, reader, settings, out, context.obj, overwrite, gpkg)
 
 

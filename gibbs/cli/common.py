@@ -1,13 +1,13 @@
 """What every command does with its messages, its record and the end of its report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import typer
 
-from gibbs.errors import printable
-from gibbs.io.geography import Locations
+from gibbs.errors import doubts_among, notes_among, printable
+from gibbs.io.locations import Locations
 from gibbs.io.report import Report
 
 
@@ -16,23 +16,34 @@ def tell(kind: str, messages: Iterable[str]) -> None:
         typer.echo(f"{kind}: {printable(message)}", err=True)
 
 
-def flags_of(inputs: Any) -> dict[str, Any]:
-    """A dataclass of flags, with its groups of flags laid flat."""
+def tell_remarks(remarks: Sequence[str]) -> None:
+    """What there is to say of the input, before any long work starts."""
+    tell("Note", notes_among(remarks))
+    tell("Warning", doubts_among(remarks))
+
+
+def flags_of(*groups: Any) -> dict[str, Any]:
+    """Dataclasses of flags, laid flat."""
     flat: dict[str, Any] = {}
-    for name, value in asdict(inputs).items():
-        flat |= value if isinstance(value, dict) else {name: value}
-    return flat
+    for group in groups:
+        for name, value in asdict(group).items():
+            flat |= value if isinstance(value, dict) else {name: value}
+    return {name: value for name, value in flat.items() if name != "notes"}
 
 
 def map_layer(locations: Locations | None) -> tuple[Any, bool]:
     """The layer to draw, if there is one, and whether it is in degrees."""
     from gibbs.plots.layers import layer_of
 
-    return (layer_of(locations.shapes), locations.lonlat) if locations else (None, False)
+    return (
+        (layer_of(locations.shapes, locations.lonlat), locations.lonlat)
+        if locations
+        else (None, False)
+    )
 
 
 def close_report(report: Report, notes: Iterable[str], command: str) -> None:
-    if notes := dict.fromkeys(notes):
+    if notes := notes_among(notes):
         report.heading("Notes")
         report.text(*notes)
     report.heading("To reproduce this")

@@ -14,8 +14,10 @@ from gibbs import clusters as detectors
 from gibbs.cli import common
 from gibbs.cli.detect_outputs import headline, write_pictures_and_report
 from gibbs.cli.options import flag
+from gibbs.clusters.result import with_remarks
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, InputError, printable
+from gibbs.graph.screening import mark_screened
 from gibbs.io import export, results
 from gibbs.io.counts import CountInputs, read_counts
 from gibbs.io.geography import Geography
@@ -34,6 +36,7 @@ class Data(NamedTuple):
     arguments: dict[str, Any]
     geography: Geography
     label: str | None = None
+    study_period: str | None = None
 
 
 def run_detection(
@@ -47,7 +50,7 @@ def run_detection(
     gpkg: bool,
 ) -> None:
     detector = getattr(detectors, method.replace("-", "_"))
-    takes, flags = inspect.signature(detector).parameters, common.flags_of(inputs)
+    takes, flags = inspect.signature(detector).parameters, common.flags_of(inputs, reader)
     for name in [*settings, *(["covariates"] if flags.get("covariates") else [])]:
         if name not in (*takes, *_HARMLESS):
             shown = flag(name).replace("--refine", "--no-refine")
@@ -64,7 +67,9 @@ def run_detection(
     locations = data.geography.locations
     if gpkg:
         export.check_geopackage(locations)
-    common.tell("Note", notes := [*ignored, *reader.notes])
+    common.tell_remarks(remarks := [*ignored, *reader.notes])
+    if data.study_period:
+        typer.echo(data.study_period)
 
     def as_flags(text: str) -> str:
         return re.sub(r"\b[a-z]+_[a-z]+\b", lambda m: flag(m[0]) if m[0] in takes else m[0], text)
@@ -76,13 +81,11 @@ def run_detection(
             result = detector(**data.arguments, **own, progress=progress)
     except InputError as error:
         raise InputError(as_flags(str(error))) from None
+    result = replace(result, warnings=list(map(as_flags, result.warnings)))
     common.tell("Note", result.notes)
-    result = replace(
-        result, notes=[*notes, *result.notes], warnings=list(map(as_flags, result.warnings))
-    )
     common.tell("Warning", result.warnings)
+    result = with_remarks(result, remarks, data.study_period)
 
-    flags |= {name: getattr(reader, name) for name in ("encoding", "decimal", "sheet", "layer")}
     results.write_record(_record(result, flags), out / results.RECORD)
     results.clear_folder(out, "clusters", keep=results.RECORD)
     for name, table in {
@@ -111,15 +114,15 @@ def _read_counts(
         centres = study.geography.centres(list(study.cases.index), method)
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}
     optional = {"graph": study.geography.graph, "covariates": study.covariates}
-    return Data(arguments | {k: v for k, v in optional.items() if k in takes}, study.geography)
+    arguments |= {name: given for name, given in optional.items() if name in takes}
+    return Data(arguments, study.geography, study_period=study.study_period)
 
 
 def _read_values(inputs: Inputs, reader: Reader) -> Data:
-    study = read_study(inputs, coverage=False)
-    reader.notes.extend(study.notes)
+    study = read_study(inputs, reader, coverage=False)
     if study.y.index.has_duplicates:
         reader.notes.append("potts takes one value for each area, so each area's were averaged.")
-    arguments = {"values": study.y.groupby(level=0).mean(), "graph": study.graph}
+    arguments = {"values": mark_screened(study.y.groupby(level=0).mean()), "graph": study.graph}
     if study.geography.lengths is None:
         centres = study.geography.centres(study.graph.ids, "Without --edge-length, potts")
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}
@@ -136,6 +139,7 @@ def _record(result: detectors.Clusters, flags: dict[str, Any]) -> dict[str, Any]
         "settings": result.settings,
         "seed": result.settings.get("seed"),
         "details": result.details,
+        "study_period": result.study_period,
         "warnings": result.warnings,
         "notes": result.notes,
     }

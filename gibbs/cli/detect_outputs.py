@@ -9,7 +9,7 @@ from gibbs.cli import common
 from gibbs.clusters import Clusters
 from gibbs.errors import examples
 from gibbs.io import results
-from gibbs.io.geography import Locations
+from gibbs.io.locations import Locations
 from gibbs.io.report import Report
 
 _MOST_ROWS = 20
@@ -47,7 +47,7 @@ def write_pictures_and_report(
     else:
         save_figure(detection.clusters_by_area(result, label), out / results.MAP)
     report = Report(f"Clusters by {result.method}")
-    report.text(headline(result))
+    report.text(headline(result), *filter(None, [result.study_period]))
     report.warnings(*result.warnings)
     report.picture((out / results.MAP).read_bytes(), "The areas, with the clusters marked")
     if len(top := result.clusters.head(_MOST_ROWS)):

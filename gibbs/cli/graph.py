@@ -27,6 +27,16 @@ def graph(
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
     layer: options.Layer = None,
+    missing: options.Missing = None,
+    zero: options.Zero = None,
+    totals: options.Totals = None,
+    areas_id: options.AreasId = None,
+    areas_sheet: options.AreasSheet = None,
+    areas_layer: options.AreasLayer = None,
+    graph_id: options.GraphId = None,
+    graph_sheet: options.GraphSheet = None,
+    graph_layer: options.GraphLayer = None,
+    edge_column: options.EdgeColumn = None,
     gpkg: options.GeoPackage = False,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -36,6 +46,5 @@ def graph(
     """
     from gibbs.cli.survey import GraphInputs, run_survey
 
-    neighbours = options.graph_options(graph, contiguity, knn, lonlat, xy, snap)
-    inputs = GraphInputs(data, id_column, areas, neighbours, encoding, decimal, sheet, layer)
-    run_survey(inputs, out, context.obj, overwrite, gpkg)
+    inputs = GraphInputs(data, id_column, areas, options.graph_options(context))
+    run_survey(inputs, options.reader(context), out, context.obj, overwrite, gpkg)

@@ -1,5 +1,6 @@
 """The options that say what to read and where to write, which every command spells alike."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,14 +10,15 @@ from gibbs.errors import InputError
 
 if TYPE_CHECKING:
     from gibbs.io.geography import GraphOptions
+    from gibbs.io.reader import Reader
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
-Data = Annotated[Path, typer.Argument(metavar="DATA", help="CSV, TSV, Excel, Parquet or polygons.")]
-_ID = option("COL", "The column of area ids, in every file.", "--id")
+Data = Annotated[Path, typer.Argument(metavar="DATA", help="A table or a map.")]
+_ID = option("COL", "The column of area ids.", "--id")
 Id = Annotated[str, _ID]
 OptionalId = Annotated[str | None, _ID]
 Per = Annotated[str | None, option("COL", "Divide the values by this column.")]
@@ -35,8 +37,22 @@ LonLat = Annotated[str | None, option("LON,LAT", "Columns of degrees, for --knn 
 XY = Annotated[str | None, option("X,Y", "Columns of planar coordinates, likewise.")]
 Encoding = Annotated[str | None, option("NAME", "The code page of tables that are not Unicode.")]
 Decimal = Annotated[str | None, option(".|,", "The decimal mark in numbers such as 1,234.")]
-Sheet = Annotated[str | None, option("NAME", "The sheet, in a workbook that has several.")]
-Layer = Annotated[str | None, option("NAME", "The layer, in a polygon file that has several.")]
+Sheet = Annotated[str | None, option("NAME", "DATA's sheet, in a workbook that has several.")]
+Layer = Annotated[str | None, option("NAME", "DATA's layer, in a map or zip that has several.")]
+Missing = Annotated[
+    list[str] | None, option("CODE[,CODE...]", "Codes for a missing value, such as -999.")
+]
+Zero = Annotated[list[str] | None, option("MARK[,MARK...]", "Marks that mean zero, such as -.")]
+Totals = Annotated[str | None, option("drop|keep", "What to do with rows that look like totals.")]
+AreasId = Annotated[str | None, option("COL", "The ids in --areas, if not named as in DATA.")]
+AreasSheet = Annotated[str | None, option("NAME", "The sheet of --areas.")]
+AreasLayer = Annotated[str | None, option("NAME", "The layer of --areas.")]
+GraphId = Annotated[str | None, option("COL|row", "Where the ids in --graph come from.")]
+GraphSheet = Annotated[str | None, option("NAME", "The sheet of --graph.")]
+GraphLayer = Annotated[str | None, option("NAME", "The layer of --graph.")]
+EdgeColumn = Annotated[
+    str | None, option("COL|none", "The column of --graph that is 0 for pairs that do not touch.")
+]
 Workers = Annotated[int | None, option("N", "Cores to use; by default, all.")]
 GeoPackage = Annotated[bool, typer.Option("--gpkg", help="Also write results.gpkg, for a GIS.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a result already in --out.")]
@@ -46,20 +62,27 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def graph_options(
-    graph: Path | None,
-    contiguity: str | None,
-    knn: int | None,
-    lonlat: str | None,
-    xy: str | None,
-    snap: float | None,
-    edge_length: str | None = None,
-) -> "GraphOptions":
+def graph_options(context: typer.Context) -> "GraphOptions":
     from gibbs.io.geography import GraphOptions
 
-    degrees = None if lonlat is None else comma_list(lonlat, "--lonlat")
-    planar = None if xy is None else comma_list(xy, "--xy")
-    return GraphOptions(graph, contiguity, knn, degrees, planar, snap, edge_length)
+    given = _flags_for(GraphOptions, context)
+    for name in given.keys() & {"lonlat", "xy"}:
+        given[name] = comma_list(given[name], flag(name))
+    if "graph" in given:
+        given["graph"] = Path(given["graph"])
+    return GraphOptions(**given)
+
+
+def reader(context: typer.Context) -> "Reader":
+    from gibbs.io.reader import Reader
+
+    return Reader(**_flags_for(Reader, context))
+
+
+def _flags_for(group: Any, context: typer.Context) -> dict[str, Any]:
+    """The flags given that are named like the fields of a dataclass."""
+    names = (field.name for field in fields(group))
+    return {name: context.params[name] for name in names if context.params.get(name) is not None}
 
 
 def comma_list(text: str, flag: str) -> list[str]:

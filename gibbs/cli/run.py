@@ -17,8 +17,9 @@ from gibbs.atomic import remove_partials
 from gibbs.cli import common, outputs
 from gibbs.cli.smooth_report import write_report
 from gibbs.engine.progress import sweep_progress
-from gibbs.errors import FitWarning, InputError, printable
+from gibbs.errors import FitWarning, InputError, notes_among, printable
 from gibbs.io import export, results
+from gibbs.io.reader import Reader
 from gibbs.io.study import Inputs, Study, read_study
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def run_smoothing(
     out: Path,
     command: str,
     *,
+    reader: Reader | None = None,
     overwrite: bool = False,
     resume: bool = False,
     label: str | None = None,
@@ -42,10 +44,11 @@ def run_smoothing(
     """Read, fit and write. `settings` go to `gibbs.smooth`; `label` names the map's scale."""
     sources = inputs.data, inputs.areas, inputs.neighbours.graph
     results.check_folder(out, "smooth", sources, overwrite=overwrite, resume=resume)
-    study = read_study(inputs)
+    reader = reader or Reader()
+    study = read_study(inputs, reader)
     if gpkg:
         export.check_geopackage(study.locations)
-    common.tell("Note", study.notes)
+    common.tell_remarks(study.notes)
 
     checkpoint, posterior = out / results.CHECKPOINT, out / results.POSTERIOR
     settings = {**settings, "covariates": study.covariates}
@@ -63,8 +66,10 @@ def run_smoothing(
     found = outputs.tables(fit, asked)
     for name, table in found.items():
         results.write_table(table, out / name)
-    results.write_record(_record(inputs, study, fit, asked), out / results.RECORD)
-    common.tell("Warning", fit.warnings)
+    results.write_record(
+        _record(common.flags_of(inputs, reader), study, fit, asked), out / results.RECORD
+    )
+    common.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
     if gpkg and study.locations:
         export.write_geopackage(outputs.layers(found), study.locations, out / results.GEOPACKAGE)
     pictures = outputs.draw(found, study, asked, label or study.label, out)
@@ -107,17 +112,19 @@ def _finished_fit(path: Path, study: Study, settings: dict[str, Any]) -> Fit:
     return fit
 
 
-def _record(inputs: Inputs, study: Study, fit: Fit, asked: outputs.Questions) -> dict[str, Any]:
+def _record(
+    flags: dict[str, Any], study: Study, fit: Fit, asked: outputs.Questions
+) -> dict[str, Any]:
     return {
         "command": "smooth",
-        "inputs": common.flags_of(inputs),
+        "inputs": flags,
         "settings": fit.settings,
         "questions": asdict(asked),
         "order_losses": fit.order_losses,
         "seed": fit.settings["seed"],
         "interrupted": fit.interrupted,
         "warnings": list(fit.warnings),
-        "notes": list(study.notes),
+        "notes": notes_among(study.notes),
         "missing": list(fit.missing),
     }
 

@@ -1,26 +1,23 @@
 """One run of `gibbs graph`: reading a graph, describing it and exporting it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import typer
 
 from gibbs.cli import common
-from gibbs.errors import InputError, examples, printable
+from gibbs.errors import InputError, doubts_among, examples, notes_among, printable
 from gibbs.graph import Graph
+from gibbs.graph.links import Links
 from gibbs.io import export, results
-from gibbs.io.areas import Areas, sorted_ids
-from gibbs.io.edges import read_neighbours
-from gibbs.io.geography import (
-    WEIGHTS_SUFFIXES,
-    Geography,
-    GraphOptions,
-    is_table_of_edges,
-    read_geography,
-)
+from gibbs.io.areas import Areas, read_areas, require_key
+from gibbs.io.formats.kinds import identify
+from gibbs.io.geography import Geography, GraphOptions, read_geography
+from gibbs.io.graph_files import graph_alone, read_graph_file
 from gibbs.io.reader import Reader
 from gibbs.io.report import Report
 
@@ -33,21 +30,16 @@ class GraphInputs:
     id: str | None
     areas: Path | None
     neighbours: GraphOptions
-    encoding: str | None
-    decimal: str | None
-    sheet: str | None
-    layer: str | None
 
 
 def run_survey(
-    inputs: GraphInputs, out: Path | None, command: str, overwrite: bool, gpkg: bool
+    inputs: GraphInputs, reader: Reader, out: Path | None, command: str, overwrite: bool, gpkg: bool
 ) -> None:
     if out:
         sources = inputs.data, inputs.areas, inputs.neighbours.graph
         results.check_folder(out, "graph", sources, overwrite=overwrite)
     elif gpkg:
         raise InputError("--gpkg needs a folder to write in. Give --out DIR.")
-    reader = Reader(inputs.encoding, inputs.decimal, inputs.sheet, inputs.layer)
     with reader.noting_errors():
         geography = _read(inputs, reader)
     graph, locations, notes = geography.graph, geography.locations, reader.notes
@@ -57,12 +49,13 @@ def run_survey(
     spaced = any(len(area.split()) > 1 for area in graph.ids)
     if out and spaced:
         notes.append(f"Some ids hold spaces, which GAL cannot, so there is no {results.GAL}.")
-    common.tell("Note", notes)
+    common.tell_remarks(notes)
     typer.echo(printable("\n".join(_describe(graph))))
     if not out:
         return
 
-    record = {"command": "graph", "inputs": common.flags_of(inputs), "notes": notes}
+    record: dict[str, Any] = {"command": "graph", "inputs": common.flags_of(inputs, reader)}
+    record |= {"notes": notes_among(notes), "warnings": doubts_among(notes)}
     results.write_record(record, out / results.RECORD)
     results.clear_folder(out, "graph", keep=results.RECORD)
     edges = pd.DataFrame(np.array(graph.ids, object)[graph.edges], columns=["from", "to"])
@@ -70,7 +63,7 @@ def run_survey(
     results.write_table(edges, out / results.EDGES)
     results.write_table(areas, out / results.AREAS)
     if not spaced:
-        export.write_gal(graph, out / results.GAL)
+        export.write_gal(graph, inputs.id or "id", out / results.GAL)
     if gpkg and locations:
         layers = {"areas": areas, "edges": edges}
         export.write_geopackage(layers, locations, out / results.GEOPACKAGE)
@@ -81,6 +74,7 @@ def run_survey(
     save_figure(graph_figure(graph, *common.map_layer(locations)), out / results.MAP)
     report = Report("The neighbour graph")
     report.text(*_describe(graph))
+    report.warnings(*doubts_among(notes))
     report.picture((out / results.MAP).read_bytes(), "The graph, and its numbers of neighbours")
     report.heading("The areas with most neighbours")
     report.table(areas.nlargest(10, "degree"))
@@ -91,20 +85,27 @@ def run_survey(
 
 def _read(inputs: GraphInputs, reader: Reader) -> Geography:
     options, path = inputs.neighbours, inputs.neighbours.graph
-    alone = not (inputs.data or inputs.areas) and options == GraphOptions(path)
-    if alone and path and path.suffix.lower() in WEIGHTS_SUFFIXES:
-        return Geography(Graph.from_file(path), None, None)
-    if alone and path and is_table_of_edges(path):
-        ids, pairs, _ = read_neighbours(path, reader, set())
-        return Geography(Graph.from_edges(pairs, sorted_ids(ids)), None, None)
-    first = inputs.data or inputs.areas or path
+    if path and not (inputs.data or inputs.areas):
+        given = read_graph_file(identify(path), reader, inputs.id or "", column=options.edge_column)
+        if isinstance(given, Links) and options == GraphOptions(
+            path, edge_column=options.edge_column
+        ):
+            return Geography(graph_alone(given, path), None, None)
+        if not isinstance(given, Links) and given.key:
+            require_key(given, "--id")
+            return read_geography(Areas(given, None), replace(options, graph=None), reader)
+    first = inputs.data or inputs.areas
     if first is None or inputs.id is None:
         raise InputError(
             "Give DATA with --id COL; or an edge list, matrix, GAL or GWT file alone, as --graph."
         )
-    data = reader.table(first, [inputs.id])
-    listing = reader.table(inputs.areas, [inputs.id]) if inputs.areas else None
-    return read_geography(Areas(data, listing, inputs.id, reader.notes), options, reader)
+    if inputs.data is None:
+        reader.sheet, reader.layer = (
+            reader.areas_sheet or reader.sheet,
+            reader.areas_layer or reader.layer,
+        )
+    areas = read_areas(reader, first, inputs.areas, inputs.id, (), options.columns)
+    return read_geography(areas, options, reader)
 
 
 def _ranks(graph: Graph) -> np.ndarray:

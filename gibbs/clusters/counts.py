@@ -1,6 +1,6 @@
 """A user's counts and their population at risk, checked and put in the areas' order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,10 @@ import pandas as pd
 
 from gibbs.errors import InputError, examples
 from gibbs.graph.checks import real_numbers
-from gibbs.graph.ids import node_ids, positions_of
+from gibbs.graph.ids import doubts_about_ids, node_ids, positions_of
+from gibbs.graph.screening import codes_in_areas, readers_remarks, running_totals
+from gibbs.graph.time.columns import periods_of_columns
+from gibbs.graph.time.periods import exposure
 
 MOST_CASES = 2**31 - 1
 
@@ -19,7 +22,7 @@ class Counts:
     """Arrays of shape (areas, periods). Where a count is missing, cases and expected are zero.
 
     `expected` is in proportion to the population at risk, and has the same total as `cases`.
-    `periods` is None if the data have no time.
+    `periods` is None if the data have no time. `remarks` are the notes and doubts on the input.
     """
 
     ids: tuple[str, ...]
@@ -27,24 +30,22 @@ class Counts:
     cases: np.ndarray
     expected: np.ndarray
     missing: np.ndarray
+    remarks: Sequence[str] = ()
+    study_period: str | None = None
 
     @property
     def total(self) -> float:
         return float(self.cases.sum())
 
-    def notes(self) -> list[str]:
-        found = []
-        if len(areas := np.flatnonzero(self.missing.any(axis=1))):
-            found.append(
-                f"{len(areas):,} of {len(self.ids):,} areas have a missing count, and add neither "
-                f"cases nor population there: {examples(self.ids[area] for area in areas)}."
-            )
-        if not self.total:
-            found.append("Every count is zero, so there is no cluster to find.")
-        return found
 
-
-def check_counts(cases: Any, population: Any, expected: Any, ids: Sequence[str]) -> Counts:
+def check_counts(
+    cases: Any,
+    population: Any,
+    expected: Any,
+    ids: Sequence[str],
+    remarks: Sequence[str] = (),
+) -> Counts:
+    """`remarks` are those already made, on the areas' coordinates."""
     if (population is None) == (expected is None):
         raise InputError("Give either population or expected, to say how many cases to expect.")
     name, given = ("population", population) if expected is None else ("expected", expected)
@@ -82,6 +83,17 @@ def check_counts(cases: Any, population: Any, expected: Any, ids: Sequence[str])
         if len(areas := np.flatnonzero(bad.any(axis=1))):
             named = f"{len(areas):,} area(s): {examples(np.array(ids)[areas])}"
             raise InputError(complaint.format(named))
+    found, times = list(remarks), None
+    if readers_remarks(cases) is None:
+        found += doubts_about_ids(ids)
+        found += codes_in_areas(cases, "cases", ids, pooled=True)
+        found += codes_in_areas(given, name, ids, pooled=True)
+        if periods is not None:
+            times = periods_of_columns(periods, "cases", found)
+            found += running_totals(counts, ids, "cases")
+    if times is not None and (expected is None or np.ndim(given) == 1):
+        at_risk = at_risk * exposure(at_risk.sum(axis=0), times.lengths, name, found)
+    found += _gaps(counts, ids)
     counts, at_risk = np.where(missing, 0, counts), np.where(missing, 0, at_risk)
     if counts.sum() > MOST_CASES:
         raise InputError(f"There are {counts.sum():,.0f} cases, above the limit of {MOST_CASES:,}.")
@@ -90,7 +102,18 @@ def check_counts(cases: Any, population: Any, expected: Any, ids: Sequence[str])
         at_risk *= counts.sum() / at_risk.sum()
     else:
         at_risk[:] = 0
-    return Counts(tuple(ids), periods, counts, at_risk, missing)
+    study_period = times.description if times else None
+    return Counts(tuple(ids), periods, counts, at_risk, missing, found, study_period)
+
+
+def _gaps(counts: np.ndarray, ids: Sequence[str]) -> Iterator[str]:
+    if len(areas := np.flatnonzero(np.isnan(counts).any(axis=1))):
+        yield (
+            f"{len(areas):,} of {len(ids):,} areas have a missing count, and add neither "
+            f"cases nor population there: {examples(ids[area] for area in areas.tolist())}."
+        )
+    if not np.nansum(counts):
+        yield "Every count is zero, so there is no cluster to find."
 
 
 def in_order(given: Any, ids: Sequence[str], name: str) -> np.ndarray:

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import Counts
-from gibbs.errors import FitWarning
+from gibbs.errors import FitWarning, doubts_among, notes_among
 from kernels.likelihood_ratio import log_ratio
 
 COLUMNS = {
@@ -33,6 +33,7 @@ class Clusters:
     `details` holds what else the method worked out, and `tables` its further tables, by name.
     `notes` say how to read the result, and `warnings` what may be wrong with it.
     `draws` holds a Bayesian method's posterior, as arrays (chain, draw, ...).
+    `study_period` gives the span and the number of periods, if their labels are times.
     """
 
     method: str
@@ -44,6 +45,7 @@ class Clusters:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+    study_period: str | None = None
 
     def members(self, cluster: int = 1) -> list[str]:
         """The ids of a cluster's areas."""
@@ -52,12 +54,24 @@ class Clusters:
     def __repr__(self) -> str:
         count, areas = len(self.clusters), self.areas["id"].nunique()
         heading = f"<Clusters: {count:,} found by {self.method} among {areas:,} areas>"
+        heading += f"\n{self.study_period}" * bool(self.study_period)
         table = self.clusters.to_string(index=False, max_rows=10)
         return f"{heading}\n{table}" if count else heading
 
 
-def announce(result: Clusters) -> Clusters:
-    """Raise the result's warnings, as from the line that called the detector."""
+def with_remarks(result: Clusters, remarks: Sequence[str], study_period: str | None) -> Clusters:
+    """Put the notes and doubts on the input before the method's own."""
+    return replace(
+        result,
+        notes=[*notes_among(remarks), *result.notes],
+        warnings=[*doubts_among(remarks), *result.warnings],
+        study_period=study_period,
+    )
+
+
+def announce(result: Clusters, remarks: Sequence[str], study_period: str | None = None) -> Clusters:
+    """Add the remarks on the input, and raise the warnings as from the detector's caller."""
+    result = with_remarks(result, remarks, study_period)
     for warning in result.warnings:
         warnings.warn(warning, FitWarning, stacklevel=3)
     return result

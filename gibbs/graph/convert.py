@@ -10,6 +10,7 @@ from pandas.api.types import infer_dtype
 from gibbs.errors import InputError
 from gibbs.graph.checks import finite_matrix
 from gibbs.graph.ids import encode, node_ids, positions_of
+from gibbs.graph.links import columns_by_row, refuse_distances
 
 IdsAndPairs = tuple[tuple[str, ...], np.ndarray]
 
@@ -28,7 +29,36 @@ def from_sparse(matrix: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
             f"The adjacency matrix must be square, not {rows:,} by {columns:,}. "
             "For a list of pairs, use Graph.from_edges."
         )
-    return node_ids(ids, rows), np.column_stack(adjacency.nonzero())
+    nodes = node_ids(ids, rows)
+    if isinstance(matrix, pd.DataFrame):
+        labels, order = _labels(matrix)
+        adjacency = adjacency[:, order]
+        if ids is None:
+            nodes = labels
+        elif set(nodes) == set(labels):  # otherwise they are new names for the rows
+            order = positions_of(nodes, labels)
+            adjacency = adjacency[order][:, order]
+    entries = adjacency.tocoo()
+    pairs = np.column_stack(entries.coords)
+    remedy = (
+        "Give 1 for neighbours and 0 for the rest, as with distances < limit, or use Graph.knn."
+    )
+    refuse_distances(pairs, entries.data, rows, "The adjacency matrix", remedy)
+    return nodes, pairs
+
+
+def _labels(matrix: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarray]:
+    """The id of each row, and the column of the same area."""
+    rows, columns = node_ids(matrix.index), node_ids(matrix.columns)
+    in_order = np.arange(len(rows))
+    numbered = node_ids(None, len(rows))
+    # Read from a file, a matrix with ids in its header alone has text above rows that are counted.
+    if rows == numbered and (set(columns) != set(rows) or matrix.columns.dtype.kind == "O"):
+        return columns, in_order
+    if columns == numbered and set(columns) != set(rows):
+        return rows, in_order
+    order = columns_by_row(rows, columns, "The DataFrame")
+    return rows, in_order if order is None else order
 
 
 def from_libpysal(w: Any) -> IdsAndPairs:

@@ -8,6 +8,7 @@ import pandas as pd
 from gibbs.errors import InputError, examples
 from gibbs.graph.graph import Graph
 from gibbs.graph.ids import positions_of
+from gibbs.graph.screening import codes_in_areas, readers_remarks
 
 _COLLINEAR = 1e-7  # of a column's spread, left once the others have explained what they can
 
@@ -43,6 +44,12 @@ def join_covariates(covariates: Any, graph: Graph, observed: np.ndarray) -> pd.D
                 "value for each area that has data."
             )
     return low
+
+
+def doubts_about_covariates(covariates: Any, graph: Graph) -> list[str]:
+    if readers_remarks(covariates) is not None:
+        return []
+    return list(codes_in_areas(covariates, "covariates", graph.ids, pooled=False))
 
 
 def _by_position(covariates: Any, graph: Graph) -> pd.DataFrame:

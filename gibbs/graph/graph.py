@@ -1,7 +1,7 @@
 """The Graph type. Each builder's work is done in a module of its own."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from gibbs.errors import InputError
+from gibbs.errors import InputError, warn_of_doubts
 from gibbs.graph import convert, nearest, operators, polygon_contact, weights_files
 from gibbs.graph.checks import whole_number
-from gibbs.graph.ids import node_ids
+from gibbs.graph.coordinates import located
+from gibbs.graph.ids import node_ids, positions_of
+from gibbs.graph.links import Links
+from gibbs.graph.shapes import is_geographic
 from gibbs.limits import require_within
 
 
@@ -60,7 +63,11 @@ class Graph:
 
     @classmethod
     def from_sparse(cls, matrix: Any, ids: Iterable[Any] | None = None) -> Self:
-        """From a square adjacency matrix, sparse or dense. Any non-zero entry is an edge."""
+        """From a square adjacency matrix, sparse or dense. Any non-zero entry is an edge.
+
+        A DataFrame's labels are the ids, and its columns may be in any order. A matrix that joins
+        every area to every other with unequal entries is refused, as one of distances.
+        """
         return cls._from_positions(*convert.from_sparse(matrix, ids))
 
     @classmethod
@@ -85,8 +92,12 @@ class Graph:
         """Join each of (n, 2) points to its k nearest. Of equally near points, the earlier wins.
 
         Distance is planar, or with `lonlat` great-circle, from (longitude, latitude) in degrees.
+        A GeoSeries gives its centroids, and says for itself whether they are degrees.
         """
-        return cls._from_positions(*nearest.from_coordinates(coordinates, k, ids, lonlat))
+        places = located(coordinates, ids, lonlat)
+        graph = cls._from_positions(*nearest.from_coordinates(places, k))
+        warn_of_doubts(places.remarks)
+        return graph
 
     @classmethod
     def from_polygons(
@@ -103,13 +114,16 @@ class Graph:
         the coordinates, are closed.
         """
         return cls._from_positions(
-            *polygon_contact.from_polygons(polygons, ids, contiguity, tolerance)
+            *polygon_contact.from_polygons(
+                polygons, ids, contiguity, tolerance, is_geographic(polygons)
+            )
         )
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """From a `.gal` or `.gwt` spatial weights file."""
-        return cls._from_positions(*weights_files.from_file(path))
+        """From a GAL, GWT or KWT file, a graph of INLA or WinBUGS, or a Matrix Market file."""
+        links = weights_files.from_file(path)
+        return cls._from_positions(tuple(links.ids), links.pairs)
 
     @classmethod
     def from_libpysal(cls, w: Any) -> Self:
@@ -209,6 +223,11 @@ def require_graph(graph: object) -> None:
             f"graph must be a gibbs.Graph, not {type(graph).__name__}. Build one with "
             "Graph.from_edges, from_sparse, from_polygons, from_libpysal or from_networkx."
         )
+
+
+def graph_of(links: Links, ids: Sequence[str]) -> Graph:
+    """The graph on these distinct ids, which include all that the links name."""
+    return Graph._from_positions(tuple(ids), positions_of(links.ids, ids)[links.pairs])
 
 
 def along_chain(graph: Graph) -> list[str] | None:

@@ -1,13 +1,14 @@
 """Ids are text. This module makes them so, and matches a table's ids with a graph's."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import InputError, examples
+from gibbs.errors import Doubt, InputError, examples
 from gibbs.limits import require_within
 
 
@@ -102,6 +103,34 @@ def _as_text(value: Any) -> str:
     return str(value)
 
 
+def spacing_twins(ids: Iterable[str]) -> dict[str, str]:
+    """Ids that differ from another only by their kind of space, each with the plainest of them."""
+    odd = [text for text in ids if not text.isascii() or "  " in text or "\t" in text]
+    groups: dict[str, list[str]] = {}
+    for text in odd:
+        groups.setdefault(_plain_spaces(text), []).append(text)
+    known = set(ids) if odd else set()
+    return {
+        text: plain if plain in known else min(group)
+        for plain, group in groups.items()
+        for text in group
+        if text != (plain if plain in known else min(group))
+    }
+
+
+def doubts_about_ids(ids: Iterable[Any]) -> Iterator[Doubt]:
+    if twins := spacing_twins([text for text in ids if isinstance(text, str)]):
+        odd, plain = next(iter(twins.items()))
+        yield Doubt(
+            f"The ids {odd!r} and {plain!r} differ only by a kind of space, but were taken as two "
+            "areas. If they are one, spell them alike."
+        )
+
+
+def _plain_spaces(text: str) -> str:
+    return " ".join(re.sub("[\u200b-\u200f\u2060\ufeff]", "", text).split())
+
+
 def _mismatch_message(
     unknown: np.ndarray, unmatched: np.ndarray, known: np.ndarray, what: str
 ) -> str:
@@ -112,23 +141,27 @@ def _mismatch_message(
         if len(unmatched)
         else f"Every id of the graph ({examples(known)}) has a match."
     )
-    remedy = _spelling_difference(unknown, unmatched, what) or (
+    remedy = spelling_difference(unknown, unmatched, what) or (
         "Check that both use the same id column, then add these areas to the graph "
         "or remove their rows."
     )
     return f"{count} in {what} {verb} not in the graph: {examples(unknown)}. {graph_side} {remedy}"
 
 
-def _spelling_difference(unknown: np.ndarray, unmatched: np.ndarray, what: str) -> str | None:
+def spelling_difference(unknown: Any, unmatched: Any, what: str) -> str | None:
     """Explain the first unknown id that is a graph id spelt another way, if there is one."""
     by_bare_form = {_bare(text): text for text in unmatched}
     given = next((text for text in unknown if _bare(text) in by_bare_form), None)
     if given is None:
-        return None
+        return _affix(unknown, unmatched, what) or _affix(unmatched, unknown, "the graph")
     wanted = by_bare_form[_bare(given)]
     pair = f"{given!r} in {what} is {wanted!r} in the graph"
     if given.strip() == wanted.strip():
         return f"The ids differ by surrounding spaces: {pair}. Remove the spaces."
+    if _plain_spaces(given) == _plain_spaces(wanted):
+        return f"The ids differ by a kind of space: {pair}. Spell them alike."
+    if given.casefold() == wanted.casefold():
+        return f"The ids differ by capital letters: {pair}. Spell them alike."
 
     causes = []
     for side, own, other in [(what, given, wanted), ("the graph", wanted, given)]:
@@ -144,8 +177,22 @@ def _spelling_difference(unknown: np.ndarray, unmatched: np.ndarray, what: str) 
     )
 
 
+def _affix(longer: Any, shorter: Any, side: str) -> str | None:
+    """Name a prefix or suffix that most ids on one side have, and those on the other lack."""
+    sample, others = list(longer[:200]), set(shorter)
+    found: Counter[tuple[str, str]] = Counter()
+    for text in sample:
+        for cut in range(1, min(len(text), 40)):
+            found["prefix", text[:cut]] += text[cut:] in others
+            found["suffix", text[cut:]] += text[:cut] in others
+    (kind, affix), count = max(found.items(), key=lambda item: item[1], default=(("", ""), 0))
+    if count < 2 or 2 * count <= len(sample):
+        return None
+    return f"The ids in {side} have the {kind} {affix!r}, which the others lack. Remove it."
+
+
 def _bare(text: str) -> str:
-    return re.sub(r"^0+(?=\d)", "", text.strip().removesuffix(".0"))
+    return re.sub(r"^0+(?=\d)", "", _plain_spaces(text).casefold().removesuffix(".0"))
 
 
 def _leading_zeros(text: str) -> int:

@@ -1,16 +1,12 @@
 """k nearest neighbours, with ties settled by position and not by the search tree's layout."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 from gibbs.graph.convert import IdsAndPairs
-from gibbs.graph.ids import node_ids
+from gibbs.graph.coordinates import Located, on_unit_sphere
 from gibbs.limits import require_within
 
 # Distances closer than this share of the largest coordinate differ only by rounding.
@@ -18,10 +14,8 @@ ROUNDING = 16 * np.finfo(np.float64).eps
 CANDIDATES_AT_ONCE = 2_000_000
 
 
-def from_coordinates(
-    coordinates: ArrayLike, k: int, ids: Iterable[Any] | None, lonlat: bool
-) -> IdsAndPairs:
-    nodes, points = located(coordinates, ids)
+def from_coordinates(places: Located, k: int) -> IdsAndPairs:
+    nodes, points = places.ids, places.points
     k = whole_number(k, "The number of neighbours k", 1)
     if k >= len(points):
         raise InputError(
@@ -29,51 +23,8 @@ def from_coordinates(
             "Choose k smaller than the number of areas."
         )
     require_within(len(points) * k // 2, "edges", f"At the least, a graph with k = {k:,}")
-    neighbours = _neighbours(on_unit_sphere(points, nodes) if lonlat else points, k)
+    neighbours = _neighbours(on_unit_sphere(points, nodes) if places.lonlat else points, k)
     return nodes, np.column_stack([np.arange(len(points)).repeat(k), neighbours.ravel()])
-
-
-def located(
-    coordinates: ArrayLike, ids: Iterable[Any] | None
-) -> tuple[tuple[str, ...], np.ndarray]:
-    """Distinct ids, and a finite point for each."""
-    points = _as_points(coordinates)
-    nodes = node_ids(ids, len(points))
-    unplaced = np.flatnonzero(~np.isfinite(points).all(axis=1))
-    if len(unplaced):
-        raise InputError(
-            f"Coordinates are missing or infinite for {examples(nodes[i] for i in unplaced)}. "
-            "Fill them in, or remove those areas."
-        )
-    return nodes, points
-
-
-def _as_points(coordinates: ArrayLike) -> np.ndarray:
-    expected = "Coordinates must be numbers in two columns, with one row for each area"
-    try:
-        points = np.asarray(coordinates, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{expected}: {error}.") from error
-    if points.shape[1:] != (2,):
-        raise InputError(f"{expected}. These have shape {points.shape}.")
-    return points
-
-
-def on_unit_sphere(degrees: np.ndarray, nodes: tuple[str, ...]) -> np.ndarray:
-    """Points in space, whose straight-line distances rank as great-circle distances do."""
-    planar = "If the coordinates are projected, give them as planar x and y."
-    for name, values, limit, remedy in [
-        ("longitude", degrees[:, 0], 360, planar),
-        ("latitude", degrees[:, 1], 90, f"Longitude and latitude may be swapped. {planar}"),
-    ]:
-        worst = np.abs(values).argmax()
-        if abs(values[worst]) > limit:
-            raise InputError(
-                f"The {name} of {nodes[worst]!r} is {values[worst]:g}, outside -{limit} to "
-                f"{limit}. Give degrees, longitude first. {remedy}"
-            )
-    lon, lat = np.radians(degrees).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def _neighbours(points: np.ndarray, k: int) -> np.ndarray:

@@ -10,14 +10,16 @@ import pandas as pd
 from gibbs.errors import InputError, examples, import_extra
 from gibbs.graph.convert import IdsAndPairs
 from gibbs.graph.ids import node_ids
+from gibbs.graph.shapes import polygons_within, unwrap_polygons
 
 # A vertex on another polygon's slanted side (a T-junction) is stored a rounding error away from
 # it. Gaps below this share of the largest coordinate are therefore always closed.
 ROUNDING = 64 * np.finfo(np.float64).eps
+_SHORTEST_BORDER = 1e-7  # as a share of the smaller area's perimeter
 
 
 def from_polygons(
-    polygons: Any, ids: Iterable[Any] | str | None, contiguity: str, tolerance: float
+    polygons: Any, ids: Iterable[Any] | str | None, contiguity: str, tolerance: float, lonlat: bool
 ) -> IdsAndPairs:
     if contiguity not in ("queen", "rook"):
         raise InputError(f"contiguity must be 'queen' or 'rook', not {contiguity!r}.")
@@ -33,13 +35,21 @@ def from_polygons(
         raise InputError("There are no polygons. Give one for each area.")
     _require_polygons(shapes, nodes)
 
+    shapes, areas = polygons_within(shapes), np.arange(len(shapes))
+    if lonlat:
+        shapes = unwrap_polygons(shapes)
+        # A map of the world meets itself: areas at its western edge stand again at the eastern.
+        west, _, east, _ = shapely.bounds(shapes).T
+        again = np.flatnonzero(west + 360 <= east.max() + tolerance + ROUNDING * 360)
+        moved = shapely.transform(shapes[again], lambda points: points + np.array([360, 0]))
+        shapes, areas = np.append(shapes, moved), np.append(areas, again)
     shapes = _repaired(shapes)
-    reach = tolerance + ROUNDING * np.abs(shapely.total_bounds(shapes)).max()
-    pairs = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=reach).T
+    rounding = ROUNDING * np.abs(shapely.total_bounds(shapes)).max()
+    pairs = shapely.STRtree(shapes).query(shapes, "dwithin", tolerance + rounding).T
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
     if contiguity == "rook":
-        pairs = pairs[_share_border(shapes[pairs[:, 0]], shapes[pairs[:, 1]], reach)]
-    return nodes, pairs
+        pairs = pairs[_share_border(*shapes[pairs.T], tolerance, rounding)]
+    return nodes, areas[pairs]
 
 
 def _geometries(polygons: Any) -> np.ndarray:
@@ -105,17 +115,20 @@ def _repaired(shapes: np.ndarray) -> np.ndarray:
     return shapes
 
 
-def _share_border(first: np.ndarray, second: np.ndarray, reach: float) -> np.ndarray:
+def _share_border(
+    first: np.ndarray, second: np.ndarray, tolerance: float, rounding: float
+) -> np.ndarray:
     """Which pairs overlap or meet along a line, once gaps and slivers within reach are closed."""
     import shapely
 
-    # Patterns are DE-9IM: the fifth place is where the borders meet, the first the interiors.
-    along_a_line, overlapping = "****1****", "T********"
-    shared = shapely.relate_pattern(first, second, along_a_line)
+    # Corners that differ by rounding error meet along a line too, but a vanishingly short one.
+    perimeter = np.minimum(shapely.length(first), shapely.length(second))
+    shortest = np.maximum(_SHORTEST_BORDER * perimeter, 100 * rounding)
+    borders = shapely.intersection(shapely.boundary(first), shapely.boundary(second))
+    shared = shapely.length(borders) > np.maximum(shortest, tolerance)
     doubtful = ~shared
-    first = shapely.snap(first[doubtful], second[doubtful], reach)
-    second = shapely.snap(second[doubtful], first, reach)
-    first, second = _repaired(first), _repaired(second)
-    shared[doubtful] = shapely.relate_pattern(first, second, along_a_line)
-    shared[doubtful] |= shapely.relate_pattern(first, second, overlapping)
+    first = shapely.snap(first[doubtful], second[doubtful], tolerance + rounding)
+    second = shapely.snap(second[doubtful], first, tolerance + rounding)
+    contact = shapely.intersection(_repaired(first), _repaired(second))
+    shared[doubtful] = shapely.length(contact) > shortest[doubtful]
     return shared

@@ -1,108 +1,184 @@
-"""Neighbours in a table: an edge list with or without a header, or an adjacency matrix."""
+"""Neighbours in a table: an edge list, with or without a header and further columns."""
 
+import re
 from collections.abc import Set
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import InputError, examples
-from gibbs.io.formulas import unguard
-from gibbs.io.header import plain_name
-from gibbs.io.reader import Reader
+from gibbs.errors import Doubt, InputError, examples
+from gibbs.graph.links import (
+    Links,
+    joins_all,
+    refuse_distances,
+)
+from gibbs.io.matrices import read_matrix
+from gibbs.io.names import plain_name
+from gibbs.io.numbers import parse_number
 from gibbs.io.table import Table
 
+EVERY_ROW = "none"
 _END_NAMES = [
     ("from", "to"),
     ("source", "target"),
     ("focal", "neighbor"),
     ("focal", "neighbour"),
     ("origin", "destination"),
+    ("origin", "dest"),
+    ("src", "nbr"),  # ArcGIS
+    ("src", "dst"),
+    ("in", "near"),
+    ("input", "target"),  # QGIS
 ]
+HEADER_NAMES = list(dict.fromkeys(name for ends in _END_NAMES[:5] for name in ends))
+_SAYS_WHETHER = re.compile(
+    r"w|wij|value|.*(weight|adjacen|neighbo|contig|touch|connect).*|(is)?(border|link|edge|adj)s?"
+)
+_MEASURES = re.compile(r".*(dist|length|count|km|metre|meter|mile|minute|time|area).*")
+_TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
 
 
-Pairs = list[tuple[str, str]]
+def read_links(table: Table, known: Set[str], column: str | None, length: str | None) -> Links:
+    """`column` is --edge-column and `length` is --edge-length.
 
-
-def read_neighbours(
-    path: Path, reader: Reader, known_ids: Set[str], length: str | None = None
-) -> tuple[set[str], Pairs, pd.DataFrame | None]:
-    """The ids and pairs, and the pairs with their `length`, if that names a column.
-
-    `known_ids` help to tell a header from a first edge.
+    The `known` ids help to tell a header from a first edge.
     """
-    table = reader.table(path, [first for first, _ in _END_NAMES])
-    named = next((ends for ends in _END_NAMES if all(map(table.has, ends))), None)
-    if length and not named:
-        raise InputError(f"--edge-length needs {path} to have columns named 'from' and 'to'.")
-    if not named and (matrix := _matrix(table, known_ids, reader.notes)):
-        return *matrix, None
-    if table.has("weight") and not length:
-        reader.notes.append(f"{path}: weights are not used; every row is an edge.")
-    pairs = _listed(table, named, known_ids, reader.notes)
-    if loops := [one for one, other in pairs if one == other]:
-        reader.notes.append(
-            f"{path}: {len(loops):,} link(s) from an area to itself add nothing: {examples(loops)}."
+    ends = _named_ends(table)
+    if length and not ends:
+        raise InputError(f"--edge-length needs {table.path} to have columns named 'from' and 'to'.")
+    if not ends and (matrix := read_matrix(table, known)):
+        return matrix
+    if not ends:
+        table, ends = _unnamed_ends(table, known)
+    if not len(table):
+        raise InputError(f"{table.path} lists no edges. Add a row for each pair of neighbours.")
+    links = Links.between(*map(table.area_ids, ends))
+    if length:
+        links = replace(links, lengths=table.numbers(length))
+    others = [k for k, name in enumerate(table.names) if name and k not in ends]
+    if column != EVERY_ROW:
+        links = _neighbours_among(
+            links, table, [table.position(column)] if column else others, bool(column)
         )
-    lengths = pd.DataFrame(pairs).assign(length=table.numbers(length)) if length else None
-    return {end for pair in pairs for end in pair}, pairs, lengths
+    if len(loops := links.pairs[links.pairs[:, 0] == links.pairs[:, 1], 0]):
+        table.notes.append(
+            f"{table.path}: {len(loops):,} link(s) from an area to itself add nothing: "
+            f"{examples(links.ids[area] for area in loops)}."
+        )
+    return links
 
 
-def _listed(
-    table: Table, named: tuple[str, str] | None, known_ids: Set[str], notes: list[str]
-) -> Pairs:
-    path = table.path
-    columns = [name for name in table.cells.columns if name]  # an index column has no name
-    weighted = len(columns) == 3 and plain_name(columns[2]) == "weight"
-    if named is None and len(columns) != 2 and not weighted:
+def _named_ends(table: Table) -> tuple[int, int] | None:
+    """Two columns named like from and to, or like src_GEOID and nbr_GEOID."""
+    names = list(map(plain_name, table.names))
+    for first, second in _END_NAMES:
+        if table.has(first) and table.has(second):
+            return table.position(first), table.position(second)
+    for first, second in _END_NAMES:
+        for position, name in enumerate(names):
+            if name.startswith(first) and (other := second + name.removeprefix(first)) in names:
+                return position, names.index(other)
+    if "nid" in names[1:]:  # ArcGIS's weights, as a table
+        return names.index("nid") - 1, names.index("nid")
+    return None
+
+
+def _unnamed_ends(table: Table, known: Set[str]) -> tuple[Table, tuple[int, int]]:
+    """The first two columns. The first row is put back among the rest if it is no header."""
+    columns = [k for k, name in enumerate(table.names) if name]  # an index column has no name
+    names = [table.names[k] for k in columns]
+    if len(columns) not in (2, 3) or (len(columns) == 3 and _values(table, columns[2]) is None):
+        raise _not_an_edge_list(table, names)
+    ends = [set(table.text(k).categories) for k in columns[:2]]
+    ids = known | ends[0] | ends[1]
+    by_pandas = names == ["0", "1", "2"][: len(names)] and known and "0" not in ids
+    if by_pandas or not any(name in ids or re.fullmatch(r"\d+(\.0*)?", name) for name in names[:2]):
+        if len(columns) == 3 and ends[0].isdisjoint(ends[1]) and not ends[1] <= known:
+            raise _not_an_edge_list(table, names)
+        return table, (columns[0], columns[1])
+    table.notes.append(f"{table.path} has no header: line {table.header_line} was read as an edge.")
+    cells = pd.DataFrame(
+        {k: [table.names[c], *table.text(c)] for k, c in enumerate(columns)}, dtype=object
+    )
+    if all(re.fullmatch(r"\d+\.0+", name) for name in names[:2]):  # as MATLAB writes row numbers
+        cells[[0, 1]] = cells[[0, 1]].map(lambda cell: re.sub(r"\.0+$", "", cell))
+    cells.index = [table.header_line, *table.cells.index]
+    return replace(
+        table, names=["from", "to", "column 3"][: len(names)], cells=cells, as_written=None
+    ), (0, 1)
+
+
+def _not_an_edge_list(table: Table, names: list[str]) -> InputError:
+    return InputError(
+        f"{table.path} is not an edge list: its first row has {len(names)} cell(s), "
+        f"{examples(names)}. Give two columns of ids, or name two columns 'from' and 'to'. "
+        "An adjacency matrix needs the areas' ids as its header, and a row for each."
+    )
+
+
+def _values(table: Table, column: int) -> np.ndarray | None:
+    """A column of numbers, or of yes and no. An empty cell is 0."""
+    text = table.labels(column)
+    if {cell.lower() for cell in text.categories} <= {*_TRUTH, ""}:
+        return np.array([_TRUTH.get(cell.lower(), 0.0) for cell in text.categories])[text.codes]
+    with suppress(InputError):
+        return np.nan_to_num(table.numbers(column, numeric_codes=False))
+    return None
+
+
+def _neighbours_among(links: Links, table: Table, columns: list[int], asked: bool) -> Links:
+    """Drop the pairs that a further column says are not neighbours, and refuse distances."""
+    path, areas = table.path, len(links.ids)
+    complete = joins_all(links.pairs, areas)
+    if not (asked or complete):  # a length of zero is still an edge
+        columns = [k for k in columns if not _MEASURES.fullmatch(plain_name(table.names[k]))]
+    values = {table.names[k]: found for k in columns if (found := _values(table, k)) is not None}
+    if asked and not values:
+        table.numbers(columns[0])  # its error names the cell
+    with_zeros = {
+        name: found != 0 for name, found in values.items() if found.any() and not found.all()
+    }
+    telling = [
+        name
+        for name in values
+        if asked or name == "column 3" or _SAYS_WHETHER.fullmatch(plain_name(name))
+    ]
+    binary = [name for name in with_zeros if np.isin(values[name], (0, 1)).all()]
+    chosen = [name for name in telling if name in with_zeros] or (binary if complete else [])
+    if len(chosen) > 1 and any(
+        (with_zeros[name] != with_zeros[chosen[0]]).any() for name in chosen
+    ):
         raise InputError(
-            f"{path} is not an edge list: its first row has {len(columns)} cell(s), "
-            f"{examples(columns)}. Give two columns of ids, or name two columns 'from' and 'to'. "
-            "An adjacency matrix needs the areas' ids as its header, and a row for each."
+            f"{path} has several columns that could say which pairs are neighbours: "
+            f"{examples(chosen)}. Name one with --edge-column."
         )
-    if named:
-        first, second = named
-    else:
-        first, second = "from", "to"
-        ends = table.cells.loc[:, table.cells.columns != ""].iloc[:, :2]
-        table = replace(table, cells=ends.set_axis([first, second], axis=1))
-    pairs = list(zip(table.ids(first), table.ids(second), strict=True))
-
-    ids = known_ids | {end for pair in pairs for end in pair}
-    if not named and any(cell in ids or cell.isdigit() for cell in columns[:2]):
-        pairs.append((columns[0], columns[1]))
-        notes.append(f"{path} has no header: line {table.header_line} was read as an edge.")
-    if not pairs:
-        raise InputError(f"{path} lists no edges. Add a row for each pair of neighbours.")
-    return pairs
-
-
-def _matrix(table: Table, known_ids: Set[str], notes: list[str]) -> tuple[set[str], Pairs] | None:
-    """Ids head the columns. A first column may name the rows, which then come in any order."""
-    names, rows = list(table.cells.columns), len(table.cells)
-    if rows < 3 or len(names) - rows not in (0, 1) or len(set(names[-rows:])) < rows:
-        return None
-    if "" in names[-rows:] or plain_name(names[-1]) == "weight":
-        return None
-    columns = own = unguard(names[-rows:])
-    if len(names) > rows:
-        own = unguard(table.cells.iloc[:, 0].tolist())
-        if sorted(own) != sorted(columns):
-            if not set(own) & set(columns) and not set(own) <= known_ids:
-                return None
-            raise InputError(
-                f"{table.path} looks like an adjacency matrix, but its rows and columns name "
-                f"different areas, such as {examples(sorted(set(own) ^ set(columns)) or own)}. "
-                "Give both the same ids, once each."
-            )
-    values = np.nan_to_num(np.column_stack([table.numbers(name) for name in names[-rows:]]))
-    linked = values != 0
-    if rows > 3 and linked.sum() >= rows * (rows - 1) and len(np.unique(values[linked])) > 2:
-        raise InputError(
-            f"{table.path} joins every area to every other, so it looks like distances. Give 1 "
-            "for neighbours and 0 for the rest, or use --knn."
+    keep = with_zeros[chosen[0]] if chosen else np.ones(len(table), bool)
+    kept = links.only(keep)
+    for name in chosen[:1] or list(values):
+        remedy = (
+            f"Its column {name!r} does not tell them apart. Keep only the neighbours' rows, name a "
+            f"column of 0 and 1 with --edge-column, or use --knn. --edge-column {EVERY_ROW} takes "
+            "every row as an edge."
         )
-    if (values[linked] != 1).any():
-        notes.append(f"{table.path}: weights are not used; every entry but zero is an edge.")
-    return set(columns), [(own[i], columns[j]) for i, j in np.argwhere(linked)]
+        if links.lengths is None:
+            refuse_distances(kept.pairs, values[name][keep], areas, str(path), remedy)
+    if chosen:
+        table.notes.append(
+            f"{path}: {np.sum(~keep):,} pair(s) whose {chosen[0]!r} is 0 are not edges."
+        )
+    elif complete and areas > 4:
+        table.notes.append(
+            Doubt(f"{path} joins every area to every other. Check that it lists neighbours.")
+        )
+    elif binary and not telling:
+        table.notes.append(
+            f"{path}: every row is an edge. If {binary[0]!r} says which pairs are neighbours, give "
+            f"--edge-column {binary[0]}."
+        )
+    if links.lengths is None and any((values[name][keep] != 1).any() for name in telling):
+        table.notes.append(
+            f"{path}: weights are not used; every row{' left' * bool(chosen)} is an edge."
+        )
+    return kept

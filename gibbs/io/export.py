@@ -9,7 +9,7 @@ import pandas as pd
 from gibbs.atomic import atomic_path
 from gibbs.errors import InputError, import_extra
 from gibbs.graph import Graph
-from gibbs.io.geography import Locations
+from gibbs.io.locations import Locations
 
 
 def check_geopackage(locations: Locations | None) -> None:
@@ -46,9 +46,11 @@ def write_geopackage(layers: Mapping[str, pd.DataFrame], locations: Locations, p
                 raise OSError(str(error)) from error
 
 
-def write_gal(graph: Graph, path: Path) -> None:
-    """The format has no room for ids with spaces."""
-    adjacency, lines = graph.to_sparse().sorted_indices(), [str(len(graph))]
+def write_gal(graph: Graph, id_column: str, path: Path) -> None:
+    """The format has no room for ids with spaces. With no column in the header, GeoDa would take
+    the ids for row numbers."""
+    header = f"0 {len(graph)} areas {'_'.join(id_column.split())}"
+    adjacency, lines = graph.to_sparse().sorted_indices(), [header]
     for area, start, stop in zip(graph.ids, adjacency.indptr, adjacency.indptr[1:], strict=False):
         neighbours = " ".join(graph.ids[other] for other in adjacency.indices[start:stop])
         lines += [f"{area} {stop - start}", neighbours]

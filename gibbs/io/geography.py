@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gibbs.errors import InputError, examples
-from gibbs.graph import Graph
+from gibbs.graph import Graph, polygon_contact
 from gibbs.graph.checks import number_within
-from gibbs.io.areas import Areas, polygons_by_id, require_known, sorted_ids
-from gibbs.io.coordinates import read_points
-from gibbs.io.edges import read_neighbours
-from gibbs.io.polygons import POLYGON_SUFFIXES
+from gibbs.graph.graph import graph_of
+from gibbs.graph.links import Links
+from gibbs.graph.screening import mark_screened
+from gibbs.graph.shapes import unwrap_polygons
+from gibbs.io.areas import Areas, require_key, sorted_ids
+from gibbs.io.formats.kinds import identify
+from gibbs.io.graph_files import fit_to_areas, read_graph_file, with_area_ids
+from gibbs.io.locations import Locations, read_points
 from gibbs.io.reader import Reader
 from gibbs.io.table import Table
 
-WEIGHTS_SUFFIXES = (".gal", ".gwt")
 _METRES_A_DEGREE = 111_195
 
 
@@ -33,28 +35,22 @@ class GraphOptions:
     xy: Sequence[str] | None = None
     snap: float | None = None
     edge_length: str | None = None
+    edge_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.snap is not None:
             number_within(self.snap, "--snap", 0, or_equal=True)
-        if self.edge_length and not (self.graph and is_table_of_edges(self.graph)):
-            raise InputError("--edge-length names a column of an edge list. Give that as --graph.")
+        if (self.edge_length or self.edge_column) and not self.graph:
+            flag = "--edge-length" if self.edge_length else "--edge-column"
+            raise InputError(f"{flag} names a column of an edge list. Give that as --graph.")
         if self.graph is not None and self.knn is not None:
             raise InputError("--graph and --knn each define the neighbours. Give only one.")
         if self.lonlat is not None and self.xy is not None:
             raise InputError("--lonlat and --xy each name the coordinates. Give only one.")
-        for usage, columns in [("--lonlat LON,LAT", self.lonlat), ("--xy X,Y", self.xy)]:
-            if columns is not None and len(columns) != 2:
-                raise InputError(f"Name two columns, as in {usage}, not {examples(columns)}.")
 
-
-@dataclass(frozen=True)
-class Locations:
-    """Where areas are: a Series of polygons or a frame of x and y, indexed by id."""
-
-    shapes: pd.Series | pd.DataFrame
-    lonlat: bool
-    crs: Any = None
+    @property
+    def columns(self) -> Sequence[str]:
+        return self.lonlat or self.xy or ()
 
 
 @dataclass(frozen=True)
@@ -73,52 +69,54 @@ class Geography:
 
     def centres(self, ids: Sequence[str], purpose: str) -> Locations:
         """A point for each id: its coordinates, or else its polygon's centroid."""
-        points = self.points or _centroids(self.polygons, purpose)
-        if unplaced := sorted_ids(set(ids) - set(points.shapes.index)):
+        if (known := self.points or self.polygons) is None:
             raise InputError(
-                f"{purpose} needs every area's location, but there is none for "
-                f"{examples(unplaced)}. Fill them in or delete those rows."
+                f"{purpose} needs locations. Give --lonlat LON,LAT or --xy X,Y, or polygons."
             )
-        return Locations(points.shapes.loc[list(ids)], points.lonlat)
-
-
-def is_table_of_edges(path: Path) -> bool:
-    return path.suffix.lower() not in (*POLYGON_SUFFIXES, *WEIGHTS_SUFFIXES)
+        if unplaced := sorted_ids(set(ids) - set(known.shapes.index)):
+            raise InputError(
+                f"{purpose} needs every area's location, but there is "
+                f"{'none' if self.points else 'no polygon'} for {examples(unplaced)}. Fill them in "
+                "or delete those rows."
+            )
+        return Locations(mark_screened(known.centres().shapes.loc[list(ids)]), known.lonlat)
 
 
 def read_geography(
     areas: Areas, options: GraphOptions, reader: Reader, *, graph_needed: bool = True
 ) -> Geography:
-    path = options.graph
-    graph_is_polygons = path is not None and path.suffix.lower() in POLYGON_SUFFIXES
-    tables = [reader.table(path)] if path and graph_is_polygons else areas.tables
-    source = next((table for table in reversed(tables) if table.polygons is not None), None)
-    polygons = _polygons(source, areas.id_column) if source else None
-    places = Geography(None, polygons, _points(areas, options, reader.notes))
+    path, given = options.graph, _graph_file(areas, options, reader, graph_needed)
+    maps = [given] if isinstance(given, Table) else areas.tables
+    outlines = next((table for table in reversed(maps) if table.has_polygons), None)
+    polygons = None if outlines is None else Locations.of_layer(outlines)
+    places = Geography(
+        None, polygons, _points(areas, options, maps[-1] if polygons is None else None)
+    )
+    by_contiguity = isinstance(given, Table) or (path is None and options.knn is None)
     if not graph_needed:
-        if (path and not graph_is_polygons) or options.knn or options.contiguity or options.snap:
+        if not by_contiguity or options.contiguity or options.snap:
             reader.notes.append("This method does not use the neighbour graph.")
         return places
 
-    by_contiguity = graph_is_polygons or (path is None and options.knn is None)
     if (options.contiguity or options.snap) and not by_contiguity:
         flag = "--contiguity" if options.contiguity else "--snap"
         raise InputError(f"{flag} applies only to a graph made from polygons. Leave it out.")
     if options.knn is not None:
         centres = places.centres(areas.ids, "--knn")
         graph = Graph.knn(centres.shapes, options.knn, ids=areas.ids, lonlat=centres.lonlat)
-    elif path and is_table_of_edges(path):
-        ids, pairs, lengths = read_neighbours(path, reader, set(areas.ids), options.edge_length)
-        graph, places = _fit_to_areas(ids, pairs, path, areas), replace(places, lengths=lengths)
-    elif path and not graph_is_polygons:
-        graph = _fit_to_areas(*_ids_and_pairs(Graph.from_file(path)), path, areas)
-    elif source and polygons:
-        touching = _touching(polygons, options, reader.notes)
-        graph = _fit_to_areas(*_ids_and_pairs(touching), source.path, areas)
+    elif path and isinstance(given, Links):
+        links = with_area_ids(given, path, areas, reader)
+        graph = fit_to_areas(links, path, areas)
+        if links.lengths is not None:
+            ends = pd.DataFrame(np.array(links.ids, object)[links.pairs])
+            places = replace(places, lengths=ends.assign(length=links.lengths))
+    elif outlines is not None and polygons:
+        graph = fit_to_areas(_touching(outlines, polygons, options, areas), outlines.path, areas)
     else:
+        points = "Points do not touch. " * (places.points is not None and not options.columns)
         raise InputError(
-            "There is no neighbour graph. Give --graph with an edge list, a GAL or GWT file or "
-            "polygons; or --knn K with --lonlat LON,LAT or --xy X,Y."
+            f"There is no neighbour graph. {points}Give --graph with an edge list, a GAL or GWT "
+            "file or polygons; or --knn K with a layer of points, --lonlat LON,LAT or --xy X,Y."
         )
 
     locations = places.locations
@@ -129,68 +127,60 @@ def read_geography(
     return replace(places, graph=graph)
 
 
-def _polygons(table: Table, id_column: str) -> Locations:
-    return Locations(polygons_by_id(table, id_column), table.lonlat, table.crs)
+def _graph_file(
+    areas: Areas, options: GraphOptions, reader: Reader, graph_needed: bool
+) -> Table | Links | None:
+    if options.graph is None or not (graph_needed or options.graph.exists()):
+        return None
+    source = identify(options.graph)
+    if not graph_needed and source.kind == "text":
+        return None
+    given = read_graph_file(
+        source, reader, areas.data.key, set(areas.ids), options.edge_column, options.edge_length
+    )
+    if isinstance(given, Table):
+        require_key(given, "--graph-id", areas.ids)
+    return given
 
 
-def _centroids(polygons: Locations | None, purpose: str) -> Locations:
-    if polygons is None:
-        raise InputError(
-            f"{purpose} needs locations. Give --lonlat LON,LAT or --xy X,Y, or polygons."
-        )
-    centres = [polygon.centroid.coords[0][:2] for polygon in polygons.shapes]
-    return Locations(pd.DataFrame(centres, index=polygons.shapes.index), polygons.lonlat)
+def _points(areas: Areas, options: GraphOptions, layer: Table | None) -> Locations | None:
+    if options.columns:
+        return read_points(areas, options.columns, bool(options.lonlat))
+    return None if layer is None or layer.shapes is None else Locations.of_layer(layer)
 
 
-def _points(areas: Areas, options: GraphOptions, notes: list[str]) -> Locations | None:
-    columns, lonlat = options.lonlat or options.xy, bool(options.lonlat)
-    return Locations(read_points(areas, columns, lonlat, notes), lonlat) if columns else None
-
-
-def _touching(polygons: Locations, options: GraphOptions, notes: list[str]) -> Graph:
+def _touching(table: Table, polygons: Locations, options: GraphOptions, areas: Areas) -> Links:
     import shapely
 
     shapes, ids, snap = polygons.shapes.to_numpy(), list(polygons.shapes.index), options.snap or 0
+    bare = set(table.ids(table.key)).intersection(areas.ids).difference(ids)
+    if bare and areas.listing is None:
+        raise InputError(
+            f"{table.path} has no polygon for {examples(sorted_ids(bare))}: the geometry is "
+            "missing, empty or of another kind. Supply it or delete those rows; or give the file "
+            "as --areas too, to keep them as islands."
+        )
     if not (valid := shapely.is_valid(shapes)).all():
-        notes.append(
+        table.notes.append(
             f"{np.sum(~valid):,} invalid polygon(s) were repaired in a copy, to find neighbours: "
             f"{examples(polygons.shapes.index[~valid])}."
         )
     if snap and polygons.lonlat:
-        latitude = np.radians(shapely.total_bounds(shapes)[1::2].mean())
-        shapes = shapely.transform(shapes, lambda p: p * [np.cos(latitude), 1] * _METRES_A_DEGREE)
+        scale = np.array([np.cos(np.radians(shapely.total_bounds(shapes)[1::2].mean())), 1])
+        shapes = shapely.transform(unwrap_polygons(shapes), lambda p: p * scale * _METRES_A_DEGREE)
     elif snap and polygons.crs is not None:
         snap /= polygons.crs.axis_info[0].unit_conversion_factor
     elif snap:
-        notes.append("The polygons name no coordinate system, so --snap is in their own units.")
-    graph = Graph.from_polygons(shapes, ids, options.contiguity or "queen", snap)
-    if graph.n_components > 1 and options.snap is None:
-        notes.append(
-            f"The polygons form {graph.n_components:,} groups that do not touch. If slivers part "
-            "them, close those with --snap METRES."
+        table.notes.append(
+            "The polygons name no coordinate system, so --snap is in their own units."
         )
-    return graph
-
-
-def _ids_and_pairs(graph: Graph) -> tuple[set[str], list[tuple[str, str]]]:
-    ids = list(graph.ids)
-    return set(ids), [(ids[first], ids[second]) for first, second in graph.edges]
-
-
-def _fit_to_areas(ids: set[str], pairs: list[tuple[str, str]], path: Path, areas: Areas) -> Graph:
-    """The graph on the areas that --areas lists, or else on those that the graph's file names."""
-    if areas.listing is None:
-        remedy = "If an area has no neighbours, list all the areas in a file given as --areas."
-        require_known(areas.ids, areas.data.path, ids, path, remedy)
-        return Graph.from_edges(pairs, ids=sorted_ids(ids))
-
-    remedy = "--areas must list every area that has an edge."
-    require_known(sorted_ids(ids), path, areas.ids, areas.listing.path, remedy)
-    absent = [area for area in areas.ids if area not in ids]
-    if len(absent) > len(ids):
-        raise InputError(
-            f"{path} names only {len(ids):,} of the {len(areas.ids):,} areas in "
-            f"{areas.listing.path}: it has {examples(sorted_ids(ids))} but not {examples(absent)}. "
-            "That is too many to be islands. Check that the graph is whole and is of these areas."
+    degrees = polygons.lonlat and not snap
+    links = Links(
+        *polygon_contact.from_polygons(shapes, ids, options.contiguity or "queen", snap, degrees)
+    )
+    if options.snap is None and (groups := graph_of(links, ids).n_components) > 1:
+        table.notes.append(
+            f"The polygons form {groups:,} groups that do not touch. If slivers part them, close "
+            "those with --snap METRES."
         )
-    return Graph.from_edges(pairs, ids=areas.ids)
+    return links

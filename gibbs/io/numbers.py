@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "—"})
+DASHES = frozenset("-–—")
+MISSING = DASHES | {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "none", "."}
 
 # Japanese and Chinese keyboards type wide forms of the ASCII characters.
 NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
@@ -22,6 +24,33 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the user says of a file's numbers: the decimal mark, and the codes in its cells."""
+
+    decimal: str | None = None
+    missing: Sequence[str] = ()
+    zero: Sequence[str] = ()
+
+    def meanings(self, *, numeric: bool = True) -> dict[str | float, float]:
+        """NaN or 0 for each code: by its text in lower case, or by its value if it is a number."""
+        found: dict[str | float, float] = {}
+        for codes, meaning in [(self.missing, math.nan), (self.zero, 0.0)]:
+            for code in codes:
+                number = parse_number(code, self.decimal or ".")
+                if number is None or math.isnan(number):
+                    found |= dict.fromkeys(DASHES if code in DASHES else [code.lower()], meaning)
+                elif numeric:
+                    found[number] = meaning
+        return found
+
+
+def split_codes(texts: Iterable[str]) -> tuple[str, ...]:
+    """Codes are separated by commas, but 250,000+ is one code."""
+    parts = (re.split(r"(?<!\d),|,(?!0\d\d\b|\d{3}\+)", text) for text in texts)
+    return tuple(code.strip() for codes in parts for code in codes)
 
 
 def parse_number(cell: str, decimal: str) -> float | None:

@@ -1,37 +1,64 @@
-"""The one reader, for every command and every kind of table."""
+"""The one reader, for every command and every kind of file."""
 
-import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import pandas as pd
-
 from gibbs.errors import InputError
-from gibbs.io.delimited import split_rows
-from gibbs.io.header import from_header
-from gibbs.io.parquet import PARQUET_SUFFIXES, read_parquet
-from gibbs.io.polygons import POLYGON_SUFFIXES, read_features
+from gibbs.io.formats import frames
+from gibbs.io.formats.archives import unzip
+from gibbs.io.formats.delimited import read_delimited
+from gibbs.io.formats.kinds import Source, identify
+from gibbs.io.formats.layers import read_layer
+from gibbs.io.formats.request import Request
+from gibbs.io.formats.text import as_text, as_utf8
+from gibbs.io.formats.workbooks import read_workbook
+from gibbs.io.numbers import Conventions, split_codes
 from gibbs.io.table import Table
-from gibbs.io.text import read_text
-from gibbs.io.workbooks import WORKBOOK_SUFFIXES, read_sheet
-from gibbs.limits import require_within
+
+_READERS = {
+    "xlsx": read_workbook,
+    "workbook": read_workbook,
+    "layers": read_layer,
+    **dict.fromkeys(frames.NAMES, frames.read_frame),
+}
 
 
 @dataclass
 class Reader:
-    """Reads a command's files, and collects `notes` on what the user should know about them."""
+    """The flags of the same names, and the `notes` that the user should see on the files read.
+
+    The flags for --areas and --graph fall back on those for DATA.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
     layer: str | None = None
+    missing: Sequence[str] = ()
+    zero: Sequence[str] = ()
+    totals: str | None = None
+    areas_id: str | None = None
+    areas_sheet: str | None = None
+    areas_layer: str | None = None
+    graph_id: str | None = None
+    graph_sheet: str | None = None
+    graph_layer: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.totals not in (None, "drop", "keep"):
+            raise InputError(f"--totals must be drop or keep, not {self.totals!r}.")
+        self.missing, self.zero = split_codes(self.missing or ()), split_codes(self.zero or ())
+        if both := set(self.missing) & set(self.zero):
+            raise InputError(f"--missing and --zero both name {min(both)!r}. Give it to one.")
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.decimal, self.missing, self.zero)
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:
@@ -39,38 +66,34 @@ class Reader:
         try:
             yield
         except InputError as error:
-            raise InputError(" ".join([str(error), *self.notes])) from None
+            raise InputError(" ".join([str(error), *dict.fromkeys(self.notes)])) from None
 
-    def table(self, path: Path, header_names: Collection[str] = ()) -> Table:
-        """The suffix says what kind of file it is. `header_names` tell the header from a title."""
-        suffix = path.suffix.lower()
-        _require_readable(path)
-        if suffix in POLYGON_SUFFIXES:
-            return read_features(path, self.layer, self.encoding, self.decimal, self.notes)
-        if suffix in PARQUET_SUFFIXES:
-            return Table(path, read_parquet(path), decimal=self.decimal, unit="row")
-        if suffix in WORKBOOK_SUFFIXES:
-            rows, separator = read_sheet(path, self.sheet, header_names, self.notes), None
+    def text(self, file: Path | Source) -> str:
+        source = file if isinstance(file, Source) else identify(file)
+        return as_text(as_utf8(source.read(), source.path, self.encoding, self.notes))
+
+    def table(
+        self,
+        file: Path | Source,
+        keys: Sequence[str] = (),
+        needed: Sequence[str] = (),
+        optional: Sequence[str] = (),
+        role: str = "",
+    ) -> Table:
+        """The arguments are those of `Request`. The first of `keys` is the column of area ids."""
+        source = file if isinstance(file, Source) else identify(file)
+        own = {kind: getattr(self, f"{role}_{kind}", None) for kind in ("sheet", "layer")}
+        request = Request(
+            source.path, keys, needed, optional, role, own["sheet"] or self.sheet,
+            own["layer"] or self.layer, [kind for kind in own if role and not own[kind]],
+            self.encoding, self.conventions, self.notes,
+        )  # fmt: skip
+        if source.kind == "zip":
+            source = unzip(source, request)
+        if source.kind == "text":
+            utf8 = as_utf8(source.read(), source.path, self.encoding, self.notes)
+            table = read_delimited(utf8, request)
         else:
-            text = read_text(path, self.encoding, self.notes)
-            rows, separator = split_rows(text, path, header_names)
-        header, *rows = from_header(rows, path, header_names, self.notes)
-        cells = pd.DataFrame(
-            [row.cells for row in rows],
-            index=[row.line for row in rows],
-            columns=header.cells,
-            dtype=object,
-        )
-        unit = "line" if separator else "row"
-        return Table(path, cells, header.line, separator, self.decimal, unit=unit)
-
-
-def _require_readable(path: Path) -> None:
-    try:
-        require_within(path.stat().st_size, "bytes", path)
-        if path.suffix.lower() in (".zip", *WORKBOOK_SUFFIXES):
-            with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-                require_within(size, "bytes", f"{path}, unpacked,")
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+            table = _READERS[source.kind](source, request)
+        key = keys[0] if keys else ""
+        return replace(table, key=key, conventions=self.conventions, notes=self.notes)

@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import InputError, examples
+from gibbs.errors import Doubt, InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.ids import positions_of
-from gibbs.io.areas import Areas
-from gibbs.io.geography import Geography, GraphOptions, Locations, read_geography
+from gibbs.graph.screening import mark_screened
+from gibbs.io.areas import Areas, read_areas
+from gibbs.io.geography import Geography, GraphOptions, read_geography
+from gibbs.io.locations import Locations
 from gibbs.io.reader import Reader
+from gibbs.io.totals import check_added_columns
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,7 @@ class Inputs:
     transform: str | None = None
     areas: Path | None = None
     neighbours: GraphOptions = field(default_factory=GraphOptions)
-    encoding: str | None = None
-    decimal: str | None = None
     covariates: Sequence[str] = ()
-    sheet: str | None = None
-    layer: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,36 +51,52 @@ class Study:
         return [area for area in self.graph.ids if area not in observed]
 
 
-def read_study(inputs: Inputs, *, coverage: bool = True) -> Study:
+def read_study(inputs: Inputs, reader: Reader | None = None, *, coverage: bool = True) -> Study:
     """Join long or wide data to a graph. With `coverage`, note islands and areas with no data."""
     if inputs.transform not in (None, "log1p"):
         raise InputError(f"--transform must be log1p, or left out, not {inputs.transform!r}.")
-    reader = Reader(inputs.encoding, inputs.decimal, inputs.sheet, inputs.layer)
+    reader = reader or Reader()
     with reader.noting_errors():
         return _assemble(inputs, reader, coverage)
 
 
 def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> Study:
-    data = reader.table(inputs.data, [inputs.id])
-    listing = reader.table(inputs.areas, [inputs.id]) if inputs.areas else None
-    areas = Areas(data, listing, inputs.id, reader.notes)
-
+    shared = [*filter(None, [inputs.per]), *inputs.covariates, *inputs.neighbours.columns]
+    areas = read_areas(
+        reader, inputs.data, inputs.areas, inputs.id, inputs.value, shared, measured=inputs.value
+    )
     values, label = measured_values(areas, inputs)
     geography = read_geography(areas, inputs.neighbours, reader)
     graph = geography.graph
     assert graph is not None
-    positions = np.repeat(positions_of(areas.row_ids, graph.ids), len(inputs.value))
-    # Sorted, so that a seed gives the same draws whatever the order of the rows.
-    order = np.lexsort((values.ravel(), positions))
-    y = pd.Series(values.ravel()[order], index=pd.Index(graph.ids)[positions[order]]).dropna()
-    covariates = areas.columns(inputs.covariates) if inputs.covariates else None
-    notes = (*reader.notes, *(_coverage_notes(y, graph) if coverage else ()))
+    covariates = areas.columns(areas.regroup(inputs.covariates)) if inputs.covariates else None
+    positions = positions_of(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
+    del areas  # the file's cells take more memory than what follows
+    y, observed = _in_order(values, positions, graph)
+    mark_screened(y, [note for note in reader.notes if isinstance(note, Doubt)])
+    notes = (*reader.notes, *(_coverage_notes(observed, graph) if coverage else ()))
     return Study(y, graph, geography, label, notes, covariates)
+
+
+def _in_order(
+    values: np.ndarray, positions: np.ndarray, graph: Graph
+) -> tuple[pd.Series, np.ndarray]:
+    """The values that exist, and which areas have any.
+
+    They are sorted, so that a seed gives the same draws whatever the order of the rows.
+    """
+    known = ~np.isnan(values)
+    positions, values = np.broadcast_to(positions[:, None], known.shape)[known], values[known]
+    order = np.lexsort((values, positions))
+    ids = pd.Index(np.array(graph.ids, object)[positions[order]], object, copy=False)
+    return pd.Series(values[order], ids, copy=False), np.bincount(
+        positions, minlength=len(graph)
+    ) > 0
 
 
 def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
     """The values after --per and --transform, as (rows of DATA, columns), and what they measure."""
-    columns = inputs.value
+    columns = areas.regroup(inputs.value)
     values = _values(areas, columns)
     label = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
     if inputs.per is not None:
@@ -94,12 +109,13 @@ def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
 def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:
     """Shape (rows of DATA, columns)."""
     data = areas.data
-    names = pd.Index([data.column(name).name for name in (areas.id_column, *columns)])
+    names = pd.Index([data.names[data.position(name)] for name in (data.key, *columns)])
     if names.has_duplicates:
         raise InputError(
             f"--id and --value name column {names[names.duplicated()][0]!r} twice. Name it once."
         )
-    values = np.column_stack([data.numbers(name) for name in columns])
+    values = np.column_stack([data.measurements(name) for name in columns])
+    check_added_columns(data, columns, values, "--value")
     if np.isnan(values).all():
         raise InputError(
             f"There are no data: every value of {examples(columns)} in {data.path} is missing. "
@@ -114,10 +130,11 @@ def _divide(values: np.ndarray, areas: Areas, per: str) -> np.ndarray:
     refused = ~usable & ~np.isnan(values).all(axis=1)
     if refused.any():
         row = int(refused.argmax())
+        area = areas.ids[areas.of_row[row]]
         found = "missing" if np.isnan(divisor[row]) else f"{divisor[row]:g}"
         raise InputError(
             f"--per {per} must be positive wherever there is a value, but is {found} for area "
-            f"{areas.row_ids[row]!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in "
+            f"{area!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in "
             f"all). Correct it in {areas.holder(per).path}, or leave those values empty."
         )
     return values / np.where(usable, divisor, np.nan)[:, None]
@@ -128,15 +145,14 @@ def _log1p(values: np.ndarray, areas: Areas) -> np.ndarray:
         row, column = np.argwhere(values <= -1)[0]
         raise InputError(
             f"--transform log1p needs values above -1, but {areas.data.place(row)}, gives "
-            f"{values[row, column]:g}. If that is a code for a missing value, empty the cell."
+            f"{values[row, column]:g}. If that is a code for a missing value, give it to --missing."
         )
     return np.log1p(values)
 
 
-def _coverage_notes(y: pd.Series, graph: Graph) -> list[str]:
-    observed = set(y.index.unique())
+def _coverage_notes(observed: np.ndarray, graph: Graph) -> list[str]:
     groups = {
-        "have no data": [area for area in graph.ids if area not in observed],
+        "have no data": [graph.ids[area] for area in np.flatnonzero(~observed)],
         "have no neighbours and are fitted as islands": list(graph.islands),
     }
     return [

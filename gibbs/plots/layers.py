@@ -14,6 +14,8 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
+from gibbs.graph.shapes import polygons_within, unwrap_longitudes, unwrap_polygons
+
 NO_ESTIMATE_COLOUR = "0.8"
 DASHES: Any = (0, (2, 1.5))
 _HATCH = "//////"
@@ -120,8 +122,17 @@ class PointLayer:
         )  # fmt: skip
 
 
-def layer_of(shapes: pd.Series | pd.DataFrame) -> Layer:
-    return PolygonLayer(shapes) if isinstance(shapes, pd.Series) else PointLayer(shapes)
+def layer_of(shapes: pd.Series | pd.DataFrame, lonlat: bool = False) -> Layer:
+    """A map in degrees that lies across the 180th meridian is drawn in one piece."""
+    if isinstance(shapes, pd.Series):
+        polygons = polygons_within(shapes)
+        return PolygonLayer(
+            pd.Series(unwrap_polygons(polygons) if lonlat else polygons, shapes.index)
+        )
+    x, y = shapes.to_numpy(float).T
+    return PointLayer(
+        pd.DataFrame({"x": unwrap_longitudes(x) if lonlat else x, "y": y}, shapes.index)
+    )
 
 
 def stroke(layer: Layer) -> float:

@@ -12,11 +12,12 @@ from matplotlib.cm import ScalarMappable
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.checks import whole_number
+from gibbs.graph.coordinates import located
 from gibbs.graph.graph import along_chain
 from gibbs.graph.ids import as_ids, node_ids, positions_of
-from gibbs.graph.nearest import located
+from gibbs.graph.shapes import is_geographic
 from gibbs.plots import chains, detection, intervals
-from gibbs.plots.layers import Layer, PointLayer, PolygonLayer
+from gibbs.plots.layers import Layer, layer_of
 from gibbs.plots.maps import by_area, colour_bar, colour_scale, draw_map
 from gibbs.plots.network import draw_graph
 from gibbs.plots.style import paper_style, quantile_title
@@ -156,15 +157,14 @@ def _map(
 def _layer(locations: Any, ids: tuple[str, ...], lonlat: bool | None) -> tuple[Layer, bool]:
     indexed = isinstance(locations, pd.Series | pd.DataFrame)
     shapes = getattr(locations, "geometry", locations)
-    if isinstance(shapes, pd.Series):
-        if not all(getattr(one, "area", 0) > 0 for one in shapes):
-            raise InputError("locations must all be polygons, or else two columns of coordinates.")
-        layer: Layer = PolygonLayer(shapes.set_axis(node_ids(shapes.index)))
-        if lonlat is None:
-            lonlat = getattr(getattr(shapes, "crs", None), "is_geographic", False)
+    lonlat = is_geographic(shapes) if lonlat is None else lonlat
+    if isinstance(shapes, pd.Series) and all(getattr(one, "area", 0) > 0 for one in shapes):
+        layer = layer_of(shapes.set_axis(node_ids(shapes.index)), lonlat)
+    elif isinstance(shapes, pd.Series) and not all(hasattr(one, "x") for one in shapes):
+        raise InputError("locations must all be polygons, or else two columns of coordinates.")
     else:
-        names, points = located(locations, locations.index if indexed else ids)
-        layer = PointLayer(pd.DataFrame(points, names))
+        places = located(locations, locations.index if indexed else ids, lonlat)
+        layer = layer_of(pd.DataFrame(places.points, places.ids), lonlat)
     if absent := [area for area in ids if area not in layer.ids]:
         raise InputError(
             f"locations has no row for {examples(absent)}; its index starts "

@@ -7,8 +7,10 @@ from scipy import sparse
 
 from gibbs.errors import InputError
 from gibbs.graph import Graph
-from gibbs.graph.covariates import join_covariates
+from gibbs.graph.covariates import doubts_about_covariates, join_covariates
+from gibbs.graph.ids import doubts_about_ids
 from gibbs.graph.operators import checked_operator
+from gibbs.graph.screening import codes_in_areas, readers_remarks
 from gibbs.quantile.observations import Observations, join_to_graph
 
 
@@ -18,6 +20,7 @@ class Given(NamedTuple):
     covariates: pd.DataFrame
     operator: sparse.csr_array | None
     operator_rank: int | None
+    doubts: tuple[str, ...] = ()
 
 
 def check_given(
@@ -32,4 +35,10 @@ def check_given(
     observations = join_to_graph(y, graph)
     matrix = None if operator is None else checked_operator(operator, graph)
     table = join_covariates(covariates, graph, observations.node)
-    return Given(graph, observations, table, matrix, operator_rank)
+    if (doubts := readers_remarks(y)) is None:
+        doubts = (
+            *doubts_about_ids(graph.ids),
+            *codes_in_areas(y, "y", graph.ids, pooled=True),
+            *doubts_about_covariates(covariates, graph),
+        )
+    return Given(graph, observations, table, matrix, operator_rank, doubts)

@@ -33,6 +33,7 @@ def describe(given: Given, problem: Problem, prior: Prior, settings: Settings) -
 
 
 def _notes(given: Given, problem: Problem, prior: Prior, settings: Settings) -> Iterator[str]:
+    yield from map(str, given.doubts)
     missing = np.delete(np.array(given.graph.ids, object), problem.nodes)
     if len(missing):
         yield (

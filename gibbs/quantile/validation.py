@@ -13,7 +13,7 @@ from gibbs import defaults
 from gibbs.engine.draws import mean_draw
 from gibbs.engine.resources import count_workers
 from gibbs.engine.run import Progress
-from gibbs.errors import InputError
+from gibbs.errors import InputError, warn_of_doubts
 from gibbs.graph import Graph
 from gibbs.graph.checks import whole_number
 from gibbs.priors import Prior, find_prior
@@ -59,6 +59,7 @@ def cross_validate(
         quantiles, shrinkage.name, order, 1, warmup, draws, thin, seed, standardize, model
     )
     given = check_given(y, graph, covariates, operator, operator_rank)
+    warn_of_doubts(given.doubts)
     fold = deal(given, whole_number(folds, "folds", 2), settings.seed)
     losses = _losses(given, fold, shrinkage, settings, count_workers(workers), lambda *_: None)
     table = pd.DataFrame(losses.T).agg(["mean", "sem"]).T.set_axis(["loss", "se"], axis=1)

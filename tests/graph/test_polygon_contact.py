@@ -91,3 +91,19 @@ def test_philadelphia(reference_data):
     listed = Graph.from_edges(pd.read_csv(folder / "edges.csv", dtype=str), ids=graph.ids)
     assert (listed.n_edges, graph.n_edges) == (4174, 4202)
     assert (graph.to_sparse() - listed.to_sparse()).min() == 0
+
+
+@given(
+    st.sampled_from([0.1, 0.3, 2.51, 1 / 3]), st.sampled_from([0, 35, 139, 4.4e6]), st.booleans()
+)
+def test_corners_that_differ_by_rounding_are_no_border(side, origin, snap):
+    starts = [(origin + side * i, origin + side * j) for i, j in np.ndindex(5, 5)]
+    cells = [box(x, y, x + side, y + side) for x, y in starts]
+    found = Graph.from_polygons(cells, contiguity="rook", tolerance=snap * side / 1000)
+    assert found == Graph.lattice(5, 5)
+
+
+def test_a_map_of_the_world_meets_itself():
+    west = np.arange(-180, 180, 60)
+    bands = geopandas.GeoSeries(box(west, 0, west + 60, 10), crs=4326)
+    assert Graph.from_polygons(bands).degrees.tolist() == [2] * 6

@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from gibbs import InputError
+from gibbs.graph.time.periods import TimeOptions
 from gibbs.io.counts import CountInputs, read_counts
-from gibbs.io.periods import TimeOptions
 from gibbs.io.reader import Reader
 from gibbs.io.satscan import SatscanInputs, read_satscan
 
@@ -33,8 +33,7 @@ def test_events_are_counted_into_polygons_and_months():
     text = "id,x,y,day\n1,0.5,0.5,2020-01-05\n2,2.5,0.5,2020-03-01\n3,1,0.5,2020-01-31\n"
     study, notes = read(text, points=["x", "y"], times=TimeOptions("day", "month"))
     assert study.cases.to_numpy().tolist() == [[2, 0, 0], [0, 0, 0], [0, 0, 1]]
-    # The study runs from the first event to the last, so its end months are short.
-    assert study.at_risk.loc["b"].tolist() == [20 * 27, 20 * 29, 20 * 1]
+    assert study.at_risk.loc["b"].tolist() == [20 * 31, 20 * 29, 20 * 31]
     assert "1 event(s) lie on a border" in notes[0]
 
 

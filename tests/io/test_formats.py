@@ -73,7 +73,8 @@ def test_each_kind_of_file_reads_alike(name, tmp_path):
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".gpkg", ".zip", ".shp"])
 def test_a_damaged_file_gets_one_error(suffix, tmp_path):
-    (path := tmp_path / f"damaged{suffix}").write_text("id,rate\na,1\n")
+    WRITERS[f"plain{suffix}"](path := tmp_path / f"damaged{suffix}")
+    path.write_bytes(path.read_bytes()[:90])
     with pytest.raises(InputError, match=f"Cannot read .*damaged{suffix}"):
         Reader().table(path, ["id"])
 

@@ -20,6 +20,7 @@ from gibbs.engine.run import Progress
 from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within, whole_number
+from gibbs.graph.covariates import doubts_about_covariates
 from gibbs.graph.graph import require_graph
 
 CANDIDATES = tuple(10 ** np.arange(-1.5, 2.1, 0.5))  # the paper's Table 5
@@ -77,12 +78,15 @@ def fused_bayes(
     workers = count_workers(workers)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
+    remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
     settings |= report.candidates(grid)
     if not counts.total:  # the intercept's posterior would be improper
         areas = report.cell_table(counts, 0, dict.fromkeys(_OWN, np.nan))
         nothing = cluster_table([], counts.periods is not None)
-        return Clusters("fused-bayes", nothing, areas, settings, notes=counts.notes())
+        return announce(
+            Clusters("fused-bayes", nothing, areas, settings), remarks, counts.study_period
+        )
     check_room(8 * chains * draws * design.field.size)
 
     run = Chains(design, prior, chains, warmup, seed, workers)
@@ -106,9 +110,9 @@ def fused_bayes(
     areas = report.cell_table(counts, labels, columns)
     result = Clusters(
         "fused-bayes", table, areas, settings, chosen._asdict(), tables,
-        [*counts.notes(), report.NO_TEST], [*warnings, *_unconverged(areas, tables)], kept,
+        [report.NO_TEST], [*warnings, *_unconverged(areas, tables)], kept,
     )  # fmt: skip
-    return announce(result)
+    return announce(result, remarks, counts.study_period)
 
 
 def _choose(scores: pd.DataFrame) -> tuple[Penalties, list[str]]:

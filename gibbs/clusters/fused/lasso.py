@@ -16,6 +16,7 @@ from gibbs.engine.resources import count_workers
 from gibbs.engine.run import Progress
 from gibbs.engine.threads import in_threads
 from gibbs.graph import Graph
+from gibbs.graph.covariates import doubts_about_covariates
 from gibbs.graph.graph import require_graph
 from kernels import fusion as fusion_kernels
 from kernels import gaussian_field, poisson_field
@@ -51,12 +52,15 @@ def fused_lasso(
     workers = count_workers(workers)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
+    remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
     settings = report.candidates(grid)
     if not counts.total:
         areas = report.cell_table(counts, 0, dict.fromkeys(["effect", "relative_risk"], np.nan))
         nothing = cluster_table([], counts.periods is not None)
-        return Clusters("fused-lasso", nothing, areas, settings, notes=counts.notes())
+        return announce(
+            Clusters("fused-lasso", nothing, areas, settings), remarks, counts.study_period
+        )
 
     batches = [grid[first : first + _LANES] for first in range(0, len(grid), _LANES)]
     solved = in_threads(lambda lanes: minimise(design, lanes), batches, workers, progress)
@@ -85,9 +89,9 @@ def fused_lasso(
     areas = report.cell_table(counts, labels, {"effect": effect, "relative_risk": np.exp(effect)})
     result = Clusters(
         "fused-lasso", table, areas, settings, grid[best]._asdict(), tables,
-        [*counts.notes(), report.NO_TEST], warnings,
+        [report.NO_TEST], warnings,
     )  # fmt: skip
-    return announce(result)
+    return announce(result, remarks, counts.study_period)
 
 
 def minimise(design: Design, grid: Sequence[Penalties]) -> tuple[np.ndarray, np.ndarray]:

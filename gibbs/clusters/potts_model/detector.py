@@ -21,6 +21,7 @@ from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within, whole_number
 from gibbs.graph.graph import require_graph
+from gibbs.graph.screening import codes_in_areas, readers_remarks
 from kernels.potts import Model
 
 # What it costs a typical area to differ from all its neighbours. With ICL's charge for a cluster,
@@ -63,9 +64,11 @@ def potts(
     The genetic algorithm runs `restarts` times with this many `individuals`, and the best is kept.
     """
     require_graph(graph)
-    land = Landscape(
-        _check_values(values, graph), graph, edge_lengths(graph, coordinates, lonlat, lengths)
-    )
+    densities = _check_values(values, graph)
+    distances, remarks = edge_lengths(graph, coordinates, lonlat, lengths)
+    if readers_remarks(values) is None:
+        remarks += codes_in_areas(values, "values", graph.ids, pooled=True)
+    land = Landscape(densities, graph, distances)
     spacing = float(np.median(land.lengths)) if graph.n_edges else 1.0
     usual = usual_alpha(land)
     estimate = isinstance(alpha, str) and alpha == "estimate"
@@ -87,7 +90,8 @@ def potts(
     areas = pd.DataFrame({"id": graph.ids, "cluster": 0, "value": land.values, "stability": 0.0})
     if np.nanmin(land.values) == np.nanmax(land.values):
         notes.append("Every value is the same, so there is no cluster to find.")
-        return Clusters("potts", cluster_table([], False, _OWN), areas, settings, notes=notes)
+        nothing = cluster_table([], False, _OWN)
+        return announce(Clusters("potts", nothing, areas, settings, notes=notes), remarks)
 
     for attempt in range(_MOST_ESTIMATES):
         model = land.model(strength, gap, max_share)
@@ -119,9 +123,9 @@ def potts(
     ).set_axis(["restart", "generation", "best", "mean"], axis=1)
     warnings = list(_warnings(runs, labels, model, max_clusters))
     tables = {"convergence": history}
-    return announce(
-        Clusters("potts", table, areas, settings, details, tables, [*notes, _NO_CONSTANT], warnings)
-    )
+    notes.append(_NO_CONSTANT)
+    result = Clusters("potts", table, areas, settings, details, tables, notes, warnings)
+    return announce(result, remarks)
 
 
 def usual_alpha(land: Landscape) -> float:

@@ -9,19 +9,25 @@ from gibbs.clusters.counts import in_order
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.checks import real_numbers
+from gibbs.graph.coordinates import as_points, located, on_unit_sphere
 from gibbs.graph.ids import positions_of
-from gibbs.graph.nearest import located, on_unit_sphere
 
 EARTH_KM = 6371.0088
 _RANGE = 1e6  # of lengths, beyond which a path's length would not register its shortest edge
 
 
-def edge_lengths(graph: Graph, coordinates: Any, lonlat: bool, lengths: Any) -> np.ndarray:
-    """In the order of `graph.edges`."""
+def edge_lengths(
+    graph: Graph, coordinates: Any, lonlat: bool, lengths: Any
+) -> tuple[np.ndarray, list[str]]:
+    """In the order of `graph.edges`, with remarks on the coordinates."""
+    remarks: list[str] = []
     if (coordinates is None) == (lengths is None):
         raise InputError("Give either coordinates or lengths, to say how far apart areas are.")
     if lengths is None:
-        points = located(in_order(coordinates, graph.ids, "coordinates"), graph.ids)[1]
+        coordinates, lonlat = as_points(coordinates, lonlat)
+        points = located(in_order(coordinates, graph.ids, "coordinates"), graph.ids).points
+        ids = coordinates.index if isinstance(coordinates, pd.DataFrame) else graph.ids
+        remarks = located(coordinates, ids, lonlat).remarks
         ends = (on_unit_sphere(points, graph.ids) if lonlat else points)[graph.edges]
         found = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         found = 2 * EARTH_KM * np.arcsin(np.minimum(found / 2, 1)) if lonlat else found
@@ -34,7 +40,7 @@ def edge_lengths(graph: Graph, coordinates: Any, lonlat: bool, lengths: Any) -> 
         bad := ~positive | (found < np.median(found[positive] if positive.any() else 0) / _RANGE)
     ).any():
         raise InputError(f"{bad.sum():,} edge(s), {_named(graph, graph.edges[bad])}, {complaint}.")
-    return found
+    return found, remarks
 
 
 def _by_edge(lengths: Any, graph: Graph) -> np.ndarray:

@@ -97,9 +97,8 @@ def connected(
         }
     )
     notes = count_notes(count, found) + ([_HEURISTIC_TEST] if len(maxima) else [])
-    return announce(
-        scan_result("connected", counts, found, maxima, settings, columns, notes, warnings)
-    )
+    result = scan_result("connected", counts, found, maxima, settings, columns, notes, warnings)
+    return announce(result, counts.remarks)
 
 
 def hierarchical(
@@ -174,7 +173,8 @@ def hierarchical(
             "max_clusters": max_clusters,
         }
     )
-    return scan_result("hierarchical", counts, found, maxima, settings, ["statistic"])
+    result = scan_result("hierarchical", counts, found, maxima, settings, ["statistic"])
+    return announce(result, counts.remarks, counts.study_period)
 
 
 def _one_after_another(

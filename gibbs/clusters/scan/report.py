@@ -75,5 +75,4 @@ def scan_result(
     )
     table = cluster_table(rows, counts.periods is not None, own)
     tables = {"replicates": pd.DataFrame({"statistic": maxima})} if len(maxima) else {}
-    notes = [*counts.notes(), *notes]
-    return Clusters(method, table, areas, settings, {}, tables, notes, list(warnings))
+    return Clusters(method, table, areas, settings, {}, tables, list(notes), list(warnings))

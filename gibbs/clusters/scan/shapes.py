@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import Counts, check_counts
-from gibbs.clusters.result import Clusters
+from gibbs.clusters.result import Clusters, announce
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.report import Limits, check_limits, scan_result
 from gibbs.clusters.scan.windows import Scan, Shape
@@ -15,7 +15,7 @@ from gibbs.engine.progress import silent
 from gibbs.engine.run import Progress
 from gibbs.errors import InputError
 from gibbs.graph.checks import number_within, whole_number
-from gibbs.graph.nearest import located, on_unit_sphere
+from gibbs.graph.coordinates import located, on_unit_sphere
 
 AXIS_RATIOS = (1, 1.5, 2, 3, 4, 5)
 _MOST_WINDOWS = 1e15
@@ -42,19 +42,21 @@ def circular(
     """Kulldorff's (1997) Poisson scan, with circles around each area.
 
     `coordinates` is an (areas, 2) array or a DataFrame indexed by id: planar, or with `lonlat`
-    longitude and latitude, for great-circle distance. `cases` is an array in the same order or a
-    Series indexed by id, with NaN where missing. With a column for each period, in order of time,
-    the windows are cylinders. `population` or `expected` matters only in its proportions.
+    longitude and latitude, for great-circle distance. A GeoSeries gives its centroids. `cases` is
+    an array in the same order or a Series indexed by id, with NaN where missing. With a column for
+    each period, in order of time, the windows are cylinders; if the columns are dates, exposure
+    follows their lengths. `population` or `expected` matters only in its proportions.
     `rates` is "high" or "low". A cluster holds at most `max_share` of the population and
     `max_size` areas, and lasts at most `max_duration` of the periods. Up to `max_clusters` that
     share no area are returned, each with a p-value from `replicates` maps that have no cluster.
     """
     test = MonteCarlo.check(replicates, seed, workers, progress)
-    counts, points = _located_counts(cases, coordinates, population, expected)
+    counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
     points = on_unit_sphere(points, counts.ids) if lonlat else points
     limits = check_limits(counts, max_share, max_size, max_duration)
-    settings = {"lonlat": bool(lonlat), "rates": rates, "max_clusters": max_clusters}
-    return _scan("circular", counts, points, [Shape()], limits, test, settings, ["centre"])
+    settings = {"lonlat": lonlat, "rates": rates, "max_clusters": max_clusters}
+    result = _scan("circular", counts, points, [Shape()], limits, test, settings, ["centre"])
+    return announce(result, counts.remarks, counts.study_period)
 
 
 def elliptic(
@@ -83,7 +85,7 @@ def elliptic(
     Longitude and latitude are first projected to a plane, with east as x.
     """
     test = MonteCarlo.check(replicates, seed, workers, progress)
-    counts, points = _located_counts(cases, coordinates, population, expected)
+    counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
     points = _stereographic(on_unit_sphere(points, counts.ids)) if lonlat else points
     limits = check_limits(counts, max_share, max_size, max_duration)
     power = number_within(penalty, "penalty", 0, or_equal=True)
@@ -94,18 +96,19 @@ def elliptic(
         for s in ratios
         for angle in np.linspace(0, 180, int(3 * s) if s > 1 else 1, endpoint=False)
     ]
-    settings = {"lonlat": bool(lonlat), "rates": rates, "max_clusters": max_clusters}
+    settings = {"lonlat": lonlat, "rates": rates, "max_clusters": max_clusters}
     shaped = settings | {"axis_ratios": ratios, "penalty": power}
     own = ["centre", "statistic", "axis_ratio", "angle"]
-    return _scan("elliptic", counts, points, shapes, limits, test, shaped, own)
+    result = _scan("elliptic", counts, points, shapes, limits, test, shaped, own)
+    return announce(result, counts.remarks, counts.study_period)
 
 
 def _located_counts(
-    cases: Any, coordinates: Any, population: Any, expected: Any
-) -> tuple[Counts, np.ndarray]:
+    cases: Any, coordinates: Any, population: Any, expected: Any, lonlat: bool
+) -> tuple[Counts, np.ndarray, bool]:
     named = [given for given in (coordinates, cases) if isinstance(given, pd.Series | pd.DataFrame)]
-    ids, points = located(coordinates, named[0].index if named else None)
-    return check_counts(cases, population, expected, ids), points
+    ids, points, lonlat, remarks = located(coordinates, named[0].index if named else None, lonlat)
+    return check_counts(cases, population, expected, ids, remarks), points, lonlat
 
 
 def _stereographic(on_sphere: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import Counts, check_counts
-from gibbs.clusters.result import Clusters, Window
+from gibbs.clusters.result import Clusters, Window, announce
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.report import Found, check_limits, refuse_time, scan_result
 from gibbs.engine.progress import silent
@@ -49,7 +49,10 @@ def max_llr(
     found = [Found(Window(members, 0, 1), ratio, {})] if ratio else []
     maxima = test.null_maxima(counts, lambda cases, _: search(cases)[0]) if found else np.empty(0)
     settings = {"case_count": count or None, "max_share": max_share, **test.settings}
-    return scan_result("max-llr", counts, found, maxima, settings, notes=count_notes(count, found))
+    result = scan_result(
+        "max-llr", counts, found, maxima, settings, notes=count_notes(count, found)
+    )
+    return announce(result, counts.remarks)
 
 
 def check_case_count(case_count: int | None, counts: Counts) -> int:

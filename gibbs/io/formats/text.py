@@ -6,7 +6,6 @@ import unicodedata
 from pathlib import Path
 
 from gibbs.errors import InputError
-from gibbs.limits import require_within
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = {
@@ -18,23 +17,15 @@ _BYTE_ORDER_MARKS = {
 }
 # What spreadsheets save in, commonest first. Rarer code pages only make detection worse.
 _CODE_PAGES = ["cp1252", "cp932", "cp1250", "cp1251", "gb18030", "cp949", "cp950"]
-_BINARY_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
+_CHUNK = 2**20
 
 
-def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
-    """Decode a file. Unicode is recognised; anything else is `encoding`, or detected and noted."""
-    try:
-        require_within(path.stat().st_size, "bytes", path)
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-
-    not_text = InputError(f"{path} is not a text file. Save the table as CSV, or as .xlsx.")
-    if raw.startswith(_BINARY_SIGNATURES):
-        raise not_text
+def as_utf8(raw: bytes, path: Path, encoding: str | None, notes: list[str]) -> bytes:
+    """Unicode is recognised. Anything else is in `encoding`, or else is detected and noted."""
     chosen = _unicode_encoding(raw) or encoding
     try:
-        text = raw.decode(chosen) if chosen else _decode_legacy(raw, path, notes)
+        if chosen != "utf-8" or not _is_utf8(raw):
+            raw = (raw.decode(chosen) if chosen else _decode_legacy(raw, path, notes)).encode()
     except LookupError as error:
         raise InputError(
             f"--encoding {encoding!r} is not an encoding. Give one such as cp1252 or shift_jis."
@@ -45,10 +36,16 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
             f"{path}, line {line}, is not valid {chosen}. "
             "Save the file as UTF-8, or name its code page with --encoding."
         ) from error
-    if "\0" in text:
-        raise not_text
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
-    return unicodedata.normalize("NFC", text)  # macOS may write é as e and an accent
+    if b"\0" in raw:
+        raise InputError(f"{path} is not a text file. Save the table as CSV, or as .xlsx.")
+    while raw.startswith(codecs.BOM_UTF8):
+        raw = raw.removeprefix(codecs.BOM_UTF8)
+    return raw.rstrip(b"\x1a")  # DOS programs end a file with Ctrl-Z
+
+
+def as_text(utf8: bytes) -> str:
+    """macOS may write é as e and an accent. A character that was cut in two is dropped."""
+    return unicodedata.normalize("NFC", utf8.decode("utf-8", "ignore"))
 
 
 def _unicode_encoding(raw: bytes) -> str | None:
@@ -56,14 +53,22 @@ def _unicode_encoding(raw: bytes) -> str | None:
         if raw.startswith(mark):
             return name
     # Unmarked UTF-16 shows in the zero byte beside each digit and separator.
-    even, odd = raw[0::2].count(0), raw[1::2].count(0)
-    if max(even, odd) > len(raw) / 8:
+    start = raw[:_CHUNK]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8" if _is_utf8(raw) else None
+
+
+def _is_utf8(raw: bytes) -> bool:
+    """Checked in pieces, since the whole as text could take four times the memory."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        raw.decode("utf-8")
+        for start in () if raw.isascii() else range(0, len(raw), _CHUNK):
+            decoder.decode(raw[start : start + _CHUNK], start + _CHUNK >= len(raw))
     except UnicodeDecodeError:
-        return None
-    return "utf-8"
+        return False
+    return True
 
 
 def _decode_legacy(raw: bytes, path: Path, notes: list[str]) -> str:
@@ -73,6 +78,8 @@ def _decode_legacy(raw: bytes, path: Path, notes: list[str]) -> str:
     cells = dict.fromkeys(re.split(rb"[\r\n,;\t]", raw))
     words = b" ".join(cell for cell in cells if not cell.isascii())
     matches = list(from_bytes(words, cp_isolation=_CODE_PAGES))
+    if b"\0" in raw:
+        return raw.decode("latin-1")  # it is no text, as the caller will say
     if not matches:
         line = raw.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(

@@ -1,0 +1,175 @@
+"""The fast way to read delimited text, for a file whose rows are all alike.
+
+It gives what the careful reader would, or declines. pandas pads short rows and forgives stray
+quotation marks, so the bytes are checked for both first.
+"""
+
+import csv
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gibbs.io.formats.layout import SAMPLE_ROWS, Row, find_top, footnotes_start
+from gibbs.io.formats.request import Request
+from gibbs.io.formats.text import as_text
+from gibbs.io.names import plain_name
+from gibbs.io.numbers import marks_shown, parse_number
+from gibbs.io.table import Table
+
+_CHUNK, _TAIL_BYTES = 2**20, 20_000
+_NEWLINE, _RETURN, _QUOTE = b'\n\r"'
+_USUAL_MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
+# Before 3.1, pandas could be off in a number's last bit unless asked not to be.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+
+
+def read_regular(
+    utf8: bytes, separator: str, sample: Sequence[Row], request: Request
+) -> Table | None:
+    """`sample` is the first rows, as the careful reader splits them."""
+    if separator == " " or not separator.isascii() or len(sample) < 3:
+        return None
+    if utf8.count(b"\r") != utf8.count(b"\r\n"):
+        return None
+    top = find_top(sample[:SAMPLE_ROWS], request)
+    header, body = sample[top.header], sample[top.body :]
+    if not body or (width := len(body[0].cells)) < max(2, len(top.names)):
+        return None
+    start = _line_start(utf8, body[0].line)
+    heading = utf8[_line_start(utf8, header.line) : _line_start(utf8, header.line + 1)]
+    if utf8.find(b"\n" + heading, start) >= 0 or _has_footnotes(utf8, separator, body):
+        return None
+    lines = _line_numbers(utf8, start, ord(separator), width, body[0].line)
+    if lines is None:
+        return None
+
+    def read(columns: Sequence[int], **options: Any) -> pd.DataFrame:
+        file = io.BytesIO(utf8)
+        file.seek(start)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            found = pd.read_csv(
+                file, sep=separator, header=None, names=range(width), usecols=columns,
+                skipinitialspace=True, keep_default_na=False, **options, **_EXACT,
+            )  # fmt: skip
+        return found.set_axis(lines)
+
+    texts, numbers, decimal = _plan(top.names, body, separator, request)
+    texts += range(len(top.names), width)
+    missing = [
+        code for code in _USUAL_MISSING if code.lower() not in request.conventions.meanings()
+    ]
+    try:
+        cells = read(
+            [*texts, *numbers],
+            dtype=dict.fromkeys(texts, object),
+            na_values=dict.fromkeys(numbers, missing),
+            decimal=decimal,
+        )
+    except ValueError:
+        return None
+    for position, kinds in numbers.items():
+        if cells[position].dtype.kind not in kinds:
+            del cells[position]
+    if any((cells.pop(extra) != "").any() for extra in range(len(top.names), width)):
+        return None
+    if _may_have_empty_rows(cells):
+        return None
+    request.notes.extend(top.notes)
+    return Table(
+        request.path, top.names, cells, "line", header.line, separator,
+        as_written=lambda position: read([position], dtype=object, na_filter=False)[position],
+    )  # fmt: skip
+
+
+def _plan(
+    names: Sequence[str], body: Sequence[Row], separator: str, request: Request
+) -> tuple[list[int], dict[int, str], str]:
+    """The columns to hold as text; those to hold as numbers, if they come out as one of these
+    dtype kinds; and the decimal mark.
+
+    A column with few distinct cells is cheap as text, and may mark subtotals. Any other is read
+    only if it is wanted.
+    """
+    wanted, keys = request.wanted(names), set(map(plain_name, request.keys))
+    unnamed = wanted.isdisjoint(map(plain_name, names))  # an edge list with no header
+    texts, shown = [], {}
+    for position, name in enumerate(map(plain_name, names)):
+        cells = {row.cells[position] for row in body}
+        numeric = 2 * sum(parse_number(cell, ".") is not None for cell in cells) > len(cells)
+        if 2 * len(cells) <= len(body) or name in keys or (unnamed and position < 2):
+            texts.append(position)
+        elif name in wanted and (numeric or marks_shown(cells)):
+            shown[position] = set(marks_shown(cells))
+        elif name in wanted:
+            texts.append(position)
+    decimal = "," if separator != "," and {","} in shown.values() else "."
+    points = separator == "," and request.conventions.decimal != ","
+    # Where the sample does not show the mark, only whole numbers are beyond doubt.
+    kinds = {
+        k: "iuf" if marks == {decimal} or (points and not marks) else "iu"
+        for k, marks in shown.items()
+    }
+    return texts, kinds, decimal
+
+
+def _line_start(utf8: bytes, line: int) -> int:
+    start = 0
+    for _ in range(line - 1):
+        start = utf8.find(b"\n", start) + 1
+    return start
+
+
+def _has_footnotes(utf8: bytes, separator: str, body: Sequence[Row]) -> bool:
+    lines = as_text(utf8[-_TAIL_BYTES:]).splitlines()[1:]
+    split = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    tail = [Row(line, list(map(str.strip, cells))) for line, cells in enumerate(split)]
+    rows = [*body[: 2 * SAMPLE_ROWS], *(row for row in tail if any(row.cells))]
+    return footnotes_start(rows) < len(rows)
+
+
+def _line_numbers(
+    utf8: bytes, start: int, separator: int, width: int, first_line: int
+) -> pd.Index | None:
+    """The line on which each row begins, or None unless all have `width` well-quoted cells."""
+    data, begins = np.frombuffer(utf8, np.uint8), []
+    bounds = [separator, _NEWLINE, _RETURN, _QUOTE]
+    while start < len(data):
+        stop = start + _CHUNK
+        while True:  # end with a whole row
+            stop = utf8.find(b"\n", stop) + 1 or len(data)
+            quotes = np.flatnonzero(data[start:stop] == _QUOTE)
+            if len(quotes) % 2 == 0:
+                break
+            if stop == len(data) or stop - start > 2 * _CHUNK:
+                return None
+            stop = utf8.find(b'"', stop) + 1 or len(data)
+        part = np.append(
+            data[start:stop], np.full(int(data[stop - 1] != _NEWLINE), _NEWLINE, np.uint8)
+        )
+        if not np.isin(np.append(part[quotes[0::2] - 1], part[quotes[1::2] + 1]), bounds).all():
+            return None
+        breaks, marks = np.flatnonzero(part == _NEWLINE), np.flatnonzero(part == separator)
+        ending = np.flatnonzero(np.searchsorted(quotes, breaks) % 2 == 0)
+        ends, marks = breaks[ending], marks[np.searchsorted(quotes, marks) % 2 == 0]
+        filled = np.diff(ends, prepend=-1) - (part[ends - 1] == _RETURN) > 1
+        if (np.diff(np.searchsorted(marks, ends), prepend=0)[filled] != width - 1).any():
+            return None
+        begins.append((first_line + np.append(0, ending[:-1] + 1))[filled].astype(np.int32))
+        start, first_line = stop, first_line + len(breaks)
+    lines = np.concatenate(begins)
+    unbroken = lines[-1] - lines[0] == len(lines) - 1
+    return pd.RangeIndex(lines[0], lines[-1] + 1) if unbroken else pd.Index(lines)
+
+
+def _may_have_empty_rows(cells: pd.DataFrame) -> bool:
+    rows = np.arange(len(cells))
+    for _, column in cells.items():
+        values = column.to_numpy()[rows]
+        rows = rows[values < "!" if values.dtype == object else np.isnan(values)]
+    return bool(len(rows))
