@@ -53,7 +53,7 @@ def reading() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         small = partial(_read_and_forget, _files(Path(folder), 10_000, ".csv"))
         interpreter = in_own_process(small)[2]
-        for areas, columns in [(3_000, 2), (50_000, 2), (50_000, 7), (200_000, 7)]:
+        for areas, columns in [(3_000, 2), (50_000, 2), (50_000, 7), (200_000, 2)]:
             inputs = _city(Path(folder), areas, columns)
             ours = partial(_read_and_forget, inputs)
             plain = partial(pd.read_csv, inputs.data, dtype={"id": str})

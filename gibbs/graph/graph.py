@@ -13,7 +13,7 @@ from gibbs.errors import InputError, warn_of_doubts
 from gibbs.graph import convert, nearest, operators, polygon_contact, weights_files
 from gibbs.graph.checks import whole_number
 from gibbs.graph.coordinates import located
-from gibbs.graph.ids import node_ids, positions_of
+from gibbs.graph.ids import node_ids, positions_among
 from gibbs.graph.links import Links
 from gibbs.graph.shapes import is_geographic
 from gibbs.limits import require_within
@@ -227,7 +227,7 @@ def require_graph(graph: object) -> None:
 
 def graph_of(links: Links, ids: Sequence[str]) -> Graph:
     """The graph on these distinct ids, which include all that the links name."""
-    return Graph._from_positions(tuple(ids), positions_of(links.ids, ids)[links.pairs])
+    return Graph._from_positions(tuple(ids), positions_among(links.ids, ids)[links.pairs])
 
 
 def along_chain(graph: Graph) -> list[str] | None:

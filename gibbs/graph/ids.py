@@ -54,6 +54,13 @@ def positions_of(
     return positions[codes].astype(np.int64, copy=False)
 
 
+def positions_among(ids: Sequence[str], known: Sequence[str]) -> np.ndarray:
+    """The same, for ids that are already text and are known to be there."""
+    if ids is known or (len(ids) == len(known) and tuple(ids) == tuple(known)):
+        return np.arange(len(ids))
+    return pd.Index(known, object).get_indexer(pd.Index(ids, object))
+
+
 def encode(values: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     """Codes into an array of texts, so that a long table converts each id only once."""
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
@@ -74,11 +81,13 @@ def encode(values: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     distinct = np.asarray(distinct)
     if distinct.dtype.kind in "iu":
         texts = np.array(list(map(str, distinct.tolist())), dtype=object)
+    elif set(map(type, distinct)) == {str}:
+        texts = distinct.astype(object)
     else:
         texts = np.array([_as_text(value) for value in distinct], dtype=object)
 
     # factorize codes a missing value as -1, which picks the final True.
-    missing = np.array([*(not text.strip() for text in texts), True])[codes]
+    missing = np.append(np.fromiter(map(str.strip, texts), object) == "", True)[codes]
     if missing.any():
         raise InputError(
             f"Missing or blank id in {what}: {missing.sum():,} in all, the first at position "
@@ -103,9 +112,13 @@ def _as_text(value: Any) -> str:
     return str(value)
 
 
-def spacing_twins(ids: Iterable[str]) -> dict[str, str]:
+def spacing_twins(ids: Sequence[str]) -> dict[str, str]:
     """Ids that differ from another only by their kind of space, each with the plainest of them."""
-    odd = [text for text in ids if not text.isascii() or "  " in text or "\t" in text]
+
+    def is_odd(text: str) -> bool:
+        return not text.isascii() or "  " in text or "\t" in text
+
+    odd = list(filter(is_odd, ids)) if is_odd("".join(ids)) else []
     groups: dict[str, list[str]] = {}
     for text in odd:
         groups.setdefault(_plain_spaces(text), []).append(text)

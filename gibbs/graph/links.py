@@ -30,16 +30,12 @@ class Links:
     @classmethod
     def between(cls, origins: Any, destinations: Any, **about: Any) -> "Links":
         """Ids come in order of first appearance among the origins, and then the destinations."""
-        (first, starts), (second, ends) = (
-            pd.factorize(side if hasattr(side, "dtype") else np.array(side, object))
-            for side in (origins, destinations)
-        )
-        places, ids = pd.factorize(
-            np.concatenate([np.array(starts, object), np.array(ends, object)])
-        )
-        return cls(
-            list(ids), np.column_stack([places[first], places[len(starts) + second]]), **about
-        )
+        (first, starts), (second, ends) = map(_coded, (origins, destinations))
+        places = starts.get_indexer(ends)
+        new = places < 0
+        places[new] = len(starts) + np.arange(new.sum())
+        ids = [*starts.tolist(), *ends[new].tolist()]
+        return cls(ids, np.column_stack([first, places[second]]), **about)
 
     def only(self, chosen: np.ndarray) -> "Links":
         lengths = None if self.lengths is None else self.lengths[chosen]
@@ -47,11 +43,17 @@ class Links:
 
     def row_positions(self, rows: int) -> np.ndarray | None:
         """The rows that the ids would be, counted from 1, or from 0 if that is among them."""
-        if not all(re.fullmatch(r"0|[1-9][0-9]{0,8}", area) for area in self.ids):
+        if not all(map(re.compile(r"0|[1-9][0-9]{0,8}").fullmatch, self.ids)):
             return None
         numbers = np.array(list(map(int, self.ids)), int)
         numbers -= numbers.all()
         return numbers if numbers.max(initial=0) < rows and self.size in (None, rows) else None
+
+
+def _coded(ids: Any) -> tuple[np.ndarray, pd.Index]:
+    if isinstance(ids, pd.Categorical):
+        return ids.codes, ids.categories
+    return pd.Index(ids, object).factorize()
 
 
 def numbered_links(pairs: np.ndarray, size: int) -> Links:

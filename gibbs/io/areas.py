@@ -21,9 +21,8 @@ _ZEROS = str.maketrans("123456789", "0" * 9)
 
 def sorted_ids(ids: Iterable[str]) -> list[str]:
     """The distinct ids with `2` before `10`: one order, whatever the order of the files' rows."""
-    require_within(len(distinct := set(ids)), "areas", "The map")
-    ordered = sorted(distinct)
-    patterns = {area.translate(_ZEROS) for area in ordered}
+    require_within(len(ordered := sorted(dict.fromkeys(ids))), "areas", "The map")
+    patterns = set("\0".join(ordered).translate(_ZEROS).split("\0"))
     if len(patterns) > 1 and set("".join(patterns)) == {"0"}:
         ordered.sort(key=lambda area: area.zfill(30))
     elif len(patterns) > 1:
@@ -147,7 +146,7 @@ class Areas:
                 f"{data.place(int(np.argmax(rows == '')))}, has no id in column {data.key!r}. "
                 f"Fill it in or delete the row. {remedy}".strip()
             )
-        self.in_file_order = list(rows.categories)
+        self.in_file_order = rows.categories.tolist()
         if listing is not None:
             listed = pd.Index(listing.ids(listing.key), dtype=object)
             if listed.has_duplicates:

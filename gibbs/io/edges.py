@@ -16,7 +16,6 @@ from gibbs.graph.links import (
 )
 from gibbs.io.matrices import read_matrix
 from gibbs.io.names import plain_name
-from gibbs.io.numbers import parse_number
 from gibbs.io.table import Table
 
 EVERY_ROW = "none"

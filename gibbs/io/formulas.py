@@ -12,4 +12,6 @@ def guard(cell: Any) -> Any:
 
 
 def unguard(cells: list[str]) -> list[str]:
+    if "'" not in "".join(cells):
+        return cells
     return [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in cells]

@@ -123,9 +123,10 @@ def fit_to_areas(links: Links, path: Path, areas: Areas) -> Graph:
     if not counted and areas.listing is None:
         weights_files.require_whole(links, path, ", or list all the areas in --areas")
         remedy = "If an area has no neighbours, list all the areas in a file given as --areas."
-        if links.row_positions(len(areas.ids)) is not None:
-            remedy += f" If the graph numbers the table's rows, give --graph-id {ROW_NUMBERS}."
-        require_known(areas.ids, areas.data.path, named, path, remedy)
+        if not named.issuperset(areas.ids):
+            if links.row_positions(len(areas.ids)) is not None:
+                remedy += f" If the graph numbers the table's rows, give --graph-id {ROW_NUMBERS}."
+            require_known(areas.ids, areas.data.path, named, path, remedy)
         return graph_of(links, areas.ids if len(named) == len(areas.ids) else sorted_ids(named))
 
     listing = areas.tables[-1].path

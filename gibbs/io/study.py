@@ -9,7 +9,7 @@ import pandas as pd
 
 from gibbs.errors import Doubt, InputError, examples
 from gibbs.graph import Graph
-from gibbs.graph.ids import positions_of
+from gibbs.graph.ids import positions_among
 from gibbs.graph.screening import mark_screened
 from gibbs.io.areas import Areas, read_areas
 from gibbs.io.geography import Geography, GraphOptions, read_geography
@@ -70,7 +70,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> Study:
     graph = geography.graph
     assert graph is not None
     covariates = areas.columns(areas.regroup(inputs.covariates)) if inputs.covariates else None
-    positions = positions_of(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
+    positions = positions_among(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
     del areas  # the file's cells take more memory than what follows
     y, observed = _in_order(values, positions, graph)
     mark_screened(y, [note for note in reader.notes if isinstance(note, Doubt)])
@@ -87,7 +87,14 @@ def _in_order(
     """
     known = ~np.isnan(values)
     positions, values = np.broadcast_to(positions[:, None], known.shape)[known], values[known]
-    order = np.lexsort((values, positions))
+    # Two plain sorts take a third of the time of np.lexsort.
+    by_value = np.argsort(values)
+    zeros = np.count_nonzero(values < 0), np.count_nonzero(values <= 0)
+    by_value[slice(*zeros)].sort()  # 0 and -0 keep their order, which a checkpoint's digest sees
+    keys = positions[by_value].astype(np.int64) << 32 | np.arange(len(values))
+    keys.sort()
+    order = by_value[keys & 0xFFFFFFFF]
+    del by_value, keys
     ids = pd.Index(np.array(graph.ids, object)[positions[order]], object, copy=False)
     return pd.Series(values[order], ids, copy=False), np.bincount(
         positions, minlength=len(graph)

@@ -44,7 +44,7 @@ class Table:
     key: str = ""  # the column of area ids
     conventions: Conventions = field(default_factory=Conventions)
     notes: list[str] = field(default_factory=list)
-    _distinct: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False)
+    _distinct: dict[tuple[int, object], Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -80,8 +80,9 @@ class Table:
 
     def text(self, column: str | int) -> pd.Categorical:
         """A column as written, without the spaces around each cell."""
-        codes, cells = self._coded(self.position(column), as_text=True)
-        return _recoded(codes, cells)
+        if (key := (self.position(column), "text")) not in self._distinct:
+            self._distinct[key] = _recoded(*self._coded(key[0], as_text=True))
+        return self._distinct[key]
 
     def labels(self, column: str | int) -> pd.Categorical:
         """The same, but blank where a cell says that it is missing."""
@@ -106,7 +107,7 @@ class Table:
                 f"taken as one area ({len(twins):,} such id(s))."
             )
             ids = [twins.get(area, area) for area in ids]
-        return _recoded(codes, ids)
+        return self.text(position) if ids == cells else _recoded(codes, ids)
 
     def ids(self, column: str | int) -> list[str]:
         return np.asarray(self.area_ids(column)).tolist()
@@ -154,14 +155,17 @@ class Table:
 
     def _coded(self, position: int, *, as_text: bool) -> tuple[np.ndarray, list[Any]]:
         """Each row's place among the distinct cells, so that each is interpreted only once."""
+        as_text |= self.separator is not None
         if (position, as_text) not in self._distinct:
             if self.as_written and (position not in self.cells or self._is_numeric(position)):
                 column = self.as_written(position).loc[self.cells.index]
             else:
                 column = self.cells[position]
-            codes, found = pd.factorize(column, use_na_sentinel=False)
-            cells = [_tidy(cell, as_text) for cell in found.tolist()]
-            self._distinct[position, as_text] = codes.astype(np.int32), cells
+            codes, found = pd.factorize(column.array, use_na_sentinel=False)
+            self._distinct[position, as_text] = (
+                codes.astype(np.int32),
+                _tidied(np.asarray(found, object).tolist(), as_text),
+            )
         return self._distinct[position, as_text]
 
     def _decoded(self, position: int, numeric_codes: bool = True, strict: bool = True) -> Decoded:
@@ -182,6 +186,13 @@ class Table:
         return column.decode(mark, meanings, strict=strict)
 
 
+def _tidied(cells: list[Any], as_text: bool) -> list[Any]:
+    with suppress(TypeError):
+        if "".join(cells).isascii():
+            return list(map(str.strip, cells))
+    return [_tidy(cell, as_text) for cell in cells]
+
+
 def _tidy(cell: Any, as_text: bool) -> str | float:
     if isinstance(cell, str):
         return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.strip())
@@ -194,8 +205,11 @@ def _tidy(cell: Any, as_text: bool) -> str | float:
 
 
 def _recoded(codes: np.ndarray, cells: list[str]) -> pd.Categorical:
-    merged, distinct = pd.factorize(np.array(cells, object))
-    return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(distinct, object))
+    distinct = pd.Index(cells, object)
+    if not distinct.is_unique:
+        merged, distinct = distinct.factorize()
+        codes = merged[codes]
+    return pd.Categorical.from_codes(codes, distinct, validate=False)
 
 
 def no_such_column(name: str, tables: Sequence[Table], remedy: str = "") -> InputError:

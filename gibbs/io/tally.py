@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.errors import Doubt, InputError, examples
-from gibbs.graph.ids import positions_of
+from gibbs.graph.ids import positions_among
 from gibbs.graph.screening import running_totals
 from gibbs.graph.time.columns import periods_of_columns
 from gibbs.graph.time.periods import Periods, exposure
@@ -55,7 +55,7 @@ class Tally:
         self.shape = (len(ids), len(periods.lengths))
         require_room(*self.shape)
         self.kept = periods.of_row >= 0
-        self.area = positions_of(areas.ids, ids)[areas.of_row]
+        self.area = positions_among(areas.ids, ids)[areas.of_row]
         self.cell = self.area * self.shape[1] + periods.of_row
         self.record = pd.factorize(
             self.area * (len(periods.unit_lengths) + 1) + periods.unit_of_row

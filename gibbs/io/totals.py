@@ -48,8 +48,7 @@ def _is_plain_label(text: str, is_id: bool) -> bool:
 
 
 def _may_be_label(text: str) -> bool:
-    is_code = text[-1:].isdigit() and " " not in text
-    return not is_code and bool(_PLAIN_LABEL.fullmatch(text) or _POSSIBLE_LABEL.fullmatch(text))
+    return bool(_PLAIN_LABEL.fullmatch(text) or _POSSIBLE_LABEL.fullmatch(text))
 
 
 def without_totals(table: Table, measured: Sequence[str], choice: str | None) -> Table:
@@ -122,13 +121,14 @@ class _Search:
         ):
             return
         text = table.text(position)
-        levels = list(text.categories)
-        plain = [k for k, level in enumerate(levels) if _is_plain_label(level, is_key)]
-        possible = [k for k, level in enumerate(levels) if _may_be_label(level)]
-        blank = [k for k, level in enumerate(levels) if not level]
+        levels = text.categories.tolist()
+        # Most levels are codes that end in a digit, and those need no search.
+        worded = [k for k, level in enumerate(levels) if not level[-1:].isdigit() or " " in level]
+        possible = [k for k in worded if _may_be_label(levels[k])]
+        plain = [k for k in possible if _is_plain_label(levels[k], is_key)]
+        blank = [k for k in worded if not levels[k]]
         for chosen in dict.fromkeys(map(tuple, [plain, possible, blank])):
-            rows = np.isin(text.codes, chosen)
-            if not chosen or rows.all():
+            if not chosen or (rows := np.isin(text.codes, chosen)).all():
                 continue
             named = bool(levels[chosen[0]])
             if column := self._summed(rows, by_chance=not (named or is_key)):
@@ -145,11 +145,9 @@ class _Search:
         if len(ids) <= _FEWEST_UNLABELLED:
             return
         for name, values in self._columns(only_measured=False):
-            values = np.nan_to_num(values)
+            total = np.nansum(values)
             for row in (0, len(ids) - 1):
-                if np.count_nonzero(values) > 3 and np.isclose(
-                    2 * values[row], values.sum(), 5e-5, 0
-                ):
+                if np.isclose(2 * values[row], total, 5e-5, 0) and np.sum(abs(values) > 0) > 3:
                     yield _Finding(np.arange(len(ids)) == row, ids[row], name, False)
                     return
 
@@ -157,13 +155,10 @@ class _Search:
         """A code such as 99 or P can mean every group. It then has half of the column's sum."""
         for name, values in self._columns(only_measured=True):
             sums = np.bincount(codes, np.nan_to_num(values))
+            if not np.isclose(2 * sums.max(), sums.sum(), 1e-4, 0):
+                continue
             rows = codes == sums.argmax()
-            varied = len(np.unique(values[rows])) > 2
-            if (
-                varied
-                and np.isclose(2 * sums.max(), sums.sum(), 1e-4, 0)
-                and self._by_area(rows, values, True)
-            ):
+            if len(np.unique(values[rows])) > 2 and self._by_area(rows, values, True):
                 yield _Finding(rows, levels[int(sums.argmax())], name, False)
                 return
 

@@ -180,10 +180,11 @@ def test_the_command_and_the_function_agree(tmp_path_factory, time, seed, kind):
     with chdir(tmp_path_factory.mktemp("agree")), suppress(SystemExit):
         folder = Path.cwd()
         write_files("population in each row" if kind == "population" else "table", labels, cases)
-        main(
+        command = (
             "clusters circular data.csv --id id --cases n --time when --population people "
-            "--areas areas.csv --xy x,y --replicates 19 --out out".split()
+            "--areas areas.csv --xy x,y --replicates 19 --out out"
         )
+        main(command.split())
     frame = pd.DataFrame(cases, IDS, units if kind == "periods" else labels)
     people = frame.mul(0).add(AREAS["people"], axis=0) if kind == "population" else AREAS["people"]
     with warnings.catch_warnings(action="ignore"):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gibbs import InputError
-from gibbs.io.formats import delimited, regular
+from gibbs.io.formats import delimited, row_shape
 from gibbs.io.reader import Reader
 
 ROWS = 40
@@ -74,7 +74,9 @@ def test_both_readers_agree(
     values = [f"{v:.{digits}f}".replace(".", decimal) for v in rng.normal(0, 300, ROWS)]
     if odd is not None:
         values[rng.integers(ROWS)] = odd
-    names = rng.choice(["plain", 'a "quoted" one', "a, b; c", "two\nlines", " é "], ROWS)
+    names = rng.choice(
+        ["plain", 'a "quoted" one', "a, b; c", "two\nlines", " é ", "long " * 20], ROWS
+    )
     lines = []
     for row in [
         ("id", "name", "value"),
@@ -90,7 +92,7 @@ def test_both_readers_agree(
     assert not fast
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "LARGE_FROM_ROWS", 20)
-        patch.setattr(regular, "_CHUNK", 200)
+        patch.setattr(row_shape, "_CHUNK", 200)
         *quick, fast = outcome(path, **flags)
     assert quick == careful
     if flaw in ("none", "title", "blank line") and len(careful) > 1:

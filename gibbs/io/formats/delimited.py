@@ -27,7 +27,6 @@ LARGE_FROM_ROWS = 2_000
 def read_delimited(utf8: bytes, request: Request) -> Table:
     """A large and regular file goes to pandas. Any other is read row by row, with a diagnosis."""
     path, start = request.path, as_text(utf8[:_SAMPLE_BYTES])
-    require_within(max(utf8.count(b"\n"), utf8.count(b"\r")) - 1, "rows", path)
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', start):  # Excel's way to name the separator
         separator, start = declared[1], start[declared.end() :]
         utf8 = utf8[len(declared[0].encode()) :]
@@ -46,6 +45,7 @@ def read_delimited(utf8: bytes, request: Request) -> Table:
 
 
 def _all_rows(text: str, path: Path, separator: str) -> list[Row]:
+    require_within(max(text.count("\n"), text.count("\r")) - 1, "rows", path)
     try:
         return list(_rows(text, path, separator, strict=separator != "\t"))
     except InputError:

@@ -15,13 +15,15 @@ import pandas as pd
 
 from gibbs.io.formats.layout import SAMPLE_ROWS, Row, find_top, footnotes_start
 from gibbs.io.formats.request import Request
+from gibbs.io.formats.row_shape import line_numbers
 from gibbs.io.formats.text import as_text
 from gibbs.io.names import plain_name
 from gibbs.io.numbers import marks_shown, parse_number
 from gibbs.io.table import Table
+from gibbs.limits import require_within
 
-_CHUNK, _TAIL_BYTES = 2**20, 20_000
-_NEWLINE, _RETURN, _QUOTE = b'\n\r"'
+_TAIL_BYTES = 20_000
+_WIDEST = 64  # bytes
 _USUAL_MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
 # Before 3.1, pandas could be off in a number's last bit unless asked not to be.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -34,19 +36,20 @@ def read_regular(
     """`sample` is the first rows, as the careful reader splits them."""
     if separator == " " or not separator.isascii() or len(sample) < 3:
         return None
-    if utf8.count(b"\r") != utf8.count(b"\r\n"):
-        return None
     top = find_top(sample[:SAMPLE_ROWS], request)
     header, body = sample[top.header], sample[top.body :]
     if not body or (width := len(body[0].cells)) < max(2, len(top.names)):
         return None
     start = _line_start(utf8, body[0].line)
+    if not start or utf8.count(b"\r", 0, start) != utf8.count(b"\r\n", 0, start):
+        return None
     heading = utf8[_line_start(utf8, header.line) : _line_start(utf8, header.line + 1)]
     if utf8.find(b"\n" + heading, start) >= 0 or _has_footnotes(utf8, separator, body):
         return None
-    lines = _line_numbers(utf8, start, ord(separator), width, body[0].line)
+    lines = line_numbers(utf8, start, ord(separator), width, body[0].line)
     if lines is None:
         return None
+    require_within(len(lines), "rows", request.path)
 
     def read(columns: Sequence[int], **options: Any) -> pd.DataFrame:
         file = io.BytesIO(utf8)
@@ -67,12 +70,19 @@ def read_regular(
     try:
         cells = read(
             [*texts, *numbers],
-            dtype=dict.fromkeys(texts, object),
+            dtype={position: _as_bytes(body, position) for position in texts},
             na_values=dict.fromkeys(numbers, missing),
             decimal=decimal,
         )
     except ValueError:
         return None
+
+    def as_written(position: int) -> pd.Series:
+        return read([position], dtype=object, na_filter=False)[position]
+
+    for position in texts:
+        found = _categorical(np.asarray(cells[position], _as_bytes(body, position)))
+        cells[position] = as_written(position).astype("category") if found is None else found
     for position, kinds in numbers.items():
         if cells[position].dtype.kind not in kinds:
             del cells[position]
@@ -81,10 +91,28 @@ def read_regular(
     if _may_have_empty_rows(cells):
         return None
     request.notes.extend(top.notes)
-    return Table(
-        request.path, top.names, cells, "line", header.line, separator,
-        as_written=lambda position: read([position], dtype=object, na_filter=False)[position],
-    )  # fmt: skip
+    return Table(request.path, top.names, cells, "line", header.line, separator, as_written)
+
+
+def _as_bytes(sample: Sequence[Row], position: int) -> str:
+    """A dtype with room to spare. Bytes are far quicker to make than a million strings."""
+    longest = max(len(cells[position].encode()) for _, cells in sample if position < len(cells))
+    return f"S{min(8 * (longest // 6 + 1), _WIDEST)}"
+
+
+def _categorical(cells: np.ndarray) -> pd.Categorical | None:
+    """None if a cell may have been cut short. Cells are compared eight bytes at a time."""
+    if cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
+        return None
+    codes = np.zeros(len(cells), np.int64)
+    for words in cells.view(np.uint64).reshape(len(cells), -1).T:
+        if (words != words[0]).any():
+            own, distinct = pd.factorize(words)
+            codes = pd.factorize(codes * len(distinct) + own)[0] if codes.any() else own
+    example = np.empty(codes.max() + 1, np.int64)
+    example[codes] = np.arange(len(cells))
+    texts = b"\0".join(cells[example].tolist()).decode().split("\0")
+    return pd.Categorical.from_codes(codes, pd.Index(texts, object), validate=False)
 
 
 def _plan(
@@ -133,43 +161,15 @@ def _has_footnotes(utf8: bytes, separator: str, body: Sequence[Row]) -> bool:
     return footnotes_start(rows) < len(rows)
 
 
-def _line_numbers(
-    utf8: bytes, start: int, separator: int, width: int, first_line: int
-) -> pd.Index | None:
-    """The line on which each row begins, or None unless all have `width` well-quoted cells."""
-    data, begins = np.frombuffer(utf8, np.uint8), []
-    bounds = [separator, _NEWLINE, _RETURN, _QUOTE]
-    while start < len(data):
-        stop = start + _CHUNK
-        while True:  # end with a whole row
-            stop = utf8.find(b"\n", stop) + 1 or len(data)
-            quotes = np.flatnonzero(data[start:stop] == _QUOTE)
-            if len(quotes) % 2 == 0:
-                break
-            if stop == len(data) or stop - start > 2 * _CHUNK:
-                return None
-            stop = utf8.find(b'"', stop) + 1 or len(data)
-        part = np.append(
-            data[start:stop], np.full(int(data[stop - 1] != _NEWLINE), _NEWLINE, np.uint8)
-        )
-        if not np.isin(np.append(part[quotes[0::2] - 1], part[quotes[1::2] + 1]), bounds).all():
-            return None
-        breaks, marks = np.flatnonzero(part == _NEWLINE), np.flatnonzero(part == separator)
-        ending = np.flatnonzero(np.searchsorted(quotes, breaks) % 2 == 0)
-        ends, marks = breaks[ending], marks[np.searchsorted(quotes, marks) % 2 == 0]
-        filled = np.diff(ends, prepend=-1) - (part[ends - 1] == _RETURN) > 1
-        if (np.diff(np.searchsorted(marks, ends), prepend=0)[filled] != width - 1).any():
-            return None
-        begins.append((first_line + np.append(0, ending[:-1] + 1))[filled].astype(np.int32))
-        start, first_line = stop, first_line + len(breaks)
-    lines = np.concatenate(begins)
-    unbroken = lines[-1] - lines[0] == len(lines) - 1
-    return pd.RangeIndex(lines[0], lines[-1] + 1) if unbroken else pd.Index(lines)
-
-
 def _may_have_empty_rows(cells: pd.DataFrame) -> bool:
     rows = np.arange(len(cells))
-    for _, column in cells.items():
-        values = column.to_numpy()[rows]
-        rows = rows[values < "!" if values.dtype == object else np.isnan(values)]
-    return bool(len(rows))
+    for position in sorted(cells, key=lambda position: cells[position].dtype == "category"):
+        column = cells[position]
+        if column.dtype == "category":
+            blank = [not text or text.isspace() for text in column.cat.categories]
+            rows = rows[np.array(blank)[column.cat.codes.to_numpy()[rows]]]
+        else:
+            rows = rows[np.isnan(column.to_numpy()[rows])]
+        if not len(rows):
+            return False
+    return True
