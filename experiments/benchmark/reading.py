@@ -27,9 +27,9 @@ def _files(folder: Path, rows: int, suffix: str) -> Inputs:
 
 
 def _city(folder: Path, areas: int, columns: int) -> Inputs:
-    """A million shuffled rows, with 11-digit ids and perhaps more columns, and a map's edges."""
+    """A million shuffled rows, and a map's edges. A wider table has 11-digit ids too."""
     rows, rng, graph = 1_000_000, np.random.default_rng(0), cases.scattered(areas).graph
-    ids = np.char.zfill(np.arange(areas).astype(str), 11)
+    ids = np.char.zfill(np.arange(areas).astype(str), 11 if columns > 2 else 1)
     table = pd.DataFrame(
         {"id": ids[rng.permutation(rows) % areas], "y": rng.normal(size=rows).round(5)}
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Set
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +33,7 @@ _END_NAMES = [
 ]
 HEADER_NAMES = list(dict.fromkeys(name for ends in _END_NAMES[:5] for name in ends))
 _SAYS_WHETHER = re.compile(
-    r"w|wij|value|.*(weight|adjacen|neighbo|contig|touch|connect).*|(is)?(border|link|edge|adj)s?"
+    r"w|wij|value|column3|.*(weight|adjacen|neighbo|contig|touch|connect).*|(is)?(border|link|edge|adj)s?"
 )
 _MEASURES = re.compile(r".*(dist|length|count|km|metre|meter|mile|minute|time|area).*")
 _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
@@ -118,32 +118,35 @@ def _not_an_edge_list(table: Table, names: list[str]) -> InputError:
 
 
 def _values(table: Table, column: int) -> np.ndarray | None:
-    """A column of numbers, or of yes and no. An empty cell is 0."""
+    """A column of numbers, or of yes and no, with NaN where it is empty. None for other text."""
     text = table.labels(column)
     if {cell.lower() for cell in text.categories} <= {*_TRUTH, ""}:
-        return np.array([_TRUTH.get(cell.lower(), 0.0) for cell in text.categories])[text.codes]
-    with suppress(InputError):
-        return np.nan_to_num(table.numbers(column, numeric_codes=False))
-    return None
+        return np.array([_TRUTH.get(cell.lower(), np.nan) for cell in text.categories])[text.codes]
+    first = text.categories[:20]
+    if 2 * sum(any(map(str.isdigit, cell[:2])) for cell in first) < len(first):
+        return None
+    return table.numbers(column, numeric_codes=False)
 
 
 def _neighbours_among(links: Links, table: Table, columns: list[int], asked: bool) -> Links:
     """Drop the pairs that a further column says are not neighbours, and refuse distances."""
     path, areas = table.path, len(links.ids)
     complete = joins_all(links.pairs, areas)
-    if not (asked or complete):  # a length of zero is still an edge
-        columns = [k for k in columns if not _MEASURES.fullmatch(plain_name(table.names[k]))]
-    values = {table.names[k]: found for k in columns if (found := _values(table, k)) is not None}
-    if asked and not values:
-        table.numbers(columns[0])  # its error names the cell
+    values = {}
+    for k in columns:
+        name = plain_name(table.names[k])
+        if asked or complete or not _MEASURES.fullmatch(name):  # a length of zero is still an edge
+            # Only a column that is meant to say so must be readable.
+            with nullcontext() if asked or _SAYS_WHETHER.fullmatch(name) else suppress(InputError):
+                if (found := _values(table, k)) is not None or asked:
+                    found = table.numbers(k) if found is None else found
+                    values[table.names[k]] = np.nan_to_num(
+                        found, nan=float(not (asked or complete))
+                    )
     with_zeros = {
         name: found != 0 for name, found in values.items() if found.any() and not found.all()
     }
-    telling = [
-        name
-        for name in values
-        if asked or name == "column 3" or _SAYS_WHETHER.fullmatch(plain_name(name))
-    ]
+    telling = [name for name in values if asked or _SAYS_WHETHER.fullmatch(plain_name(name))]
     binary = [name for name in with_zeros if np.isin(values[name], (0, 1)).all()]
     chosen = [name for name in telling if name in with_zeros] or (binary if complete else [])
     if len(chosen) > 1 and any(

@@ -18,6 +18,7 @@ from gibbs.io.numbers import Conventions, split_codes
 from gibbs.io.table import Table
 
 _READERS = {
+    "text": read_delimited,
     "xlsx": read_workbook,
     "workbook": read_workbook,
     "layers": read_layer,
@@ -90,10 +91,6 @@ class Reader:
         )  # fmt: skip
         if source.kind == "zip":
             source = unzip(source, request)
-        if source.kind == "text":
-            utf8 = as_utf8(source.read(), source.path, self.encoding, self.notes)
-            table = read_delimited(utf8, request)
-        else:
-            table = _READERS[source.kind](source, request)
+        table = _READERS[source.kind](source, request)
         key = keys[0] if keys else ""
         return replace(table, key=key, conventions=self.conventions, notes=self.notes)

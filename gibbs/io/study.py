@@ -86,19 +86,22 @@ def _in_order(
     They are sorted, so that a seed gives the same draws whatever the order of the rows.
     """
     known = ~np.isnan(values)
-    positions, values = np.broadcast_to(positions[:, None], known.shape)[known], values[known]
+    positions = np.broadcast_to(positions[:, None], known.shape)[known]
+    values = values.ravel() if known.all() else values[known]
     # Two plain sorts take a third of the time of np.lexsort.
     by_value = np.argsort(values)
     zeros = np.count_nonzero(values < 0), np.count_nonzero(values <= 0)
     by_value[slice(*zeros)].sort()  # 0 and -0 keep their order, which a checkpoint's digest sees
-    keys = positions[by_value].astype(np.int64) << 32 | np.arange(len(values))
+    values, keys = values[by_value], positions[by_value].astype(np.int64)
+    del by_value
+    keys <<= 32
+    keys |= np.arange(len(keys), dtype=np.int32)
     keys.sort()
-    order = by_value[keys & 0xFFFFFFFF]
-    del by_value, keys
-    ids = pd.Index(np.array(graph.ids, object)[positions[order]], object, copy=False)
-    return pd.Series(values[order], ids, copy=False), np.bincount(
-        positions, minlength=len(graph)
-    ) > 0
+    keys &= 0xFFFFFFFF
+    values, counts = values[keys], np.bincount(positions, minlength=len(graph))
+    del keys
+    ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
+    return pd.Series(values, ids, copy=False), counts > 0
 
 
 def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:

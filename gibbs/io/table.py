@@ -161,7 +161,9 @@ class Table:
                 column = self.as_written(position).loc[self.cells.index]
             else:
                 column = self.cells[position]
-            codes, found = pd.factorize(column.array, use_na_sentinel=False)
+            codes, found = pd.factorize(
+                column.to_numpy() if column.dtype == object else column.array, use_na_sentinel=False
+            )
             self._distinct[position, as_text] = (
                 codes.astype(np.int32),
                 _tidied(np.asarray(found, object).tolist(), as_text),
@@ -171,7 +173,9 @@ class Table:
     def _decoded(self, position: int, numeric_codes: bool = True, strict: bool = True) -> Decoded:
         meanings = self.conventions.meanings(numeric=numeric_codes)
         if self._is_numeric(position) and not np.isinf(self.cells[position]).any():
-            return without_codes(self.cells[position].to_numpy(float, copy=True), meanings)
+            return without_codes(
+                self.cells[position].to_numpy(float, copy=bool(meanings)), meanings
+            )
         codes, cells = self._coded(position, as_text=False)
 
         def where(cell: int) -> str:

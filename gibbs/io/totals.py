@@ -75,8 +75,10 @@ def without_totals(table: Table, measured: Sequence[str], choice: str | None) ->
 
 def check_added_columns(table: Table, names: Sequence[str], values: np.ndarray, flag: str) -> None:
     """`values` is (rows, columns). One column may be the total of the others."""
+    if len(names) < 3:
+        return
     sums = np.nansum(values, axis=1)
-    for name, column in zip(names, values.T, strict=True) if len(names) > 2 else ():
+    for name, column in zip(names, values.T, strict=True):
         known = ~np.isnan(column)
         if not (np.allclose(2 * column[known], sums[known], 1e-4, 0) and sums[known].any()):
             continue
@@ -145,7 +147,7 @@ class _Search:
         if len(ids) <= _FEWEST_UNLABELLED:
             return
         for name, values in self._columns(only_measured=False):
-            total = np.nansum(values)
+            total = np.sum(values, where=~np.isnan(values))
             for row in (0, len(ids) - 1):
                 if np.isclose(2 * values[row], total, 5e-5, 0) and np.sum(abs(values) > 0) > 3:
                     yield _Finding(np.arange(len(ids)) == row, ids[row], name, False)

@@ -151,6 +151,12 @@ def test_a_column_of_unknown_meaning_drops_no_edge_unless_it_is_named(edges):
     assert edges("--graph e.csv --edge-column road")[0] == "1-2 3-4"
 
 
+def test_a_weight_that_is_empty_keeps_its_edge_and_one_that_is_text_is_refused(edges):
+    assert edges("--graph e.csv", e_csv="from,to,weight\n1,2,\n2,3,2\n3,4,1\n1,4,0\n")[0] == CHAIN
+    found, err = edges("--graph e.csv", e_csv="from,to,weight\n1,2,#N/V\n2,3,2\n1,4,0\n")
+    assert found is None and "line 2, column 'weight'" in err
+
+
 OTHER_FORMATS = {
     "INLA": "4\n1 1 2\n2 2 1 3\n3 2 2 4\n4 1 3\n",
     "INLA, from zero": "4\n0 1 1\n1 2 0 2\n2 2 1 3\n3 1 2\n",

@@ -118,6 +118,9 @@ def test_a_mistyped_year_or_too_short_a_period_is_refused():
         ("2021-01-01|2021-02-01|2021-03-01", "2021-01 2021-02 2021-03"),
         ("2021-01-31|2021-02-28|2021-03-31", "2021-01 2021-02 2021-03"),
         ("2020-03-31|2021-03-31|2022-03-31", "2019/20 2020/21 2021/22"),
+        ("44197|44228|44256", "2021-01 2021-02 2021-03"),  # as Excel counts days
+        ("2021.09|2021.1|2021.11", "2021-09 2021-10 2021-11"),
+        ("98/99|99/00", "1998/99 1999/00"),
         ("18MAR2015:05:00:00|19MAR2015:23:00:00", "2015-03-18 2015-03-19"),
     ],
 )
@@ -125,6 +128,10 @@ def test_a_column_of_events_has_one_period_for_each_label(cells, labels):
     notes = []
     found = periods(*cells.split("|"), notes=notes)
     assert found == (labels.split(), list(range(len(labels.split())))) and not notes
+
+
+def test_many_events_on_the_last_working_day_stand_for_its_month():
+    assert periods(*days("2021-01-01", "2021-05-31", "BME") * 4)[0][::4] == ["2021-01", "2021-05"]
 
 
 def test_census_years_have_no_empty_years_between_them():

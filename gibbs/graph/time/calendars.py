@@ -120,10 +120,11 @@ def standing_for(calendar: Calendar, days: np.ndarray) -> Calendar:
     return replace(calendar, anchor=int(np.max(days - calendar.first_day(calendar.index(days)))))
 
 
-def rhythm_of(days: np.ndarray, *, sparse: bool) -> Calendar:
+def rhythm_of(days: np.ndarray, *, sparse: bool, repeated: bool = False) -> Calendar:
     """What distinct days stand for: a month each if all are firsts of months, and so on.
 
-    Dates of events are `sparse`: a few of them can fall in step by chance.
+    Dates of events are `sparse`: a few of them can fall in step by chance, though hardly if
+    each is `repeated` on many rows.
     """
     days = np.sort(days)
     if len(days) < 2:
@@ -142,7 +143,7 @@ def rhythm_of(days: np.ndarray, *, sparse: bool) -> Calendar:
     def believable(calendar: Calendar, regular: bool) -> bool:
         steps = np.diff(calendar.index(days))
         if not regular:  # such as the last working day of each month
-            return not sparse and len(days) > 3 and bool((steps == 1).all())
+            return (repeated or not sparse) and len(days) > 3 and bool((steps == 1).all())
         enough = len(days) > 2 or (steps[0] == 1 and (starts or ends))
         return bool(steps.all()) and (not sparse or len(days) > 4 or (enough and steps.mean() <= 2))
 

@@ -17,6 +17,7 @@ from gibbs.graph.time.spellings import ANY, ORDERS, Readings, readings_of
 _UNITS = ("month", "half-year", "week", "epiweek", "quarter", "year")
 _WHOLE = re.compile(r"-?\d{1,7}(\.0*)?")
 _PACKED = re.compile(r"(19|20)\d{3,4}(\.0*)?")
+_EXCEL_1970 = 25_569
 _WEEK_WORDS = re.compile(r"(?i)week|wk|woche|semaine|semana|settimana|epi(?!s)|mmwr|週|周")
 
 
@@ -83,6 +84,8 @@ def read_times(
     if all(map(is_whole_number, labels)):
         numbers = Times([Span(calendars.DAY, int(float(label))) for label in labels], True)
         packed = 2 * sum(bool(_PACKED.fullmatch(label)) for label in labels) > len(labels)
+        if unit != "number" and (days := _excel_days(numbers, dated or unit is not None)):
+            return days
         if unit == "number" or not (dated or unit or packed):
             return numbers
     elif unit == "number":
@@ -91,6 +94,9 @@ def read_times(
             f"{place(bad)}: {labels[bad]!r} is not a whole number. Leave out --time-unit number."
         )
 
+    if any(re.fullmatch(r"\d{4}\.0\d", label) for label in labels):
+        # Saved as a number, October's 2021.10 loses its zero.
+        labels = [re.sub(r"^(\d{4}\.\d)$", r"\g<1>0", label) for label in labels]
     column = _Column(labels, [readings_of(label) for label in labels], place)
     if _WEEK_WORDS.search(heading):
         epidemiological = re.search(r"(?i)epi|mmwr", heading)
@@ -104,6 +110,16 @@ def read_times(
             return numbers
     ways = (*column.order(order, usual), *column.unit(unit, usual))
     return Times([_chosen(readings, ways) for readings in column.readings], ways=ways)
+
+
+def _excel_days(numbers: Times, dated: bool) -> Times | None:
+    """Excel's count of days, if the numbers must be dates or fall a month apart as such."""
+    days = np.unique(numbers.days[0]) - _EXCEL_1970
+    if not (days[0] > 4400 and days[-1] < 33000):  # 1982 to 2060, where no year or 20211 lies
+        return None
+    if not (dated or calendars.rhythm_of(days, sparse=True).monthly):
+        return None
+    return Times([Span(calendars.DAY, span.number - _EXCEL_1970) for span in numbers.spans])
 
 
 def _chosen(readings: Readings, ways: Sequence[str]) -> Span:

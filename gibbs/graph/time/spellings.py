@@ -111,6 +111,10 @@ def _years(text: str) -> Readings:
     if single := re.fullmatch(r"fy[- ]?(\d\d|[12]\d{3})|([12]\d{3})年度", text):
         first = _full_year(single[1]) - 1 if single[1] else int(single[2])
         return {ANY: Span(calendars.FISCAL_YEAR, first - 1970)}
+    if (short := re.fullmatch(r"(?:fy ?)?(\d\d)[-/](\d\d)", text)) and (
+        int(short[2]) - int(short[1])
+    ) % 100 == 1:
+        return {"year": Span(calendars.FISCAL_YEAR, _full_year(short[1]) - 1970)}
     pair = re.fullmatch(r"(fy ?)?([12]\d{3}) ?[-/_] ?(\d\d|[12]\d{3})(?:[- ]?q([1-4]))?", text)
     if not pair:
         return {}

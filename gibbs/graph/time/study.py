@@ -108,15 +108,16 @@ class _Study:
         if times.calendar != calendars.DAY:
             return times.calendar
         days = np.unique(times.days[0])
-        if times.numbered:  # census years, say
+        if times.numbered:  # census years, say, or a count of days that goes up in sevens
             steps = np.unique(np.diff(days))
-            spaced = len(days) > 2 and len(steps) == 1 and 1800 < days[0] < 2100
+            spaced = len(days) > 2 and len(steps) == 1 and days[0] > 1800
             step = int(steps[0]) if spaced else 1
             return Calendar(step, origin=int(days[0] % step), anchor=0)
         if asked:
             calendar = calendars.BY_NAME.get(asked, replace(calendars.EPI_WEEK, anchor=None))
             return calendar if asked == "day" else calendars.standing_for(calendar, days)
-        return calendars.rhythm_of(days, sparse=self.every)
+        repeated = np.sum(self.rows.codes >= 0) >= 4 * len(days)
+        return calendars.rhythm_of(days, sparse=self.every, repeated=bool(repeated))
 
     def periods(self, start: int | None, end: int | None, notes: list[str]) -> Periods:
         whole = self.options.period == WHOLE_STUDY
@@ -249,6 +250,9 @@ class _Study:
             shown = [str(ends[0]), str(ends[1] - (own.length - 1 if own else 0))]
         elif own == calendars.FISCAL_YEAR:
             shown = [own.label(own.index(day)) for day in ends]
+        elif own and own.name == "week" and own.anchor and own != self.written.calendar:
+            # Whether such a week begins or ends on its day is not known.
+            shown = [f"the week of {day_text(own.core(own.index(day))[0])}" for day in ends]
         else:
             shown = list(map(day_text, ends))
         counted = calendar or own

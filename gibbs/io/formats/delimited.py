@@ -11,10 +11,11 @@ from pathlib import Path
 
 from gibbs.errors import InputError
 from gibbs.io.formats import eurostat
+from gibbs.io.formats.kinds import Source
 from gibbs.io.formats.layout import SAMPLE_ROWS, Row, named_header, table_from_rows
 from gibbs.io.formats.regular import read_regular
 from gibbs.io.formats.request import Request
-from gibbs.io.formats.text import as_text
+from gibbs.io.formats.text import as_text, as_utf8
 from gibbs.io.table import Table
 from gibbs.limits import require_within
 
@@ -24,12 +25,18 @@ _SAMPLE_BYTES = 1_000_000
 LARGE_FROM_ROWS = 2_000
 
 
-def read_delimited(utf8: bytes, request: Request) -> Table:
+def read_delimited(source: Source, request: Request) -> Table:
     """A large and regular file goes to pandas. Any other is read row by row, with a diagnosis."""
-    path, start = request.path, as_text(utf8[:_SAMPLE_BYTES])
+    path, skipped = request.path, 0
+
+    def content(notes: list[str]) -> bytes:
+        return as_utf8(source.read(), path, request.encoding, notes)[skipped:]
+
+    start = as_text((utf8 := content(request.notes))[:_SAMPLE_BYTES])
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', start):  # Excel's way to name the separator
         separator, start = declared[1], start[declared.end() :]
-        utf8 = utf8[len(declared[0].encode()) :]
+        skipped = len(declared[0].encode())
+        utf8 = utf8[skipped:]
     elif eurostat.is_packed(start):
         rows = eurostat.unpack(_all_rows(as_text(utf8), path, "\t"), request)
         return table_from_rows(rows, request, "\t")
@@ -38,7 +45,7 @@ def read_delimited(utf8: bytes, request: Request) -> Table:
     with suppress(InputError):
         sample = list(islice(_rows(start, path, separator, strict=False), LARGE_FROM_ROWS + 1))
         if len(sample) > LARGE_FROM_ROWS or len(utf8) > _SAMPLE_BYTES:
-            table = read_regular(utf8, separator, sample[:-1], request)
+            table = read_regular(utf8, lambda: content([]), separator, sample[:-1], request)
             if table is not None:
                 return table
     return table_from_rows(_all_rows(as_text(utf8), path, separator), request, separator)

@@ -72,9 +72,12 @@ def identify(path: Path, content: bytes | None = None) -> Source:
         if content is None and path.is_dir() and any(path.glob("*.gdbtable")):
             return replace(source, kind="layers")
         require_within(path.stat().st_size, "bytes", path)
+        if content is None and not path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                source = Source(path, content=_unpacked(file, path))
         start = source.read(_START)
         if content is None and (module := _first_match(_COMPRESSED, start)):
-            with module.open(path) as file:
+            with source.open() as packed, module.open(packed) as file:
                 return identify(path, _unpacked(file, path))
         kind = _first_match(_READ, start)
         if kind == "zip":

@@ -19,6 +19,7 @@ _FOOTNOTE = re.compile(
     r"(?i)(sources?|notes?|footnotes?|quellen?|fuente|fonte|bron|stand|nb)\s*\d*\s*:|-{3}|_{3}|©"
     r"|出典|資料[:：]|注[\d:：)）]|※"
 )
+_BULLET = re.compile(r"[#*†‡¹²³]|\d\d?[.)]\s|[(\[]\w\w?[)\]]")
 # What stands in a cell of data in place of a number, and so does not make its row a label.
 _STAND_IN = re.compile(
     r"(?i)suppress|unreliab|unavail|unknown|missing|confid|withh|censor|^(not|no)\b"
@@ -159,6 +160,9 @@ def footnotes_start(rows: Sequence[Row]) -> int:
         numbers = any(map(_is_number, filled[1:]))
         words = len(filled[0].split())
         prose = words > max(3, longest + 1) or (words > 1 and (short or apart) and len(filled) == 1)
+        prose |= bool(_BULLET.match(filled[0])) and (
+            short or (words > 1 and (apart or len(filled) == 1))
+        )
         if _FOOTNOTE.match(filled[0]) or (prose and (short or not numbers)):
             start = position
         elif numbers or len(filled) >= usual or (len(filled) > 1 and not short):

@@ -7,7 +7,7 @@ quotation marks, so the bytes are checked for both first.
 import csv
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,12 @@ _EXACT = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 
 
 def read_regular(
-    utf8: bytes, separator: str, sample: Sequence[Row], request: Request
+    utf8: bytes, again: Callable[[], bytes], separator: str, sample: Sequence[Row], request: Request
 ) -> Table | None:
-    """`sample` is the first rows, as the careful reader splits them."""
+    """`sample` is the first rows, as the careful reader splits them.
+
+    The table keeps no copy of `utf8`, and gets it `again` if it needs more of it.
+    """
     if separator == " " or not separator.isascii() or len(sample) < 3:
         return None
     top = find_top(sample[:SAMPLE_ROWS], request)
@@ -51,8 +54,8 @@ def read_regular(
         return None
     require_within(len(lines), "rows", request.path)
 
-    def read(columns: Sequence[int], **options: Any) -> pd.DataFrame:
-        file = io.BytesIO(utf8)
+    def read(content: bytes, columns: Sequence[int], **options: Any) -> pd.DataFrame:
+        file = io.BytesIO(content)
         file.seek(start)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -69,6 +72,7 @@ def read_regular(
     ]
     try:
         cells = read(
+            utf8,
             [*texts, *numbers],
             dtype={position: _as_bytes(body, position) for position in texts},
             na_values=dict.fromkeys(numbers, missing),
@@ -78,7 +82,7 @@ def read_regular(
         return None
 
     def as_written(position: int) -> pd.Series:
-        return read([position], dtype=object, na_filter=False)[position]
+        return read(again(), [position], dtype=object, na_filter=False)[position]
 
     for position in texts:
         found = _categorical(np.asarray(cells[position], _as_bytes(body, position)))
@@ -104,13 +108,18 @@ def _categorical(cells: np.ndarray) -> pd.Categorical | None:
     """None if a cell may have been cut short. Cells are compared eight bytes at a time."""
     if cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
         return None
-    codes = np.zeros(len(cells), np.int64)
+    codes = np.zeros(len(cells), np.int32)
     for words in cells.view(np.uint64).reshape(len(cells), -1).T:
         if (words != words[0]).any():
-            own, distinct = pd.factorize(words)
-            codes = pd.factorize(codes * len(distinct) + own)[0] if codes.any() else own
-    example = np.empty(codes.max() + 1, np.int64)
-    example[codes] = np.arange(len(cells))
+            own, distinct = pd.factorize(
+                words, size_hint=1
+            )  # else its table is sized for every row
+            if codes.any():
+                own += codes * np.int64(len(distinct))
+                own = pd.factorize(own, size_hint=1)[0]
+            codes[:] = own
+    example = np.empty(codes.max() + 1, np.int32)
+    example[codes] = np.arange(len(cells), dtype=np.int32)
     texts = b"\0".join(cells[example].tolist()).decode().split("\0")
     return pd.Categorical.from_codes(codes, pd.Index(texts, object), validate=False)
 
