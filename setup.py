@@ -16,9 +16,12 @@ setup(
     long_description_content_type="text/markdown",
     license="MIT",
     python_requires=">=3.11",
-    # `kernels` has no __init__.py, so that it can share its name with PyPI's unrelated package.
-    packages=[*find_packages(include=["gibbs", "gibbs.*"]), "kernels"],
-    package_data={"gibbs": ["py.typed"]},
+    packages=[
+        *find_packages(include=["gibbs", "gibbs.*"]),
+        *(f"gibbs.kernels.{name}" for name in find_packages("kernels")),
+    ],
+    package_dir={"gibbs": "gibbs", "gibbs.kernels": "kernels"},
+    package_data={"gibbs": ["py.typed"], "gibbs.studies.quantile": ["published.csv"]},
     install_requires=[
         "charset-normalizer>=3.3",
         "h5netcdf>=1.4",

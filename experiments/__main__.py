@@ -6,17 +6,21 @@ from typing import Annotated, Any
 import typer
 
 from experiments import application as section_four
-from experiments import reference, study_commands
-from experiments.markdown import markdown_table
+from experiments import (
+    reference,
+    study,  # noqa: F401  (it names the further studies)
+)
 from gibbs.cli import options, run_app
 from gibbs.cli.options import comma_list, option
+from gibbs.cli.study import COMMANDS
 from gibbs.errors import InputError
 from gibbs.io.reader import Reader
-from gibbs.io.study import Inputs
+from gibbs.io.values import Inputs
+from gibbs.studies.markdown import markdown_table
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in ("run", "status", "collect", "compare"):
-    app.command()(getattr(study_commands, command))
+for command in COMMANDS:
+    app.command()(command)
 
 
 @app.command()
@@ -88,7 +92,7 @@ def benchmark(
     out: Path = Path("results/benchmark"),
 ) -> None:
     """Measure the engine beside its baselines. See docs/performance.md for the parts."""
-    from experiments.benchmark.report import main
+    from experiments.benchmark.parts import main
 
     main(parts, out)
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 import gibbs
-from experiments.additive import additive_quantile
 from gibbs.batch.task import read_json, write_json
 from gibbs.errors import InputError, examples
 from gibbs.io.areas import read_areas, require_known, shapes_by_id, sorted_ids
 from gibbs.io.reader import Reader
-from gibbs.io.study import Inputs, measured_values
+from gibbs.io.values import Inputs, measured_values
+from gibbs.studies.quantile.additive import additive_quantile
 
 LEVELS, NEIGHBOURS = (0.5, 0.9), 5
 PAPERS_RUN: dict[str, Any] = {

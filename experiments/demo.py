@@ -7,7 +7,7 @@ The data ship inside libpysal. They are from Messner, Anselin, Hawkins, Deane, T
 from pathlib import Path
 
 from experiments import reference
-from gibbs.cli.run import run_smoothing
+from gibbs.cli.smooth_run import run_smoothing
 
 
 def main(out: Path) -> None:

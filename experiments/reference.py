@@ -18,7 +18,7 @@ from gibbs.io.areas import shapes_by_id
 from gibbs.io.counts import CountInputs, read_counts
 from gibbs.io.geography import GraphOptions
 from gibbs.io.reader import Reader
-from gibbs.io.study import Inputs, Study, read_study
+from gibbs.io.values import AreaValues, Inputs, read_values
 
 VARIABLE = "GIBBS_REFERENCE_DATA"
 CREDITS = {
@@ -54,20 +54,25 @@ def inputs(name: str) -> Inputs:
         raise InputError(f"There is no data set {name!r}. Choose from: {', '.join(CREDITS)}.")
     if name == "st_louis":
         return Inputs(polygons(name), "FIPS", ["HR7984", "HR8488", "HR8893"], transform="log1p")
-    folder = polygons(name).parent
-    areas = folder / "areas.csv"
+    areas = folder(name) / "areas.csv"
     if name == "tokyo_crime":
         nearest = GraphOptions(knn=5, lonlat=["lon", "lat"])
         return Inputs(areas, "id", ["crimes"], "area_km2", "log1p", None, nearest)
-    touching = GraphOptions(graph=folder / "edges.csv")
-    return Inputs(folder / "counts.csv", "id", ["violent"], "land_km2", "log1p", areas, touching)
+    touching = GraphOptions(graph=folder(name) / "edges.csv")
+    return Inputs(
+        folder(name) / "counts.csv", "id", ["violent"], "land_km2", "log1p", areas, touching
+    )
+
+
+def folder(name: str) -> Path:
+    if not available():
+        raise InputError(f"{name} is not distributed. Set {VARIABLE} to the folder holding it.")
+    return Path(os.environ[VARIABLE]) / name
 
 
 def polygons(name: str) -> Path:
     if name != "st_louis":
-        if not available():
-            raise InputError(f"{name} is not distributed. Set {VARIABLE} to the folder holding it.")
-        return Path(os.environ[VARIABLE]) / name / "polygons.geojson"
+        return folder(name) / "polygons.geojson"
     # Importing libpysal takes seconds, and only its files are needed.
     libpysal = find_spec("libpysal")
     if libpysal is None or libpysal.origin is None:
@@ -93,5 +98,5 @@ def counts(name: str) -> Counts:
     return Counts(graph, cases, people, xy, drawn, shapes.lonlat, COUNT_SETS[name])
 
 
-def read(name: str) -> Study:
-    return read_study(inputs(name))
+def read(name: str) -> AreaValues:
+    return read_values(inputs(name))

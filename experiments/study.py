@@ -1,23 +1,10 @@
-"""A simulation study as a declaration, and the one runner that serves every study."""
+"""The papers' further studies, by name. A declaration may also import `Study` from here."""
 
-import runpy
-import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
-from importlib import import_module
-from pathlib import Path
-from typing import Any
+from gibbs.studies.study import BUILT_IN, Study, as_batch, collect, compare, find_study
 
-import numpy as np
-import pandas as pd
+__all__ = ["Study", "as_batch", "collect", "compare", "find_study"]
 
-from gibbs import InputError
-from gibbs.batch import Batch
-from gibbs.errors import examples
-
-BUILT_IN = {
-    "quantile": "experiments.quantile_study.declaration",
+BUILT_IN |= {
     "accuracy": "experiments.quantile_study.accuracy",
     "robustness": "experiments.quantile_study.robustness",
     "fused": "experiments.cluster_studies.fused",
@@ -25,105 +12,3 @@ BUILT_IN = {
     "null": "experiments.cluster_studies.null",
     "potts": "experiments.cluster_studies.planted",
 }
-
-Scenario = Callable[[np.random.Generator], Any]
-Method = Callable[[Sequence[Any], Sequence[int]], Sequence[Sequence[Any]]]
-Metric = Callable[[Any, Any], float]
-
-
-@dataclass(frozen=True)
-class Study:
-    """Every method meets the same data sets, and every metric scores every estimate.
-
-    A scenario draws one data set from a generator. A method takes several data sets, so that they
-    can share lanes, with a seed for each; it returns a list of estimates for each. A metric takes
-    a data set and an estimate. `by` names the attributes that tell a list's estimates apart.
-    """
-
-    name: str
-    scenarios: Mapping[str, Scenario]
-    methods: Mapping[str, Method]
-    metrics: Mapping[str, Metric]
-    replications: int
-    by: tuple[str, ...] = ()
-    seed: int = 0
-    per_task: int = 20
-    published: Callable[[], pd.DataFrame] | None = None
-    # For each metric, the (relative, absolute) gap from a published figure that is allowed.
-    tolerances: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-
-    @property
-    def cell(self) -> list[str]:
-        return ["scenario", "method", *self.by]
-
-
-def find_study(name: str, quick: bool = False) -> Study:
-    """`STUDY`, or `QUICK`, from a built-in declaration or from a Python file."""
-    if name in BUILT_IN:
-        declared = vars(import_module(BUILT_IN[name]))
-    elif Path(name).is_file():
-        declared = runpy.run_path(name)
-    else:
-        raise InputError(
-            f"There is no study {name!r}. Give {', '.join(BUILT_IN)} or a Python file."
-        )
-    variable = "QUICK" if quick else "STUDY"
-    if not isinstance(declared.get(variable), Study):
-        raise InputError(f"{name} does not set {variable}. Set it to an experiments.study.Study.")
-    return declared[variable]
-
-
-def with_methods(study: Study, names: Sequence[str]) -> Study:
-    if unknown := [name for name in names if name not in study.methods]:
-        raise InputError(f"No method {examples(unknown)}. Choose from: {', '.join(study.methods)}.")
-    return replace(study, methods={name: study.methods[name] for name in names})
-
-
-def as_batch(study: Study, folder: Path) -> Batch:
-    tasks = {}
-    for method in study.methods:
-        for scenario in study.scenarios:
-            for first in range(0, study.replications, study.per_task):
-                numbers = range(first, min(first + study.per_task, study.replications))
-                name = f"{method}.{scenario}.{numbers[0]}-{numbers[-1]}"
-                tasks[name] = partial(replicate, study, scenario, method, numbers)
-    key = {"study": study.name, "seed": study.seed, "metrics": list(study.metrics)}
-    return Batch(folder, tasks, key)
-
-
-def replicate(study: Study, scenario: str, method: str, numbers: range) -> pd.DataFrame:
-    """A replication's data and seed depend on the study's seed, the scenario and its number."""
-    generators = [
-        np.random.default_rng([study.seed, zlib.crc32(scenario.encode()), number])
-        for number in numbers
-    ]
-    seeds = [int(generator.integers(2**63)) for generator in generators]
-    data_sets = [study.scenarios[scenario](generator) for generator in generators]
-    answers = study.methods[method](data_sets, seeds)
-    return pd.DataFrame(
-        {"scenario": scenario, "method": method, "replication": number}
-        | {label: getattr(estimate, label) for label in study.by}
-        | {name: float(metric(data, estimate)) for name, metric in study.metrics.items()}
-        for number, data, estimates in zip(numbers, data_sets, answers, strict=True)
-        for estimate in estimates
-    )
-
-
-def collect(study: Study, folder: Path) -> pd.DataFrame:
-    """A row for each cell and metric, with its mean and that mean's Monte Carlo standard error."""
-    scores = pd.concat(as_batch(study, folder).results().values())
-    long = scores.melt(study.cell, list(study.metrics), "metric").dropna(subset="value")
-    cells = long.groupby([*study.cell, "metric"], sort=False)["value"]
-    return cells.agg(mean="mean", se="sem", replications="size").reset_index()
-
-
-def compare(study: Study, summary: pd.DataFrame) -> pd.DataFrame:
-    """The summary with the published figures, and whether each is `within` its tolerance."""
-    if study.published is None:
-        raise InputError(f"The study {study.name!r} declares no published figures to compare with.")
-    table = summary.merge(study.published(), how="left", on=[*study.cell, "metric"])
-    relative, absolute = np.transpose(
-        [study.tolerances.get(m, (np.inf, 0)) for m in table["metric"]]
-    )
-    close = abs(table["mean"] - table["published"]) <= relative * abs(table["published"]) + absolute
-    return table.assign(within=close | ~table["binding"].eq(True))

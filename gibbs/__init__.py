@@ -10,13 +10,27 @@ if TYPE_CHECKING:
     from gibbs.quantile.fit import Fit, load
     from gibbs.quantile.smoothing import smooth
     from gibbs.quantile.validation import cross_validate
+    from gibbs.sampling.posterior import Posterior
+    from gibbs.sampling.runner import sample
 
 __version__ = "0.1.0"
-__all__ = ["Fit", "FitWarning", "Graph", "InputError", "cross_validate", "load", "smooth"]
+__all__ = [
+    "Fit",
+    "FitWarning",
+    "Graph",
+    "InputError",
+    "Posterior",
+    "cross_validate",
+    "load",
+    "sample",
+    "smooth",
+]
 
 # Imported on first use, so that `gibbs --help` does not wait for numba and pandas.
 _HOMES = {
     "Graph": "gibbs.graph",
+    "Posterior": "gibbs.sampling.posterior",
+    "sample": "gibbs.sampling.runner",
     "Fit": "gibbs.quantile.fit",
     "load": "gibbs.quantile.fit",
     "smooth": "gibbs.quantile.smoothing",
@@ -25,7 +39,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("clusters", "plots"):
+    if name in ("clusters", "model", "plots", "studies"):
         return import_module(f"gibbs.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gibbs' has no attribute {name!r}")

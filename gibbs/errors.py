@@ -8,11 +8,26 @@ from unicodedata import category
 
 
 class InputError(ValueError):
-    """Data, a graph or a setting that cannot be used. The message names cause and remedy."""
+    """Data, a graph or a setting that cannot be used. The message names cause and remedy.
+
+    >>> import gibbs
+    >>> try:
+    ...     gibbs.Graph.chain(0)
+    ... except gibbs.InputError as error:
+    ...     print("n must be" in str(error))
+    True
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit was made, but something about it needs the user's attention."""
+    """A fit was made, but something about it needs the user's attention.
+
+    >>> import warnings, gibbs
+    >>> with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
+    ...     fit = gibbs.smooth([1, 2, 3], gibbs.Graph.chain(3), draws=2)
+    >>> fit.warnings[0][:24]
+    'The chains are too short'
+    """
 
 
 class Doubt(str):

@@ -1,9 +1,19 @@
-"""What you need to write a block or a prior, and to test it. See docs/extending.md."""
+"""What you need to write a block, compiled or not, and to test it. See docs/extending.md."""
 
 from gibbs.engine.blocks import Block, State
 from gibbs.engine.geweke import geweke_test
 from gibbs.engine.random import Random
-from gibbs.priors.base import Prior, global_block
-from gibbs.quantile.prior_check import check_prior
+from gibbs.kernels.lanes import arithmetic  # noqa: F401  (it teaches numba about lanes)
+from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.vectors import Indices, Lanes, Numbers, Offsets, Rows, Streams, where
+from gibbs.kernels.random.variates import exponential, normal, uniform
+from gibbs.model.geweke import check_prior
+from gibbs.model.priors.base import Prior, global_block
+from gibbs.sampling.checkpoint import Checkpoint
+from gibbs.sampling.recorder import KeepOnly
 
-__all__ = ["Block", "Prior", "Random", "State", "check_prior", "geweke_test", "global_block"]
+__all__ = [
+    "Block", "Checkpoint", "Indices", "KeepOnly", "Lanes", "Numbers", "Offsets", "Prior", "Random",
+    "Rows", "State", "Streams", "check_prior", "exponential", "geweke_test", "global_block",
+    "inline", "kernel", "normal", "uniform", "where",
+]  # fmt: skip

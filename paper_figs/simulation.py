@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from experiments.quantile_study.methods import LEVELS
-from experiments.quantile_study.scenarios import NOISE_SDS, SIDE, SIGNALS
+from gibbs.studies.quantile.methods import LEVELS
+from gibbs.studies.quantile.scenarios import NOISE_SDS, SIDE, SIGNALS
 
 _CELLS = {"origin": "lower", "extent": (0.5, SIDE + 0.5, 0.5, SIDE + 0.5)}
 _TICKS = {"xticks": [1, 5, 10], "yticks": [1, 5, 10]}

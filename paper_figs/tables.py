@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from experiments.markdown import markdown_table
-from experiments.quantile_study.declaration import PAPERS_NAMES, published
+from gibbs.studies.markdown import markdown_table
+from gibbs.studies.quantile import PAPERS_NAMES, published
 
 TABLES = {"table-1": ("i", "ii", "iii"), "table-2": ("iv", "v", "vi")}
 CAPTION = (

@@ -17,7 +17,7 @@ from gibbs.cli import app, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-TESTED_ELSEWHERE = {"extending.md", "batches.md"}
+TESTED_ELSEWHERE = {"batches.md"}
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
 

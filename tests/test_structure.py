@@ -1,29 +1,44 @@
 import ast
+import doctest
+import re
+import subprocess
+import sys
+from collections import Counter
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
 # A module may import from its own package, and from the layers below its own.
 LAYERS = [
-    ["kernels"],
+    ["gibbs.kernels"],
     ["gibbs.errors", "gibbs.defaults"],
     ["gibbs.atomic", "gibbs.limits"],
     ["gibbs.graph"],
     ["gibbs.engine"],
-    ["gibbs.priors"],
+    ["gibbs.model"],
+    ["gibbs.sampling"],
     ["gibbs.quantile", "gibbs.clusters"],
     ["gibbs.io", "gibbs.plots", "gibbs.batch", "gibbs.extending"],
+    ["gibbs.report", "gibbs.studies"],
     ["gibbs.cli"],
     ["gibbs.__main__"],
     ["experiments"],
     ["paper_figs"],
 ]
+PUBLIC = [
+    "gibbs",
+    *(f"gibbs.{n}" for n in ["model", "extending", "clusters", "plots", "batch", "studies"]),
+]
 HEIGHT = {package: height for height, layer in enumerate(LAYERS) for package in layer}
 
 
 def package_of(module):
-    parts = module.split(".")
+    parts = re.sub(r"^kernels", "gibbs.kernels", module).split(".")
     return ".".join(parts[:2]) if parts[0] == "gibbs" else parts[0]
 
 
@@ -48,15 +63,47 @@ def test_imports_run_one_way():
 
 
 def test_kernels_know_nothing_of_tables_or_pictures():
-    used = {
-        name.split(".")[0] for path in (ROOT / "kernels").glob("*.py") for name in imports(path)
-    }
-    assert "numba" in used and not used & {"pandas", "matplotlib", "xarray", "gibbs"}
+    used = {package_of(name) for path in (ROOT / "kernels").rglob("*.py") for name in imports(path)}
+    assert "numba" in used and not used & {"pandas", "matplotlib", "xarray", "gibbs.graph"}
 
 
-@pytest.mark.parametrize("module", ["gibbs", "gibbs.clusters", "gibbs.plots", "gibbs.batch"])
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in (ROOT / "gibbs").rglob("*.py"))
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]
+
+
+@pytest.mark.parametrize("own", ["kernels.py", "kernels/__init__.py"])
+def test_a_users_own_module_called_kernels_clashes_with_nothing(own, tmp_path):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).write_text("MINE = 1\n")
+    script = (
+        "import gibbs; gibbs.smooth([1, 2, 3], gibbs.Graph.chain(3), draws=9, warmup=9, thin=1); "
+        "import kernels; assert kernels.MINE"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("module", PUBLIC)
 def test_the_manual_lists_every_public_name(module):
     page = (ROOT / "docs/results.md").read_text("utf-8")
     row = next(line for line in page.splitlines() if line.startswith(f"| `{module}` |"))
     listed = set(row.split("|")[2].replace("`", " ").replace(",", " ").split())
     assert listed == set(__import__(module, fromlist=["__all__"]).__all__) - {"__version__"}
+
+
+# Annotations, a module, and a function that the example of `kernel` shows.
+SHOWN_ELSEWHERE = {"Indices", "Lanes", "Numbers", "Offsets", "Rows", "Streams", "quantile", "where"}
+NAMES = {n: module for module in PUBLIC for n in import_module(module).__all__}
+
+
+@pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
+@pytest.mark.parametrize("name", sorted(NAMES.keys() - SHOWN_ELSEWHERE))
+def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = getattr(import_module(NAMES[name]), name).__doc__
+    known = {"np": np, "pd": pd, "__name__": "example"}
+    example = doctest.DocTestParser().get_doctest(text, known, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    pyplot.close("all")
+    assert attempted and not failed

@@ -11,7 +11,7 @@ from experiments.benchmark.timing import Row
 from experiments.cluster_studies import fused as study
 from gibbs import Graph
 from gibbs.clusters import fused_bayes
-from gibbs.engine.diagnostics import COLUMNS, summarise
+from gibbs.sampling.diagnostics import COLUMNS, summarise
 
 SPARSITY = 1.0
 _ESS, _RHAT = COLUMNS.index("ess"), COLUMNS.index("rhat")

@@ -9,7 +9,7 @@ import numpy as np
 from experiments.benchmark import cases
 from experiments.benchmark.cases import CHAINS, LEVEL, Case
 from experiments.benchmark.timing import Row, engine_fit
-from gibbs.engine.diagnostics import COLUMNS, summarise
+from gibbs.sampling.diagnostics import COLUMNS, summarise
 
 # Shorter chains give the plain sampler's τ so few effective draws that their number is overstated.
 _RUN: dict[str, Any] = {"warmup": 500, "draws": 1000, "thin": 6}

@@ -12,7 +12,7 @@ from experiments.benchmark import cases
 from experiments.benchmark.timing import Row, in_own_process, side_by_side
 from gibbs import Graph
 from gibbs.io.geography import GraphOptions
-from gibbs.io.study import Inputs, read_study
+from gibbs.io.values import Inputs, read_values
 
 _WRITERS = {".csv": "to_csv", ".parquet": "to_parquet", ".xlsx": "to_excel"}
 
@@ -45,7 +45,7 @@ def _city(folder: Path, areas: int, columns: int) -> Inputs:
 
 
 def _read_and_forget(inputs: Inputs) -> None:
-    read_study(inputs)
+    read_values(inputs)
 
 
 def reading() -> Iterator[Row]:
@@ -75,7 +75,7 @@ def formats() -> Iterator[Row]:
         for suffix, rows in [(".csv", 100_000), (".parquet", 100_000), (".xlsx", 20_000)]:
             sizes = {"seconds": rows, "ten times the rows, s": 10 * rows}
             works = {
-                k: partial(read_study, _files(Path(folder), n, suffix)) for k, n in sizes.items()
+                k: partial(read_values, _files(Path(folder), n, suffix)) for k, n in sizes.items()
             }
             taken = side_by_side(works, rounds=3)
             small, large = taken.values()

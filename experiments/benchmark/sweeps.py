@@ -15,11 +15,11 @@ from experiments.benchmark.timing import Row, advance, engine_fit, side_by_side,
 from gibbs import Graph
 from gibbs.engine.backends import BACKENDS, Factor, fastest_backend
 from gibbs.engine.blocks import Block, State
-from gibbs.engine.field import Field
+from gibbs.engine.operator import OrderedOperator
 
 
-def _field(graph: Graph) -> Field:
-    return Field(graph.difference_operator(1), len(graph) - graph.n_components)
+def _field(graph: Graph) -> OrderedOperator:
+    return OrderedOperator(graph.difference_operator(1))
 
 
 def sweeps() -> Iterator[Row]:
@@ -118,7 +118,7 @@ def backends() -> Iterator[Row]:
         }
 
 
-def _solve(factor: Factor, field: Field, width: int) -> None:
+def _solve(factor: Factor, field: OrderedOperator, width: int) -> None:
     ones, x = np.ones((field.size, width)), np.empty((field.size, width))
     factor.factorise(np.ones((field.rows, width)), ones, ones, x, np.empty((1, width)))
     factor.solve_backward(x)

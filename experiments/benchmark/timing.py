@@ -14,12 +14,13 @@ from threadpoolctl import threadpool_limits
 
 import gibbs
 from experiments.benchmark.cases import CHAINS, LEVEL, Case
-from gibbs.engine.run import Run
-from gibbs.priors import PRIORS
-from gibbs.quantile.chains import start_run
-from gibbs.quantile.given import check_given
+from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.models import build_models
 from gibbs.quantile.problem import prepare
+from gibbs.quantile.published import PRIORS
 from gibbs.quantile.settings import Settings
+from gibbs.sampling.chains import Chains
+from gibbs.sampling.run import Run
 
 Row = dict[str, Any]
 Answer = TypeVar("Answer")
@@ -69,9 +70,10 @@ def engine_fit(case: Case, **settings: Any) -> gibbs.Fit:
 
 def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS) -> Run:
     """Chains that are set up and under way, for timing sweeps alone."""
-    settings = Settings([LEVEL], prior, chains=chains, warmup=0, draws=1, backend="builtin")
-    problem = prepare(check_given(case.y, case.graph), 1, standardize=False)
-    run = start_run([problem], [0], len(case.graph), PRIORS[prior], settings, workers=1)
+    settings = Settings(quantiles=LEVEL, chains=chains, warmup=0, draws=1, backend="builtin")
+    problem = prepare(check_inputs(case.y, case.graph), 1, standardize=False)
+    (models,) = build_models([problem], PRIORS[prior], settings)
+    run = Chains(models, [0], settings, keep=(), workers=1).run
     advance(run, 12)
     return run
 

@@ -11,8 +11,8 @@ import numpy as np
 from experiments import reference
 from experiments.cluster_studies import fused, inoue, murray, planted
 from experiments.cluster_studies.comparison import Comparison, squares
-from experiments.markdown import markdown_table
 from gibbs import FitWarning, InputError
+from gibbs.studies.markdown import markdown_table
 
 
 def masuda(quick: bool) -> Comparison:

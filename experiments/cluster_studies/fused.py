@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.study import Method, Study
 from gibbs import FitWarning, Graph
 from gibbs.clusters import Clusters, fused_bayes, fused_lasso
+from gibbs.studies.study import Method, Study
 
 SIDE = 17
 INSIDE = np.pad(np.ones((5, 5), bool), 6).ravel()

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from experiments.cluster_studies.fused import one_by_one
-from experiments.study import Study
 from gibbs import Graph
 from gibbs.clusters import Clusters, potts
+from gibbs.studies.study import Study
 
 SHAPE, CELL_KM = (29, 37), 0.5  # 1,073 cells
 HEIGHTS = (5, 6, 8, 10, 12)  # in standard deviations of the noise

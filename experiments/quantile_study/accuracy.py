@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from experiments.quantile_study import declaration, methods
-from experiments.quantile_study.methods import TrendFilter
+from gibbs.studies import quantile as declaration
+from gibbs.studies.quantile import methods
+from gibbs.studies.quantile.methods import TrendFilter
 
 # `gibbs.smooth` as it comes, but for a shorter run.
 DEFAULT = TrendFilter(

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from experiments.quantile_study import accuracy, declaration
+from experiments.quantile_study import accuracy
 from experiments.quantile_study.irregular import irregular_scenarios
+from gibbs.studies import quantile as declaration
 
 STUDY = replace(
     accuracy.STUDY,

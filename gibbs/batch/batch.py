@@ -21,7 +21,12 @@ from gibbs.graph.checks import whole_number
 
 @dataclass(frozen=True)
 class Status:
-    """Task names, by what has come of them. `failed` gives each one's error."""
+    """Task names, by what has come of them. `failed` gives each one's error.
+
+    >>> from gibbs.batch import Batch
+    >>> Batch("waiting", {"first": print}).status().missing
+    ('first',)
+    """
 
     done: tuple[str, ...]
     failed: dict[str, str]
@@ -45,11 +50,21 @@ class Status:
 
 
 class Batch:
-    """Tasks, each a function of no arguments that returns a `Fit` or a DataFrame.
+    """Tasks whose results are kept in a folder, so that none is lost or done twice.
 
-    A function that takes `checkpoint`, as `partial(gibbs.smooth, y, graph)` does, is given a file
-    for it. A task is known by its name alone. `key`, any JSON value, describes what the names do
-    not, such as a seed: a folder that was made under another key is refused.
+    Args:
+        folder: Where results, errors and checkpoints go.
+        tasks: By name, functions of no arguments that return a `Fit`, a `Posterior` or a DataFrame.
+            One that takes `checkpoint`, as `partial(gibbs.smooth, y, graph)` does, is given a file.
+        key: Any JSON value that describes what the names do not, such as a seed. A task is known
+            by its name alone, so a folder that was made under another key is refused.
+
+    >>> from gibbs.batch import Batch
+    >>> batch = Batch("squares", {"three": lambda: pd.DataFrame({"square": [9]})})
+    >>> batch.run(workers=1).done
+    ('three',)
+    >>> batch.results()["three"]["square"].tolist()
+    [9]
     """
 
     def __init__(

@@ -16,7 +16,16 @@ _MOST_TIME_OUTS = 20
 
 @dataclass(frozen=True)
 class Slurm:
-    """What each task asks of the cluster. At its time limit a task is requeued, up to 20 times."""
+    """What each task asks of the cluster. At its time limit a task is requeued, up to 20 times.
+
+    Args:
+        partition: This and `account` are left to the cluster's defaults unless they are given.
+        minutes: The time limit of each job. `memory_gb` and `cpus` are each job's too.
+
+    >>> from gibbs.batch import Slurm
+    >>> Slurm("short", minutes=30).memory_gb
+    4.0
+    """
 
     partition: str | None = None
     minutes: int = 60

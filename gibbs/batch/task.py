@@ -84,14 +84,14 @@ class Task:
             table = result if unlabelled else result.reset_index()
             content = {"columns": list(table), "rows": table.to_dict("split")["data"]}
             write_json(content, self._path("results", ".json"))
-        elif isinstance(result, gibbs.Fit):
+        elif isinstance(result, gibbs.Fit | gibbs.Posterior):
             if result.interrupted:
                 raise KeyboardInterrupt  # not a result: the checkpoint lets a rerun finish it
             (self.folder / "results").mkdir(exist_ok=True)
             result.save(self._path("results", ".nc"))
         else:
             raise TypeError(
-                f"A task must return a Fit or a DataFrame, not {type(result).__name__}."
+                f"A task must return a Posterior, a Fit or a DataFrame, not {type(result)}."
             )
 
     def result(self) -> Any:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from gibbs import __version__
+from gibbs.cli import study
 from gibbs.cli.clusters import clusters
 from gibbs.cli.graph import graph
 from gibbs.cli.smooth import smooth
@@ -23,6 +24,7 @@ app = typer.Typer(
 )
 for _command in (smooth, clusters, graph):
     app.command(no_args_is_help=True)(_command)
+app.add_typer(study.app, name="study")
 
 
 def _show_version(asked: bool) -> None:

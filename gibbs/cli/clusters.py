@@ -84,7 +84,9 @@ def clusters(
     max_neighbors: Annotated[int | None, option("N", "hierarchical: in a merger; 9.")] = None,
     no_refine: Annotated[bool, _switch("--no-refine", "hierarchical: as published.")] = False,
     restarts: Annotated[int | None, option("N", "hierarchical, potts: searches.")] = None,
-    prior: Annotated[str | None, option("laplace|horseshoe", "fused-bayes: the prior.")] = None,
+    prior: Annotated[
+        str | None, option("NAME", "fused-bayes: laplace, horseshoe, or module:Name.")
+    ] = None,
     fusion: Annotated[str | None, option("X[,X...]", "Fused: candidates for lambda 1.")] = None,
     sparsity: Annotated[str | None, option("X[,X...]", "Fused: for lambda 2.")] = None,
     shrinkage: Annotated[str | None, option("X[,X...]", "Fused: for lambda 3; 1.")] = None,
@@ -93,6 +95,12 @@ def clusters(
     warmup: Annotated[int | None, option("N", "fused-bayes: sweeps discarded; 200.")] = None,
     draws: Annotated[int | None, option("N", "fused-bayes: kept from each; 1000.")] = None,
     thin: Annotated[int | None, option("N", "fused-bayes: sweeps a draw; 1.")] = None,
+    target_ess: Annotated[float | None, option("N", "fused-bayes: draw until it is met.")] = None,
+    max_draws: Annotated[int | None, option("N", "fused-bayes: where that gives up.")] = None,
+    checkpoint: Annotated[Path | None, option("FILE", "fused-bayes: save and resume.")] = None,
+    checkpoint_every: Annotated[
+        float | None, option("SECONDS", "fused-bayes: between saves; 60.")
+    ] = None,
     alpha: Annotated[str | None, option("X|estimate", "potts: the pull of neighbours.")] = None,
     reach: Annotated[float | None, option("X", "potts: the widest gap, l_d.")] = None,
     individuals: Annotated[int | None, option("N", "potts: in a generation; 16.")] = None,
@@ -121,11 +129,11 @@ def clusters(
     """
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
-    from gibbs.cli.detect import run_detection
+    from gibbs.cli.clusters_run import run_detection
     from gibbs.graph.time.periods import TimeOptions
     from gibbs.io.counts import CountInputs
     from gibbs.io.satscan import SatscanInputs
-    from gibbs.io.study import Inputs
+    from gibbs.io.values import Inputs
 
     neighbours = options.graph_options(context)
     timing = {"period": period, "start": start, "end": end, "date_order": date_order}
@@ -171,7 +179,8 @@ def clusters(
         "max_neighbors": max_neighbors, "refine": False if no_refine else None,
         "restarts": restarts, "prior": prior, "tail": tail, "chains": chains, "warmup": warmup,
         "draws": draws, "thin": thin, "alpha": _alpha(alpha), "reach": reach,
-        "individuals": individuals, "seed": seed, "workers": workers,
+        "individuals": individuals, "seed": seed, "workers": workers, "target_ess": target_ess,
+        "max_draws": max_draws, "checkpoint": checkpoint, "checkpoint_every": checkpoint_every,
     }  # fmt: skip
     settings |= {k: number_list(v, options.flag(k)) for k, v in numbers.items() if v is not None}
     settings = {name: given for name, given in settings.items() if given is not None}

@@ -44,7 +44,7 @@ def graph(
 
     With --out, writes edges.csv, graph.gal, areas.csv, map.png, report.html and run.json.
     """
-    from gibbs.cli.survey import GraphInputs, run_survey
+    from gibbs.cli.graph_run import GraphInputs, run_graph
 
     inputs = GraphInputs(data, id_column, areas, options.graph_options(context))
-    run_survey(inputs, options.reader(context), out, context.obj, overwrite, gpkg)
+    run_graph(inputs, options.reader(context), out, context.obj, overwrite, gpkg)

@@ -9,7 +9,7 @@ from gibbs.cli import options
 from gibbs.cli.options import comma_list, number_list, option
 
 _QUANTILES = ",".join(map(str, defaults.QUANTILES))
-_PRIORS = "horseshoe, laplace, normal, horseshoe-published or laplace-published."
+_PRIORS = "horseshoe, laplace, normal, horseshoe-published, laplace-published, or module:Name."
 
 
 def smooth(
@@ -86,9 +86,9 @@ def smooth(
 
     Writes summary.csv, posterior.nc, map.png, report.html and run.json. Ctrl-C keeps the draws.
     """
-    from gibbs.cli.outputs import Questions
-    from gibbs.cli.run import run_smoothing
-    from gibbs.io.study import Inputs
+    from gibbs.cli.smooth_run import run_smoothing
+    from gibbs.io.values import Inputs
+    from gibbs.report.smoothing_outputs import Questions
 
     inputs = Inputs(
         data=data,

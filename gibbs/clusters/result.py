@@ -3,14 +3,19 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import Counts
-from gibbs.errors import FitWarning, doubts_among, notes_among
-from kernels.likelihood_ratio import log_ratio
+from gibbs.errors import FitWarning, InputError, doubts_among, notes_among
+from gibbs.kernels.scan.likelihood_ratio import log_ratio
+
+if TYPE_CHECKING:
+    import xarray
+
+    from gibbs.sampling.posterior import Posterior
 
 COLUMNS = {
     "cluster": int,
@@ -32,8 +37,14 @@ class Clusters:
     `areas` has id and cluster (0 for none), then the method's own columns.
     `details` holds what else the method worked out, and `tables` its further tables, by name.
     `notes` say how to read the result, and `warnings` what may be wrong with it.
-    `draws` holds a Bayesian method's posterior, as arrays (chain, draw, ...).
+    `draws` holds a Bayesian method's posterior, as arrays (chain, draw, ...), and `posterior` is
+    the `gibbs.Posterior` that they come from.
     `study_period` gives the span and the number of periods, if their labels are times.
+
+    >>> from gibbs import clusters
+    >>> found = clusters.max_llr([10, 40, 11, 9, 42], population=[100] * 5, replicates=9)
+    >>> found.clusters["cases"].tolist(), found.areas["cluster"].tolist()
+    ([82], [0, 1, 0, 0, 1])
     """
 
     method: str
@@ -46,6 +57,13 @@ class Clusters:
     warnings: Sequence[str] = ()
     draws: Mapping[str, np.ndarray] = field(default_factory=dict)
     study_period: str | None = None
+    posterior: "Posterior | None" = None
+
+    def to_datatree(self, **groups: bool) -> "xarray.DataTree":
+        """A Bayesian method's draws, for ArviZ. The arguments are those of the `posterior`'s."""
+        if self.posterior is None:
+            raise InputError(f"This {self.method} result has no posterior draws.")
+        return self.posterior.to_datatree(**groups)
 
     def members(self, cluster: int = 1) -> list[str]:
         """The ids of a cluster's areas."""

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from gibbs.engine.factor_plan import outer_products
-from gibbs.engine.field import Field
+from gibbs.engine.operator import OrderedOperator
 from gibbs.errors import InputError
-from kernels import cholesky
-from kernels.jit import lane_array
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.linalg import cholesky
 
 Array = np.ndarray
 
 
 class Factor(Protocol):
-    def __init__(self, field: Field, width: int) -> None: ...
+    def __init__(self, operator: OrderedOperator, width: int) -> None: ...
 
     def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
         """Set `whitened` to L⁻¹·right, and `log_det` to log det A, or to NaN on failure."""
@@ -31,11 +31,11 @@ class Factor(Protocol):
 class BuiltinFactor:
     """All lanes at once, in vector registers."""
 
-    def __init__(self, field: Field, width: int) -> None:
-        panels, updates, terms = field.plan
+    def __init__(self, operator: OrderedOperator, width: int) -> None:
+        panels, updates, terms = operator.plan
         self._values = lane_array(int(panels.first_entry[-1]), width)
         self._panels = panels
-        row_address = np.zeros(field.size + 1, np.int64)
+        row_address = np.zeros(operator.size + 1, np.int64)
         self._plan = row_address, *panels, *updates, *terms
 
     def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
@@ -49,18 +49,18 @@ class BuiltinFactor:
 
 
 class CholmodFactor:
-    """One lane after another, by CHOLMOD's supernodal method, in the field's own order."""
+    """One lane after another, by CHOLMOD's supernodal method, in the operator's own order."""
 
-    def __init__(self, field: Field, width: int) -> None:
+    def __init__(self, operator: OrderedOperator, width: int) -> None:
         from sksparse import cholmod
 
-        n = field.size
+        n = operator.size
         self._factorised = np.zeros(width, bool)
         # One sparse product takes (u, d) to the entries of A's lower triangle.
-        row, i, j, coefficient = outer_products(field.operator)
+        row, i, j, coefficient = outer_products(operator.matrix)
         place = np.concatenate([j.astype(np.int64) * n + i, np.arange(n) * (n + 1)])
         places, entry = np.unique(place, return_inverse=True)
-        source = np.concatenate([row, field.rows + np.arange(n)])
+        source = np.concatenate([row, operator.rows + np.arange(n)])
         self._assembly = sparse.csr_array((np.append(coefficient, np.ones(n)), (entry, source)))
         self._matrix = sparse.csc_matrix((np.ones(len(places)), (places % n, places // n)))
         self._failure = cholmod.CholmodNotPositiveDefiniteError
@@ -120,8 +120,8 @@ def check_backend(name: str) -> None:
         )
 
 
-def fastest_backend(field: Field, width: int, threads: int) -> str:
+def fastest_backend(operator: OrderedOperator, width: int, threads: int) -> str:
     """A fixed rule, drawn from the benchmark: timing it here would let chance change the draws."""
-    dense = field.factor_operations / field.factor_entries > _CHOLMOD_WINS_ABOVE[width]
+    dense = operator.factor_operations / operator.factor_entries > _CHOLMOD_WINS_ABOVE[width]
     # scikit-sparse holds the GIL, so it cannot use a second thread.
     return "cholmod" if dense and threads == 1 and not why_no_cholmod() else "builtin"

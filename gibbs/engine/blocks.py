@@ -1,38 +1,86 @@
 """Blocks, the state that they update, and the one sweep loop."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gibbs.engine.random import Random
-from kernels.jit import lane_array
+from gibbs.errors import InputError, examples
+from gibbs.kernels.lanes.jit import lane_array
+
+# A block's own variables are checked on every sweep, and all the others on these.
+_FIRST_FULL_CHECKS, _FULL_CHECK_EVERY = 5, 50
+
+
+class View(NamedTuple):
+    """A quantity that is worked out from the variables, and perhaps can be assigned to."""
+
+    read: Callable[["State"], np.ndarray]
+    write: Callable[["State", np.ndarray], None] | None = None
 
 
 class State:
-    """The variables of a batch of chains, as attributes of shape (rows, lanes).
+    """The variables of a batch of chains, each of shape (rows, lanes), with one chain in each lane.
 
-    Assigning to a variable copies into its array, so kernels always see the layout they expect.
-    `random` holds the lanes' streams, and `sweep` counts from zero. `tuning` is the gain for
-    adapting step sizes: it falls through warm-up, and is zero afterwards.
+    A variable is an attribute, and assigning to it copies into its array. `state[name]` reads or
+    assigns anything that `gibbs.sample` can keep, such as a term, in the order of the graph's ids.
+    `random` holds the lanes' streams, `sweep` counts from zero, and `models` has each lane's model.
+    `tuning` is the gain for adapting step sizes: it falls through warm-up, and is zero afterwards.
+
+    >>> from gibbs.extending import Random, State
+    >>> state = State(Random(0, [(0,), (1,)]), {"mean": np.zeros((1, 2))})
+    >>> state.mean = 3
+    >>> state["mean"].tolist()
+    [[3.0, 3.0]]
     """
 
     random: Random
     sweep: int
     tuning: float
+    models: Sequence[Any]
 
-    def __init__(self, random: Random, variables: Mapping[str, np.ndarray]) -> None:
-        vars(self).update(variables, random=random, sweep=0, tuning=0.0, _parts={})
+    def __init__(
+        self, random: Random, variables: Mapping[str, Any], views: Mapping[str, View] | None = None
+    ) -> None:
+        own = {"random": random, "sweep": 0, "tuning": 0.0, "_parts": {}, "_views": views or {}}
+        vars(self).update({"models": (), **variables, **own})
 
     def part(self, prefix: str) -> "State":
-        """The variables whose names have this prefix, under their names without it."""
-        if prefix not in self._parts:
+        """The same state, in which the variables with this prefix go by the rest of their names."""
+        if (part := self._parts.get(prefix)) is None:
             own = {n.removeprefix(prefix): v for n, v in vars(self).items() if n.startswith(prefix)}
-            self._parts[prefix] = State(self.random, own)
-        vars(self._parts[prefix]).update(sweep=self.sweep, tuning=self.tuning)
-        return self._parts[prefix]
+            views = {name: _seen_from(self, view) for name, view in self._views.items()}
+            part = self._parts[prefix] = State(self.random, vars(self) | own, views)
+        attributes = vars(part)
+        attributes["sweep"], attributes["tuning"] = self.sweep, self.tuning
+        return part
+
+    def names(self) -> list[str]:
+        """All that `state[name]` can read."""
+        arrays = (n for n, v in vars(self).items() if isinstance(v, np.ndarray) and v.ndim == 2)
+        return list(dict.fromkeys([*self._views, *arrays]))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name in self._views:
+            return self._views[name].read(self)
+        if name not in vars(self):
+            raise InputError(
+                f"There is no variable {name!r}. Choose from {examples(self.names(), 40)}."
+            )
+        return vars(self)[name]
+
+    def __setitem__(self, name: str, value: ArrayLike) -> None:
+        if name not in self._views:
+            self[name][...] = value
+        elif write := self._views[name].write:
+            write(self, np.broadcast_to(value, self[name].shape))
+        else:
+            raise InputError(
+                f"{name!r} is fixed, or follows from other variables. It cannot be set."
+            )
 
     def __setattr__(self, name: str, value: ArrayLike) -> None:
         if not isinstance(vars(self).get(name), np.ndarray):
@@ -44,47 +92,104 @@ class State:
         def __getattr__(self, name: str) -> Any: ...
 
 
+def _seen_from(state: State, view: View) -> View:
+    write = view.write
+    return View(lambda _: view.read(state), write and (lambda _, value: write(state, value)))
+
+
 @dataclass(frozen=True)
 class Block:
     """One step of a sweep, which must leave the posterior unchanged.
 
-    `owns` gives the variables that the block brings into the state, with their starting values, of
-    shape (rows, 1) or (rows, lanes). Whatever must last from one sweep to the next is such a
-    variable. A move that only improves mixing may also change variables that others own.
+    Args:
+        name: What the model's list of blocks calls it.
+        update: A function of the `State`, which changes it in place.
+        owns: The variables that the block brings into the state, with their starting values: a
+            number, or an array (rows, 1) or (rows, lanes). Whatever must last from one sweep to the
+            next is such a variable. A move that only improves mixing may change others' too.
+        checked: Whether to stop with an error if the block writes NaN.
+
+    >>> from gibbs.extending import Block
+    >>> def draw_mean(state):
+    ...     state.mean = state.random.normal(1)
+    >>> Block("mean", draw_mean, owns={"mean": 0.0})
+    <Block 'mean', which owns mean>
     """
 
     name: str
     update: Callable[[State], None]
     owns: Mapping[str, ArrayLike] = field(default_factory=dict)
+    checked: bool = True
+    # The engine's own: further names for rows of a variable, views, and values that never change.
+    aliases: Mapping[str, tuple[str, slice]] = field(default_factory=dict)
+    views: Mapping[str, View] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Block {self.name!r}{', which owns ' * bool(self.owns)}{', '.join(self.owns)}>"
 
 
-def prefixed(prefix: str, blocks: Sequence[Block]) -> list[Block]:
-    """The same blocks on variables of their own, so that a model can have a second surface."""
+def prefixed(prefix: str, blocks: Sequence[Block], label: str | None = None) -> list[Block]:
+    """The same blocks on variables of their own. Their names get the `label`, or the prefix."""
+
+    def in_part(view: View) -> View:
+        read, write = view
+        return View(
+            lambda state: read(state.part(prefix)),
+            write and (lambda state, value: write(state.part(prefix), value)),
+        )
 
     def renamed(block: Block) -> Block:
-        owns = {prefix + name: start for name, start in block.owns.items()}
-        return Block(prefix + block.name, lambda state: block.update(state.part(prefix)), owns)
+        update = block.update
+        return replace(
+            block,
+            name=(label or prefix) + block.name,
+            update=lambda state: update(state.part(prefix)),
+            owns={prefix + name: start for name, start in block.owns.items()},
+            aliases={prefix + n: (prefix + of, rows) for n, (of, rows) in block.aliases.items()},
+            views={prefix + name: in_part(view) for name, view in block.views.items()},
+            constants={prefix + name: value for name, value in block.constants.items()},
+        )
 
     return list(map(renamed, blocks))
+
+
+def bound(prepare: Callable[[State], Callable[[], None]]) -> Callable[[State], None]:
+    """An update that looks its arrays up once. On a small map, doing so each sweep would show."""
+    prepared: list[Callable[[], None]] = []
+
+    def update(state: State) -> None:
+        if not prepared:
+            prepared.append(prepare(state))
+        prepared[0]()
+
+    return update
 
 
 class Sampler:
     """A batch of chains, one in each lane, advanced by running its blocks in order."""
 
-    def __init__(self, blocks: Sequence[Block], random: Random, warmup: int = 0) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], random: Random, warmup: int = 0, models: Sequence[Any] = ()
+    ) -> None:
         self.blocks, self.warmup, self.sweeps = tuple(blocks), warmup, 0
         self.variables: dict[str, np.ndarray] = {}
         owners = dict.fromkeys(State.__annotations__, "the engine")
         for block in blocks:
-            for name, start in block.owns.items():
+            for name in [*block.owns, *block.aliases, *block.constants]:
                 if name in owners:
-                    raise ValueError(
+                    raise InputError(
                         f"Both {owners[name]!r} and {block.name!r} own {name!r}. Rename one."
                     )
                 owners[name] = block.name
-                self.variables[name] = lane_array(len(np.atleast_2d(start)), random.width)
-                self.variables[name][...] = start
-        self.state = State(random, self.variables)
+            for name, start in block.owns.items():
+                self.variables[name] = _starting(name, start, block, random.width)
+        others: dict[str, Any] = {"models": models}
+        for block in blocks:
+            others |= {name: self.variables[of][rows] for name, (of, rows) in block.aliases.items()}
+            others |= block.constants
+        views = {name: view for block in blocks for name, view in block.views.items()}
+        self.state = State(random, self.variables | others, views)
 
     def advance(self, sweeps: int) -> None:
         state, attributes = self.state, vars(self.state)
@@ -93,4 +198,27 @@ class Sampler:
             attributes["tuning"] = (sweep + 10) ** -0.6 if sweep < self.warmup else 0.0
             for block in self.blocks:
                 block.update(state)
+                if block.checked:
+                    self._refuse_nan(block, sweep)
         self.sweeps += sweeps
+
+    def _refuse_nan(self, block: Block, sweep: int) -> None:
+        everything = sweep < _FIRST_FULL_CHECKS or sweep % _FULL_CHECK_EVERY == 0
+        for name in self.variables if everything else block.owns:
+            if np.isnan(self.variables[name]).any():
+                raise InputError(
+                    f"The block {block.name!r} left NaN in {name!r}, on sweep {sweep:,}. Look in "
+                    "it for 0/0, the logarithm of a negative number, or a parameter out of range."
+                )
+
+
+def _starting(name: str, start: ArrayLike, block: Block, width: int) -> np.ndarray:
+    array = lane_array(len(np.atleast_2d(start)), width)
+    try:
+        array[...] = start
+    except ValueError:
+        raise InputError(
+            f"The block {block.name!r} starts {name!r} with shape {np.shape(start)}. Give a "
+            "number, or an array of shape (rows, 1)."
+        ) from None
+    return array

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gibbs.engine.ordering import index_arrays
-from kernels import symbolic
+from gibbs.kernels.linalg import symbolic
 
 _WIDEST_PANEL = 32
 _PANEL_SLACK = 0.5

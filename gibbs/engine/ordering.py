@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from kernels import symbolic
+from gibbs.kernels.linalg import symbolic
 
 
 def index_arrays(pattern: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

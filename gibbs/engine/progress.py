@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+Progress = Callable[[int, int], None]
+
 _STARTING = "Starting (the first run compiles code, which can take a minute)"
 
 
@@ -22,11 +24,21 @@ def sweep_progress(
         return
 
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    with Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(doing, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def reporter(progress: bool | Progress) -> Iterator[Progress]:
+    """A bar for True, nothing for False, or else the user's own function."""
+    if progress is True:
+        with sweep_progress() as report:
+            yield report
+    else:
+        yield progress if callable(progress) else silent
 
 
 def _log_lines(doing: str, unit: str) -> Callable[[int, int], None]:

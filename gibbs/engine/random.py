@@ -5,14 +5,20 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels import gig, variates
-from kernels.jit import lane_array
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.random import gig, polya_gamma, variates
 
 
 class Random:
-    """Every method returns an array of shape (rows, lanes), each column from its lane's stream.
+    """Random numbers for a block. Every method returns an array of shape (rows, lanes).
 
-    A lane's stream depends on its seed and its identity, a tuple of integers, alone.
+    Each lane has a stream of its own, which depends only on its `seed` and its identity, a tuple
+    of integers. `uniform`, `normal` and `exponential` take the number of rows.
+
+    >>> from gibbs.extending import Random
+    >>> random = Random(seed=0, identities=[(0,), (1,)])
+    >>> random.gamma(shape=2.0, rate=np.ones((3, 2))).shape
+    (3, 2)
     """
 
     def __init__(self, seed: int | Sequence[int], identities: Sequence[tuple[int, ...]]) -> None:
@@ -34,13 +40,21 @@ class Random:
 
     def gig(self, index: ArrayLike, chi: ArrayLike, psi: ArrayLike) -> np.ndarray:
         """Density ∝ x^(index − 1) exp(−(χ/x + ψx)/2). The arguments broadcast to (rows, lanes)."""
-        shape = np.broadcast_shapes((1, self.width), *map(np.shape, (index, chi, psi)))
-        parameters = np.empty((3, *shape))
-        parameters[0], parameters[1], parameters[2] = index, chi, psi
-        return self._fill(gig.fill_gig, shape[0], *parameters)
+        return self._fill_from(gig.fill_gig, index, chi, psi)
+
+    def polya_gamma(self, count: ArrayLike, tilt: ArrayLike) -> np.ndarray:
+        """PG(count, tilt), for a whole number `count`."""
+        return self._fill_from(polya_gamma.fill_polya_gamma, count, tilt)
 
     def gamma(self, shape: ArrayLike, rate: ArrayLike) -> np.ndarray:
         return self.gig(shape, 0.0, np.multiply(rate, 2))
+
+    def _fill_from(self, fill: Callable[..., None], *given: ArrayLike) -> np.ndarray:
+        shape = np.broadcast_shapes((1, self.width), *map(np.shape, given))
+        parameters = np.empty((len(given), *shape))
+        for parameter, values in zip(parameters, given, strict=True):
+            parameter[...] = values
+        return self._fill(fill, shape[0], *parameters)
 
     def _fill(self, fill: Callable[..., None], rows: int, *parameters: np.ndarray) -> np.ndarray:
         out = np.empty((rows, self.width))

@@ -25,6 +25,11 @@ class Graph:
     Build one with a `from_*` method, `lattice`, `chain` or `knn`. Every builder joins two nodes
     when either lists the other, counts a repeated pair once, and ignores a node's link to itself,
     across which every difference is zero.
+
+    >>> from gibbs import Graph
+    >>> graph = Graph.from_edges([("a", "b"), ("b", "c")], ids=["a", "b", "c", "island"])
+    >>> graph.edges.tolist(), graph.islands
+    ([[0, 1], [1, 2]], ('island',))
     """
 
     _ids: tuple[str, ...]
@@ -171,6 +176,19 @@ class Graph:
     def islands(self) -> tuple[str, ...]:
         """The ids of nodes that have no neighbour."""
         return tuple(self._ids[node] for node in np.flatnonzero(self.degrees == 0))
+
+    def product(self, other: "Graph") -> Self:
+        """A node "a|b" for each pair, joined to the pairs that differ by one step in either graph.
+
+        With a chain of periods as `other`, each area neighbours its own past and future.
+        """
+        require_graph(other)
+        require_within(len(self) * len(other), "areas", "The product of the graphs")
+        cell = np.arange(len(self) * len(other)).reshape(len(self), len(other))
+        across = cell[self.edges].transpose(0, 2, 1).reshape(-1, 2)
+        along = cell[:, other.edges].reshape(-1, 2)
+        ids = node_ids([f"{one}|{two}" for one in self.ids for two in other.ids])
+        return self._from_positions(ids, np.vstack([across, along]))
 
     def to_sparse(self) -> sparse.csr_array:
         """The symmetric adjacency matrix, of zeros and ones."""

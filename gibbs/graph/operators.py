@@ -95,3 +95,13 @@ def _too_large_message(graph: Graph, order: int, failed_at: int) -> str:
         f"(the median is {np.median(graph.degrees):g}). Lower the order to {failed_at - 1} or "
         "less, or remove such hubs or some of their edges from the graph."
     )
+
+
+def operator_components(operator: sparse.csr_array) -> np.ndarray:
+    """Label the columns, alike where a chain of the operator's rows ties them together."""
+    from scipy.sparse.csgraph import connected_components
+
+    first_in_row = np.repeat(operator.indices[operator.indptr[:-1]], np.diff(operator.indptr))
+    shape = (operator.shape[1],) * 2
+    ties = sparse.coo_array((np.ones(operator.nnz), (first_in_row, operator.indices)), shape)
+    return connected_components(ties, directed=False)[1]

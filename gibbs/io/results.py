@@ -28,7 +28,7 @@ FILES = {
     command: (*own, RECORD, MAP, REPORT, GEOPACKAGE)
     for command, own in {
         "smooth": (POSTERIOR, SUMMARY, COEFFICIENTS, HOT_SPOTS, JUMPS, RISK_MAP),
-        "clusters": (CLUSTERS, AREAS, *_DETECTORS_OWN),
+        "clusters": (CLUSTERS, AREAS, POSTERIOR, *_DETECTORS_OWN),
         "graph": (EDGES, AREAS, GAL),
     }.items()
 }

@@ -1,6 +1,6 @@
 """Plots of results. Those named here are public: each takes and returns matplotlib axes."""
 
-from gibbs.plots.on_axes import (
+from gibbs.plots.public import (
     autocorrelation,
     band,
     cluster_map,

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gibbs.engine.draws import mean_draw, slabs
 from gibbs.errors import examples
 from gibbs.graph import Graph
+from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.observations import Observations
-from gibbs.quantile.storage import Stored
 from gibbs.quantile.ties import widen_at_ties
+from gibbs.sampling.draws import mean_draw, slabs
 
 _DRAWS_USED, _FEWEST_DRAWS = 800, 20
 _WALK_STEPS = 8
@@ -26,7 +26,7 @@ _FEWEST_BEYOND = 3
 _SLOPE, _ALLOWED_RATIO, _THIN_DATA, _MANY_VALUES = 0.75, 1.9, 0.6, 30
 
 
-class Posterior(NamedTuple):
+class RawSummary(NamedTuple):
     """Summaries of the raw draws, each as (level, area)."""
 
     mean: np.ndarray
@@ -34,7 +34,7 @@ class Posterior(NamedTuple):
     upper: np.ndarray
 
 
-def calibrate(stored: Stored, raw: Posterior) -> dict[str, np.ndarray]:
+def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
     """The variables of the `calibration` group. A spread is NaN where it cannot be estimated."""
     graph, observations, theta = stored.graph, stored.observations, stored.variables["theta"]
     levels = np.array(stored.record["settings"]["quantiles"])[:, None]

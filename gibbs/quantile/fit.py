@@ -9,22 +9,31 @@ import numpy as np
 import pandas as pd
 
 from gibbs import defaults
-from gibbs.engine import diagnostics
 from gibbs.engine.resources import usable_cores
 from gibbs.graph import Graph
-from gibbs.quantile import risk, storage
-from gibbs.quantile.advice import Evidence, advise
-from gibbs.quantile.calibration import Posterior, calibrate, limits_of_calibration
-from gibbs.quantile.likelihood import log_likelihood_group
+from gibbs.model import Model
+from gibbs.quantile import fit_file, risk
+from gibbs.quantile.calibration import RawSummary, calibrate, limits_of_calibration
+from gibbs.quantile.convergence import Evidence, advise
+from gibbs.quantile.pointwise import log_likelihood_group
+from gibbs.sampling import diagnostics, netcdf, posterior_file
+from gibbs.sampling.posterior import Posterior
 
 if TYPE_CHECKING:
     import xarray
 
 
 class Fit:
-    """Posterior draws of quantile surfaces. Get one from `gibbs.smooth` or `gibbs.load`."""
+    """Posterior draws of quantile surfaces. Get one from `gibbs.smooth` or `gibbs.load`.
 
-    def __init__(self, stored: storage.Stored, workers: int) -> None:
+    >>> import gibbs
+    >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
+    >>> fit = gibbs.smooth(y, gibbs.Graph.chain(8), [0.5, 0.9], order=0)
+    >>> fit.draws.shape[2:], fit.summary().shape
+    ((2, 8), (16, 8))
+    """
+
+    def __init__(self, stored: fit_file.Stored, workers: int) -> None:
         stored.variables["theta"].flags.writeable = False
         self._stored, self._workers = stored, workers
 
@@ -85,7 +94,7 @@ class Fit:
         columns = self._raw | {"sd": self._raw["sd"] * self._spread("spread"), **self._bounds}
         if rearrange:
             rank = np.argsort(np.argsort(self.quantiles))
-            columns |= {name: np.sort(columns[name], axis=0)[rank] for name in Posterior._fields}
+            columns |= {name: np.sort(columns[name], axis=0)[rank] for name in RawSummary._fields}
         return self._rows({"id": self.graph.ids}, columns)
 
     def coefficients(self) -> pd.DataFrame:
@@ -142,20 +151,16 @@ class Fit:
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xarray.DataTree":
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
-        import xarray
-
-        groups = storage.groups(self._calibrated)
+        groups = fit_file.groups(self._calibrated)
         if log_likelihood:
             pointwise = log_likelihood_group(self._stored)
             labelled = pointwise["y"][0][:-1]
             groups["log_likelihood"] = {a: groups["posterior"][a] for a in labelled} | pointwise
-        tree = {name: xarray.Dataset(group) for name, group in groups.items()}
-        root = xarray.Dataset(attrs=storage.attributes(self._stored))
-        return xarray.DataTree.from_dict({"/": root, **tree})
+        return netcdf.datatree(groups, fit_file.attributes(self._stored))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`."""
-        storage.write(self._calibrated, path)
+        fit_file.write(self._calibrated, path)
 
     def __repr__(self) -> str:
         chains, draws, _, areas = self.draws.shape
@@ -169,8 +174,8 @@ class Fit:
         return _summarise(self.draws, self._workers)
 
     @property
-    def _posterior(self) -> Posterior:
-        return Posterior(*(self._raw[name] for name in Posterior._fields))
+    def _posterior(self) -> RawSummary:
+        return RawSummary(*(self._raw[name] for name in RawSummary._fields))
 
     @property
     def _bounds(self) -> dict[str, np.ndarray]:
@@ -182,7 +187,7 @@ class Fit:
         return self._raw["mean"]
 
     @cached_property
-    def _calibrated(self) -> storage.Stored:
+    def _calibrated(self) -> fit_file.Stored:
         """With its calibration, if it takes one. A loaded fit keeps the one that it saved."""
         stored, settings = self._stored, self.settings
         wanted = settings["intervals"] == "calibrated" and settings["model"] == "separate"
@@ -214,6 +219,22 @@ def _summarise(draws: np.ndarray, workers: int = 1) -> dict[str, np.ndarray]:
     return dict(zip(diagnostics.COLUMNS, columns, strict=True))
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a file written by `Fit.save` or `gibbs smooth`. Large draws stay on disk."""
-    return Fit(storage.read(path), usable_cores())
+def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
+    """Read a `Fit` or a `Posterior` that was saved. Large draws stay on disk.
+
+    Args:
+        path: A file from `save`, or the posterior.nc that a command wrote.
+        model: The model that was sampled. It is needed only to extend a posterior whose model has
+            blocks or functions of your own, since a file holds no code.
+
+    >>> import gibbs
+    >>> from gibbs import model as gm
+    >>> gibbs.sample(gm.Model(gm.Poisson([30, 50]))).save("counts.nc")
+    >>> gibbs.load("counts.nc")
+    <Posterior of intercept: 4 chains of 1,000 draws>
+    """
+    with netcdf.opened(path) as file:
+        if "content" not in file.attrs:
+            return Fit(fit_file.read(file), usable_cores())
+        model, described, outcome = posterior_file.read(file, model)
+    return Posterior(model, outcome, usable_cores(), described=described)

@@ -1,4 +1,4 @@
-"""The sweep of the joint model: y = μ + σε, whose p-quantile is μ + σ·F⁻¹(p).
+"""The likelihood of the joint model: y = μ + σε, whose p-quantile is μ + σ·F⁻¹(p).
 
 μ and log σ are surfaces under the shrinkage prior, and F is a mixture of normals. Each area's
 log σ may stray from its surface by a normal nugget. That lets a real area be noisier than its
@@ -10,17 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from gibbs.engine.backends import BACKENDS
 from gibbs.engine.blocks import Block, State, prefixed
-from gibbs.engine.field import Field
-from gibbs.engine.random import Random
-from gibbs.engine.surface import OVERRELAXATION, surface_block
-from gibbs.priors.base import Prior
-from gibbs.priors.horseshoe import Horseshoe, site_block
-from gibbs.quantile.problem import operator_components
-from gibbs.quantile.sweep import Data
-from kernels import censoring, location_scale, normal_data
-from kernels.jit import lane_array
+from gibbs.graph.operators import operator_components
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.likelihoods import censoring, location_scale, normal_data
+from gibbs.model import Likelihood, Model, Term
+from gibbs.model.lanes import each_lane
+from gibbs.model.likelihoods.steps import Observed, Steps, normal_cells, propose_normal
 
 # The Dirichlet prior favours the first component, N(0, 1), and lets the others empty.
 CONCENTRATION = np.array([4.0, 0.5, 0.5, 0.5])
@@ -30,50 +26,78 @@ NUGGET_PRIOR = 3.0, 0.05  # inverse gamma: shape, scale
 # Of a component's level of log σ, about the data's. An island with one value would have none.
 LEVEL_VARIANCE = 1.0
 _SCALE_FLOOR = 1e-3
-_COLLAPSE_EVERY = 3
+_SCHEDULE = 1, 3
 
 
-def joint_sweep(
-    location_field: Field,
-    scale_field: Field,
-    data: Data,
-    limit: np.ndarray,
-    prior: Prior,
-    random: Random,
-    backend: str,
-) -> list[Block]:
-    """The fields differ only in that the location's ends with the covariates' coefficients.
+class LocationScale(Likelihood):
+    """The predictor is μ. Values at the `limit` are censored.
 
-    In each lane, values at the `limit` are censored.
+    `log_scale` is the term for log σ. It has a row for each area, and the first term's operator.
     """
-    location = np.nanmedian(data.y, axis=0) + data.spread * random.normal(location_field.size)
-    log_scale = np.log(data.spread) + 0.3 * random.normal(scale_field.size)
-    count = lane_array(scale_field.size, random.width)
-    np.add.at(count, data.area, ~np.isnan(data.y))
-    latent, label = lane_array(*data.y.shape), lane_array(*data.y.shape)
-    complete, bounds = data._replace(y=latent), scale_bounds(data, limit)
-    # A block that integrates something out must be followed by a draw of it, before any uses it.
-    return [
-        _censoring_block(data, limit, latent),
-        _error_block(complete, label),
-        _nugget_block(scale_field, count, np.log(data.spread)),
-        *prefixed("spread_", _normal_surface(scale_field, prior, log_scale, 0.3, backend)),
-        _scale_block(complete, label, count, log_scale, bounds, location_field.size),
-        *_normal_surface(location_field, prior, location, data.spread, backend),
-    ]
+
+    compiled = is_gaussian = True
+    surfaces = 2
+
+    def __init__(self, y: np.ndarray, log_scale: Term, limit: float) -> None:
+        super().__init__(y)
+        self.log_scale, self.limit = log_scale, limit
+
+    def steps(self, observed: Observed) -> Steps:
+        anchor, limit = np.log(observed.spread), each_lane(self.limit, observed.width)
+        size = self.log_scale.size
+        made = {
+            level: Model(_Nugget(size, level), intercept=False, surface=self.log_scale)
+            for level in set(anchor)
+        }
+        spread = observed.nested([made[level] for level in anchor])
+        start = next(np.asarray(block.owns["theta"]) for block in spread if "theta" in block.owns)
+        count = lane_array(size, observed.width)
+        np.add.at(count, observed.cell, ~np.isnan(self.y))
+        component = np.empty(size, int)
+        cell = next(block.constants["cell"] for block in spread if block.constants)
+        component[cell] = operator_components(self.log_scale.penalties[""].operator)
+        latent, label = lane_array(*self.y.shape), lane_array(*self.y.shape)
+        bounds = scale_bounds(self.y, observed.spread, limit[0])
+        # What a block integrates out must be drawn again before any other block uses it.
+        blocks = [
+            _censoring_block(self.y, observed.cell, limit, latent),
+            _error_block(latent, observed.cell, label),
+            _nugget_block(component, count, anchor),
+            *prefixed("spread_", spread, "log scale: "),
+            _scale_block(latent, observed, label, count, start, bounds),
+            _gradient_block(observed),
+        ]
+        return Steps(blocks, propose=propose_normal, schedule=_SCHEDULE)
 
 
-def scale_bounds(data: Data, limit: np.ndarray) -> np.ndarray:
+class _Nugget(Likelihood):
+    """Each area's own log σ as a normal observation of the surface. The nugget's block sets it."""
+
+    compiled = is_gaussian = True
+
+    def __init__(self, areas: int, level: float) -> None:
+        super().__init__(np.zeros(areas))
+        self.level = level
+
+    def start(self) -> tuple[float, float]:
+        return self.level, 0.3
+
+    def steps(self, observed: Observed) -> Steps:
+        return Steps([_gradient_block(observed)], propose=propose_normal, schedule=_SCHEDULE)
+
+
+def scale_bounds(y: np.ndarray, spread: np.ndarray, limit: np.ndarray) -> np.ndarray:
     """σ's floor and ceiling, as (2, lanes).
 
     Tied values would drive σ to zero, so the floor rises with their share. Where there are no data,
     the prior's heavy tails would give σ an infinite mean, so the ceiling is the data's range.
     """
     bounds = lane_array(2, len(limit))
-    for lane, y in enumerate(data.y.T):
-        repeats = np.unique(y[y > limit[lane]], return_counts=True)[1].max(initial=1) - 1
-        bounds[0, lane] = data.spread[lane] * max(_SCALE_FLOOR, repeats / data.sizes[0, lane])
-        bounds[1, lane] = max(np.nanmax(y) - np.nanmin(y), data.spread[lane])
+    for lane, column in enumerate(y.T):
+        seen = column[~np.isnan(column)]
+        repeats = np.unique(seen[seen > limit[lane]], return_counts=True)[1].max(initial=1) - 1
+        bounds[0, lane] = spread[lane] * max(_SCALE_FLOOR, repeats / len(seen))
+        bounds[1, lane] = max(np.ptp(seen), spread[lane])
     return bounds
 
 
@@ -86,45 +110,30 @@ def error_quantiles(state: State, levels: np.ndarray) -> np.ndarray:
     return out
 
 
-def _normal_surface(
-    field: Field, prior: Prior, start: np.ndarray, spread: np.ndarray | float, backend: str
-) -> list[Block]:
-    """Update a surface, given `data_target` and `data_precision`, which another block sets."""
-    width = start.shape[1]
+def _gradient_block(observed: Observed) -> Block:
+    def update(state: State) -> None:
+        normal_data.set_gradient(
+            state.theta, state.data_target, state.data_precision, state.data_gradient
+        )
 
-    def set_pull(state: State) -> None:
-        normal_data.set_pull(state.theta, state.data_target, state.data_precision, state.data_pull)
-
-    def propose(state: State, shift: np.ndarray, hurdle: np.ndarray) -> None:
-        normal_data.propose_site_shifts(
-            state.random.streams, state.theta, state.data_target, state.data_precision,
-            state.site_step, shift, hurdle,
-        )  # fmt: skip
-
-    zeros, each_lane = np.zeros((field.size, 1)), np.ones(width) * spread
-    owns = {"data_target": start, "data_precision": zeros, "data_pull": zeros}
-    factor = BACKENDS[backend](field, width)
-    return [
-        Block("pull", set_pull, {**owns, "noise_scale": 1.0}),
-        surface_block(field, factor, start, each_lane[None] ** -2, OVERRELAXATION, _COLLAPSE_EVERY),
-        *([site_block(field, propose, each_lane, 1)] if isinstance(prior, Horseshoe) else []),
-        *prior.blocks(field, width),
-    ]
+    return Block("gradient", update, normal_cells(observed), checked=False)
 
 
-def _censoring_block(data: Data, limit: np.ndarray, latent: np.ndarray) -> Block:
-    scratch = lane_array(len(CONCENTRATION), len(limit))
+def _censoring_block(
+    y: np.ndarray, cell: np.ndarray, limit: np.ndarray, latent: np.ndarray
+) -> Block:
+    scratch = lane_array(len(CONCENTRATION), y.shape[1])
 
     def update(state: State) -> None:
         censoring.draw_latent(
-            state.random.streams, data.y, data.area, limit[None], state.theta, state.scale,
+            state.random.streams, y, cell, limit, state.theta, state.scale,
             state.error_weight, state.error_mean, state.error_precision, scratch, latent,
         )  # fmt: skip
 
-    return Block("censored values", update)
+    return Block("censored values", update, checked=False)
 
 
-def _error_block(data: Data, label: np.ndarray) -> Block:
+def _error_block(y: np.ndarray, cell: np.ndarray, label: np.ndarray) -> Block:
     by_component = partial(lane_array, len(CONCENTRATION), label.shape[1])
     sums, scratch = [by_component() for _ in range(3)], [by_component() for _ in range(2)]
 
@@ -132,7 +141,7 @@ def _error_block(data: Data, label: np.ndarray) -> Block:
         streams = state.random.streams
         mixture = state.error_weight, state.error_mean, state.error_precision
         location_scale.draw_labels(
-            streams, data.y, data.area, state.theta, state.scale, *mixture, *scratch, label, *sums
+            streams, y, cell, state.theta, state.scale, *mixture, *scratch, label, *sums
         )
         location_scale.draw_mixture(
             streams, *sums, CONCENTRATION, MEAN_VARIANCE, *PRECISION_PRIOR, *scratch, *mixture
@@ -141,11 +150,10 @@ def _error_block(data: Data, label: np.ndarray) -> Block:
     ones = np.ones((len(CONCENTRATION), 1))
     weight = CONCENTRATION[:, None] / CONCENTRATION.sum()
     owns = {"error_weight": weight, "error_mean": 0 * ones, "error_precision": ones}
-    return Block("error distribution", update, owns)
+    return Block("error distribution", update, owns, checked=False)
 
 
-def _nugget_block(field: Field, count: np.ndarray, anchor: np.ndarray) -> Block:
-    component = operator_components(field.operator)
+def _nugget_block(component: np.ndarray, count: np.ndarray, anchor: np.ndarray) -> Block:
     anchor_precision = 1 / (LEVEL_VARIANCE * np.bincount(component)[component])
 
     def update(state: State) -> None:
@@ -155,24 +163,24 @@ def _nugget_block(field: Field, count: np.ndarray, anchor: np.ndarray) -> Block:
             state.spread_data_target,
         )  # fmt: skip
 
-    return Block("nugget", update, owns={"nugget": 1.0})
+    return Block("nugget", update, owns={"nugget": 1.0}, checked=False)
 
 
 def _scale_block(
-    data: Data,
+    y: np.ndarray,
+    observed: Observed,
     label: np.ndarray,
     count: np.ndarray,
     log_scale: np.ndarray,
     bounds: np.ndarray,
-    size: int,
 ) -> Block:
     """Each area's σ, and what its data then say of μ."""
-    ones, m, r, rm, rr = sums = [lane_array(size, count.shape[1]) for _ in range(5)]
+    ones, m, r, rm, rr = sums = [observed.zeros() for _ in range(5)]
     normal = lane_array(*count.shape)
 
     def update(state: State) -> None:
         location_scale.sum_by_area(
-            data.y, data.area, label, state.theta, state.error_mean, state.error_precision, *sums
+            y, observed.cell, label, state.theta, state.error_mean, state.error_precision, *sums
         )
         location_scale.move_scales(
             state.random.streams, count, rm, rr, state.spread_theta, state.nugget, bounds, normal,
@@ -183,4 +191,6 @@ def _scale_block(
         )
 
     scale = bounds[0] + np.minimum(np.exp(log_scale), bounds[1])
-    return Block("area scales", update, owns={"log_scale": log_scale, "scale": scale})
+    return Block(
+        "area scales", update, owns={"log_scale": log_scale, "scale": scale}, checked=False
+    )

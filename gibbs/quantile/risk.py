@@ -4,9 +4,9 @@ from numbers import Real
 
 import numpy as np
 
-from gibbs.engine.draws import slabs
 from gibbs.errors import InputError
-from gibbs.quantile.calibration import Posterior
+from gibbs.quantile.calibration import RawSummary
+from gibbs.sampling.draws import slabs
 
 
 def check_threshold(value: float, name: str = "threshold") -> None:
@@ -26,7 +26,7 @@ def check_fdr(fdr: float) -> None:
 
 
 def exceedance(
-    theta: np.ndarray, raw: Posterior, threshold: float, lower: np.ndarray, upper: np.ndarray
+    theta: np.ndarray, raw: RawSummary, threshold: float, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     """The share of draws above the threshold, as (level, area).
 

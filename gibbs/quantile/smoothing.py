@@ -1,31 +1,28 @@
 """`gibbs.smooth`: Bayesian quantile trend filtering on a graph."""
 
-import math
 import os
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
-
-import numpy as np
-from threadpoolctl import threadpool_limits
 
 from gibbs import defaults
 from gibbs.engine.backends import check_backend
+from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
-from gibbs.engine.run import Progress, Run
-from gibbs.errors import FitWarning
 from gibbs.graph import Graph
-from gibbs.priors import Prior, find_prior
-from gibbs.quantile.chains import kept_draws, start_run
+from gibbs.model import Prior
+from gibbs.quantile.fingerprint import fingerprint
 from gibbs.quantile.fit import Fit
-from gibbs.quantile.given import check_given
+from gibbs.quantile.fit_file import Stored
+from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.models import draw_surfaces
 from gibbs.quantile.problem import prepare
-from gibbs.quantile.record import describe
-from gibbs.quantile.resumption import Resumption
+from gibbs.quantile.provenance import describe
+from gibbs.quantile.published import find_prior
 from gibbs.quantile.settings import Settings
-from gibbs.quantile.storage import Stored
 from gibbs.quantile.validation import choose_order
+from gibbs.sampling.checkpoint import Checkpoint
+from gibbs.sampling.posterior import warn_about
 
 
 def smooth(
@@ -65,7 +62,7 @@ def smooth(
         graph: The areas and their neighbours.
         quantiles: Levels between 0 and 1.
         prior: horseshoe, laplace, normal, horseshoe-published, laplace-published, or your own
-            `gibbs.extending.Prior`.
+            `gibbs.model.Prior`, which "module:Name" can stand for.
         order: The paper's k. 0 favours flat patches, 1 and above smoother trends. "auto"
             chooses 0, 1 or 2 by cross-validation.
         chains: Chains for each level, or in all for the joint model.
@@ -93,64 +90,35 @@ def smooth(
 
     Raises:
         InputError: For bad input, or a job that cannot fit, before any sampling.
+
+    >>> import gibbs
+    >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
+    >>> fit = gibbs.smooth(y, gibbs.Graph.chain(8), 0.5, order=0)
+    >>> fit.hot_spots(threshold=3).query("hot")["id"].tolist()
+    ['4', '5', '6', '7']
     """
     shrinkage = find_prior(prior)
     settings = Settings(
-        quantiles, shrinkage.name, order, chains, warmup, draws, thin, seed, standardize,
-        model, intervals, backend, target_ess, max_draws,
+        quantiles=quantiles, prior=shrinkage.name, order=order, chains=chains, warmup=warmup,
+        draws=draws, thin=thin, seed=seed, standardize=standardize, model=model,
+        intervals=intervals, backend=backend, target_ess=target_ess, max_draws=max_draws,
     )  # fmt: skip
     check_backend(backend)
     workers = count_workers(workers)
-    given = check_given(y, graph, covariates, operator, operator_rank)
-    with threadpool_limits(1), _reporter(progress) as report:
+    given = check_inputs(y, graph, covariates, operator, operator_rank)
+    with reporter(progress) as report:
         choice = {}
         if settings.order == "auto":
             settings.order, losses = choose_order(given, shrinkage, settings, workers, report)
             choice = {"order_losses": losses}
-        resumption = Resumption(checkpoint, checkpoint_every, given, settings)
-        problem = prepare(given, settings.order, standardize, resumption.elimination)
-        run = start_run([problem], [settings.seed], len(graph), shrinkage, settings, workers)
-        record = describe(given, problem, shrinkage, settings) | choice
-
-        def fit_so_far(**changes: bool) -> Fit:
-            (draws,) = kept_draws(run, settings)
-            return Fit(Stored(draws, graph, given.observations, record | changes), workers)
-
-        with closing(run.store):
-            try:
-                with resumption.guard(run, problem, report) as between_rounds:
-                    fit = _sample(run, settings, between_rounds, fit_so_far)
-            except KeyboardInterrupt:
-                if not run.kept:
-                    raise
-                fit = fit_so_far(interrupted=True)
-    with suppress(KeyboardInterrupt):  # The diagnostics can wait; the draws must not be lost.
-        for message in fit.warnings:
-            warnings.warn(message, FitWarning, stacklevel=2)
+        data = None if checkpoint is None else fingerprint(given)
+        saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=asdict(settings))
+        problem = prepare(given, settings.order, standardize)
+        (kept,), interrupted = draw_surfaces(
+            [problem], [settings.seed], len(graph), shrinkage, settings,
+            checkpoint=saving, workers=workers, progress=report,
+        )  # fmt: skip
+    record = describe(given, problem, shrinkage, settings) | choice | {"interrupted": interrupted}
+    fit = Fit(Stored(kept, graph, given.observations, record), workers)
+    warn_about([fit])
     return fit
-
-
-def _sample(run: Run, settings: Settings, report: Progress, fit_so_far: Callable[[], Fit]) -> Fit:
-    draws = run.goal or settings.draws
-    while True:
-        run.extend(draws, report)
-        fit = fit_so_far()
-        if settings.target_ess is None or settings.max_draws in (None, draws):
-            return fit
-        shortfall = settings.target_ess / fit._smallest_ess()
-        if shortfall <= 1:
-            return fit
-        # Overshoot a little, since every check costs a pass over all the draws.
-        growth = np.clip(np.nan_to_num(1.1 * shortfall, nan=4), 1.25, 4)
-        draws = min(math.ceil(draws * growth), settings.max_draws or draws)
-
-
-@contextmanager
-def _reporter(progress: bool | Progress) -> Iterator[Progress]:
-    if progress is True:
-        from gibbs.engine.progress import sweep_progress
-
-        with sweep_progress() as report:
-            yield report
-    else:
-        yield progress if callable(progress) else lambda done, total: None

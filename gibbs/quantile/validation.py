@@ -1,27 +1,26 @@
 """Cross-validated pinball loss, with the folds in lanes, and the choice of an order by it."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from gibbs import defaults
-from gibbs.engine.draws import mean_draw
+from gibbs.engine.progress import Progress
 from gibbs.engine.resources import count_workers
-from gibbs.engine.run import Progress
 from gibbs.errors import InputError, warn_of_doubts
 from gibbs.graph import Graph
 from gibbs.graph.checks import whole_number
-from gibbs.priors import Prior, find_prior
-from gibbs.quantile.chains import kept_draws, start_run
-from gibbs.quantile.given import Given, check_given
-from gibbs.quantile.likelihood import pinball
+from gibbs.model import Prior
+from gibbs.model.likelihoods.asymmetric_laplace import pinball
+from gibbs.quantile.inputs import FitInputs, check_inputs
+from gibbs.quantile.models import draw_surfaces
 from gibbs.quantile.problem import prepare, tied_components
+from gibbs.quantile.published import find_prior
 from gibbs.quantile.settings import Settings
+from gibbs.sampling.draws import mean_draw
 
 ORDERS = (0, 1, 2)
 # A posterior mean, averaged again over all areas, needs far fewer sweeps than an interval does.
@@ -50,17 +49,29 @@ def cross_validate(
 ) -> pd.DataFrame:
     """The mean pinball loss on held-out values: columns quantile, loss, se and held_out.
 
-    Each area's values are dealt at random to different folds, and each fold has one chain. The
+    Each area's values are assigned at random to different folds, and each fold has one chain. The
     seed fixes the folds, so calls that share it compare models on the same folds. A value that is
-    alone in its component of the graph is never held out. Other arguments are as in `smooth`.
+    alone in its component of the graph is never held out.
+
+    Args:
+        y: An array (areas, repeats) in the graph's order, or a Series indexed by id.
+        graph: The areas and their neighbours.
+        quantiles: Levels between 0 and 1. The table has a row for each.
+        folds: How many. The other arguments are as in `smooth`.
+
+    >>> import gibbs
+    >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
+    >>> gibbs.cross_validate(y, gibbs.Graph.chain(8), 0.5, order=0)["held_out"].tolist()
+    [120]
     """
     shrinkage, order = find_prior(prior), whole_number(order, "order", 0)
     settings = Settings(
-        quantiles, shrinkage.name, order, 1, warmup, draws, thin, seed, standardize, model
-    )
-    given = check_given(y, graph, covariates, operator, operator_rank)
+        quantiles=quantiles, prior=shrinkage.name, order=order, chains=1, warmup=warmup,
+        draws=draws, thin=thin, seed=seed, standardize=standardize, model=model,
+    )  # fmt: skip
+    given = check_inputs(y, graph, covariates, operator, operator_rank)
     warn_of_doubts(given.doubts)
-    fold = deal(given, whole_number(folds, "folds", 2), settings.seed)
+    fold = assign_folds(given, whole_number(folds, "folds", 2), settings.seed)
     losses = _losses(given, fold, shrinkage, settings, count_workers(workers), lambda *_: None)
     table = pd.DataFrame(losses.T).agg(["mean", "sem"]).T.set_axis(["loss", "se"], axis=1)
     table.insert(0, "quantile", settings.quantiles)
@@ -68,7 +79,7 @@ def cross_validate(
 
 
 def choose_order(
-    given: Given, prior: Prior, settings: Settings, workers: int, progress: Progress
+    given: FitInputs, prior: Prior, settings: Settings, workers: int, progress: Progress
 ) -> tuple[int, dict[str, list[float]]]:
     """The order whose loss, relative to the best at each level, is least; and each one's losses."""
     if given.operator is not None:
@@ -77,7 +88,7 @@ def choose_order(
         settings, chains=1, warmup=_WARMUP, draws=_DRAWS, thin=_THIN, target_ess=None,
         max_draws=None,
     )  # fmt: skip
-    fold = deal(given, _FOLDS, settings.seed)
+    fold = assign_folds(given, _FOLDS, settings.seed)
     losses = np.array([
         _losses(given, fold, prior, replace(brief, order=order), workers, progress).mean(axis=1)
         for order in ORDERS
@@ -87,7 +98,7 @@ def choose_order(
     return best, dict(zip(map(str, ORDERS), losses.tolist(), strict=True))
 
 
-def deal(given: Given, folds: int, seed: int) -> np.ndarray:
+def assign_folds(given: FitInputs, folds: int, seed: int) -> np.ndarray:
     """Each observation's fold. No fold takes all of an area's several values, or a component's."""
     rng, observations = np.random.default_rng(seed), given.observations
     component = tied_components(given)[observations.node]
@@ -107,7 +118,7 @@ def deal(given: Given, folds: int, seed: int) -> np.ndarray:
 
 
 def _losses(
-    given: Given,
+    given: FitInputs,
     fold: np.ndarray,
     prior: Prior,
     settings: Settings,
@@ -116,14 +127,15 @@ def _losses(
 ) -> np.ndarray:
     """As (level, held-out observation)."""
     whole, numbers = prepare(given, settings.order, settings.standardize), range(fold.max() + 1)
-    problems = [
-        replace(whole, y=np.where(fold[whole.source] == k, np.nan, whole.y)) for k in numbers
-    ]
+    folds = np.append(fold[whole.source], np.full(len(whole.y) - len(fold), _NEVER))
+    problems = [replace(whole, y=np.where(folds == k, np.nan, whole.y)) for k in numbers]
     seeds = [settings.seed * len(numbers) + k for k in numbers]
-    run = start_run(problems, seeds, len(given.graph), prior, settings, workers)
-    with closing(run.store), threadpool_limits(1):
-        run.extend(settings.draws, progress)
-        means = np.array([mean_draw(own["theta"]) for own in kept_draws(run, settings)])
+    draws, interrupted = draw_surfaces(
+        problems, seeds, len(given.graph), prior, settings, workers=workers, progress=progress
+    )
+    if interrupted:
+        raise KeyboardInterrupt
+    means = np.array([mean_draw(own["theta"]) for own in draws])
     # In the problem's order, so that the order of the rows cannot change a sum.
     held = whole.source[fold[whole.source] != _NEVER]
     y, node = (column[held] for column in given.observations)

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import gibbs
-from experiments import study as studies
 from gibbs.batch import Batch, Slurm
 from gibbs.batch.slurm import submitted_jobs
+from gibbs.studies import study as studies
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("GIBBS_TEST_SLURM"), reason="needs a Slurm: run under .ci/with-slurm"

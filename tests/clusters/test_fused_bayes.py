@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from gibbs import FitWarning, Graph, InputError
 from gibbs.clusters import fused_bayes
-from gibbs.engine.diagnostics import summarise
+from gibbs.sampling.diagnostics import summarise
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
@@ -203,7 +203,7 @@ def test_the_defaults_converge_on_real_data(name, reference_set):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"prior": "normal"}, "laplace or horseshoe"),
+        ({"prior": "lasso"}, "horseshoe, laplace"),
         ({"fusion": []}, "fusion is empty"),
         ({"sparsity": 0}, "sparsity must be"),
         ({"tail": 0.9}, "tail must be"),

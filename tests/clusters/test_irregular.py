@@ -3,11 +3,11 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
+from gibbs.kernels.scan.periods import best_period
 
 from gibbs import FitWarning, Graph, InputError
 from gibbs.clusters import connected, hierarchical, max_llr
 from gibbs.clusters.scan import irregular
-from kernels.periods import best_period
 
 BEST_KNOWN = [
     ("northeast_breast_cancer", 0.5, 375.539862),

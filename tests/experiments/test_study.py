@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from experiments import study as studies
 from experiments.__main__ import app
-from experiments.additive import additive_quantile
-from experiments.quantile_study.scenarios import NOISE_SDS, POINTS, SCENARIOS, SIGNALS
 from gibbs.cli import run_app
+from gibbs.studies import study as studies
+from gibbs.studies.quantile.additive import additive_quantile
+from gibbs.studies.quantile.scenarios import NOISE_SDS, POINTS, SCENARIOS, SIGNALS
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from gibbs import Graph, InputError, limits
 from gibbs.io.formulas import guard, unguard
 from gibbs.io.geography import GraphOptions
 from gibbs.io.reader import Reader
-from gibbs.io.study import Inputs, read_study
+from gibbs.io.values import Inputs, read_values
 
 TABLE = pd.DataFrame(
     {"id": ["01001", "NA", "新宿 3"], "rate": [1.5, np.nan, -2000.25], "n": [1, 2, 3]}
@@ -122,7 +122,7 @@ def test_the_layer_that_was_read_is_named(tmp_path):
 def study_of(tmp_path, last_row):
     rows = "".join(f"{area},{area + 1},{area}\n" for area in range(12))
     (path := tmp_path / "data.csv").write_text(f"id,y,x\n{rows}{last_row}")
-    return read_study(Inputs(path, "id", ["y"], neighbours=GraphOptions(knn=2, xy=["x", "y"])))
+    return read_values(Inputs(path, "id", ["y"], neighbours=GraphOptions(knn=2, xy=["x", "y"])))
 
 
 @pytest.mark.parametrize("label", ["Total", "GRAND TOTAL", "合計", ""])

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 CALLER = """
-from kernels.jit import kernel, lane_array
-from kernels.lanes import Rows
+from gibbs.kernels.lanes.jit import kernel, lane_array
+from gibbs.kernels.lanes.vectors import Rows
 from callee import number
 
 @kernel
@@ -17,7 +17,7 @@ out = lane_array(1, 2)
 fill(out)
 print(out[0, 0], "cached" if fill._by_width[2].stats.cache_hits else "compiled")
 """
-CALLEE = "from kernels.jit import inline\n@inline\ndef number():\n    return {}\n"
+CALLEE = "from gibbs.kernels.lanes.jit import inline\n@inline\ndef number():\n    return {}\n"
 
 
 @pytest.fixture

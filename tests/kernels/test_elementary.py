@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-
-from kernels import elementary
-from kernels.jit import kernel, lane_array
-from kernels.lanes import Rows
+from gibbs.kernels.lanes import elementary
+from gibbs.kernels.lanes.jit import kernel, lane_array
+from gibbs.kernels.lanes.vectors import Rows
 
 
 @kernel

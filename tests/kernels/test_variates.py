@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from gibbs.kernels.lanes.jit import kernel
+from gibbs.kernels.lanes.vectors import Rows, Streams
+from gibbs.kernels.random import variates
 from scipy import integrate, stats
 
 from gibbs.engine.random import Random
-from kernels import variates
-from kernels.jit import kernel
-from kernels.lanes import Rows, Streams
 
 RARE = 1e-4
 

@@ -8,8 +8,8 @@ from matplotlib.image import imread
 from experiments import application
 from experiments.__main__ import app as experiments_app
 from experiments.cluster_studies import fused
-from experiments.quantile_study.declaration import published
 from gibbs.cli import run_app
+from gibbs.studies.quantile import published
 from paper_figs.__main__ import app as figures_app
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")

@@ -4,12 +4,11 @@ from scipy import stats
 
 import gibbs
 from gibbs import FitWarning, Graph, InputError
-from gibbs.engine.field import Field
+from gibbs import model as gm
 from gibbs.extending import Random, geweke_test
-from gibbs.priors import PRIORS
+from gibbs.model.sweep import Sweep
 from gibbs.quantile import joint
-from gibbs.quantile.prior_check import tree_operator
-from gibbs.quantile.sweep import lane_data
+from gibbs.quantile.published import PRIORS
 
 GRAPH = Graph.lattice(6, 6)
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 6)
@@ -25,24 +24,23 @@ def smooth(y=Y, quantiles=(0.1, 0.5, 0.9), **settings):
 
 def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
     """The last observation is held out. The data come from the priors as they were before."""
-    area, field = np.array([0, 0, 0, 1, 3, 3, 1]), Field(tree_operator(), rank=4)
-    data = lane_data(np.append(np.arange(6.0), np.nan)[:, None], area, [0.0] * 8)
-    inverse = np.linalg.inv(field.operator.toarray())
-    limit = np.full(8, limit)
-    bounds = joint.scale_bounds(data, limit)
+    area, y = np.array([0, 0, 0, 1, 3, 3, 1]), np.append(np.arange(6.0), np.nan)
+    tree = Graph.from_edges([(0, 1), (1, 2), (1, 3)]).difference_operator(0).toarray()
+    operator = np.vstack([tree, np.eye(1, 4)])
+    # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
+    stiff = gm.Term(np.eye(4), operator * 1e4, prior=name)
+    surface = gm.Term(np.eye(4)[area], operator, prior=name)
+    model = gm.Model(joint.LocationScale(y, stiff, limit), intercept=False, surface=surface)
+    bounds = joint.scale_bounds(y[:, None], np.array([model.likelihood.start()[1]]), [limit])
     nugget, precision = joint.NUGGET_PRIOR, joint.PRECISION_PRIOR
 
     def draw_prior(rng, state):
-        for part in (state, state.part("spread_")):
+        for prefix, stiffness in [("surface", 1), ("spread_surface", 1e4)]:
+            part = state.part(f"{prefix}.")
             part.global_variance = rng.standard_cauchy(8) ** 2
-            if name == "horseshoe":
-                part.local_rate = rng.gamma(0.5, size=(4, 8))
-                part.local_precision = rng.gamma(0.5, 1 / part.local_rate)
-            part.contrast = rng.normal(0, np.sqrt(part.global_variance / part.local_precision))
-        state.theta, state.spread_theta = (
-            inverse @ state.contrast,
-            inverse @ state.spread_contrast / 1e4,
-        )
+            PRIORS[name].draw_scales(rng, part)
+            contrast = rng.normal(0, state[f"{prefix}.scale"] * state[f"{prefix}.local_scale"])
+            state[prefix] = np.linalg.solve(operator * stiffness, contrast)
         state.nugget = nugget[1] / rng.gamma(nugget[0], size=8)
         state.log_scale = rng.normal(state.spread_theta, np.sqrt(state.nugget))
         state.scale = bounds[0] + np.minimum(np.exp(state.log_scale), bounds[1])
@@ -54,33 +52,33 @@ def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
         label = (rng.random((6, 1, 8)) > state.error_weight.cumsum(axis=0)[:-1]).sum(axis=1)
         own = label, np.arange(8)
         error = rng.normal(state.error_mean[own], state.error_precision[own] ** -0.5)
-        data.y[:6] = np.maximum(state.theta[area[:6]] + state.scale[area[:6]] * error, limit)
+        cell = state.cell[sweep.rows]
+        sweep.likelihood.y[:] = np.maximum(state.theta[cell] + state.scale[cell] * error, limit)
 
     def statistics(state):
         stray = (state.log_scale - state.spread_theta) / np.sqrt(state.nugget)
+        surface = state.part("surface.")
         return {
             "location": state.theta[0],
-            "tau": state.global_variance,
-            "spread's tau": state.spread_global_variance,
+            "tau": surface.global_variance,
+            "spread's tau": state["spread_surface.scale"],
             "nugget": state.nugget,
-            "stray": np.abs(stray[0]),
-            "unobserved stray": np.abs(stray[2]),
+            "stray": np.abs(stray[state.cell[0]]),
+            "unobserved stray": np.abs(stray[state.spread_cell[2]]),
             "scale": state.scale[0],
-            "roughness": np.sum(state.contrast**2 * state.local_precision, 0)
-            / state.global_variance,
+            "roughness": np.sum(surface.contrast**2 * surface.local_precision, 0)
+            / surface.global_variance,
             "weight": state.error_weight[0],
             "mean": np.abs(state.error_mean[1]),
             "precision": state.error_precision[1:].prod(axis=0),
         }
 
-    # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
-    stiff = Field(tree_operator() * 1e4, rank=4, order=field.order)
     with pytest.MonkeyPatch.context() as patch:
         for constant, value in {"LEVEL_VARIANCE": 1e12, **wrong}.items():
             patch.setattr(joint, constant, value)
         random = Random(0, [(i,) for i in range(8)])
-        blocks = joint.joint_sweep(field, stiff, data, limit, PRIORS[name], random, "builtin")
-        return min(geweke_test(blocks, draw_prior, draw_data, statistics).values())
+        sweep = Sweep([model] * 8, model.layout(~np.isnan(y)), ~np.isnan(y), random, "builtin")
+        return min(geweke_test(sweep.blocks, draw_prior, draw_data, statistics).values())
 
 
 @pytest.mark.parametrize("limit", [-np.inf, 0.0], ids=["continuous", "censored"])

@@ -10,10 +10,11 @@ import pytest
 
 import gibbs
 from gibbs import Graph, InputError
-from gibbs.priors import PRIORS
+from gibbs.quantile.published import PRIORS
 from gibbs.quantile.replicates import smooth_replicates
 from gibbs.quantile.settings import Settings
 
+FIXTURES = Path(__file__).parent / "fixtures"
 GRAPH = Graph.lattice(3, 4)
 Y = np.arange(36.0).reshape(12, 3) % 7
 RUN = {"chains": 3, "warmup": 30, "draws": 40, "thin": 3, "workers": 1}
@@ -40,9 +41,9 @@ def crash_after(sweeps, path, **settings):
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     """Where to checkpoint, with rounds of one kept draw and a save after each."""
-    monkeypatch.setattr("gibbs.engine.run._ROUND_BYTES", 0)
-    monkeypatch.setattr("gibbs.engine.checkpoint._LEAST_WORK_PER_SAVE", 0)
-    monkeypatch.setattr("gibbs.quantile.chains._TOO_SMALL_FOR_THREADS", 0)
+    monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
+    monkeypatch.setattr("gibbs.sampling.checkpoint._LEAST_WORK_PER_SAVE", 0)
+    monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
     return tmp_path / "checkpoint.npz"
 
 
@@ -70,8 +71,8 @@ def test_so_is_one_with_covariates(path, model):
 
 
 def test_resuming_draws_on_disk_after_target_ess_has_extended_the_run(path, backend, monkeypatch):
-    monkeypatch.setattr("gibbs.engine.draws._MOST_IN_MEMORY", 0)
-    monkeypatch.setattr("gibbs.engine.draws._SLAB_BYTES", 9000)
+    monkeypatch.setattr("gibbs.sampling.draws._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("gibbs.sampling.draws._SLAB_BYTES", 9000)
     settings = {"target_ess": 1e4, "max_draws": 70}
     crash_after(170, path, backend=backend, **settings)
     resumed = smooth(checkpoint=path, **settings)
@@ -81,7 +82,7 @@ def test_resuming_draws_on_disk_after_target_ess_has_extended_the_run(path, back
 def test_resuming_does_not_depend_on_choosing_the_same_ordering(path, monkeypatch):
     whole = smooth()
     crash_after(80, path)
-    monkeypatch.setattr("gibbs.engine.field.elimination_order", lambda pattern: np.arange(12))
+    monkeypatch.setattr("gibbs.engine.operator.elimination_order", lambda pattern: np.arange(12))
     np.testing.assert_array_equal(smooth(checkpoint=path).draws, whole.draws)
 
 
@@ -164,18 +165,36 @@ def test_a_full_disk_leaves_the_last_checkpoint_usable(path, file_size_limit):
 
 
 def test_a_joint_checkpoint_of_version_1_still_resumes(path):
-    shutil.copy(Path(__file__).parent / "fixtures" / "joint-checkpoint-v1.npz", path)
+    shutil.copy(FIXTURES / "joint-checkpoint-v1.npz", path)
     fit, first = first_report(path, model="joint", covariates=np.arange(12) ** 2)
     assert first > 36 and np.isfinite(fit.draws).all()
 
 
 def test_checkpoint_version_1_still_resumes(path):
-    shutil.copy(Path(__file__).parent / "fixtures" / "checkpoint-v1.npz", path)
+    shutil.copy(FIXTURES / "checkpoint-v1.npz", path)
     with np.load(path) as stored:
         kept = stored["draws/0"][:, :, :12].reshape(-1, 3, 2, 12).swapaxes(0, 1)
     fit = smooth(checkpoint=path, intervals="posterior")
     assert 0 < kept.shape[1] < fit.draws.shape[1] == 40 and np.isfinite(fit.draws).all()
     np.testing.assert_array_equal(fit.draws[:, : kept.shape[1]], kept)
+
+
+@pytest.mark.parametrize("prior", ["horseshoe-published", "laplace"])
+def test_version_1_continues_from_the_state_that_it_saved(path, prior):
+    """The published sweep is unchanged, so it must give what that release gave in one run."""
+    shutil.copy(FIXTURES / f"{prior}-checkpoint-v1.npz", path)
+    fit, first = first_report(path, prior=prior, intervals="posterior")
+    whole, kept = np.load(FIXTURES / f"{prior}-draws.npy"), (first - 1 - 30) // 3
+    same = kept + 3 if prior.endswith("published") else kept
+    assert 5 < kept < 30
+    np.testing.assert_allclose(fit.draws[:, :same], whole[:, :same], atol=1e-6)
+
+
+def test_version_2_still_resumes(path):
+    shutil.copy(FIXTURES / "checkpoint-v2.npz", path)
+    with np.load(path) as stored:
+        kept = stored["draws/0"][:, :, :12].reshape(-1, 3, 2, 12).swapaxes(0, 1)
+    np.testing.assert_array_equal(smooth(checkpoint=path).draws[:, : kept.shape[1]], kept)
 
 
 def test_data_sets_that_share_lanes_get_the_draws_they_would_get_alone():

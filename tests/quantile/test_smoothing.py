@@ -8,7 +8,7 @@ from scipy import sparse
 import gibbs
 from experiments.held_out import philadelphia
 from gibbs import FitWarning, Graph, InputError
-from gibbs.priors import PRIORS
+from gibbs.quantile.published import PRIORS
 
 GRAPH = Graph.lattice(5, 6)
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::Runt
 
 @pytest.fixture(autouse=True)
 def threads_even_for_small_graphs(monkeypatch):
-    monkeypatch.setattr("gibbs.quantile.chains._TOO_SMALL_FOR_THREADS", 0)
+    monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
 
 
 def smooth(y=Y, graph=GRAPH, **settings):
@@ -47,7 +47,7 @@ def test_the_default_run_converges_without_a_warning():
 @pytest.mark.parametrize("prior", ["horseshoe", "normal"])
 def test_the_numerical_floor_does_not_trap_the_global_scale(prior, monkeypatch):
     # With no signal, τ's posterior is as flat near zero as its prior, so it rarely visits 1e-3.
-    monkeypatch.setattr("gibbs.engine.surface._STIFFNESS_LIMIT", 1e8)
+    monkeypatch.setattr("gibbs.engine.system._STIFFNESS_LIMIT", 1e8)
     fit = smooth(Y - STEP[:, None], quantiles=0.5, prior=prior, chains=8, draws=500, thin=10)
     assert (fit.to_datatree()["posterior"]["global_scale"] < 1e-3).mean() < 0.02
 
@@ -172,7 +172,7 @@ def test_a_hub_is_refused_at_order_one_and_fitted_at_order_zero():
 
 
 def test_too_many_chains_for_memory_are_refused(monkeypatch):
-    monkeypatch.setattr("gibbs.quantile.chains.usable_memory", lambda: 100_000)
+    monkeypatch.setattr("gibbs.sampling.chains.usable_memory", lambda: 100_000)
     with pytest.raises(InputError, match=r"Run at most \d+ at a time"):
         smooth(chains=50)
 

@@ -47,9 +47,9 @@ def test_a_graph_with_no_edges_is_saved(tmp_path):
 
 @pytest.mark.parametrize("settings", KINDS.values(), ids=KINDS)
 def test_draws_on_disk_give_the_same_fit(tmp_path, monkeypatch, settings):
-    monkeypatch.setattr("gibbs.engine.draws._SLAB_BYTES", 3000)
+    monkeypatch.setattr("gibbs.sampling.draws._SLAB_BYTES", 3000)
     in_memory = small_fit(**settings)
-    monkeypatch.setattr("gibbs.engine.draws._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("gibbs.sampling.draws._MOST_IN_MEMORY", 0)
     streamed = small_fit(**settings)
     streamed.save(tmp_path / "fit.nc")
     for fit in (streamed, gibbs.load(tmp_path / "fit.nc")):

@@ -8,8 +8,8 @@ from scipy import stats
 
 import gibbs
 from gibbs import Graph, InputError
-from gibbs.quantile.given import check_given
-from gibbs.quantile.validation import deal
+from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.validation import assign_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH = Graph.lattice(8, 8)
@@ -23,7 +23,7 @@ Y = np.repeat([0.0, 5], 32)[:, None] + NOISE
 def test_folds_in_lanes_agree_with_fitting_each_fold_by_itself(settings):
     small, y, p = Graph.lattice(4, 4), Y[24:40], 0.8
     run = {"warmup": 300, "draws": 2000, "thin": 2, "standardize": False, **settings}
-    fold = deal(check_given(y, small), 3, seed=0).reshape(y.shape)
+    fold = assign_folds(check_inputs(y, small), 3, seed=0).reshape(y.shape)
     residual, error = np.empty(y.shape), 0
     for k in range(3):
         table = gibbs.smooth(np.where(fold == k, np.nan, y), small, p, chains=1, **run).summary()
@@ -39,7 +39,7 @@ def test_folds_in_lanes_agree_with_fitting_each_fold_by_itself(settings):
 def test_no_fold_empties_an_area_with_several_values_or_a_component(counts, folds, seed):
     graph = Graph.from_edges([(0, 1), (2, 3), (3, 4)], ids=range(7))
     node = np.repeat(np.arange(7), [*counts, 4])
-    fold = deal(check_given(pd.Series(np.arange(len(node)), node), graph), folds, seed)
+    fold = assign_folds(check_inputs(pd.Series(np.arange(len(node)), node), graph), folds, seed)
     for k in range(folds):
         assert set(graph.components[node[fold != k]]) == set(graph.components[node])
         assert set(node[fold != k]) >= set(np.flatnonzero(np.bincount(node) > 1))

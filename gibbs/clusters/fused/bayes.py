@@ -1,27 +1,31 @@
 """The Bayesian generalized fused lasso of Masuda and Inoue (2022)."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gibbs import defaults
 from gibbs.clusters.counts import check_counts
-from gibbs.clusters.fused import report
-from gibbs.clusters.fused.chains import Chains
+from gibbs.clusters.fused import tables as fused_tables
 from gibbs.clusters.fused.design import Design, Penalties, penalty_grid
-from gibbs.clusters.fused.sweep import PRIORS
+from gibbs.clusters.fused.grid import fused_model, score_grid, with_penalties
 from gibbs.clusters.result import Clusters, announce, cluster_table
-from gibbs.engine.diagnostics import COLUMNS, summarise
-from gibbs.engine.draws import check_room, slabs
-from gibbs.engine.progress import silent
+from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import count_workers
-from gibbs.engine.run import Progress
-from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within, whole_number
 from gibbs.graph.covariates import doubts_about_covariates
 from gibbs.graph.graph import require_graph
+from gibbs.model.priors import Prior, find_prior
+from gibbs.sampling.checkpoint import Checkpoint
+from gibbs.sampling.convergence import cut_short
+from gibbs.sampling.draws import check_room, slabs
+from gibbs.sampling.model_record import ModelRecord
+from gibbs.sampling.runner import sample
+from gibbs.sampling.settings import RunSettings
 
 CANDIDATES = tuple(10 ** np.arange(-1.5, 2.1, 0.5))  # the paper's Table 5
 CONVERGED_BELOW = 1.1  # the paper's bound on R-hat, by which the grid is sifted
@@ -37,7 +41,7 @@ def fused_bayes(
     population: Any = None,
     expected: Any = None,
     covariates: Any = None,
-    prior: str = "laplace",
+    prior: str | Prior = "laplace",
     fusion: Any = CANDIDATES,
     sparsity: Any = CANDIDATES,
     shrinkage: Any = 1.0,
@@ -47,6 +51,10 @@ def fused_bayes(
     draws: int = 1000,
     thin: int = 1,
     seed: int = 0,
+    target_ess: float | None = None,
+    max_draws: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -55,62 +63,79 @@ def fused_bayes(
     The model is cases ~ Poisson(population · exp(α + β₀ + xβ)), with the prior
     exp(−λ₁ Σ|αᵢ − αⱼ| − λ₂ Σ|αᵢ| − λ₃ Σ|β|), over neighbours i and j and standardised covariates.
 
-    `cases` is an array in the graph's order or a Series indexed by id, with NaN where missing. With
-    a column for each period, in order of time, each area also neighbours its own past and future.
-    `population` or `expected` is the offset; only its proportions matter.
-    `prior` is "laplace", or "horseshoe" for horseshoes of scale 1/λ on the same terms.
-    `fusion`, `sparsity` and `shrinkage` are the candidates for λ₁, λ₂ and λ₃. Every combination
-    gets a third of the sweeps, and the converged one with the least WAIC is then run in full.
-    An area is detected if the lower `tail` point of its effect is above zero.
+    Every combination of the candidates for λ gets a third of the sweeps, and the converged one with
+    the least WAIC is then run in full.
+
+    Args:
+        cases: An array in the graph's order or a Series indexed by id, with NaN where missing. With
+            a column for each period, in order, each area also neighbours its own past and future.
+        graph: The areas and their neighbours.
+        population: The offset, of the same shape or one for each area. Only its proportions matter.
+        expected: Expected counts, in place of `population`.
+        covariates: A DataFrame indexed by id, or an array (areas, covariates).
+        prior: "laplace"; "horseshoe" for horseshoes of scale 1/λ; or any `gibbs.model.Prior`.
+        fusion: The candidates for λ₁. `sparsity` and `shrinkage` are those for λ₂ and λ₃.
+        tail: An area is detected if this lower point of its effect is above zero.
+        chains: This and the later arguments are as in `gibbs.sample`. A `checkpoint` covers the
+            search of the grid too, and `target_ess` applies to the last run.
+
+    >>> from gibbs import Graph, clusters
+    >>> cases = [10, 9, 11, 40, 42, 10, 9, 10]
+    >>> penalties = {"fusion": 1, "sparsity": 3}
+    >>> clusters.fused_bayes(cases, Graph.chain(8), population=[1] * 8, **penalties).members(1)
+    ['3', '4']
     """
     require_graph(graph)
-    if prior not in PRIORS:
-        raise InputError(f"prior must be {' or '.join(PRIORS)}, not {prior!r}.")
-    settings: dict[str, Any] = {
-        "prior": prior,
-        "tail": number_within(tail, "tail", 0, 0.5),
-        "chains": whole_number(chains, "chains", 1),
-        "warmup": whole_number(warmup, "warmup", 0),
-        "draws": whole_number(draws, "draws", 12),
-        "thin": whole_number(thin, "thin", 1),
-        "seed": whole_number(seed, "seed", 0),
-    }
+    local = find_prior(prior)
+    run = RunSettings(
+        chains=chains, warmup=warmup, draws=whole_number(draws, "draws", 12), thin=thin, seed=seed,
+        backend="builtin", target_ess=target_ess, max_draws=max_draws,
+    )  # fmt: skip
+    settings: dict[str, Any] = {"prior": local.name, "tail": number_within(tail, "tail", 0, 0.5)}
+    settings |= {k: v for k, v in run.arguments().items() if k != "backend" and v is not None}
     workers = count_workers(workers)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
     remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
-    settings |= report.candidates(grid)
+    settings |= fused_tables.candidates(grid)
     if not counts.total:  # the intercept's posterior would be improper
-        areas = report.cell_table(counts, 0, dict.fromkeys(_OWN, np.nan))
+        areas = fused_tables.cell_table(counts, 0, dict.fromkeys(_OWN, np.nan))
         nothing = cluster_table([], counts.periods is not None)
         return announce(
             Clusters("fused-bayes", nothing, areas, settings), remarks, counts.study_period
         )
-    check_room(8 * chains * draws * design.field.size)
+    check_room(8 * run.chains * run.draws * design.cells)
 
-    run = Chains(design, prior, chains, warmup, seed, workers)
+    model = fused_model(design, local)
+    data = None if checkpoint is None else ModelRecord.of(model).digest()
+    saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=settings)
+    running: dict[str, Any] = {"checkpoint": saving, "workers": workers, "progress": progress}
     chosen, tables = grid[0], {}
     warnings: list[str] = []
     if len(grid) > 1:
-        tables["grid"] = scores = run.score(grid, draws * thin // _SEARCH_SHARE, progress)
+        sweeps = run.draws * run.thin // _SEARCH_SHARE
+        tables["grid"] = scores = score_grid(model, design, grid, run, sweeps=sweeps, **running)
         chosen, warnings = _choose(scores)
-    sample = run.sample(chosen, draws, thin, progress)
+    posterior = sample(with_penalties(model, chosen), **run.arguments(), **running, warn=False)
+    if posterior.interrupted:
+        raise KeyboardInterrupt
 
-    n = design.cells
-    effects, slopes = sample[:, :, :n], sample[:, :, n + 1 :] / design.spreads
-    columns = _effect_columns(effects, workers)
+    kept, slopes = posterior.draws, np.empty(0)
+    columns = _effect_columns(kept["effect"], posterior.summary("effect"))
+    if "coefficient" in kept:
+        summary = posterior.summary("coefficient").rename_axis("covariate")
+        tables["coefficients"], slopes = summary.reset_index(), summary["mean"].to_numpy()
     detected = columns.pop("below") < tail
-    table, labels = report.number_clusters(design, detected, sample[:, :, n + 1 :].mean((0, 1)))
-    kept = {"effect": effects, "intercept": np.array(sample[:, :, n])}
-    if slopes.size:
-        kept["coefficient"] = slopes
-        summary = pd.DataFrame(summarise(slopes), design.covariates.columns, COLUMNS)
-        tables["coefficients"] = summary.rename_axis("covariate").reset_index()
-    areas = report.cell_table(counts, labels, columns)
+    table, labels = fused_tables.number_clusters(design, detected, slopes * design.spreads)
+    if run.target_ess:
+        ess = posterior.summary()["ess"].min()
+        warnings += cut_short(len(kept["effect"][0]), ess, run.target_ess, interrupted=False)
+    areas = fused_tables.cell_table(counts, labels, columns)
     result = Clusters(
         "fused-bayes", table, areas, settings, chosen._asdict(), tables,
-        [report.NO_TEST], [*warnings, *_unconverged(areas, tables)], kept,
+        [fused_tables.NO_TEST], [*warnings, *_unconverged(areas, tables)], kept,
+        posterior=posterior,
     )  # fmt: skip
     return announce(result, remarks, counts.study_period)
 
@@ -120,7 +145,7 @@ def _choose(scores: pd.DataFrame) -> tuple[Penalties, list[str]]:
     overall = scores["waic"].idxmin()
     best = scores["waic"][converged].idxmin() if converged.any() else overall
     chosen = Penalties(*map(float, scores.loc[best, list(Penalties._fields)]))
-    warnings = list(report.grid_edges(scores, chosen, "WAIC"))
+    warnings = list(fused_tables.grid_edges(scores, chosen, "WAIC"))
     if chosen.sparsity == scores["sparsity"].min() < scores["sparsity"].max():
         warnings.append(
             "WAIC cannot see the level of the background, which only the sparsity penalty fixes. "
@@ -140,8 +165,8 @@ def _choose(scores: pd.DataFrame) -> tuple[Penalties, list[str]]:
     return chosen, warnings
 
 
-def _effect_columns(effects: np.ndarray, workers: int) -> dict[str, np.ndarray]:
-    mean, sd, lower, upper, ess, rhat = summarise(effects, workers).T
+def _effect_columns(effects: np.ndarray, summary: pd.DataFrame) -> dict[str, np.ndarray]:
+    mean, sd, lower, upper, ess, rhat = summary.to_numpy().T
     median, below = np.empty((2, effects.shape[2]))
     for part, slab in slabs(effects, axis=2):
         median[part], below[part] = np.median(slab, axis=(0, 1)), np.mean(slab <= 0, axis=(0, 1))

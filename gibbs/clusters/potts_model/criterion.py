@@ -10,8 +10,9 @@ from scipy.sparse import csgraph
 from gibbs.engine.ordering import index_arrays
 from gibbs.errors import InputError
 from gibbs.graph import Graph
-from kernels import network, potts
-from kernels.network import Network
+from gibbs.kernels.potts import criterion as potts
+from gibbs.kernels.scan import network
+from gibbs.kernels.scan.network import Network
 
 _MOST_PAIRS = 50_000_000
 

@@ -13,16 +13,15 @@ from gibbs.clusters.potts_model.criterion import Landscape
 from gibbs.clusters.potts_model.evolution import MOST_GENERATIONS, Outcome, evolve
 from gibbs.clusters.potts_model.lengths import edge_lengths
 from gibbs.clusters.result import Clusters, announce, cluster_table
-from gibbs.engine.progress import silent
+from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import count_workers
-from gibbs.engine.run import Progress
 from gibbs.engine.threads import in_threads
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within, whole_number
 from gibbs.graph.graph import require_graph
 from gibbs.graph.screening import codes_in_areas, readers_remarks
-from kernels.potts import Model
+from gibbs.kernels.potts.criterion import Model
 
 # What it costs a typical area to differ from all its neighbours. With ICL's charge for a cluster,
 # a lone area must then be about four standard deviations high, which noise rarely is.
@@ -55,13 +54,23 @@ def potts(
 ) -> Clusters:
     """Divide a map of densities into a background and higher clusters, each with its own mean.
 
-    `values` is an array in the graph's order or a Series indexed by id, with NaN where missing.
-    Edges get their length d from `coordinates` (in km, with `lonlat`), or from `lengths`: one for
-    each of `graph.edges`, or a DataFrame of two ids and a length, such as a travel time.
-    Neighbours with one label gain `alpha`/2d². A cluster may have gaps of up to `reach`, the
-    paper's l_d. Both adapt to the map's spacing by default; `alpha="estimate"` takes it from the
-    data, by pseudo-likelihood. Together, clusters hold at most `max_share` of the areas.
-    The genetic algorithm runs `restarts` times with this many `individuals`, and the best is kept.
+    Args:
+        values: An array (areas,) in the graph's order or a Series indexed by id. NaN is missing.
+        graph: The areas and their neighbours.
+        coordinates: (areas, 2), from which edges get their length d: in km, with `lonlat`.
+        lengths: In their place, one for each of `graph.edges`, or a DataFrame of two ids and a
+            length, such as a travel time.
+        alpha: Neighbours with one label gain `alpha`/2d². By default it adapts to the map's
+            spacing, and "estimate" takes it from the data, by pseudo-likelihood.
+        reach: The widest gap within a cluster, the paper's l_d. By default it adapts too.
+        max_share: The most of the areas that the clusters hold together.
+        restarts: Runs of the genetic algorithm, of which the best is kept.
+        individuals: In each generation.
+
+    >>> from gibbs import Graph, clusters
+    >>> values = [1.0, 1.1, 0.9, 5.0, 5.1, 1.0, 0.9, 1.1]
+    >>> clusters.potts(values, Graph.chain(8), lengths=np.ones(7)).members(1)
+    ['3', '4']
     """
     require_graph(graph)
     densities = _check_values(values, graph)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels import potts, potts_search
+from gibbs.kernels.potts import criterion as potts
+from gibbs.kernels.potts import search as potts_search
 
 MOST_GENERATIONS = 500
 _SETTLED_WITHIN, _SETTLED_FOR = 0.01, 5

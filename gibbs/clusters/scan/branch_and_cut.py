@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gibbs.clusters.scan.relaxation import Relaxation, Solution, Unsolved
-from kernels.connected_sets import Map, Rules, anneal
+from gibbs.kernels.scan.connected_sets import Map, Rules, anneal
 
 TOLERANCE = 1e-6  # on the statistic, for a proof
 _EXPECTED, _EXCESS, _CASES = np.array([[1.0, 0], [0, 1], [1, 1]])

@@ -8,13 +8,13 @@ import numpy as np
 
 from gibbs.clusters.counts import Counts
 from gibbs.clusters.result import Window
-from gibbs.clusters.scan.report import Limits
+from gibbs.clusters.scan.results import Limits
 from gibbs.engine.ordering import index_arrays
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within
-from kernels import connected_sets, hierarchy
-from kernels.connected_sets import Map, Rules
-from kernels.periods import best_period
+from gibbs.kernels.scan import connected_sets, hierarchy
+from gibbs.kernels.scan.connected_sets import Map, Rules
+from gibbs.kernels.scan.periods import best_period
 
 _ROUNDS, _MOST_ALTERNATIONS = 20, 5
 

@@ -9,10 +9,9 @@ from gibbs.clusters.counts import check_counts
 from gibbs.clusters.result import Clusters, announce
 from gibbs.clusters.scan.heuristic import Best, Search
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
-from gibbs.clusters.scan.report import Found, check_limits, refuse_time, scan_result
+from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
 from gibbs.clusters.scan.unconnected import best_subset, check_case_count, count_notes
-from gibbs.engine.progress import silent
-from gibbs.engine.run import Progress
+from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within, whole_number
@@ -45,11 +44,21 @@ def connected(
 ) -> Clusters:
     """The connected set with the highest likelihood ratio (Murray, Grubesic and Wei 2014).
 
-    The `statistic` is the log ratio less `compactness` for each edge that leaves the set. With
-    `case_count`, the set holds exactly that many cases. Each cluster has a `bound` that no set
-    exceeds, the relative `gap` to it, and whether it is `proven` best. After `time_limit` seconds
-    on a cluster, the best so far is returned. Further clusters are the best among the areas left.
-    The other arguments are those of `circular`.
+    Each cluster has a `bound` that no set exceeds, the relative `gap` to it, and whether it is
+    `proven` best. Further clusters are the best among the areas left.
+
+    Args:
+        cases: An array (areas,) in the graph's order, or a Series indexed by id.
+        graph: The areas and their neighbours.
+        case_count: The set holds exactly so many cases.
+        compactness: The `statistic` is the log ratio less this for each edge that leaves the set.
+        time_limit: Seconds on a cluster, after which the best so far is returned. The other
+            arguments are those of `circular`.
+
+    >>> from gibbs import Graph, clusters
+    >>> cases = [10, 9, 11, 40, 42, 10, 9, 10]
+    >>> clusters.connected(cases, Graph.chain(8), population=[100] * 8, replicates=9).members(1)
+    ['3', '4']
     """
     from gibbs.clusters.scan.branch_and_cut import Solver
 
@@ -122,10 +131,20 @@ def hierarchical(
 ) -> Clusters:
     """Connected areas and a run of periods, by the search of Inoue, Kasuya and Watanabe.
 
-    Candidates merge in random groups of one and up to `max_neighbors` others. With `refine`, the
-    result is then improved by local moves that can bridge areas with no cases. The best of
-    `restarts` searches is kept: by default three, or one without `refine`. The search as published
-    is `refine=False, max_share=1`. The other arguments are those of `circular` and `connected`.
+    The search as published is `refine=False, max_share=1`.
+
+    Args:
+        cases: An array (areas,) or (areas, periods) in the graph's order, or a table indexed by id.
+        graph: The areas and their neighbours.
+        max_neighbors: Candidates merge in random groups of one and up to so many others.
+        refine: Improve the result by local moves, which can bridge areas with no cases.
+        restarts: Searches, of which the best is kept: by default three, or one without `refine`.
+            The other arguments are those of `circular` and `connected`.
+
+    >>> from gibbs import Graph, clusters
+    >>> cases = [10, 9, 11, 40, 42, 10, 9, 10]
+    >>> clusters.hierarchical(cases, Graph.chain(8), population=[100] * 8, replicates=9).members(1)
+    ['3', '4']
     """
     require_graph(graph)
     test = MonteCarlo.check(replicates, seed, workers, progress)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gibbs.clusters.counts import Counts
+from gibbs.engine.progress import Progress
 from gibbs.engine.resources import count_workers, usable_memory
-from gibbs.engine.run import Progress
 from gibbs.engine.threads import in_threads
 from gibbs.graph.checks import whole_number
 

@@ -14,9 +14,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from kernels.connected_sets import Map, Rules
-from kernels.flows import starved_set
-from kernels.likelihood_ratio import excess_ratio
+from gibbs.kernels.scan.connected_sets import Map, Rules
+from gibbs.kernels.scan.flows import starved_set
+from gibbs.kernels.scan.likelihood_ratio import excess_ratio
 
 MOST_CORNERS = 8
 _VIOLATION, _CREEP = 1e-3, 1e-6

@@ -9,10 +9,9 @@ import pandas as pd
 from gibbs.clusters.counts import Counts, check_counts
 from gibbs.clusters.result import Clusters, announce
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
-from gibbs.clusters.scan.report import Limits, check_limits, scan_result
+from gibbs.clusters.scan.results import Limits, check_limits, scan_result
 from gibbs.clusters.scan.windows import Scan, Shape
-from gibbs.engine.progress import silent
-from gibbs.engine.run import Progress
+from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError
 from gibbs.graph.checks import number_within, whole_number
 from gibbs.graph.coordinates import located, on_unit_sphere
@@ -41,14 +40,28 @@ def circular(
 ) -> Clusters:
     """Kulldorff's (1997) Poisson scan, with circles around each area.
 
-    `coordinates` is an (areas, 2) array or a DataFrame indexed by id: planar, or with `lonlat`
-    longitude and latitude, for great-circle distance. A GeoSeries gives its centroids. `cases` is
-    an array in the same order or a Series indexed by id, with NaN where missing. With a column for
-    each period, in order of time, the windows are cylinders; if the columns are dates, exposure
-    follows their lengths. `population` or `expected` matters only in its proportions.
-    `rates` is "high" or "low". A cluster holds at most `max_share` of the population and
-    `max_size` areas, and lasts at most `max_duration` of the periods. Up to `max_clusters` that
-    share no area are returned, each with a p-value from `replicates` maps that have no cluster.
+    Args:
+        cases: An array in the order of `coordinates` or a Series indexed by id, with NaN where
+            missing. With a column for each period, in order of time, the windows are cylinders. If
+            the columns are dates, exposure follows their lengths.
+        coordinates: An array (areas, 2) or a DataFrame indexed by id. A GeoSeries gives centroids.
+        population: The people at risk. Only its proportions matter.
+        expected: Expected counts, in place of `population`.
+        lonlat: The coordinates are longitude and latitude, and distance is great-circle.
+        rates: "high" or "low".
+        max_share: The most of the population that a cluster may hold.
+        max_size: The most areas.
+        max_duration: The largest share of the periods.
+        max_clusters: How many to return, at most. They share no area.
+        replicates: Maps with no cluster, from which each p-value comes.
+        seed: Fixes those maps.
+        workers: Threads; by default, one for each usable core.
+        progress: A function of (steps made, steps planned).
+
+    >>> from gibbs import clusters
+    >>> cases, places = [10, 9, 11, 40, 42, 10, 9, 10], [(x**2, 500) for x in range(20, 28)]
+    >>> clusters.circular(cases, places, population=[100] * 8).members(1)
+    ['3', '4']
     """
     test = MonteCarlo.check(replicates, seed, workers, progress)
     counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
@@ -78,11 +91,19 @@ def elliptic(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
-    """The elliptic scan of Kulldorff, Huang, Pickle and Duczmal (2006). See `circular`.
+    """The elliptic scan of Kulldorff, Huang, Pickle and Duczmal (2006).
 
-    An axis ratio s above 1 is tried at 3s angles, rounded down, from the x axis. The `statistic`
-    that ranks and tests a window is its log likelihood ratio times (4s / (s + 1)²)^`penalty`.
     Longitude and latitude are first projected to a plane, with east as x.
+
+    Args:
+        axis_ratios: The shapes. A ratio s above 1 is tried at 3s angles, rounded down.
+        penalty: The `statistic` that ranks and tests a window is its log likelihood ratio times
+            (4s / (s + 1)²) to this power. The other arguments are those of `circular`.
+
+    >>> from gibbs import clusters
+    >>> cases, places = [10, 9, 11, 40, 42, 10, 9, 10], [(x**2, 500) for x in range(20, 28)]
+    >>> clusters.elliptic(cases, places, population=[100] * 8).members(1)
+    ['3', '4']
     """
     test = MonteCarlo.check(replicates, seed, workers, progress)
     counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)

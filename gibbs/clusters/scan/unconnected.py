@@ -8,14 +8,13 @@ import pandas as pd
 from gibbs.clusters.counts import Counts, check_counts
 from gibbs.clusters.result import Clusters, Window, announce
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
-from gibbs.clusters.scan.report import Found, check_limits, refuse_time, scan_result
-from gibbs.engine.progress import silent
+from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
+from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import gigabytes, usable_memory
-from gibbs.engine.run import Progress
 from gibbs.errors import InputError
 from gibbs.graph.checks import real_numbers, whole_number
 from gibbs.graph.ids import node_ids
-from kernels import knapsack
+from gibbs.kernels.scan import knapsack
 
 
 def max_llr(
@@ -32,8 +31,15 @@ def max_llr(
 ) -> Clusters:
     """The set of areas with the highest likelihood ratio, exactly, wherever they lie.
 
-    With `case_count`, the set holds exactly that many cases. The other arguments are those of
-    `circular`. The replicates get the same exact search.
+    The replicates get the same exact search.
+
+    Args:
+        cases: An array (areas,), or a Series indexed by id.
+        case_count: The set holds exactly so many cases. Other arguments are as in `circular`.
+
+    >>> from gibbs import clusters
+    >>> clusters.max_llr([10, 40, 11, 9, 42], population=[100] * 5, replicates=9).members(1)
+    ['1', '4']
     """
     test = MonteCarlo.check(replicates, seed, workers, progress)
     named = cases.index if isinstance(cases, pd.Series | pd.DataFrame) else None

@@ -10,9 +10,9 @@ import numpy as np
 from gibbs.clusters.counts import Counts
 from gibbs.clusters.result import Window
 from gibbs.clusters.scan.monte_carlo import MonteCarlo, null_cases
-from gibbs.clusters.scan.report import Found, Limits
+from gibbs.clusters.scan.results import Found, Limits
 from gibbs.engine.threads import in_threads
-from kernels import windows
+from gibbs.kernels.scan import windows
 
 _DISTANCES_AT_ONCE, _REPLICATE_BYTES, _LANES = 1_000_000, 256_000_000, 128
 _SAME_DISTANCE = 1e-9
@@ -80,7 +80,7 @@ class Scan:
         return self._apart(scores, best, max_clusters), maxima
 
     def _nested(self, shape: Shape, centres: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The arguments `order`, `lengths` and `closes` of `kernels.windows`.
+        """The arguments `order`, `lengths` and `closes` of `gibbs.kernels.scan.windows`.
 
         Areas at one distance enter together, so the order of the rows never matters.
         """

@@ -1,0 +1,34 @@
+"""A new prior on τ: the penalised-complexity prior of Simpson and others (2017).
+
+It is exponential, and is set by saying how unlikely it is that τ exceeds a bound.
+"""
+
+import numpy as np
+
+import gibbs
+from gibbs import model as gm
+
+
+class PenalisedComplexity(gm.ScalePrior):
+    def __init__(self, bound: float, chance: float) -> None:
+        self.rate = -np.log(chance) / bound
+
+    def log_density(self, scale: np.ndarray) -> np.ndarray:
+        return -self.rate * scale
+
+
+def disease_map(cases: np.ndarray, graph: gibbs.Graph) -> gm.Model:
+    scale = PenalisedComplexity(bound=0.5, chance=0.01)
+    space = gm.Field(graph, order=0, prior="normal", scale=scale)
+    return gm.Model(gm.Poisson(cases, expected=20), space=space)
+
+
+if __name__ == "__main__":
+    verdict = gm.check(disease_map(np.ones(4), gibbs.Graph.lattice(2, 2)), restarts=100)
+    assert not verdict.failed, verdict
+
+    log_risk = np.sin(np.indices((8, 8)).sum(axis=0).ravel() / 3) / 2
+    cases = np.random.default_rng(0).poisson(20 * np.exp(log_risk))
+    posterior = gibbs.sample(disease_map(cases, gibbs.Graph.lattice(8, 8)))
+    print(posterior.summary("space.scale"))
+    assert np.abs(posterior.summary("predictor")["mean"] - log_risk).mean() < 0.15

@@ -1,0 +1,67 @@
+"""Running the benchmark's parts, and writing what they measure."""
+
+import json
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from experiments import reference
+from experiments.benchmark import (
+    count_models,
+    detectors,
+    fused,
+    jobs,
+    mixing,
+    presets,
+    reading,
+    sweeps,
+)
+from experiments.benchmark.plot import draw
+from experiments.benchmark.timing import Row
+from gibbs import FitWarning, InputError
+from gibbs.atomic import atomic_path
+from gibbs.engine.backends import why_no_cholmod
+from gibbs.studies.markdown import markdown_table
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        sweeps.sweeps, sweeps.profile, sweeps.scaling, sweeps.cores, sweeps.backends,
+        jobs.shell, jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
+        fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
+        detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
+        count_models.models_nuts, presets.presets,
+    )
+}  # fmt: skip
+
+
+def _obstacle(name: str) -> str | None:
+    if name in ("sweeps", "backends", "mixing"):
+        return why_no_cholmod()
+    if name.endswith("nuts") and not find_spec("numpyro"):
+        return 'it needs pip install ".[benchmark]"'
+    if name in ("defaults", "proofs", "models_nuts") and not reference.available():
+        return f"{reference.VARIABLE} is not set"
+    return None
+
+
+def main(names: list[str] | None, out: Path) -> None:
+    if unknown := set(names or ()) - set(PARTS):
+        raise InputError(f"There is no part {min(unknown)!r}. Choose from: {', '.join(PARTS)}.")
+    out.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", FitWarning)
+    results: dict[str, list[Row]] = {}
+    for name in names or PARTS:
+        print(f"\n## {name}: {' '.join(str(PARTS[name].__doc__).split())}\n", flush=True)
+        if obstacle := _obstacle(name):
+            print(f"Skipped: {obstacle}.")
+            continue
+        with threadpool_limits(1):
+            results[name] = list(PARTS[name]())
+        print(markdown_table(results[name]), flush=True)
+        with atomic_path(out / "benchmark.json") as partial:
+            partial.write_text(json.dumps(results, indent=1, ensure_ascii=False), "utf-8")
+    if "mixing" in results and "profile" in results:
+        draw(results, out / "benchmark.png")

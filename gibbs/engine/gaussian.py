@@ -1,0 +1,42 @@
+"""The draw of a whole group of coefficients, where the likelihood is Gaussian given its latents."""
+
+from collections.abc import Callable
+
+from gibbs.engine.operator import Csr
+from gibbs.engine.system import Candidate, System
+from gibbs.kernels.linalg import gaussian_field
+
+OVERRELAXATION = -0.8
+
+
+def gaussian_draw(
+    system: System, design: Csr | None, correlation: float, collapse_every: int
+) -> Callable[[], None]:
+    """A negative `correlation` overrelaxes the draw. `design` takes all of θ to the predictors.
+
+    On every `collapse_every`-th sweep, a global scale takes a Metropolis step with θ integrated
+    out, at the price of a second factorisation.
+    """
+    state, current = system.state, system.current
+    streams, dispersion = state.random.streams, state.dispersion
+
+    def draw(candidate: Candidate) -> None:
+        gaussian_field.add_noise(
+            streams, candidate.whitened, current.whitened, dispersion, correlation, candidate.change
+        )
+        system.factor.solve_backward(candidate.change)
+
+    def update() -> None:
+        system.factorise(current)
+        draw(current)
+        if (scale := system.due(collapse_every)) is not None:
+            system.propose(scale)
+            draw(system.proposed)
+            system.accept_or_reject(scale)
+        system.apply()
+        if design is not None:
+            gaussian_field.follow_predictor(
+                state.theta, *design, state.data_precision, state.predictor, state.data_gradient
+            )
+
+    return update

@@ -1,0 +1,174 @@
+"""Everything that a smoothing run needs, read from its files and checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gibbs.errors import Doubt, InputError, examples
+from gibbs.graph import Graph
+from gibbs.graph.ids import positions_among
+from gibbs.graph.screening import mark_screened
+from gibbs.io.areas import Areas, read_areas
+from gibbs.io.geography import Geography, GraphOptions, read_geography
+from gibbs.io.locations import Locations
+from gibbs.io.reader import Reader
+from gibbs.io.totals import check_added_columns
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The flags of the same names."""
+
+    data: Path
+    id: str
+    value: Sequence[str]
+    per: str | None = None
+    transform: str | None = None
+    areas: Path | None = None
+    neighbours: GraphOptions = field(default_factory=GraphOptions)
+    covariates: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class AreaValues:
+    y: pd.Series  # the values that exist, indexed by id
+    graph: Graph
+    geography: Geography
+    label: str  # what y measures
+    notes: tuple[str, ...]
+    covariates: pd.DataFrame | None = None  # indexed by id
+
+    @property
+    def locations(self) -> Locations | None:
+        return self.geography.locations
+
+    @property
+    def unobserved(self) -> list[str]:
+        observed = set(self.y.index.unique())
+        return [area for area in self.graph.ids if area not in observed]
+
+
+def read_values(
+    inputs: Inputs, reader: Reader | None = None, *, coverage: bool = True
+) -> AreaValues:
+    """Join long or wide data to a graph. With `coverage`, note islands and areas with no data."""
+    if inputs.transform not in (None, "log1p"):
+        raise InputError(f"--transform must be log1p, or left out, not {inputs.transform!r}.")
+    reader = reader or Reader()
+    with reader.noting_errors():
+        return _assemble(inputs, reader, coverage)
+
+
+def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
+    shared = [*filter(None, [inputs.per]), *inputs.covariates, *inputs.neighbours.columns]
+    areas = read_areas(
+        reader, inputs.data, inputs.areas, inputs.id, inputs.value, shared, measured=inputs.value
+    )
+    values, label = measured_values(areas, inputs)
+    geography = read_geography(areas, inputs.neighbours, reader)
+    graph = geography.graph
+    assert graph is not None
+    covariates = areas.columns(areas.regroup(inputs.covariates)) if inputs.covariates else None
+    positions = positions_among(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
+    del areas  # the file's cells take more memory than what follows
+    y, observed = _in_order(values, positions, graph)
+    mark_screened(y, [note for note in reader.notes if isinstance(note, Doubt)])
+    notes = (*reader.notes, *(_coverage_notes(observed, graph) if coverage else ()))
+    return AreaValues(y, graph, geography, label, notes, covariates)
+
+
+def _in_order(
+    values: np.ndarray, positions: np.ndarray, graph: Graph
+) -> tuple[pd.Series, np.ndarray]:
+    """The values that exist, and which areas have any.
+
+    They are sorted, so that a seed gives the same draws whatever the order of the rows.
+    """
+    known = ~np.isnan(values)
+    positions = np.broadcast_to(positions[:, None], known.shape)[known]
+    values = values.ravel() if known.all() else values[known]
+    # Two plain sorts take a third of the time of np.lexsort.
+    by_value = np.argsort(values)
+    zeros = np.count_nonzero(values < 0), np.count_nonzero(values <= 0)
+    by_value[slice(*zeros)].sort()  # 0 and -0 keep their order, which a checkpoint's digest sees
+    values, keys = values[by_value], positions[by_value].astype(np.int64)
+    del by_value
+    keys <<= 32
+    keys |= np.arange(len(keys), dtype=np.int32)
+    keys.sort()
+    keys &= 0xFFFFFFFF
+    values, counts = values[keys], np.bincount(positions, minlength=len(graph))
+    del keys
+    ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
+    return pd.Series(values, ids, copy=False), counts > 0
+
+
+def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
+    """The values after --per and --transform, as (rows of DATA, columns), and what they measure."""
+    columns = areas.regroup(inputs.value)
+    values = _values(areas, columns)
+    label = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
+    if inputs.per is not None:
+        values, label = _divide(values, areas, inputs.per), f"{label} / {inputs.per}"
+    if inputs.transform:
+        values, label = _log1p(values, areas), f"log(1 + {label})"
+    return values, label
+
+
+def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:
+    """Shape (rows of DATA, columns)."""
+    data = areas.data
+    names = pd.Index([data.names[data.position(name)] for name in (data.key, *columns)])
+    if names.has_duplicates:
+        raise InputError(
+            f"--id and --value name column {names[names.duplicated()][0]!r} twice. Name it once."
+        )
+    values = np.column_stack([data.measurements(name) for name in columns])
+    check_added_columns(data, columns, values, "--value")
+    if np.isnan(values).all():
+        raise InputError(
+            f"There are no data: every value of {examples(columns)} in {data.path} is missing. "
+            "Check --value."
+        )
+    return values
+
+
+def _divide(values: np.ndarray, areas: Areas, per: str) -> np.ndarray:
+    divisor = areas.by_row(per)
+    usable = divisor > 0
+    refused = ~usable & ~np.isnan(values).all(axis=1)
+    if refused.any():
+        row = int(refused.argmax())
+        area = areas.ids[areas.of_row[row]]
+        found = "missing" if np.isnan(divisor[row]) else f"{divisor[row]:g}"
+        raise InputError(
+            f"--per {per} must be positive wherever there is a value, but is {found} for area "
+            f"{area!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in "
+            f"all). Correct it in {areas.holder(per).path}, or leave those values empty."
+        )
+    return values / np.where(usable, divisor, np.nan)[:, None]
+
+
+def _log1p(values: np.ndarray, areas: Areas) -> np.ndarray:
+    if (values <= -1).any():
+        row, column = np.argwhere(values <= -1)[0]
+        raise InputError(
+            f"--transform log1p needs values above -1, but {areas.data.place(row)}, gives "
+            f"{values[row, column]:g}. If that is a code for a missing value, give it to --missing."
+        )
+    return np.log1p(values)
+
+
+def _coverage_notes(observed: np.ndarray, graph: Graph) -> list[str]:
+    groups = {
+        "have no data": [graph.ids[area] for area in np.flatnonzero(~observed)],
+        "have no neighbours and are fitted as islands": list(graph.islands),
+    }
+    return [
+        f"{len(members):,} of {len(graph.ids):,} areas {what}: {examples(members)}."
+        for what, members in groups.items()
+        if members
+    ]

@@ -1,0 +1,84 @@
+"""The negative binomial likelihood, for counts that vary more than Poisson's."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gibbs.engine.blocks import State
+from gibbs.kernels.likelihoods import (
+    negative_binomial,
+)
+from gibbs.model.lanes import each_lane
+from gibbs.model.likelihoods.by_density import ByDensity
+from gibbs.model.likelihoods.poisson import COUNT_INFORMATION, CountLikelihood, draw_poisson
+from gibbs.model.likelihoods.steps import (
+    Observed,
+    Steps,
+    scale_block,
+)
+from gibbs.model.priors.scales import (
+    HalfNormal,
+    adapt,
+    metropolis,
+)
+
+
+class NegativeBinomial(CountLikelihood):
+    """Counts with mean μ = `expected`·exp(η) and variance μ + (κμ)², where η is the predictor.
+
+    κ is the variable `overdispersion`: the coefficient of variation of each count's own rate. Other
+    programs' size, or concentration, is 1/κ².
+
+    Args:
+        cases: (observations,), whole numbers, with NaN where missing.
+        expected: (observations,), or one number: the offset, such as expected cases or people.
+        overdispersion: The prior for κ, or its known value. By default, `HalfNormal(1)`.
+
+    >>> from gibbs import model as gm
+    >>> gm.NegativeBinomial([3, 0, 40], expected=[2.5, 1.0, 6.1])
+    <NegativeBinomial of 3 values: overdispersion ~ HalfNormal(1)>
+    """
+
+    compiled = True
+
+    def __init__(self, cases: Any, *, expected: Any = 1.0, overdispersion: Any = None) -> None:
+        prior = HalfNormal() if overdispersion is None else overdispersion
+        super().__init__(cases, expected, overdispersion=prior)
+
+    def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
+        y, size, mean = self.y, state.overdispersion**-2, self.expected * np.exp(predictor)
+        ways = -special.betaln(y + 1, size) - np.log(y + size)
+        return ways + special.xlogy(y, mean / (mean + size)) - size * np.log1p(mean / size)
+
+    def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
+        size = state.overdispersion**-2
+        own_rate = rng.gamma(size, 1 / size, predictor.shape)
+        return draw_poisson(rng, self.expected * np.exp(predictor) * own_rate)
+
+    def steps(self, observed: Observed) -> Steps:
+        prior, data = self.scales["overdispersion"], (self.y, self.expected, observed.cell)
+        slope = observed.zeros()
+
+        def expand(state: State, predictor: np.ndarray, *out: np.ndarray) -> None:
+            negative_binomial.expand(predictor, *data, state.overdispersion, *out)
+
+        def update(state: State) -> None:
+            def log_likelihood(value: np.ndarray) -> np.ndarray:
+                total = np.empty_like(value)
+                negative_binomial.expand(state.predictor, *data, value, total, slope, slope[:0])
+                negative_binomial.add_normaliser(self.y, value, total)
+                return total
+
+            step = state.overdispersion_step
+            state.overdispersion, accepted = metropolis(
+                prior, log_likelihood, state.overdispersion, step, state.random, tries=2
+            )
+            adapt(step, accepted, state.tuning)
+
+        return Steps(
+            after=[scale_block("overdispersion", prior, update, {"overdispersion_step": 0.3})],
+            expand=expand,
+            propose=ByDensity(self).proposal(observed),
+            information=each_lane(COUNT_INFORMATION, observed.width),
+        )

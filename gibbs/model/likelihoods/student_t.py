@@ -1,0 +1,69 @@
+"""Student's t likelihood, for values with outliers."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gibbs.engine.blocks import Block, State
+from gibbs.graph.checks import number_within
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.likelihoods import (
+    normal_data,
+)
+from gibbs.model.lanes import each_lane
+from gibbs.model.likelihoods.base import Likelihood
+from gibbs.model.likelihoods.normal import weighted_blocks
+from gibbs.model.likelihoods.steps import (
+    Observed,
+    Steps,
+    propose_normal,
+)
+from gibbs.model.priors.scales import (
+    HalfCauchy,
+)
+
+
+class StudentT(Likelihood):
+    """(y − η)/σ follows Student's t, where η is the predictor and σ is the variable `noise_scale`.
+
+    Args:
+        y: (observations,), with NaN where missing.
+        df: The degrees of freedom, which are fixed.
+        scale: The prior for σ, or its known value. By default, `HalfCauchy(1)`.
+
+    >>> from gibbs import model as gm
+    >>> gm.StudentT([0.1, 14.0, -0.3], df=3)
+    <StudentT of 3 values: noise_scale ~ HalfCauchy(1)>
+    """
+
+    compiled = is_gaussian = True
+
+    def __init__(self, y: Any, df: float = 4.0, *, scale: Any = None) -> None:
+        super().__init__(y, noise_scale=HalfCauchy() if scale is None else scale)
+        self.df = number_within(df, "df", 0)
+
+    def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
+        df, z = self.df, (self.y - predictor) / state.noise_scale
+        constant = special.betaln(df / 2, 0.5) + np.log(np.sqrt(df) * state.noise_scale)
+        return -(df + 1) / 2 * np.log1p(z**2 / df) - constant
+
+    def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
+        return predictor + state.noise_scale * rng.standard_t(self.df, predictor.shape)
+
+    def steps(self, observed: Observed) -> Steps:
+        weight, df = lane_array(*self.y.shape), each_lane(self.df, observed.width)
+
+        def draw_weights(state: State) -> None:
+            normal_data.draw_student_weights(
+                state.random.streams,
+                self.y,
+                observed.cell,
+                state.predictor,
+                state.noise_scale,
+                df,
+                weight,
+            )
+
+        mixing = Block("mixing weights", draw_weights, checked=False)
+        return Steps([mixing, *weighted_blocks(self, weight, observed)], propose=propose_normal)

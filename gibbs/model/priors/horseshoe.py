@@ -1,0 +1,39 @@
+"""The horseshoe: half-Cauchy local scales, which flatten small differences and spare large ones."""
+
+import numpy as np
+
+from gibbs.engine.blocks import Block, State
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.priors import shrinkage
+from gibbs.model.priors.base import NO_CLAMP, Contrasts, Prior
+
+
+class HorseshoePrior(Prior):
+    """w² is IG(1/2, `local_rate`), and that rate is Gamma(1/2, 1) (Makalic and Schmidt 2016)."""
+
+    name, marginal, any_row_order = "horseshoe", "cauchy", True
+
+    def blocks(self, field: Contrasts, width: int) -> list[Block]:
+        return [horseshoe_block(field.rows, width)]
+
+    def log_density(self, contrast: np.ndarray, state: State) -> np.ndarray:
+        return -np.log(2 * state.local_rate + contrast**2)
+
+    def draw_scales(self, rng: np.random.Generator, state: State) -> None:
+        state.local_rate = rng.gamma(0.5, size=state.local_rate.shape)
+        state.local_precision = rng.gamma(0.5, 1 / state.local_rate)
+
+
+def horseshoe_block(
+    rows: int, width: int, *, printed: bool = False, clamp: float = NO_CLAMP
+) -> Block:
+    scratch = lane_array(rows, width)
+
+    def update(state: State) -> None:
+        shrinkage.draw_horseshoe_scales(
+            state.random.streams, state.contrast, state.global_variance, state.noise_scale,
+            int(printed), clamp, scratch, state.local_precision, state.local_rate,
+        )  # fmt: skip
+
+    ones = np.ones((rows, 1))
+    return Block("local scales", update, {"local_precision": ones, "local_rate": ones}, False)

@@ -1,0 +1,220 @@
+"""From a model's parts to its list of blocks, for one batch of lanes."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gibbs.engine.backends import BACKENDS
+from gibbs.engine.blocks import Block, State, bound
+from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
+from gibbs.engine.hamiltonian import WIDEST_STEP, hamiltonian_move
+from gibbs.engine.operator import kernel_arrays
+from gibbs.engine.random import Random
+from gibbs.engine.system import Group, Shrunk, System
+from gibbs.errors import InputError
+from gibbs.model.coefficients import Coefficients
+from gibbs.model.identification import INTERCEPT
+from gibbs.model.lanes import each_lane, in_lanes
+from gibbs.model.layout import Joint, Layout
+from gibbs.model.likelihoods.steps import Observed, Relative
+from gibbs.model.priors.scales import is_standard_half_cauchy
+from gibbs.model.shrinkage import Shrinkage
+from gibbs.model.single_sites import SingleSites
+
+if TYPE_CHECKING:
+    from gibbs.model.model import Model
+
+COEFFICIENTS = "coefficients"
+_ALL = slice(None)
+_REACH = 3  # spreads
+
+
+class Sweep:
+    """`lanes` has each lane's model. `known` marks the observations that any model of the run has.
+
+    A block that integrates something out must be followed by a draw of it, before any block uses
+    it. So the order is: the likelihood's latents, the coefficients, single sites, then the scales.
+    """
+
+    def __init__(
+        self,
+        lanes: Sequence["Model"],
+        layout: Layout,
+        known: np.ndarray,
+        random: Random,
+        backend: str,
+    ) -> None:
+        self._lanes, self.layout, self._random, self._backend = lanes, layout, random, backend
+        model, likelihoods = lanes[0], [lane.likelihood for lane in lanes]
+        self._edited = {edit.target for edit in model.edits if edit.replaces and edit.target}
+        self.rows, self._known = np.arange(len(known)), int(known.sum())
+        if model.likelihood.compiled:
+            self.rows = self.rows[known][np.argsort(layout.cell[known], kind="stable")]
+        self.likelihood = in_lanes(likelihoods, len(known), self.rows)
+        starts = {id(one): one.start() for one in dict.fromkeys(likelihoods)}
+        self._typical, self._spread = np.array([starts[id(one)] for one in likelihoods]).T
+        self.coefficients = Coefficients(layout)
+        self.penalties = [
+            Shrinkage(
+                p, [lane.terms[p.term].penalties[p.suffix] for lane in lanes], random, self._edited
+            )
+            for joint in layout.joints
+            for p in joint.placed
+        ]
+        relative = [
+            Relative(p.prefix, p.rank, p.knows_scale and is_standard_half_cauchy(p.scale))
+            for p in self.penalties
+            if p.placed.penalty.relative
+        ]
+        self._theta = self._start()
+        observed = Observed(
+            layout.cell[self.rows], layout.cells, random, self._spread, relative, self._nested
+        )
+        self.steps = self.likelihood.steps(observed)
+        if relative and self.steps.dispersion != "noise_scale":
+            raise InputError(
+                f"The term {relative[0].prefix[:-1]!r} is relative to the likelihood's scale, "
+                "which only AsymmetricLaplace allows. Leave out relative=True."
+            )
+        self.blocks = model.edited(self._blocks(), self.penalties)
+
+    def _nested(self, lanes: Sequence["Model"]) -> list[Block]:
+        size, plan = sum(term.size for term in lanes[0].terms.values()), self.layout.plan
+        plan = {**plan, "elimination": [k for k in plan["elimination"] if k < size]}
+        known = np.ones(len(lanes[0].likelihood.y), bool)
+        return Sweep(lanes, lanes[0].layout(known, plan), known, self._random, self._backend).blocks
+
+    def _start(self) -> np.ndarray:
+        """Chains start apart, around the data's typical value."""
+        layout = self.layout
+        level = np.zeros((len(layout.position), self._random.width))
+        if (name := INTERCEPT if INTERCEPT in layout.spans else layout.carrier) is not None:
+            level[layout.spans[name]] = self._typical
+        theta = self.coefficients.as_theta(level)
+        if layout.carrier is not None and not self.likelihood.starts_flat:
+            places = np.sort(layout.position[layout.spans[layout.carrier]])
+            theta[places[places >= 0]] += self._spread * self._random.normal(
+                int(np.sum(places >= 0))
+            )
+        return theta
+
+    def _blocks(self) -> list[Block]:
+        steps, own = self.steps, [*self.steps.before, *self.steps.after]
+        scales = {name.replace("_", " ") for name in self.likelihood.scales}
+        intact = not any(
+            name.startswith(COEFFICIENTS) or name in {block.name for block in own} - scales
+            for name in self._edited
+        )
+        moved = [
+            penalties
+            for name, term in self.layout.terms.items()
+            if (penalties := [p for p in self.penalties if p.placed.term == name])
+            and intact and steps.propose and term.level is not None
+            and all(p.log_density for p in penalties)
+        ]  # fmt: skip
+        passes, collapse_every = steps.schedule or self._schedule(moved)
+        sites = [
+            SingleSites(self.layout, penalties, self._random.width).block(
+                steps.propose, self._spread, passes
+            )
+            for penalties in moved
+            if steps.propose and passes
+        ]
+        draws = [self._draw(joint, collapse_every) for joint in self.layout.joints]
+        draws[0] = self._with_variables(draws[0])
+        shrinking = [block for penalty in self.penalties for block in penalty.blocks()]
+        after = [self._started(block) for block in steps.after]
+        last = [*after, *shrinking] if steps.plain else [*shrinking, *after]
+        return [*map(self._started, steps.before), *draws, *sites, *last]
+
+    def _schedule(self, moved: Collection[Sequence[Shrinkage]]) -> tuple[int, int]:
+        """Site moves free θ where its own data hold it, and τ then follows. Where data are thin, or
+        there are no such moves, time is better spent on integrating θ out."""
+        if sum(penalty.collapse is not None for penalty in self.penalties) > 1 or self.steps.expand:
+            return 1, 1
+        return (2, 5) if moved and self._known >= 2 * len(self._theta) else (1, 2)
+
+    def _started(self, block: Block) -> Block:
+        """With the likelihood's scales starting at about the data's spread."""
+        starts = {
+            name: [
+                lane.likelihood.scales[name].starting_at(at)
+                for lane, at in zip(self._lanes, self._spread, strict=True)
+            ]
+            for name in self.likelihood.scales
+            if name in block.owns
+        }
+        return replace(block, owns={**block.owns, **starts})
+
+    def _draw(self, joint: Joint, collapse_every: int) -> Block:
+        layout, steps, width = self.layout, self.steps, self._random.width
+        own = [p for p in self.penalties if p.placed.term in joint.terms]
+        shrunk = [
+            Shrunk(
+                p.prefix,
+                slice(
+                    p.placed.rows.start - joint.rows.start, p.placed.rows.stop - joint.rows.start
+                ),
+                p.rank,
+                p.collapse,
+            )
+            for p in own
+        ]
+        group = Group(joint.operator, joint.columns, joint.rows, shrunk)
+        design = kernel_arrays(layout.design)
+        information = each_lane(
+            self._spread**-2 if steps.information is None else steps.information, width
+        )
+        name = COEFFICIENTS + f" of {', '.join(joint.terms)}" * (len(layout.joints) > 1)
+        step = f"{joint.terms[0]}.path_step"
+
+        def prepare(state: State) -> Callable[[], None]:
+            system = System(
+                group, BACKENDS[self._backend](joint.operator, width), information, state
+            )
+            if steps.expand:
+                reach = _REACH * self._spread
+                return hamiltonian_move(
+                    system, design, steps.expand, getattr(state, step), reach, collapse_every
+                )
+            correlation = 0.0 if steps.plain else OVERRELAXATION
+            return gaussian_draw(
+                system, None if layout.diagonal else design, correlation, collapse_every
+            )
+
+        return Block(name, bound(prepare), {step: WIDEST_STEP / 2} if steps.expand else {}, False)
+
+    def _with_variables(self, block: Block) -> Block:
+        """The first draw owns θ, and whatever else the model needs and no other block brings."""
+        layout, steps, theta = self.layout, self.steps, self._theta
+        owns: dict[str, Any] = {
+            "theta": theta,
+            "contrast": self.coefficients.contrasts(theta),
+            "skipped": 0.0,
+        }
+        aliases, views = {}, self.coefficients.views()
+        one = np.ones((1, self._random.width))
+        constants: dict[str, Any] = {"cell": layout.cell}
+        if layout.diagonal:
+            aliases["predictor"] = "theta", _ALL
+        else:
+            owns["predictor"] = self.coefficients.predictors(theta)
+        if steps.expand:
+            names = "data_precision", "data_gradient", "data_centre", "data_slope"
+            owns |= dict.fromkeys(names, np.zeros((layout.cells, 1)))
+        if steps.dispersion:
+            aliases["dispersion"] = steps.dispersion, _ALL
+        else:
+            constants["dispersion"] = one
+        for penalty in self.penalties:
+            owns, views = owns | penalty.variables(self._spread), views | penalty.views()
+            aliases[f"{penalty.prefix}contrast"] = "contrast", penalty.placed.rows
+            if penalty.placed.penalty.relative:
+                aliases[f"{penalty.prefix}noise_scale"] = "noise_scale", _ALL
+            else:
+                constants[f"{penalty.prefix}noise_scale"] = one
+        return replace(
+            block, owns={**block.owns, **owns}, aliases=aliases, views=views, constants=constants
+        )

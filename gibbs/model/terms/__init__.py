@@ -1,0 +1,1 @@
+"""Terms of the predictor, one to a file."""

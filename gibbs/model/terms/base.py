@@ -1,0 +1,151 @@
+"""What every term is: a design, and a shrinkage prior on an operator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gibbs.errors import InputError
+from gibbs.graph.checks import finite_matrix, whole_number
+from gibbs.graph.ids import node_ids
+from gibbs.graph.operators import operator_components, operator_rank
+from gibbs.model.priors import find_prior
+from gibbs.model.priors.base import Prior
+from gibbs.model.priors.scales import Fixed, HalfCauchy, ScalePrior, as_scale_prior
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Each row of `operator`·θ is N(0, τ²w²). `scale` is τ's prior, and `prior` is w's.
+
+    The density carries τ^(−`rank`). If it is `relative`, the likelihood's scale multiplies τ².
+    """
+
+    operator: sparse.csr_array
+    rank: int
+    prior: Prior
+    given_scale: ScalePrior | None = None
+    relative: bool = False
+
+    @property
+    def scale(self) -> ScalePrior:
+        return self.given_scale or HalfCauchy()
+
+
+class Term:
+    """Any term of the predictor: `design`·θ, where the contrasts `operator`·θ are shrunk to zero.
+
+    `Field`, `Independent` and `Linear` are subclasses that only build the two matrices. So is a new
+    kind of term, such as a spline.
+
+    Args:
+        design: (observations, coefficients), dense or sparse.
+        operator: (contrasts, coefficients). Without one, the coefficients have a flat prior.
+        prior: The prior for local scales: "normal", "laplace", "horseshoe", or a `Prior`.
+        scale: The prior for the global scale τ. By default, `HalfCauchy(1)`.
+        labels: A name for each coefficient.
+        rank: The operator's rank, where that is too costly to compute.
+        relative: Multiply τ² by the scale of an `AsymmetricLaplace` likelihood, as the paper does.
+
+    >>> from gibbs import model as gm
+    >>> x, knots = np.linspace(0, 1, 50), np.linspace(0, 1, 6)
+    >>> hats = np.maximum(1 - 5 * abs(x[:, None] - knots), 0)
+    >>> gm.Term(hats, operator=np.diff(np.eye(6), axis=0), prior="laplace")
+    <Term of 6: laplace prior, HalfCauchy(1)>
+    """
+
+    def __init__(
+        self,
+        design: Any,
+        operator: Any = None,
+        *,
+        prior: Any = "normal",
+        scale: Any = None,
+        labels: Sequence[Any] | None = None,
+        rank: int | None = None,
+        relative: bool = False,
+    ) -> None:
+        kind = type(self).__name__
+        self.design = finite_matrix(design, f"The design of a {kind}")
+        self.size: int = self.design.shape[1]
+        if not self.size:
+            raise InputError(f"This {kind} has no coefficients. Give it some, or leave it out.")
+        self.labels = node_ids(labels, self.size)
+        # By the suffix that each one's variables bear after the term's name.
+        self.penalties: dict[str, Penalty] = {}
+        if operator is None:
+            return
+        matrix = finite_matrix(operator, f"The operator of a {kind}")
+        if matrix.shape[1] != self.size:
+            raise InputError(
+                f"The operator of a {kind} has {matrix.shape[1]:,} columns, but the term has "
+                f"{self.size:,} coefficients. Give it a column for each."
+            )
+        matrix = matrix[np.flatnonzero(np.diff(matrix.indptr))]
+        if rank is None:
+            rank = operator_rank(matrix) if matrix.nnz else 0
+        if whole_number(rank, "rank", 0) > min(matrix.shape):
+            raise InputError(f"rank is {rank:,}, but the operator has shape {matrix.shape}.")
+        given = None if scale is None else as_scale_prior(scale)
+        self.penalties[""] = Penalty(matrix, int(rank), find_prior(prior), given, bool(relative))
+
+    @cached_property
+    def level(self) -> np.ndarray | None:
+        """Each observation's one coefficient, if the design merely picks it."""
+        design = self.design
+        picks = (np.diff(design.indptr) == 1).all() and (design.data == 1).all()
+        return design.indices if picks else None
+
+    @cached_property
+    def levels_with_flat_prior(self) -> sparse.csc_array:
+        """(coefficients, sets): sets whose level no contrast sees, such as components."""
+        operators = [penalty.operator for penalty in self.penalties.values()]
+        if not operators:
+            return sparse.eye_array(self.size, format="csc")
+        matrix = sparse.vstack(operators, format="csr")
+        component = operator_components(matrix)
+        seeing = abs(matrix.sum(axis=1)) > 1e-12 * abs(matrix).sum(axis=1)
+        sets = indicators(component, component.max() + 1).tocsc()
+        return sets[
+            :, np.setdiff1d(component, component[matrix.indices[matrix.indptr[:-1]][seeing]])
+        ]
+
+    @property
+    def has_other_flat_directions(self) -> bool:
+        rank = max((penalty.rank for penalty in self.penalties.values()), default=0)
+        return rank + self.levels_with_flat_prior.shape[1] < self.size
+
+    def check_scales(self) -> None:
+        penalties = self.penalties.values()
+        if len(penalties) > 1 and any(
+            p.relative or not isinstance(p.scale, Fixed) for p in penalties
+        ):
+            raise InputError(
+                "With sparsity, both scales of a Field must be fixed numbers, since the prior's "
+                "normalising constant depends on them in no known way."
+            )
+
+    def same_matrices(self, other: "Term") -> bool:
+        def matrices(term: Term) -> list[sparse.csr_array]:
+            return [term.design, *(penalty.operator for penalty in term.penalties.values())]
+
+        def kinds(term: Term) -> list[tuple[int, bool]]:
+            return [(penalty.rank, penalty.relative) for penalty in term.penalties.values()]
+
+        return kinds(self) == kinds(other) and all(
+            a is b or (a.shape == b.shape and not (a != b).nnz)
+            for a, b in zip(matrices(self), matrices(other), strict=True)
+        )
+
+    def __repr__(self) -> str:
+        priors = [f"{p.prior.name} prior, {p.scale!r}" for p in self.penalties.values()]
+        return f"<{type(self).__name__} of {self.size:,}: {'; '.join(priors) or 'flat prior'}>"
+
+
+def indicators(positions: np.ndarray, size: int) -> sparse.csr_array:
+    """A row for each position, with a 1 there."""
+    count = len(positions)
+    return sparse.csr_array((np.ones(count), positions, np.arange(count + 1)), (count, size))

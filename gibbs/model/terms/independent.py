@@ -1,0 +1,32 @@
+"""A value for each group, shrunk towards zero."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gibbs.graph.ids import as_ids
+from gibbs.model.terms.base import Term, indicators
+
+
+class Independent(Term):
+    """An effect for each distinct id, independently N(0, τ²w²). They are in order of appearance.
+
+    Args:
+        ids: (observations,): each one's group.
+        prior: For the local scales w: "normal", "laplace", "horseshoe", or a `Prior`.
+        scale: The prior for the global scale τ. By default, `HalfCauchy(1)`.
+
+    >>> from gibbs import model as gm
+    >>> gm.Independent(["north", "south", "north"], scale=gm.HalfNormal(1)).labels
+    ('north', 'south')
+    """
+
+    def __init__(self, ids: Any, *, prior: Any = "normal", scale: Any = None) -> None:
+        group, labels = pd.factorize(np.array(as_ids(ids), object))
+        size = len(labels)
+        super().__init__(
+            indicators(group, size), sparse.eye_array(size), prior=prior, scale=scale,
+            labels=labels, rank=size,
+        )  # fmt: skip

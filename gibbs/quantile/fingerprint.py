@@ -1,0 +1,23 @@
+"""A digest of the data, by which stored work is known to belong to the fit now asked for."""
+
+import hashlib
+import json
+
+import numpy as np
+
+from gibbs.quantile.inputs import FitInputs
+
+
+def fingerprint(given: FitInputs) -> str:
+    """A digest that the order of the observations does not change."""
+    graph, observations = given.graph, given.observations
+    order = np.lexsort(observations)
+    arrays = [graph.edges, observations.node[order], observations.value[order]]
+    if (matrix := given.operator) is not None:
+        arrays += [matrix.indptr, matrix.indices, matrix.data]
+    arrays += [column.to_numpy() for _, column in given.covariates.items()]
+    labels = [graph.ids, [array.size for array in arrays], *given.covariates.columns]
+    digest = hashlib.sha256(json.dumps(labels).encode())
+    for array in arrays:
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,94 @@
+"""The quantile models, built from parts, and their draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gibbs.errors import InputError
+from gibbs.model import AsymmetricLaplace, Linear, Model, Prior, Term
+from gibbs.model.terms.base import indicators
+from gibbs.quantile.fit_file import SURFACES
+from gibbs.quantile.joint import LocationScale
+from gibbs.quantile.kept_variables import read_joint, read_separate
+from gibbs.quantile.problem import Problem
+from gibbs.quantile.published import Published, PublishedLikelihood
+from gibbs.quantile.settings import Settings
+from gibbs.sampling.draws import in_memory
+from gibbs.sampling.recorder import KeepOnly
+from gibbs.sampling.runner import sample
+
+
+def build_models(
+    problems: Sequence[Problem], prior: Prior, settings: Settings
+) -> list[list[Model]]:
+    """For each problem, a model for each level, or the one joint model.
+
+    The problems may differ in their values, but not in their graph, covariates or `area`.
+    """
+    first, joint, published = problems[0], settings.model == "joint", isinstance(prior, Published)
+    if published and (joint or first.covariates.size):
+        raise InputError(
+            f"{prior.name} reproduces the paper, which has no joint model and no covariates. "
+            f"Use {prior.name.removesuffix('-published')}."
+        )
+
+    def surface(area: np.ndarray) -> Term:
+        design = indicators(area, len(first.nodes))
+        return Term(design, first.operator, prior=prior, rank=first.rank, relative=not joint)
+
+    terms = {"surface": surface(first.area)}
+    if first.covariates.size:
+        terms["covariates"] = Linear(first.covariates[first.area])
+
+    def model(likelihood: Any, level: float) -> Model:
+        made = Model(likelihood, intercept=False, **terms)
+        # By the level's value and not its place in a list, so that other levels do not matter.
+        made.stream = (int(np.float64(level).view(np.uint64)),)
+        return made
+
+    if joint:
+        log_scale = surface(np.arange(len(first.nodes)))
+        return [
+            [model(LocationScale(p.y, log_scale, (p.limit - p.centre) / p.scale), 0.0)]
+            for p in problems
+        ]
+    kind = PublishedLikelihood if published else AsymmetricLaplace
+    return [[model(kind(p.y, level), level) for level in settings.quantiles] for p in problems]
+
+
+def draw_surfaces(
+    problems: Sequence[Problem],
+    seeds: Sequence[int],
+    areas: int,
+    prior: Prior,
+    settings: Settings,
+    **running: Any,
+) -> tuple[list[dict[str, np.ndarray]], bool]:
+    """Each problem's variables, with the axes that `fit_file` names, and whether Ctrl-C came.
+
+    An `auto` back end in `settings` is replaced. `running` goes to `gibbs.sample`.
+    """
+    models, joint = build_models(problems, prior, settings), settings.model == "joint"
+    owners = {m.likelihood: p for p, own in zip(problems, models, strict=True) for m in own}
+    if joint:
+        read = read_joint(owners, areas, prior, settings.quantiles)
+    else:
+        read = read_separate(owners, areas, prior)
+    levels = len(models[0])
+    posteriors = sample(
+        [model for own in models for model in own],
+        **settings.arguments() | {"seed": [seed for seed in seeds for _ in range(levels)]},
+        keep=KeepOnly(read, watch=["theta", "global_scale"]),
+        **running,
+    )
+    settings.backend = posteriors[0].settings["backend"]
+    places = [k if joint else slice(k * levels, (k + 1) * levels) for k in range(len(problems))]
+    return [
+        {
+            name: values[:, :, own] if name in SURFACES else in_memory(values[:, :, own])
+            for name, values in posteriors.draws.items()
+            if values.size
+        }
+        for own in places
+    ], posteriors[0].interrupted

@@ -1,0 +1,37 @@
+"""The pointwise log likelihood of a fit, for ArviZ's model comparisons."""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from gibbs.engine.resources import gigabytes, usable_memory
+from gibbs.errors import InputError
+from gibbs.model.likelihoods.asymmetric_laplace import pinball
+from gibbs.quantile.fit_file import Stored
+from gibbs.sampling.netcdf import Variables
+
+
+def log_likelihood_group(stored: Stored) -> Variables:
+    """For separate fits, the asymmetric Laplace's at each level; for the joint model, its own."""
+    draws, (y, node) = stored.variables, stored.observations
+    joint, levels = "location" in draws, np.array(stored.record["settings"]["quantiles"])[:, None]
+    shape = (*draws["theta"].shape[: 2 if joint else 3], len(y))
+    if (size := 8 * np.prod(shape, dtype=float)) > usable_memory():
+        raise InputError(
+            f"The pointwise log likelihood needs {gigabytes(size)}, more than is free. Keep fewer "
+            "draws, or compare models with gibbs.cross_validate."
+        )
+    values = np.empty(shape)
+    for draw in np.ndindex(shape[:2]):
+        if joint:
+            scale, sd = draws["scale"][draw][node], draws["error_sd"][draw][:, None]
+            error = (y - draws["location"][draw][node]) / scale
+            z = (error - draws["error_mean"][draw][:, None]) / sd
+            density = -(z**2) / 2 - np.log(sd * scale * np.sqrt(2 * np.pi))
+            terms = np.where(y == stored.record["censored_at"], log_ndtr(z), density)
+            values[draw] = np.logaddexp.reduce(terms + np.log(draws["error_weight"][draw][:, None]))
+        else:
+            scale = draws["noise_scale"][draw][:, None]
+            loss = pinball(y - draws["theta"][draw][:, node], levels)
+            values[draw] = np.log(levels * (1 - levels) / scale) - loss / scale
+    axes = ("chain", "draw", "level")[: len(shape) - 1]
+    return {"y": ((*axes, "observation"), values)}

@@ -1,0 +1,1 @@
+"""The pictures and the page that each command makes from its result."""

@@ -1,0 +1,59 @@
+"""The report that `gibbs smooth` makes from a fit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gibbs.io import results
+from gibbs.io.values import AreaValues
+from gibbs.report import sections
+from gibbs.report.page import Report
+
+if TYPE_CHECKING:
+    from gibbs import Fit
+
+_TOP = 10
+
+
+def write_report(
+    fit: "Fit",
+    found: dict[str, pd.DataFrame],
+    study: AreaValues,
+    label: str,
+    pictures: list[Path],
+    command: str,
+    out: Path,
+) -> None:
+    from gibbs.plots.style import as_png, quantile_title
+    from gibbs.plots.traces import chain_figure
+
+    summary, settings = found[results.SUMMARY], fit.settings
+    if results.HOT_SPOTS in found:
+        summary = summary.merge(found[results.HOT_SPOTS])
+    report = Report(f"Quantiles of {label}")
+    report.text(
+        f"{len(study.y):,} values in {len(study.graph):,} areas, smoothed with the "
+        f"{settings['prior']} prior at order {settings['order']}. An area's p quantile is the "
+        "level that a share p of its values stay below."
+    )
+    report.warnings(*fit.warnings)
+    for path in pictures:
+        report.picture(path.read_bytes(), "The estimates for each area")
+    slowest = {}
+    for number, level in enumerate(fit.quantiles):
+        rows = summary[summary["quantile"] == level].reset_index(drop=True).dropna(subset="mean")
+        report.heading(f"{quantile_title(level)}: the highest areas, with 95% intervals")
+        report.table(rows.nlargest(_TOP, "mean").drop(columns="quantile"))
+        area = rows["ess"].fillna(0).idxmin()
+        title = f"{quantile_title(level)}, in the slowest area: {rows['id'][area]}"
+        slowest[title] = fit.draws[:, :, number, area]
+    if results.COEFFICIENTS in found:
+        report.heading("Covariates")
+        report.table(found[results.COEFFICIENTS])
+    report.heading("How far to trust this")
+    report.text(sections.mixing_in_words(summary["rhat"], summary["ess"]))
+    report.text("Each chain has a colour. Good chains overlap, and soon forget where they were.")
+    report.picture(as_png(chain_figure(slowest)), "Traces and autocorrelations of the chains")
+    sections.close_report(report, study.notes, command)
+    report.save(out / results.REPORT)

@@ -1,0 +1,84 @@
+"""The tables and pictures that `gibbs smooth` makes from a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gibbs import defaults
+from gibbs.graph.graph import along_chain
+from gibbs.io import results
+from gibbs.io.values import AreaValues
+from gibbs.quantile.risk import check_fdr, check_jump, check_threshold
+from gibbs.report.sections import map_layer
+
+if TYPE_CHECKING:
+    from gibbs import Fit
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The flags of the same names. They do not change the draws."""
+
+    rearrange: bool = False
+    threshold: float | None = None
+    jump: float | None = None
+    fdr: float = defaults.FDR
+
+    def __post_init__(self) -> None:
+        if self.threshold is not None:
+            check_threshold(self.threshold)
+        check_fdr(self.fdr)
+        if self.jump is not None:
+            check_jump(self.jump, "--jump")
+
+
+def tables(fit: Fit, asked: Questions) -> dict[str, pd.DataFrame]:
+    """By file name."""
+    found = {results.SUMMARY: fit.summary(rearrange=asked.rearrange)}
+    if len(coefficients := fit.coefficients()):
+        found[results.COEFFICIENTS] = coefficients
+    if asked.threshold is not None:
+        found[results.HOT_SPOTS] = fit.hot_spots(asked.threshold, asked.fdr)
+    if asked.jump is not None:
+        found[results.JUMPS] = fit.jumps(asked.jump, asked.fdr)
+    return found
+
+
+def layers(found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """For a GeoPackage, a table for each quantile."""
+    table = found[results.SUMMARY]
+    if results.HOT_SPOTS in found:
+        table = table.merge(found[results.HOT_SPOTS])
+    return {f"quantile_{level}": rows for level, rows in table.groupby("quantile")}
+
+
+def draw(
+    found: dict[str, pd.DataFrame], study: AreaValues, asked: Questions, label: str, out: Path
+) -> list[Path]:
+    # Imported late, so that a mistake in the input is reported without waiting for matplotlib.
+    from gibbs.plots.intervals import quantile_intervals
+    from gibbs.plots.maps import map_grid, quantile_maps
+    from gibbs.plots.risk import hot_spot_row, jump_row
+    from gibbs.plots.style import save_figure
+
+    summary, unobserved = found[results.SUMMARY], study.unobserved
+    layer, lonlat = map_layer(study.locations)
+    if layer is None:
+        chain = along_chain(study.graph)
+        figure = quantile_intervals(summary, label=label, unobserved=unobserved, chain=chain)
+        save_figure(figure, out / results.MAP)
+        return [out / results.MAP]
+    figure = quantile_maps(summary, layer, lonlat=lonlat, label=label, unobserved=unobserved)
+    save_figure(figure, out / results.MAP)
+    rows = []
+    if asked.threshold is not None:
+        rows.append(hot_spot_row(found[results.HOT_SPOTS], layer, asked.threshold, asked.fdr))
+    if asked.jump is not None:
+        rows.append(jump_row(found[results.JUMPS], summary, layer, asked.jump, label))
+    if rows:
+        save_figure(map_grid(rows, layer, lonlat), out / results.RISK_MAP)
+    return [out / name for name in (results.MAP, results.RISK_MAP)[: 1 + bool(rows)]]

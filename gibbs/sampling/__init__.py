@@ -1,0 +1,1 @@
+"""Running a model's chains, and what comes of them: draws, diagnostics and files."""

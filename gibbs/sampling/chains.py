@@ -1,0 +1,159 @@
+"""Laying models' chains out in lanes, and reading their state and their draws back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gibbs.engine.backends import check_backend, fastest_backend
+from gibbs.engine.blocks import Sampler, State
+from gibbs.engine.random import Random
+from gibbs.engine.resources import gigabytes, usable_memory
+from gibbs.errors import InputError
+from gibbs.graph.checks import real_numbers
+from gibbs.graph.ids import positions_of
+from gibbs.model.layout import Layout
+from gibbs.model.model import Model
+from gibbs.model.sweep import Sweep
+from gibbs.sampling.draws import DrawStore, check_room, slabs
+from gibbs.sampling.recorder import KeepOnly, Recorder, find_variable, read_named
+from gibbs.sampling.run import LaneBatch, Run, split_lanes
+from gibbs.sampling.settings import RunSettings
+
+_TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait for the GIL
+_ARRAYS_PER_LANE = 16  # of an operator's size: the state and the blocks' scratch space
+
+
+class Snapshot(NamedTuple):
+    """Where chains stand. Each variable is (rows, lanes), and fits the layout's `plan`."""
+
+    sweeps: int
+    plan: Mapping[str, Any]
+    state: Mapping[str, np.ndarray]
+
+
+class Chains:
+    """Lane chain × M + m runs the m-th of M models. An `auto` back end in `settings` is set."""
+
+    def __init__(
+        self,
+        models: Sequence[Model],
+        seeds: Sequence[int],
+        settings: RunSettings,
+        keep: KeepOnly | Sequence[str],
+        workers: int,
+        plan: Mapping[str, Any] | None = None,
+    ) -> None:
+        check_backend(settings.backend)
+        self._models, self._settings = models, settings
+        known = np.logical_or.reduce([~np.isnan(model.likelihood.y) for model in models])
+        informative = np.logical_or.reduce([model.likelihood.informative for model in models])
+        layout = models[0].layout(informative, plan)
+        largest = max((joint.operator for joint in layout.joints), key=lambda o: o.factor_entries)
+        if largest.factor_entries < _TOO_SMALL_FOR_THREADS:
+            workers = 1
+        lanes = settings.chains * len(models)
+        shares = split_lanes(lanes, workers)
+        workers = min(workers, len(shares))
+        if settings.backend == "auto":
+            settings.backend = fastest_backend(largest, shares[0][1], workers)
+        _check_memory(layout, models[0], sum(width for _, width in shares))
+
+        batches = []
+        for members, width in shares:
+            chains, own = np.divmod(np.resize(members, width), len(models))
+            by_lane = [models[m] for m in own]
+            identities = [(int(c), *m.stream) for c, m in zip(chains, by_lane, strict=True)]
+            random = Random([seeds[m] for m in own], identities)
+            blocks = Sweep(by_lane, layout, known, random, settings.backend).blocks
+            sampler = Sampler(blocks, random, settings.warmup, by_lane)
+            start = sampler.state
+            read = keep.read if isinstance(keep, KeepOnly) else read_named(models[0], keep, start)
+            self._recorder = Recorder(read, start)
+            check_room(8 * settings.draws * lanes * self._recorder.size)
+            batches.append(LaneBatch(sampler, members, self._recorder))
+        self.plan = layout.plan
+        self.run = Run(batches, DrawStore(lanes, self._recorder.size), settings.thin, workers)
+
+    def start_at(self, init: Mapping[str, Any]) -> None:
+        for sampler, members, _ in self.run.batches:
+            chain = np.resize(members, sampler.state.random.width) // len(self._models)
+            for name, given in init.items():
+                name = find_variable(name, sampler.state.names())
+                sampler.state[name] = self._starting(name, given, sampler.state)[chain].T
+
+    def _starting(self, name: str, given: Any, state: State) -> np.ndarray:
+        """As (chains, rows)."""
+        values, rows = real_numbers(np.atleast_1d(given), f"init[{name!r}]"), len(state[name])
+        model, chains = self._models[0], self._settings.chains
+        if isinstance(given, pd.Series) and name in model.terms:
+            places = positions_of(given.index, model.terms[name].labels, what=f"init[{name!r}]")
+            if sorted(places) != list(range(rows)):
+                raise InputError(f"init[{name!r}] must name each of the term's {rows:,} ids once.")
+            values = values[np.argsort(places)]
+        if rows == 1 and values.shape == (chains,):
+            values = values[:, None]
+        if values.shape not in [(1,), (rows,), (chains, rows)]:
+            raise InputError(
+                f"init[{name!r}] has shape {values.shape}. Give a number, or an array of shape "
+                f"({rows},) for all chains, or ({chains}, {rows}) with a row for each."
+            )
+        positive = name in model.likelihood.scales or name.endswith(("scale", "precision"))
+        if not np.isfinite(values).all() or (positive and (values <= 0).any()):
+            raise InputError(f"init[{name!r}] must be finite{' and above zero' * positive}.")
+        return np.broadcast_to(values, (chains, rows))
+
+    def snapshot(self) -> Snapshot | None:
+        """None if a second Ctrl-C has left the chains at different sweeps."""
+        if not self.run.in_step:
+            return None
+        batches = self.run.batches
+        state = {
+            name: np.hstack([_lasting(b.sampler)[name][:, : len(b.lanes)] for b in batches])
+            for name in _lasting(batches[0].sampler)
+        }
+        return Snapshot(self.run.sweeps, self.plan, state)
+
+    @property
+    def shapes(self) -> dict[str, int]:
+        """The rows of each variable that lasts from one sweep to the next."""
+        return {name: len(v) for name, v in _lasting(self.run.batches[0].sampler).items()}
+
+    def resume(self, sweeps: int, goal: int, state: Mapping[str, np.ndarray]) -> None:
+        """Chains are held one to a column, so they can resume in batches of any width."""
+        self.run.resume_at(sweeps, goal)
+        for batch in self.run.batches:
+            for name, saved in state.items():
+                array = _lasting(batch.sampler)[name]
+                array[:] = saved[:, np.resize(batch.lanes, array.shape[1])]
+
+    def draws(self) -> dict[str, np.ndarray]:
+        """Views of the store, as (chain, draw, model, ...)."""
+        stored = self.run.store.first(self.run.kept)
+        shape = len(stored), self._settings.chains, len(self._models), self._recorder.size
+        return self._recorder.unpack(stored.reshape(shape).swapaxes(0, 1))
+
+    def put_back(self, draws: Mapping[str, np.ndarray]) -> None:
+        """Those of an earlier run, as `draws` gave them."""
+        names = list(self._recorder.unpack(np.empty(self._recorder.size)))
+        for part, _ in slabs(max(draws.values(), key=np.size), axis=1):
+            pieces = [draws[name][:, part].swapaxes(0, 1) for name in names]
+            shape = len(pieces[0]), self.run.store.shape[0], -1
+            self.run.store.write(part.start, 0, np.dstack([p.reshape(shape) for p in pieces]))
+
+
+def _lasting(sampler: Sampler) -> dict[str, np.ndarray]:
+    return {**sampler.variables, "random": sampler.state.random.streams}
+
+
+def _check_memory(layout: Layout, model: Model, lanes: int) -> None:
+    operators = [joint.operator for joint in layout.joints]
+    each = sum(o.factor_bytes + 8 * _ARRAYS_PER_LANE * max(o.size, o.rows) for o in operators)
+    each = model.likelihood.surfaces * (each + 8 * len(model.likelihood.y))
+    if each * lanes > (free := usable_memory()):
+        raise InputError(
+            f"{lanes:,} chains, counting each quantile or model, need {gigabytes(each * lanes)}, "
+            f"and {gigabytes(free)} is free. Run at most {free // each:,} at a time, or lower the "
+            "order."
+        )

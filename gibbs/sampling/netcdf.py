@@ -1,0 +1,98 @@
+"""Groups of labelled arrays in ArviZ's layout, as a DataTree or a netCDF file."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gibbs import __version__
+from gibbs.atomic import ErrorsAtClose, atomic_path
+from gibbs.errors import InputError
+from gibbs.sampling.draws import fits_in_memory, slabs
+
+if TYPE_CHECKING:
+    import xarray
+
+# Each variable as (dimensions, values). A coordinate bears its dimension's name.
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+def attributes(format_version: int, record: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "inference_library": "graph-gibbs",
+        "inference_library_version": __version__,
+        "format_version": format_version,
+        "record": json.dumps(record),
+    }
+
+
+def datatree(groups: Mapping[str, Variables], attrs: Mapping[str, Any]) -> "xarray.DataTree":
+    import xarray
+
+    tree = {name: xarray.Dataset(group) for name, group in groups.items()}
+    return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **tree})
+
+
+def write(
+    groups: Mapping[str, Variables], attrs: Mapping[str, Any], path: str | os.PathLike[str]
+) -> None:
+    import h5netcdf
+    import h5py
+
+    with (
+        atomic_path(path) as partial,
+        ErrorsAtClose(partial) as handle,
+        h5netcdf.File(handle, "w") as file,
+    ):
+        file.attrs.update(attrs)
+        for group_name, variables in groups.items():
+            group = file.create_group(group_name)
+            group.dimensions = {
+                axis: size
+                for axes, values in variables.values()
+                for axis, size in zip(axes, values.shape, strict=True)
+            }
+            for name, (axes, values) in variables.items():
+                dtype = h5py.string_dtype() if values.dtype == object else values.dtype
+                variable = group.create_variable(name, axes, dtype)
+                if axes[:2] == ("chain", "draw") and values.size:
+                    for part, slab in slabs(values, axis=1):
+                        if not handle.error:
+                            variable[:, part] = slab
+                elif values.size:
+                    variable[...] = values
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except FileNotFoundError as error:
+        raise InputError(f"There is no file {path}. Check the path.") from error
+    except (OSError, KeyError, json.JSONDecodeError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a saved fit. Give a whole file from save(), or the "
+            "posterior.nc that gibbs smooth wrote."
+        ) from error
+
+
+def read_record(file: Any, latest: int) -> dict[str, Any]:
+    if (version := int(np.ravel(file.attrs["format_version"])[0])) > latest:
+        raise InputError(
+            f"{file.filename} has format version {version}, and this graph-gibbs reads up to "
+            f"{latest}. Upgrade graph-gibbs."
+        )
+    return json.loads(file.attrs["record"])
+
+
+def read_or_map(dataset: Any) -> np.ndarray:
+    offset = dataset.id.get_offset()
+    if fits_in_memory(dataset.nbytes) or offset is None:
+        return dataset[...]
+    return np.memmap(dataset.file.filename, dataset.dtype, "r", offset, dataset.shape)

@@ -1,0 +1,104 @@
+"""Advancing batches of chains over the cores, and keeping their draws."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from gibbs.engine.blocks import Sampler, State
+from gibbs.engine.progress import Progress
+from gibbs.engine.threads import one_blas_thread
+from gibbs.sampling.draws import DrawStore
+
+# Batches meet after each round, to report progress or stop with every chain at the same sweep.
+_ROUND_SECONDS = 0.5
+_ROUND_BYTES = 32_000_000
+_WIDEST = 8
+
+
+class LaneBatch(NamedTuple):
+    """A sampler whose first lanes are the store's `lanes`. Any further lanes are padding.
+
+    `observe(state, out)` writes a kept draw's variables, as (variable, lane), into `out`.
+    """
+
+    sampler: Sampler
+    lanes: range
+    observe: Callable[[State, np.ndarray], None]
+
+
+def split_lanes(lanes: int, workers: int) -> list[tuple[range, int]]:
+    """Each batch's lanes and width: as wide as leaves work for every worker."""
+    width = min(_WIDEST, _power_of_two(-(-lanes // workers)))
+    batches = [range(first, min(first + width, lanes)) for first in range(0, lanes, width)]
+    return [(batch, _power_of_two(len(batch))) for batch in batches]
+
+
+def _power_of_two(at_least: int) -> int:
+    return 1 << (at_least - 1).bit_length()
+
+
+class Run:
+    """Batches that advance together until `goal` draws are kept from each chain."""
+
+    def __init__(
+        self, batches: Sequence[LaneBatch], store: DrawStore, thin: int, workers: int
+    ) -> None:
+        self.batches, self.store, self.goal = batches, store, 0
+        self._thin, self._workers = thin, workers
+        self._warmup = batches[0].sampler.warmup
+        self._reached = [0] * len(batches)
+
+    @property
+    def sweeps(self) -> int:
+        """The sweeps that every chain has made, with their draws safely stored."""
+        return min(self._reached)
+
+    @property
+    def kept(self) -> int:
+        return self._kept_after(self.sweeps)
+
+    def _kept_after(self, sweeps: int) -> int:
+        return max(sweeps - self._warmup, 0) // self._thin
+
+    @property
+    def in_step(self) -> bool:
+        """Whether all chains rest at one sweep. A second Ctrl-C can leave them otherwise."""
+        return all(batch.sampler.sweeps == self.sweeps for batch in self.batches)
+
+    def resume_at(self, sweeps: int, goal: int) -> None:
+        """Set the counters. The caller puts back the state and the draws."""
+        self.store.reserve(goal)
+        self.goal, self._reached = goal, [sweeps] * len(self.batches)
+        for batch in self.batches:
+            batch.sampler.sweeps = sweeps
+
+    def extend(self, draws: int, progress: Progress) -> None:
+        """Sample until `draws` are kept. On Ctrl-C, finish the round and then raise."""
+        self.store.reserve(draws)
+        self.goal = draws
+        total, length = self._warmup + draws * self._thin, 1
+        longest = self._thin * max(1, _ROUND_BYTES // (64 * self.store.shape[1]))
+        # Kernels release the GIL. Threads, unlike the main one, are never interrupted mid-sweep.
+        with one_blas_thread(), ThreadPoolExecutor(self._workers) as pool:
+            while self.sweeps < total:
+                began, until = time.perf_counter(), min(self.sweeps + length, total)
+                turns = [pool.submit(self._advance, until, i) for i in range(len(self.batches))]
+                for turn in turns:
+                    turn.result()
+                speed_up = min(_ROUND_SECONDS / (time.perf_counter() - began), 8)
+                length = int(np.clip(length * speed_up, 1, longest))
+                progress(until, total)
+
+    def _advance(self, until: int, index: int) -> None:
+        sampler, lanes, observe = self.batches[index]
+        first, last = self._kept_after(sampler.sweeps), self._kept_after(until)
+        kept = np.empty((last - first, self.store.shape[1], sampler.state.random.width))
+        for draw, out in enumerate(kept, first + 1):
+            sampler.advance(self._warmup + draw * self._thin - sampler.sweeps)
+            observe(sampler.state, out)
+        sampler.advance(until - sampler.sweeps)
+        self.store.write(first, lanes.start, kept.transpose(0, 2, 1)[:, : len(lanes)])
+        self._reached[index] = until

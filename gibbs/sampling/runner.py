@@ -1,0 +1,164 @@
+"""`gibbs.sample`: the one runner."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from copy import copy
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from gibbs import defaults
+from gibbs.engine.progress import Progress, reporter
+from gibbs.engine.resources import count_workers
+from gibbs.errors import InputError
+from gibbs.graph.checks import whole_number
+from gibbs.model.model import Model
+from gibbs.sampling import diagnostics
+from gibbs.sampling.chains import Chains
+from gibbs.sampling.checkpoint import Checkpoint
+from gibbs.sampling.model_record import ModelRecord
+from gibbs.sampling.posterior import Posterior, Posteriors, warn_about
+from gibbs.sampling.posterior_file import Sampled
+from gibbs.sampling.recorder import KeepOnly
+from gibbs.sampling.settings import RunSettings
+
+
+@overload
+def sample(model: Model, **arguments: Any) -> Posterior: ...
+@overload
+def sample(model: Sequence[Model], **arguments: Any) -> Posteriors: ...
+def sample(  # type: ignore[misc]
+    model: Model | Sequence[Model],
+    *,
+    chains: int = defaults.CHAINS,
+    warmup: int = 1000,
+    draws: int = 1000,
+    thin: int = 1,
+    seed: int | Sequence[int] = defaults.SEED,
+    keep: Sequence[str] | KeepOnly = (),
+    init: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
+    target_ess: float | None = None,
+    max_draws: int | None = None,
+    backend: str = defaults.BACKEND,
+    workers: int | None = None,
+    progress: bool | Progress = False,
+    warn: bool = True,
+) -> Posterior | Posteriors:
+    """Draw from a model's posterior. Ctrl-C returns the draws kept so far.
+
+    Args:
+        model: A `gibbs.model.Model`. Or a list of models that differ only in their numbers, such as
+            responses, levels or scales. They share lanes, and a list of posteriors comes back.
+        chains: Chains for each model.
+        warmup: Sweeps discarded at the start of each chain.
+        draws: Draws kept from each chain.
+        thin: Sweeps for each kept draw.
+        seed: With a chain's number, this fixes its draws. A list gives one to each model.
+        keep: Variables to keep beside the terms and scales. Printing the model lists them.
+        init: Starting values by name: a number, an array (rows,), or an array (chains, rows).
+        checkpoint: A file to continue from if it exists, and to save to: now and then, on Ctrl-C,
+            and on SIGTERM, SIGUSR1 or SIGUSR2. Delete it once you have saved the posterior.
+        checkpoint_every: Seconds between saves.
+        target_ess: Keep more draws until every term and scale has this effective sample size.
+        max_draws: Where `target_ess` gives up; by default, ten times `draws`.
+        backend: The sparse Cholesky: builtin, cholmod, or auto for the faster.
+        workers: Threads; by default, one for each usable core.
+        progress: True for a progress bar, or a function of (sweeps made, sweeps planned).
+        warn: Whether to work out the posterior's `warnings` now, and raise each as a `FitWarning`.
+
+    Raises:
+        InputError: For bad input, a job that cannot fit, or a block that writes NaN.
+
+    >>> import gibbs
+    >>> from gibbs import model as gm
+    >>> counts = gm.Poisson([12, 9, 30, 41], expected=[10, 10, 10, 10])
+    >>> model = gm.Model(counts, space=gm.Field(gibbs.Graph.chain(4), order=0))
+    >>> gibbs.sample(model, keep=["space.local_scale"])["space.local_scale"].shape
+    (4, 1000, 3)
+    """
+    models, workers = _same_structure(model), count_workers(workers)
+    seeds = _seeds(seed, len(models))
+    settings = RunSettings(
+        chains=chains, warmup=warmup, draws=draws, thin=thin, seed=seeds[0], backend=backend,
+        target_ess=target_ess, max_draws=max_draws,
+    )  # fmt: skip
+    only = keep if isinstance(keep, KeepOnly) else None
+    names: Any = None if only else [keep] if isinstance(keep, str) else list(keep or ())
+    if not isinstance(checkpoint, Checkpoint):
+        checkpoint = Checkpoint(checkpoint, checkpoint_every)
+    saved: Mapping[str, Any] = {}
+    if checkpoint.path:
+        data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
+        own = settings.arguments() | {"seeds": seeds, "keep": names}
+        if saved := checkpoint.claim(data, {} if checkpoint.data else own):
+            settings.backend = saved["settings"]["backend"]
+    # Another SciPy may choose another order, in which the saved state would be shuffled.
+    running = Chains(models, seeds, settings, only or names or (), workers, saved.get("plan"))
+    running.start_at(init or {})
+    watch, interrupted = list(only.watch if only else models[0].variables), False
+    with closing(running.run.store), reporter(progress) as report:
+        try:
+            with checkpoint.guard(running, settings.backend, report) as between_rounds:
+                _until_enough(running, settings, watch, workers, between_rounds)
+        except KeyboardInterrupt:
+            if not running.run.kept:
+                raise
+            interrupted = True
+        results, snapshot = Posteriors(), running.snapshot()
+        results.draws = running.draws()
+    for m, one in enumerate(models):
+        state = snapshot and {n: v[:, m :: len(models)] for n, v in snapshot.state.items()}
+        sampled = Sampled(
+            {name: values[:, :, m] for name, values in results.draws.items()},
+            snapshot and snapshot._replace(state=state or {}),
+            {"settings": settings.arguments() | {"seed": seeds[m]}, "keep": names, "watch": watch,
+             "interrupted": interrupted},
+        )  # fmt: skip
+        results.append(Posterior(one, sampled, workers, only))
+    if warn:
+        warn_about(results)
+    return results[0] if isinstance(model, Model) else results
+
+
+def _until_enough(
+    chains: Chains, settings: RunSettings, watch: Sequence[str], workers: int, report: Progress
+) -> None:
+    draws, column = chains.run.goal or settings.draws, diagnostics.COLUMNS.index("ess")
+    while True:
+        chains.run.extend(draws, report)
+        if settings.target_ess is None or settings.max_draws in (None, draws):
+            return
+        kept = chains.draws()
+        tables = [diagnostics.summarise(kept[name], workers) for name in watch or kept]
+        smallest = pd.Series(np.concatenate([t[..., column].ravel() for t in tables])).min()
+        if (shortfall := settings.target_ess / smallest) <= 1:
+            return
+        # Overshoot a little, since every check costs a pass over all the draws.
+        growth = np.clip(np.nan_to_num(1.1 * shortfall, nan=4), 1.25, 4)
+        draws = min(math.ceil(draws * growth), settings.max_draws or draws)
+
+
+def _seeds(seed: Any, models: int) -> list[int]:
+    seeds = list(seed) if np.ndim(seed) else [seed] * models
+    if len(seeds) != models:
+        raise InputError(f"There are {len(seeds)} seeds for {models} model(s). Give one for each.")
+    return [whole_number(one, "seed", 0) for one in seeds]
+
+
+def _same_structure(given: Any) -> list[Model]:
+    """Copies, so that a later edit of a model's blocks does not reach its posterior."""
+    models = list(given) if isinstance(given, list | tuple) else [given]
+    if not models or not all(isinstance(model, Model) for model in models):
+        raise InputError("sample takes a gibbs.model.Model, or a list of them.")
+    for number, model in enumerate(models[1:], 1):
+        if difference := models[0].differs_from(model):
+            raise InputError(
+                f"Models that are sampled together may differ only in numbers, but model {number} "
+                f"differs from the first in {difference}. Sample them one at a time."
+            )
+    return [copy(model) for model in models]

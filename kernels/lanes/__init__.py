@@ -1,0 +1,1 @@
+"""The lane type, its arithmetic, and how kernels are compiled and cached."""

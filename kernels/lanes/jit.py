@@ -1,0 +1,121 @@
+"""The decorators that compile this package.
+
+`@kernel`   is called from Python on a batch of lanes, and compiled once for each batch width.
+`@inline`   is a piece of a kernel.
+`@scalar`   is a piece of a kernel that works on plain numbers, and is too long to copy in.
+`@compiled` is an ordinary numba function on ordinary arrays.
+"""
+
+import inspect
+import math
+import threading
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any
+
+import numba
+import numpy as np
+from gibbs.kernels.lanes.disk_cache import DiskCache
+from gibbs.kernels.lanes.vectors import Indices, Numbers, Offsets, Rows, RowsType, Streams
+from numba import types
+
+_CACHE_LINE, _HUGE_PAGE = 64, 2 << 20
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels never allocate, so they can do without reference counts.
+_LANE_OPTIONS = {**_OPTIONS, "_nrt": False}
+_PIECE_OPTIONS = {**_LANE_OPTIONS, "no_cpython_wrapper": True}
+_COMPILING = threading.Lock()
+
+
+def lane_array(rows: int, width: int, dtype: Any = np.float64) -> np.ndarray:
+    """Zeros of shape (rows, width), placed so that no row straddles two cache lines."""
+    size = math.prod((rows, width, np.dtype(dtype).itemsize))
+    # NumPy asks for huge pages from 4 MB up. They spare a large array most of its TLB misses.
+    boundary = _HUGE_PAGE if size >= _HUGE_PAGE // 4 else _CACHE_LINE
+    memory = np.zeros(size + 2 * boundary, np.uint8)
+    start = -memory.ctypes.data % boundary
+    return memory[start : start + size].view(dtype).reshape(rows, width)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = DiskCache(function)
+    return dispatcher
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    return _cached(function, _OPTIONS)
+
+
+def scalar(function: Callable[..., Any]) -> Any:
+    return numba.njit(**_PIECE_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Make a `function` of lanes callable from kernels.
+
+    >>> from gibbs.extending import Rows, inline, kernel
+    >>> square = inline(lambda x: x * x)
+    >>> @kernel
+    ... def square_first(values: Rows) -> None:
+    ...     values[0] = square(values[0])
+    >>> square_first(values := np.array([[2.0, 3.0]]))
+    >>> values.tolist()
+    [[4.0, 9.0]]
+    """
+    return numba.njit(forceinline=True, **_PIECE_OPTIONS)(function)
+
+
+class kernel:
+    """Compile a function that works on all the lanes of a batch at once.
+
+    Each parameter is annotated as `Rows` (an array of shape (rows, lanes)), `Streams`
+    (`state.random.streams`), `Indices` (int32), `Offsets` (int64), `Numbers` (float64), `float` or
+    `int`. The first must be `Rows` or `Streams`. `rows[i]` is a number for each lane, and takes
+    ordinary arithmetic. Lanes cannot branch apart, so choose between values with `where`.
+
+    >>> from gibbs.extending import Rows, kernel, where
+    >>> @kernel
+    ... def shrink(values: Rows, limit: float) -> None:
+    ...     for i in range(len(values)):
+    ...         values[i] = where(abs(values[i]) > limit, -values[i] ** 2, 0.0)
+    >>> values = np.array([[1.0, 3.0]])
+    >>> shrink(values, 2.0)
+    >>> values.tolist()
+    [[0.0, -9.0]]
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._by_width: dict[int, Any] = {}
+        DiskCache(function)  # reads the sources as they are at import
+
+    def __call__(self, *arguments: Any) -> Any:
+        width = arguments[0].shape[1]
+        return (self._by_width.get(width) or self._compile(width))(*arguments)
+
+    def _compile(self, width: int) -> Any:
+        numba_type = {
+            Rows: RowsType(types.float64, width),
+            Streams: RowsType(types.uint64, width),
+            Indices: types.int32[::1],
+            Offsets: types.int64[::1],
+            Numbers: types.float64[::1],
+            float: types.float64,
+            int: types.int64,
+        }
+        parameters = inspect.signature(self._function, eval_str=True).parameters.values()
+        for parameter in parameters:
+            if parameter.annotation not in numba_type:
+                raise TypeError(
+                    f"Annotate {parameter.name!r} of the kernel {self._function.__name__} as Rows, "
+                    "Streams, Indices, Offsets, Numbers, float or int."
+                )
+        with _COMPILING:
+            if width not in self._by_width:
+                dispatcher = _cached(self._function, _LANE_OPTIONS)
+                dispatcher.compile(tuple(numba_type[p.annotation] for p in parameters))
+                dispatcher.disable_compile()
+                self._by_width[width] = dispatcher
+        return self._by_width[width]

@@ -1,0 +1,245 @@
+"""The likelihood y = μ + σε, where ε follows a mixture of normals that is learnt from the data.
+
+Each area has its own `location` μ and `scale` σ. The mixture's components are the rows of `weight`,
+`mean` and `precision`. Observation j belongs to `area[j]`, and is NaN where it is held out.
+"""
+
+import math
+
+import numpy as np
+from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum
+from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.vectors import (
+    Indices,
+    Lanes,
+    Numbers,
+    Rows,
+    Streams,
+    absolute,
+    at,
+    constant,
+    lane_count,
+    sqrt,
+    where,
+)
+from gibbs.kernels.random.gig import gamma
+from gibbs.kernels.random.variates import put_normals, uniform
+
+
+@inline
+def _is(label: Lanes, component: int) -> Lanes:
+    return absolute(label - float(component)) < 0.5
+
+
+@kernel
+def draw_labels(
+    streams: Streams,
+    y: Rows,
+    area: Indices,
+    location: Rows,
+    scale: Rows,
+    weight: Rows,
+    mean: Rows,
+    precision: Rows,
+    height: Rows,
+    odds: Rows,
+    label: Rows,
+    count: Rows,
+    total: Rows,
+    squares: Rows,
+) -> None:
+    """Draw each observation's component, or −1 if it is held out, and sum ε and ε² for each."""
+    for k in range(len(weight)):
+        height[k] = weight[k] * sqrt(precision[k])
+        count[k], total[k], squares[k] = 0.0, 0.0, 0.0
+    for j in range(len(y)):
+        i = area[at(j)]
+        error, top = (y[j] - location[i]) / scale[i], constant(-np.inf, y)
+        for k in range(len(weight)):
+            odds[k] = -0.5 * precision[k] * (error - mean[k]) * (error - mean[k])
+            top = maximum(odds[k], top)
+        running = constant(0.0, y)
+        for k in range(len(weight)):
+            running += height[k] * exp(odds[k] - top)
+            odds[k] = running
+        pick, chosen = running * uniform(streams), constant(0.0, y)
+        for k in range(len(weight) - 1):
+            chosen += where(odds[k] < pick, 1.0, 0.0)
+        label[j] = where(absolute(error) < np.inf, chosen, -1.0)
+        for k in range(len(weight)):
+            own = _is(label[j], k)
+            count[k] += where(own, 1.0, 0.0)
+            total[k] += where(own, error, 0.0)
+            squares[k] += where(own, error * error, 0.0)
+
+
+@kernel
+def draw_mixture(
+    streams: Streams,
+    count: Rows,
+    total: Rows,
+    squares: Rows,
+    concentration: Numbers,
+    mean_variance: float,
+    precision_shape: float,
+    precision_rate: float,
+    normal: Rows,
+    scratch: Rows,
+    weight: Rows,
+    mean: Rows,
+    precision: Rows,
+) -> None:
+    """The conjugate updates. The first component stays N(0, 1), which anchors μ and σ."""
+    whole = constant(0.0, weight)
+    for k in range(len(weight)):
+        weight[k] = gamma(streams, count[k] + concentration[k], constant(1.0, weight), scratch)
+        whole += weight[k]
+    for k in range(len(weight)):
+        weight[k] /= whole
+    put_normals(streams, normal)
+    for k in range(1, len(weight)):
+        certainty = count[k] * precision[k] + 1 / mean_variance
+        mean[k] = total[k] * precision[k] / certainty + normal[k] / sqrt(certainty)
+        scatter = maximum(squares[k] - mean[k] * (2.0 * total[k] - count[k] * mean[k]), 0.0)
+        shape, rate = 0.5 * count[k] + precision_shape, 0.5 * scatter + precision_rate
+        precision[k] = gamma(streams, shape, rate, scratch)
+
+
+@kernel
+def sum_by_area(
+    y: Rows,
+    area: Indices,
+    label: Rows,
+    location: Rows,
+    mean: Rows,
+    precision: Rows,
+    ones: Rows,
+    m: Rows,
+    r: Rows,
+    rm: Rows,
+    rr: Rows,
+) -> None:
+    """Each area's sums of 1, m, r, rm and r², weighted by the precisions of their components.
+
+    r is the residual y − μ, and m is the mean of its component.
+    """
+    for i in range(len(location)):
+        ones[i], m[i], r[i], rm[i], rr[i] = 0.0, 0.0, 0.0, 0.0, 0.0
+    for j in range(len(y)):
+        i = area[at(j)]
+        centre, firmness = constant(0.0, y), constant(0.0, y)
+        for k in range(len(mean)):
+            own = _is(label[j], k)
+            centre, firmness = where(own, mean[k], centre), where(own, precision[k], firmness)
+        residual = where(label[j] < 0.0, 0.0, y[j] - location[i])
+        ones[i] += firmness
+        m[i] += firmness * centre
+        r[i] += firmness * residual
+        rm[i] += firmness * residual * centre
+        rr[i] += firmness * residual * residual
+
+
+@inline
+def _scale(g: Lanes, bounds: Rows) -> Lanes:
+    """σ is eᵍ, kept within a floor and a ceiling."""
+    return bounds[0] + minimum(exp(g), bounds[1])
+
+
+@inline
+def _log_likelihood(scale: Lanes, count: Lanes, rm: Lanes, rr: Lanes) -> Lanes:
+    return (rm - 0.5 * rr / scale) / scale - count * log(scale)
+
+
+@kernel
+def move_scales(
+    streams: Streams,
+    count: Rows,
+    rm: Rows,
+    rr: Rows,
+    surface: Rows,
+    nugget: Rows,
+    bounds: Rows,
+    normal: Rows,
+    log_scale: Rows,
+    scale: Rows,
+) -> None:
+    """Two Metropolis steps on each g ~ N(`surface`, `nugget`).
+
+    The first proposes from that prior, and so is an exact draw where an area has no data.
+    """
+    put_normals(streams, normal)
+    spread, half_precision = sqrt(nugget[0]), 0.5 / nugget[0]
+    for i in range(len(scale)):
+        g, proposal = log_scale[i], surface[i] + spread * normal[i]
+        fit = _log_likelihood(_scale(g, bounds), count[i], rm[i], rr[i])
+        proposed = _log_likelihood(_scale(proposal, bounds), count[i], rm[i], rr[i])
+        accepted = log(uniform(streams)) < proposed - fit
+        g, fit = where(accepted, proposal, g), where(accepted, proposed, fit)
+
+        jump = (uniform(streams) - 0.5) * 5.0 / sqrt(count[i] + half_precision)
+        proposed = _log_likelihood(_scale(g + jump, bounds), count[i], rm[i], rr[i])
+        penalty = half_precision * jump * (jump + 2.0 * (g - surface[i]))
+        log_scale[i] = where(log(uniform(streams)) < proposed - fit - penalty, g + jump, g)
+        scale[i] = _scale(log_scale[i], bounds)
+
+
+@kernel
+def observe_location(
+    location: Rows, scale: Rows, ones: Rows, m: Rows, r: Rows, precision: Rows, target: Rows
+) -> None:
+    """An area's data, as one normal observation `target` of μ."""
+    for i in range(len(scale)):
+        precision[i] = ones[i] / (scale[i] * scale[i])
+        target[i] = location[i] + (r[i] - scale[i] * m[i]) / maximum(ones[i], 1e-300)
+
+
+@kernel
+def draw_nugget(
+    streams: Streams,
+    count: Rows,
+    log_scale: Rows,
+    surface: Rows,
+    prior_shape: float,
+    prior_scale: float,
+    anchor: Rows,
+    anchor_precision: Numbers,
+    nugget: Rows,
+    precision: Rows,
+    target: Rows,
+) -> None:
+    """Draw the variance of g about its surface, and merge g and the `anchor` into one `target`.
+
+    Where an area has no data, its g is integrated out.
+    """
+    shape, rate = constant(prior_shape, count), constant(prior_scale, count)
+    for i in range(len(count)):
+        half = where(count[i] > 0.0, 0.5, 0.0)
+        shape += half
+        rate += half * (log_scale[i] - surface[i]) * (log_scale[i] - surface[i])
+    inverse = gamma(streams, shape, rate, nugget)
+    nugget[0] = 1.0 / inverse
+    for i in range(len(count)):
+        own = where(count[i] > 0.0, inverse, 0.0)
+        precision[i] = own + anchor_precision[i]
+        target[i] = anchor[0] + (log_scale[i] - anchor[0]) * own / precision[i]
+
+
+@kernel
+def mixture_quantiles(
+    weight: Rows, mean: Rows, precision: Rows, levels: Numbers, out: Rows
+) -> None:
+    """By bisection from one bracket, so that a higher level never gets a lower quantile."""
+    for lane in range(lane_count(weight)):
+        reach = 0.0
+        for k in range(len(weight)):
+            reach = max(reach, abs(mean[k, lane]) + 40 / math.sqrt(precision[k, lane]))
+        for row in range(len(levels)):
+            middle, step = 0.0, reach
+            while step > 1e-7:
+                below = 0.0
+                for k in range(len(weight)):
+                    distance = (mean[k, lane] - middle) * math.sqrt(precision[k, lane] / 2)
+                    below += weight[k, lane] * math.erfc(distance) / 2
+                step /= 2
+                middle += step if below < levels[row] else -step
+            out[row, lane] = middle

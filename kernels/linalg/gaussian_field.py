@@ -1,0 +1,200 @@
+"""The steps around the factorisation, in a draw of θ ~ N(A⁻¹B, s·A⁻¹).
+
+We solve for the change in θ and not for θ itself: with g = B − Aθ, the mean is θ + A⁻¹g. Rounding
+in the factor then costs a share of the change, however far θ is from zero.
+
+Precisions are held multiplied by the likelihood's `dispersion` s, which is 1 for most likelihoods.
+The operator D comes as the CSR arrays `row_start`, `columns` and `values`.
+"""
+
+import numpy as np
+from gibbs.kernels.lanes.elementary import exp, log, minimum, split_exponent
+from gibbs.kernels.lanes.jit import kernel
+from gibbs.kernels.lanes.vectors import (
+    Indices,
+    Numbers,
+    Offsets,
+    Rows,
+    Streams,
+    add_product,
+    at,
+    constant,
+    sqrt,
+    subtract_product,
+    where,
+)
+from gibbs.kernels.linalg.products import add_row, clear, row_times
+from gibbs.kernels.priors.scales import log_prior
+from gibbs.kernels.random.variates import put_normals, uniform
+
+
+@kernel
+def weigh_cells(
+    data_gradient: Rows,
+    data_precision: Rows,
+    row_start: Offsets,
+    columns: Indices,
+    values: Numbers,
+    cell_weight: Rows,
+    gradient: Rows,
+) -> None:
+    """The likelihood's part of A and of the `gradient` g. The matrix gives cells' predictors."""
+    clear(gradient)
+    for cell in range(len(cell_weight)):
+        cell_weight[cell] = data_precision[cell]
+        add_row(data_gradient[cell], cell, row_start, columns, values, gradient)
+
+
+@kernel
+def follow_predictor(
+    theta: Rows,
+    row_start: Offsets,
+    columns: Indices,
+    values: Numbers,
+    data_precision: Rows,
+    predictor: Rows,
+    data_gradient: Rows,
+) -> None:
+    """Bring the cells' predictors, and the gradient of their Gaussian likelihood, up to θ."""
+    for cell in range(len(predictor)):
+        moved = row_times(theta, cell, row_start, columns, values)
+        data_gradient[cell] -= data_precision[cell] * (moved - predictor[cell])
+        predictor[cell] = moved
+
+
+@kernel
+def weigh_rows(
+    contrast: Rows,
+    local_precision: Rows,
+    global_variance: Rows,
+    noise_scale: Rows,
+    dispersion: Rows,
+    stiffest: Rows,
+    data_gradient: Rows,
+    row_start: Offsets,
+    columns: Indices,
+    values: Numbers,
+    row_weight: Rows,
+    gradient: Rows,
+    roughness: Rows,
+    floor_share: Rows,
+) -> None:
+    """Weigh rows whose variance is τ²w²·`noise_scale`, and add their part to the `gradient` g.
+
+    g first takes any rows that `data_gradient` has. `roughness` is the weighted sum of η². No
+    weight exceeds `stiffest`/s, beyond which rounding would swamp the data's part of A.
+    """
+    scale = dispersion[0] / noise_scale[0] / global_variance[0]
+    ceiling = stiffest[0] / dispersion[0]
+    total, capped = constant(0.0, contrast), constant(0.0, contrast)
+    for i in range(len(data_gradient)):
+        gradient[i] = data_gradient[i]
+    for row in range(len(contrast)):
+        weight = minimum(local_precision[row] * scale, ceiling)
+        force = weight * contrast[row]
+        row_weight[row] = weight
+        total = add_product(total, force, contrast[row])
+        capped += where(weight < ceiling, 0.0, 1.0)
+        for k in range(at(row_start[row]), at(row_start[row + 1])):
+            gradient[columns[k]] = subtract_product(gradient[columns[k]], force, values[k])
+    roughness[0], floor_share[0] = total, capped / max(len(contrast), 1)
+
+
+@kernel
+def add_noise(
+    streams: Streams,
+    whitened: Rows,
+    whitened_before: Rows,
+    dispersion: Rows,
+    correlation: float,
+    change: Rows,
+) -> None:
+    """Set `change` to Lᵀ(θ′ − θ), given `whitened` = L⁻¹g.
+
+    The whitened deviation Lᵀ(θ − mean) is −L⁻¹g, a standard normal times √s whatever τ is. The new
+    deviation has the given correlation with the one before: zero gives a plain Gibbs draw, and a
+    negative value Adler's (1981) overrelaxation.
+    """
+    spread = sqrt(dispersion[0] * (1.0 - correlation**2))
+    put_normals(streams, change)
+    for i in range(len(change)):
+        change[i] = add_product(whitened[i] - correlation * whitened_before[i], change[i], spread)
+
+
+@kernel
+def apply_change(
+    change: Rows,
+    log_determinant: Rows,
+    row_start: Offsets,
+    columns: Indices,
+    values: Numbers,
+    theta: Rows,
+    contrast: Rows,
+    skipped: Rows,
+) -> None:
+    """Add `change` to θ, and set `contrast` to Dθ. A lane whose factorisation failed stays put."""
+    factorised = log_determinant[0] < np.inf
+    skipped[0] += where(factorised, 0.0, 1.0)
+    for i in range(len(theta)):
+        theta[i] += where(factorised, change[i], 0.0)
+    for row in range(len(contrast)):
+        contrast[row] = row_times(theta, row, row_start, columns, values)
+
+
+@kernel
+def log_evidence(
+    whitened: Rows,
+    log_determinant: Rows,
+    roughness: Rows,
+    row_weight: Rows,
+    local_precision: Rows,
+    global_variance: Rows,
+    noise_scale: Rows,
+    dispersion: Rows,
+    scale_prior: Rows,
+    rank: int,
+    out: Rows,
+) -> None:
+    """The log posterior density of log τ², with θ integrated out, up to terms free of τ."""
+    gain = roughness[0] * -1.0
+    for i in range(len(whitened)):
+        gain = add_product(gain, whitened[i], whitened[i])
+    # A capped row stops raising det A as τ falls. Left uncorrected, that would reward a small τ
+    # without bound, and trap the chain on the floor.
+    variance = global_variance[0] * (noise_scale[0] / dispersion[0])
+    kept, exponent = constant(1.0, whitened), constant(0.0, whitened)
+    for row in range(len(row_weight)):
+        share = row_weight[row] * variance / local_precision[row]
+        kept, gained = split_exponent(kept * share)
+        exponent += gained
+    uncapped = log_determinant[0] - log(kept) - exponent * np.log(2.0)
+    prior = log_prior(global_variance[0], scale_prior) - 0.5 * rank * log(global_variance[0])
+    out[0] = 0.5 * (gain / dispersion[0] - uncapped) + prior
+
+
+@kernel
+def propose_global_variance(streams: Streams, current: Rows, step: Rows, proposal: Rows) -> None:
+    """Jump by about ±`step` in the log. Tiny jumps would waste a factorisation."""
+    size = step[0] * (0.5 + uniform(streams))
+    proposal[0] = current[0] * exp(where(uniform(streams) < 0.5, size, size * -1.0))
+
+
+@kernel
+def accept_global_variance(
+    streams: Streams,
+    evidence: Rows,
+    proposed_evidence: Rows,
+    proposal: Rows,
+    proposed_change: Rows,
+    tuning: float,
+    global_variance: Rows,
+    change: Rows,
+    step: Rows,
+) -> None:
+    """Accept or refuse τ² together with the draw of θ that goes with it."""
+    accepted = log(uniform(streams)) < proposed_evidence[0] - evidence[0]
+    global_variance[0] = where(accepted, proposal[0], global_variance[0])
+    for i in range(len(change)):
+        change[i] = where(accepted, proposed_change[i], change[i])
+    # This aims at accepting 35%, near the best for two-humped proposals in one dimension.
+    step[0] *= 1.0 + 4.0 * tuning * where(accepted, 0.65, -0.35)

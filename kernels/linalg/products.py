@@ -1,0 +1,48 @@
+"""Products of lanes with a CSR matrix, given as `row_start`, `columns` and `values`."""
+
+from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.vectors import (
+    Indices,
+    Lanes,
+    Numbers,
+    Offsets,
+    Rows,
+    add_product,
+    at,
+    constant,
+)
+
+
+@inline
+def row_times(x: Rows, row: int, row_start: Offsets, columns: Indices, values: Numbers) -> Lanes:
+    total = constant(0.0, x)
+    for k in range(at(row_start[row]), at(row_start[row + 1])):
+        total = add_product(total, x[columns[k]], values[k])
+    return total
+
+
+@inline
+def add_row(
+    factor: Lanes, row: int, row_start: Offsets, columns: Indices, values: Numbers, out: Rows
+) -> None:
+    for k in range(at(row_start[row]), at(row_start[row + 1])):
+        out[columns[k]] = add_product(out[columns[k]], factor, values[k])
+
+
+@inline
+def clear(rows: Rows) -> None:
+    for i in range(len(rows)):
+        rows[i] = 0.0
+
+
+@kernel
+def multiply(x: Rows, row_start: Offsets, columns: Indices, values: Numbers, out: Rows) -> None:
+    for row in range(len(out)):
+        out[row] = row_times(x, row, row_start, columns, values)
+
+
+@kernel
+def sum_by_group(values: Rows, group: Indices, out: Rows) -> None:
+    clear(out)
+    for j in range(len(values)):
+        out[group[at(j)]] += values[j]

@@ -1,0 +1,1 @@
+"""The Potts model's criterion and search."""

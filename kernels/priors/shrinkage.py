@@ -1,0 +1,161 @@
+"""Updates of the scales in the prior η ~ N(0, τ²s·w²), where η = Dθ is the `contrast`.
+
+`local_precision` is 1/w² and `global_variance` is τ². A half-Cauchy scale x is written as
+x² ~ IG(1/2, 1/ν) with ν ~ IG(1/2, 1), after Makalic and Schmidt (2016); `local_rate` is 1/ν.
+"""
+
+import math
+
+from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum, split_exponent
+from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.vectors import (
+    Lanes,
+    Rows,
+    Streams,
+    absolute,
+    add_product,
+    constant,
+    sqrt,
+    where,
+)
+from gibbs.kernels.priors.scales import log_prior
+from gibbs.kernels.random.gig import gamma, put_gig
+from gibbs.kernels.random.variates import (
+    exponential,
+    gig_half_ratio,
+    put_chi_squares,
+    put_exponentials,
+    uniform,
+)
+
+
+@inline
+def _half_cauchy_rate(streams: Streams, variance: Lanes, printed: int, scratch: Rows) -> Lanes:
+    """Draw 1/ν given x². Its gamma shape is 1; the paper prints 1/2."""
+    rate = 1.0 + 1.0 / variance
+    return gamma(streams, 0.5, rate, scratch) if printed else exponential(streams) / rate
+
+
+@kernel
+def draw_global_variance(
+    streams: Streams,
+    contrast: Rows,
+    local_precision: Rows,
+    noise_scale: Rows,
+    rank: int,
+    printed: int,
+    limit: float,
+    global_variance: Rows,
+) -> None:
+    """Draw τ² from its inverse gamma conditional, and clamp it to [1/limit, limit]."""
+    roughness = constant(0.0, contrast)
+    for row in range(len(contrast)):
+        roughness += contrast[row] * contrast[row] * local_precision[row]
+    rate = _half_cauchy_rate(streams, global_variance[0], printed, global_variance)
+    rate += 0.5 * roughness / noise_scale[0]
+    variance = 1.0 / gamma(streams, (rank + 1) / 2, rate, global_variance)
+    global_variance[0] = minimum(maximum(variance, 1 / limit), limit)
+
+
+@kernel
+def draw_horseshoe_scales(
+    streams: Streams,
+    contrast: Rows,
+    global_variance: Rows,
+    noise_scale: Rows,
+    printed: int,
+    limit: float,
+    scratch: Rows,
+    local_precision: Rows,
+    local_rate: Rows,
+) -> None:
+    """Draw each w², clamped to [1/limit, limit], and then its ν."""
+    rows, half_precision = len(contrast), 0.5 / (global_variance[0] * noise_scale[0])
+    put_exponentials(streams, scratch, rows)
+    for row in range(rows):
+        rate = add_product(local_rate[row], contrast[row] * contrast[row], half_precision)
+        local_precision[row] = minimum(maximum(scratch[row] / rate, 1 / limit), limit)
+    if printed:
+        put_chi_squares(streams, scratch, rows)  # twice a gamma of shape 1/2
+    else:
+        put_exponentials(streams, scratch, rows)
+    for row in range(rows):
+        local_rate[row] = scratch[row] * (0.5 if printed else 1.0) / (1.0 + local_precision[row])
+
+
+@kernel
+def draw_laplace_scales(
+    streams: Streams,
+    contrast: Rows,
+    global_variance: Rows,
+    noise_scale: Rows,
+    penalty: Rows,
+    limit: float,
+    local_precision: Rows,
+) -> None:
+    """Draw each w² ~ GIG(1/2, η²/τ²s, γ²), clamped to [1/limit, limit]. `penalty` is γ²."""
+    slope = 1.0 / sqrt(global_variance[0] * noise_scale[0] * penalty[0])
+    half_mean = 0.5 / penalty[0]
+    put_chi_squares(streams, local_precision, len(contrast))
+    for row in range(len(contrast)):
+        centre, spread = absolute(contrast[row]) * slope, local_precision[row] * half_mean
+        top, bottom = gig_half_ratio(centre, spread, uniform(streams))
+        local_precision[row] = minimum(maximum(bottom / top, 1 / limit), limit)
+
+
+@kernel
+def draw_penalty_as_printed(streams: Streams, local_precision: Rows, penalty: Rows) -> None:
+    """Draw γ² ~ GIG(m − 1/2, 2/ν, Σw²)."""
+    total = constant(0.0, penalty)
+    for row in range(len(local_precision)):
+        total += 1.0 / local_precision[row]
+    rate = _half_cauchy_rate(streams, penalty[0], 1, penalty)
+    put_gig(streams, len(local_precision) - 0.5, 2.0 * rate, total, penalty)
+
+
+# Given ν, and with w integrated out, the horseshoe makes each η Cauchy: its density is
+# proportional to 1 / (2τ²s/ν + η²). The move below needs products of these, and no logarithms.
+
+
+@inline
+def _log_cauchy_posterior(
+    variance: Lanes, noise_scale: Lanes, contrast: Rows, local_rate: Rows, prior: Rows, rank: int
+) -> Lanes:
+    """The log density of log τ² given θ and ν."""
+    width = 2.0 * variance * noise_scale
+    product, exponent = constant(1.0, contrast), constant(0.0, contrast)
+    for row in range(len(contrast)):
+        product *= add_product(contrast[row] * contrast[row], width, local_rate[row])
+        if row % 4 == 3:
+            product, gained = split_exponent(product)
+            exponent += gained
+    likelihood = (
+        (len(contrast) - rank / 2) * log(variance) - log(product) - exponent * math.log(2.0)
+    )
+    return likelihood + log_prior(variance, prior)
+
+
+@kernel
+def move_horseshoe_global_variance(
+    streams: Streams,
+    contrast: Rows,
+    local_rate: Rows,
+    noise_scale: Rows,
+    prior: Rows,
+    rank: int,
+    tries: int,
+    global_variance: Rows,
+) -> None:
+    """Metropolis steps on log τ², with w integrated out. A draw of w must follow."""
+    step = 2.0 * math.sqrt(8 / (len(contrast) + 1))  # each row carries 1/8 of Fisher information
+    variance = global_variance[0]
+    density = _log_cauchy_posterior(variance, noise_scale[0], contrast, local_rate, prior, rank)
+    for _ in range(tries):
+        draw = uniform(streams) - 0.5
+        proposal = variance * exp(step * (2.0 * draw + where(draw > 0.0, 0.5, -0.5)))
+        proposed = _log_cauchy_posterior(
+            proposal, noise_scale[0], contrast, local_rate, prior, rank
+        )
+        accepted = log(uniform(streams)) < proposed - density
+        variance, density = where(accepted, proposal, variance), where(accepted, proposed, density)
+    global_variance[0] = variance

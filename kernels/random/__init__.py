@@ -1,0 +1,1 @@
+"""Random variates, each lane from its own stream."""
