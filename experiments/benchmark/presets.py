@@ -20,7 +20,7 @@ import numpy as np
 from experiments.benchmark import cases, fused
 from experiments.benchmark.timing import Row
 
-_ROOT, _SEEDS = Path(__file__).parents[2], 8
+_ROOT, _SEEDS = Path(__file__).parents[2], 4
 _WORKER = """
 import pickle, sys, time, warnings
 import gibbs

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from gibbs.engine.collapse import CollapsedScales
 from gibbs.engine.operator import Csr
 from gibbs.engine.system import Candidate, System
 from gibbs.kernels.linalg import gaussian_field
@@ -14,10 +15,9 @@ def gaussian_draw(
 ) -> Callable[[], None]:
     """A negative `correlation` overrelaxes the draw. `design` takes all of θ to the predictors.
 
-    On every `collapse_every`-th sweep, a global scale takes a Metropolis step with θ integrated
-    out, at the price of a second factorisation.
+    On every `collapse_every`-th sweep, the global scales also move with θ integrated out.
     """
-    state, current = system.state, system.current
+    state, current, scales = system.state, system.current, CollapsedScales(system, collapse_every)
     streams, dispersion = state.random.streams, state.dispersion
 
     def draw(candidate: Candidate) -> None:
@@ -29,10 +29,10 @@ def gaussian_draw(
     def update() -> None:
         system.factorise(current)
         draw(current)
-        if (scale := system.due(collapse_every)) is not None:
-            system.propose(scale)
+        if scales.due:
+            scales.propose()
             draw(system.proposed)
-            system.accept_or_reject(scale)
+            scales.accept_or_reject()
         system.apply()
         if design is not None:
             gaussian_field.follow_predictor(

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gibbs.engine.blocks import State
+from gibbs.engine.collapse import CollapsedScales
 from gibbs.engine.operator import Csr
 from gibbs.engine.system import System
 from gibbs.kernels.lanes.jit import lane_array
@@ -43,7 +44,7 @@ def hamiltonian_move(
     moved, slope, bend = (lane_array(*predictor.shape) for _ in range(3))
     here, there, angle, energy, remainder = np.zeros((5, 1, predictor.shape[1]))
     change, whitened, unwanted = current.change, current.whitened, bend[:0]
-    parabolas = predictor, gradient, curvature
+    parabolas, scales = (predictor, gradient, curvature), CollapsedScales(system, collapse_every)
 
     def look_at(trial: np.ndarray) -> None:
         hamiltonian.move_cells(trial, *cells, predictor, moved)
@@ -70,15 +71,15 @@ def hamiltonian_move(
             WIDEST_STEP, position, change, remainder, step,
         )  # fmt: skip
 
-    def collapse(scale: int) -> None:
+    def collapse() -> None:
         """θ keeps its whitened position, so that only the remainder tells the two apart."""
-        system.propose(scale)
+        scales.propose()
         np.add(position, proposed.whitened, out=proposed.change)
         factor.solve_backward(proposed.change)
         look_at(proposed.change)
         hamiltonian.add_remainder(moved, there, here, *parabolas, proposed.evidence)
         current.evidence += remainder
-        system.accept_or_reject(scale)
+        scales.accept_or_reject()
 
     def update() -> None:
         sweep, gain = state.sweep, 0.0
@@ -93,8 +94,8 @@ def hamiltonian_move(
             approach()
         else:
             follow_path()
-            if (scale := system.due(collapse_every)) is not None:
-                collapse(scale)
+            if scales.due:
+                collapse()
         system.apply()
         products.multiply(state.theta, *design, predictor)
 

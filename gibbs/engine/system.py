@@ -73,25 +73,24 @@ class System:
         count = len(self.contrast)
         self.cells: Csr | None = kernel_arrays(matrix[count:]) if matrix.shape[0] > count else None
         self._contrasts = kernel_arrays(matrix[:count])
-        self._weight, self._gradient = lane_array(matrix.shape[0], width), lane_array(size, width)
-        self._cell_weight = self._weight[count:]
+        self.weight, self._gradient = lane_array(matrix.shape[0], width), lane_array(size, width)
+        self._cell_weight = self.weight[count:]
         self._diagonal = state.data_precision if self.cells is None else lane_array(size, width)
         self.current, self.proposed = Candidate(size, width), Candidate(size, width)
-        self.proposal = np.zeros((1, width))
-        self._roughness = np.zeros((len(group.shrunk), 1, width))
-        self._parts = [state.part(shrunk.prefix) for shrunk in group.shrunk]
-        self.free = [k for k, shrunk in enumerate(group.shrunk) if shrunk.collapse]
+        self.roughness = np.zeros((len(group.shrunk), 1, width))
+        self.parts = [state.part(shrunk.prefix) for shrunk in group.shrunk]
+        self.variances = [part.global_variance for part in self.parts]
         self._rows = []
-        for k, (shrunk, part) in enumerate(zip(group.shrunk, self._parts, strict=True)):
+        for k, (shrunk, part) in enumerate(zip(group.shrunk, self.parts, strict=True)):
             first = state.data_gradient[: size * (k == 0 and self.cells is None)]
             self._rows.append((
                 part.noise_scale, state.dispersion, _stiffest(matrix[shrunk.rows], information),
-                first, *kernel_arrays(matrix[shrunk.rows]), self._weight[shrunk.rows],
-                self._gradient, self._roughness[k], part.floor_share,
+                first, *kernel_arrays(matrix[shrunk.rows]), self.weight[shrunk.rows],
+                self._gradient, self.roughness[k], part.floor_share,
             ))  # fmt: skip
 
-    def factorise(self, candidate: Candidate, trial: int | None = None) -> None:
-        """At the present scales, with the `proposal` as the `trial`-th global variance."""
+    def factorise(self, candidate: Candidate, variances: Sequence[np.ndarray] = ()) -> None:
+        """At the present global variances, or at those given."""
         state = self.state
         if self.cells is not None:
             gaussian_field.weigh_cells(
@@ -103,52 +102,16 @@ class System:
             )
         elif not self._rows:
             self._gradient[:] = state.data_gradient
-        for k, part in enumerate(self._parts):
-            variance = self.proposal if k == trial else part.global_variance
+        for k, variance in enumerate(variances or self.variances):
+            part = self.parts[k]
             gaussian_field.weigh_rows(part.contrast, part.local_precision, variance, *self._rows[k])
         self.factor.factorise(
-            self._weight,
+            self.weight,
             self._diagonal,
             self._gradient,
             candidate.whitened,
             candidate.log_determinant,
         )
-
-    def due(self, every: int) -> int | None:
-        """The global scale whose turn it is, on this sweep, for a step with θ integrated out."""
-        if not (every and self.free) or self.state.sweep % every:
-            return None
-        return self.free[self.state.sweep // every % len(self.free)]
-
-    def propose(self, k: int) -> None:
-        """Score the k-th global variance as it is, then propose and score another."""
-        part = self._parts[k]
-        self._score(k, part.global_variance, self.current)
-        gaussian_field.propose_global_variance(
-            self.state.random.streams, part.global_variance, part.global_step, self.proposal
-        )
-        self.factorise(self.proposed, k)
-        self._score(k, self.proposal, self.proposed)
-
-    def _score(self, k: int, variance: np.ndarray, candidate: Candidate) -> None:
-        (_, rows, rank, prior), part = self.shrunk[k], self._parts[k]
-        assert prior is not None
-        gaussian_field.log_evidence(
-            candidate.whitened, candidate.log_determinant, self._roughness[k], self._weight[rows],
-            part.local_precision, variance, part.noise_scale, self.state.dispersion,
-            prior.coefficients, rank, candidate.evidence,
-        )  # fmt: skip
-        if prior.function:
-            candidate.evidence += prior.function(variance)
-
-    def accept_or_reject(self, k: int) -> None:
-        """An accepted proposal brings its change of θ, which takes the place of the current one."""
-        part, current, proposed = self._parts[k], self.current, self.proposed
-        gaussian_field.accept_global_variance(
-            self.state.random.streams, current.evidence, proposed.evidence, self.proposal,
-            proposed.change, self.state.tuning, part.global_variance, current.change,
-            part.global_step,
-        )  # fmt: skip
 
     def apply(self) -> None:
         gaussian_field.apply_change(

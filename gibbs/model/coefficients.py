@@ -24,18 +24,21 @@ class _Product:
 class Coefficients:
     def __init__(self, layout: Layout) -> None:
         self._layout, (_, directions, centring, _) = layout, layout.constraints
-        self._levels = _Product(centring @ layout.to_terms)
-        self._terms = {
-            name: (_Product(layout.to_terms[span]), _Product(directions[span]))
-            for name, span in layout.spans.items()
-        }
+        self._terms = {}
+        for name, span in layout.spans.items():
+            moved = np.unique(directions[span].indices)
+            levels = _Product(centring[moved] @ layout.to_terms) if len(moved) else None
+            self._terms[name] = (
+                _Product(layout.to_terms[span]),
+                _Product(directions[span][:, moved]),
+                levels,
+            )
         self._directions, self._from_terms = _Product(directions), _Product(layout.from_terms)
         self.contrasts, self.predictors = _Product(layout.contrasts), _Product(layout.design)
 
     def read(self, name: str, theta: np.ndarray) -> np.ndarray:
-        own, direction = self._terms[name]
-        constrained = len(self._layout.constraints.pinned)
-        return own(theta) - direction(self._levels(theta)) if constrained else own(theta)
+        own, direction, levels = self._terms[name]
+        return own(theta) - direction(levels(theta)) if levels else own(theta)
 
     def as_theta(self, coefficients: np.ndarray) -> np.ndarray:
         """From all the terms' coefficients, end to end."""

@@ -215,7 +215,7 @@ def _is_internal(name: str) -> bool:
     )
     return (
         own in engines
-        or own.startswith("data_")
+        or own.startswith(("data_", "leap_"))
         or own.endswith("_step")
         or name == "contrast"
         or name.endswith(".noise_scale")

@@ -75,12 +75,16 @@ class Shrinkage:
             blocks = [*self._own, Block(GLOBAL_SCALE, self._given_local_scales(), checked=False)]
         return prefixed(self.prefix, blocks, self.label)
 
-    def variables(self, spread: np.ndarray) -> dict[str, np.ndarray]:
-        """Those that the prior's own blocks do not bring. τ starts at about the data's `spread`."""
+    def first_variance(self, spread: np.ndarray) -> np.ndarray:
+        """τ starts at about the data's `spread`."""
         wanted = np.ones_like(spread) if self.placed.penalty.relative else spread
         start = [lane.scale.starting_at(at) for lane, at in zip(self._lanes, wanted, strict=True)]
+        return np.square(start)
+
+    def variables(self, spread: np.ndarray) -> dict[str, np.ndarray]:
+        """Those that the prior's own blocks do not bring."""
         found = {
-            "global_variance": np.square(start),
+            "global_variance": self.first_variance(spread),
             "local_precision": np.ones((self.count, 1)),
             "global_step": np.full(1, 0.3),
             "floor_share": np.zeros(1),

@@ -8,6 +8,7 @@ import numpy as np
 
 from gibbs.engine.backends import BACKENDS
 from gibbs.engine.blocks import Block, State, bound
+from gibbs.engine.collapse import proposal_variables
 from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
 from gibbs.engine.hamiltonian import WIDEST_STEP, hamiltonian_move
 from gibbs.engine.operator import kernel_arrays
@@ -184,7 +185,12 @@ class Sweep:
                 system, None if layout.diagonal else design, correlation, collapse_every
             )
 
-        return Block(name, bound(prepare), {step: WIDEST_STEP / 2} if steps.expand else {}, False)
+        owns: dict[str, Any] = {step: WIDEST_STEP / 2} if steps.expand else {}
+        if free := [p for p in own if p.collapse]:
+            owns |= proposal_variables(
+                free[0].prefix, [p.first_variance(self._spread) for p in free]
+            )
+        return Block(name, bound(prepare), owns, checked=False)
 
     def _with_variables(self, block: Block) -> Block:
         """The first draw owns θ, and whatever else the model needs and no other block brings."""

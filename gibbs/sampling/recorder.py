@@ -80,9 +80,8 @@ class Recorder:
             self.size = self._rows[name].stop
 
     def __call__(self, state: State, out: np.ndarray) -> None:
-        reading = self._read(state)
-        for name, rows in self._rows.items():
-            out[rows] = reading[name].reshape(-1, out.shape[1])
+        reading, width = self._read(state), out.shape[1]
+        np.concatenate([reading[name].reshape(-1, width) for name in self._rows], out=out)
 
     def unpack(self, stored: np.ndarray) -> dict[str, np.ndarray]:
         """Views of an array whose last axis holds packed draws."""

@@ -8,7 +8,7 @@ The operator D comes as the CSR arrays `row_start`, `columns` and `values`.
 """
 
 import numpy as np
-from gibbs.kernels.lanes.elementary import exp, log, minimum, split_exponent
+from gibbs.kernels.lanes.elementary import log, minimum, split_exponent
 from gibbs.kernels.lanes.jit import kernel
 from gibbs.kernels.lanes.vectors import (
     Indices,
@@ -25,7 +25,7 @@ from gibbs.kernels.lanes.vectors import (
 )
 from gibbs.kernels.linalg.products import add_row, clear, row_times
 from gibbs.kernels.priors.scales import log_prior
-from gibbs.kernels.random.variates import put_normals, uniform
+from gibbs.kernels.random.variates import put_normals
 
 
 @kernel
@@ -142,9 +142,16 @@ def apply_change(
 
 
 @kernel
-def log_evidence(
-    whitened: Rows,
-    log_determinant: Rows,
+def put_evidence(whitened: Rows, log_determinant: Rows, dispersion: Rows, out: Rows) -> None:
+    """The part of the scales' log posterior, with θ integrated out, that they all share."""
+    gain = constant(0.0, whitened)
+    for i in range(len(whitened)):
+        gain = add_product(gain, whitened[i], whitened[i])
+    out[0] = 0.5 * (gain / dispersion[0] - log_determinant[0])
+
+
+@kernel
+def add_scale_evidence(
     roughness: Rows,
     row_weight: Rows,
     local_precision: Rows,
@@ -155,46 +162,15 @@ def log_evidence(
     rank: int,
     out: Rows,
 ) -> None:
-    """The log posterior density of log τ², with θ integrated out, up to terms free of τ."""
-    gain = roughness[0] * -1.0
-    for i in range(len(whitened)):
-        gain = add_product(gain, whitened[i], whitened[i])
+    """One scale's own part, as a density of log τ²."""
     # A capped row stops raising det A as τ falls. Left uncorrected, that would reward a small τ
     # without bound, and trap the chain on the floor.
     variance = global_variance[0] * (noise_scale[0] / dispersion[0])
-    kept, exponent = constant(1.0, whitened), constant(0.0, whitened)
+    kept, exponent = constant(1.0, out), constant(0.0, out)
     for row in range(len(row_weight)):
         share = row_weight[row] * variance / local_precision[row]
         kept, gained = split_exponent(kept * share)
         exponent += gained
-    uncapped = log_determinant[0] - log(kept) - exponent * np.log(2.0)
+    capping = log(kept) + exponent * np.log(2.0)
     prior = log_prior(global_variance[0], scale_prior) - 0.5 * rank * log(global_variance[0])
-    out[0] = 0.5 * (gain / dispersion[0] - uncapped) + prior
-
-
-@kernel
-def propose_global_variance(streams: Streams, current: Rows, step: Rows, proposal: Rows) -> None:
-    """Jump by about ±`step` in the log. Tiny jumps would waste a factorisation."""
-    size = step[0] * (0.5 + uniform(streams))
-    proposal[0] = current[0] * exp(where(uniform(streams) < 0.5, size, size * -1.0))
-
-
-@kernel
-def accept_global_variance(
-    streams: Streams,
-    evidence: Rows,
-    proposed_evidence: Rows,
-    proposal: Rows,
-    proposed_change: Rows,
-    tuning: float,
-    global_variance: Rows,
-    change: Rows,
-    step: Rows,
-) -> None:
-    """Accept or refuse τ² together with the draw of θ that goes with it."""
-    accepted = log(uniform(streams)) < proposed_evidence[0] - evidence[0]
-    global_variance[0] = where(accepted, proposal[0], global_variance[0])
-    for i in range(len(change)):
-        change[i] = where(accepted, proposed_change[i], change[i])
-    # This aims at accepting 35%, near the best for two-humped proposals in one dimension.
-    step[0] *= 1.0 + 4.0 * tuning * where(accepted, 0.65, -0.35)
+    out[0] += 0.5 * (capping - roughness[0] / dispersion[0]) + prior

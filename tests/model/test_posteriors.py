@@ -8,6 +8,7 @@ from scipy import linalg, special, stats
 import gibbs
 from gibbs import Graph
 from gibbs import model as gm
+from gibbs.engine.collapse import CollapsedScales
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 RNG = np.random.default_rng(0)
@@ -137,3 +138,29 @@ def test_count_models_of_real_data_match_nuts(name, reference_data):
     gaps = (ours["mean"] - theirs["mean"]) / errors
     assert gaps.abs().max() < 4.5 and np.sqrt(np.mean(gaps**2)) < 1.6
     assert abs(np.log(ours["sd"] / theirs["sd"])).max() < 0.25
+
+
+@pytest.mark.parametrize("fault", [False, True], ids=["right", "without the correction"])
+def test_two_scales_that_trade_off_have_their_joint_posterior_and_mix_well(fault, monkeypatch):
+    graph, y = Graph.chain(12), np.random.default_rng(1).normal(np.arange(12) / 6, 0.6)
+    laplacian = graph.difference_operator(1).toarray()
+    values, vectors = (part[..., 1:] for part in np.linalg.eigh(laplacian))
+    space, own = np.meshgrid(*[np.linspace(0.002, 4, 1000)] * 2)
+    variances = space[..., None] ** 2 / values + own[..., None] ** 2 + 0.3**2
+    fit = stats.norm.logpdf(y @ vectors, 0, np.sqrt(variances)).sum(axis=2)
+    weights = special.softmax(fit - (space**2 + own**2) / 2)
+    if fault:
+        propose = CollapsedScales.propose
+        monkeypatch.setattr(
+            CollapsedScales, "propose", lambda self: (propose(self), self._correction.fill(0))
+        )
+    normal = {"prior": "normal", "scale": gm.HalfNormal(1)}
+    model = gm.Model(
+        gm.Normal(y, scale=0.3),
+        space=gm.Field(graph, order=0, **normal),
+        own=gm.Independent(range(12), **normal),
+    )
+    table = gibbs.sample(model, draws=5000).summary().loc[["space.scale", "own.scale"]]
+    wanted = [np.sum(weights * scale) for scale in (space, own)]
+    errors = abs(table["mean"] - wanted) / table["sd"] * np.sqrt(table["ess"])
+    assert errors.max() > 10 if fault else (errors.max() < 4.5 and table["ess"].min() > 4000)

@@ -1,0 +1,89 @@
+"""A Metropolis step on a group's global scales, with its coefficients integrated out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gibbs.engine.system import Candidate, System
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.linalg import gaussian_field
+from gibbs.kernels.priors import scale_proposals
+
+
+def proposal_variables(prefix: str, variances: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """What warm-up learns, from each scale's starting τ². `prefix` is the first scale's."""
+    mean = np.vstack(variances) ** 0.25
+    covariance = np.eye(len(mean)).reshape(-1, 1) * mean.repeat(len(mean), axis=0) ** 2 / 9
+    jumps = np.array([[0.0], [0.5], [0.5]])
+    learned = {"leap_mean": mean, "leap_covariance": covariance, "leap_jumps": jumps}
+    return {prefix + name: start for name, start in learned.items()}
+
+
+class CollapsedScales:
+    """It comes on `every` so many sweeps, and costs a second factorisation."""
+
+    def __init__(self, system: System, every: int) -> None:
+        self._system, self._state = system, system.state
+        self._free = [k for k, shrunk in enumerate(system.shrunk) if shrunk.collapse]
+        self._every, count, width = every * bool(self._free), len(self._free), system.theta.shape[1]
+        self._parts = [system.parts[k] for k in self._free]
+        self._variance, self._proposal, self._whitened = (
+            lane_array(count, width) for _ in range(3)
+        )
+        self._lower = lane_array(count**2, width)
+        self._leaping, self._correction, self._accepted = np.zeros((3, 1, width))
+        self._trial = [part.global_variance for part in system.parts]
+        for place, k in enumerate(self._free):
+            self._trial[k] = self._proposal[place : place + 1]
+        self._learned = [
+            part[name] for part in self._parts[:1] for name in proposal_variables("", [np.ones(1)])
+        ]
+
+    @property
+    def due(self) -> bool:
+        return bool(self._every) and not self._state.sweep % self._every
+
+    @property
+    def _turn(self) -> int:
+        return self._state.sweep // self._every % len(self._free)
+
+    def propose(self) -> None:
+        """Score the scales as they are, then propose others, and factorise and score those."""
+        system, state, turn = self._system, self._state, self._turn
+        np.concatenate([part.global_variance for part in self._parts], out=self._variance)
+        self._score(system.variances, system.current)
+        scale_proposals.propose_scales(
+            state.random.streams, self._variance, turn, self._parts[turn].global_step,
+            *self._learned, state.tuning, self._lower, self._whitened, self._proposal,
+            self._leaping, self._correction,
+        )  # fmt: skip
+        system.factorise(system.proposed, self._trial)
+        self._score(self._trial, system.proposed)
+
+    def _score(self, variances: Sequence[np.ndarray], candidate: Candidate) -> None:
+        system, dispersion, out = self._system, self._state.dispersion, candidate.evidence
+        gaussian_field.put_evidence(candidate.whitened, candidate.log_determinant, dispersion, out)
+        for k, part in zip(self._free, self._parts, strict=True):
+            _, rows, rank, prior = system.shrunk[k]
+            assert prior is not None
+            gaussian_field.add_scale_evidence(
+                system.roughness[k], system.weight[rows], part.local_precision, variances[k],
+                part.noise_scale, dispersion, prior.coefficients, rank, out,
+            )  # fmt: skip
+            if prior.function:
+                out += prior.function(variances[k])
+
+    def accept_or_reject(self) -> None:
+        """An accepted proposal brings its change of θ, which takes the place of the current one."""
+        state, current, proposed = self._state, self._system.current, self._system.proposed
+        scale_proposals.accept_scales(
+            state.random.streams, current.evidence, proposed.evidence, self._correction,
+            self._proposal, proposed.change, self._variance, current.change, self._accepted,
+        )  # fmt: skip
+        for part, variance in zip(self._parts, self._variance, strict=True):
+            part.global_variance[0] = variance
+        if state.tuning:  # the proposal's rows now hold the variances from before the step
+            scale_proposals.tune_proposals(
+                self._variance, self._proposal, self._accepted, self._leaping, state.tuning,
+                self._parts[self._turn].global_step, *self._learned,
+            )  # fmt: skip
