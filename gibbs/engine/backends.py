@@ -1,5 +1,7 @@
 """Two ways to factorise A = Dᵀ diag(u) D + diag(d) = LLᵀ for a batch of lanes."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from typing import Protocol
 
@@ -9,7 +11,7 @@ from scipy import sparse
 from gibbs.engine.factor_plan import outer_products
 from gibbs.engine.operator import OrderedOperator
 from gibbs.errors import InputError
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import cholesky
 
 Array = np.ndarray
@@ -20,6 +22,10 @@ class Factor(Protocol):
 
     def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
         """Set `whitened` to L⁻¹·right, and `log_det` to log det A, or to NaN on failure."""
+
+    def factoriser(self, *arrays: Array) -> Callable[[], None]:
+        """`factorise`, always on these arrays."""
+        return partial(self.factorise, *arrays)
 
     def solve_forward(self, x: Array) -> None:
         """Replace x with L⁻¹x."""
@@ -41,6 +47,9 @@ class BuiltinFactor:
     def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
         cholesky.factorise(self._values, u, d, right, whitened, log_det, *self._plan)
 
+    def factoriser(self, *arrays: Array) -> Callable[[], None]:
+        return fixed_call(cholesky.factorise, self._values, *arrays, *self._plan)
+
     def solve_forward(self, x: Array) -> None:
         cholesky.solve_forward(self._values, x, *self._panels)
 
@@ -48,7 +57,7 @@ class BuiltinFactor:
         cholesky.solve_backward(self._values, x, *self._panels)
 
 
-class CholmodFactor:
+class CholmodFactor(Factor):
     """One lane after another, by CHOLMOD's supernodal method, in the operator's own order."""
 
     def __init__(self, operator: OrderedOperator, width: int) -> None:

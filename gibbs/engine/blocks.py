@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gibbs.engine.random import Random
 from gibbs.errors import InputError, examples
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
 
 # A block's own variables are checked on every sweep, and all the others on these.
 _FIRST_FULL_CHECKS, _FULL_CHECK_EVERY = 5, 50
@@ -38,15 +39,21 @@ class State:
     """
 
     random: Random
-    sweep: int
-    tuning: float
     models: Sequence[Any]
 
     def __init__(
         self, random: Random, variables: Mapping[str, Any], views: Mapping[str, View] | None = None
     ) -> None:
-        own = {"random": random, "sweep": 0, "tuning": 0.0, "_parts": {}, "_views": views or {}}
+        own = {"random": random, "_clock": [0, 0.0], "_parts": {}, "_views": views or {}}
         vars(self).update({"models": (), **variables, **own})
+
+    @property
+    def sweep(self) -> int:
+        return self._clock[0]
+
+    @property
+    def tuning(self) -> float:
+        return self._clock[1]
 
     def part(self, prefix: str) -> "State":
         """The same state, in which the variables with this prefix go by the rest of their names."""
@@ -54,8 +61,7 @@ class State:
             own = {n.removeprefix(prefix): v for n, v in vars(self).items() if n.startswith(prefix)}
             views = {name: _seen_from(self, view) for name, view in self._views.items()}
             part = self._parts[prefix] = State(self.random, vars(self) | own, views)
-        attributes = vars(part)
-        attributes["sweep"], attributes["tuning"] = self.sweep, self.tuning
+            vars(part)["_clock"] = self._clock
         return part
 
     def names(self) -> list[str]:
@@ -144,7 +150,7 @@ def prefixed(prefix: str, blocks: Sequence[Block], label: str | None = None) -> 
         return replace(
             block,
             name=(label or prefix) + block.name,
-            update=lambda state: update(state.part(prefix)),
+            update=bound(lambda state: _step(update, state.part(prefix))),
             owns={prefix + name: start for name, start in block.owns.items()},
             aliases={prefix + n: (prefix + of, rows) for n, (of, rows) in block.aliases.items()},
             views={prefix + name: in_part(view) for name, view in block.views.items()},
@@ -154,16 +160,23 @@ def prefixed(prefix: str, blocks: Sequence[Block], label: str | None = None) -> 
     return list(map(renamed, blocks))
 
 
-def bound(prepare: Callable[[State], Callable[[], None]]) -> Callable[[State], None]:
+class bound:
     """An update that looks its arrays up once. On a small map, doing so each sweep would show."""
-    prepared: list[Callable[[], None]] = []
 
-    def update(state: State) -> None:
-        if not prepared:
-            prepared.append(prepare(state))
-        prepared[0]()
+    def __init__(self, prepare: Callable[[State], Callable[[], Any]]) -> None:
+        self.prepare = cache(prepare)
 
-    return update
+    def __call__(self, state: State) -> None:
+        self.prepare(state)()
+
+
+def kernel_update(kernel: Callable[..., Any], arguments: Callable[[State], Sequence[Any]]) -> bound:
+    """An update that is one call of a kernel, always on the same arrays."""
+    return bound(lambda state: fixed_call(kernel, *arguments(state)))
+
+
+def _step(update: Callable[[State], None], state: State) -> Callable[[], Any]:
+    return update.prepare(state) if isinstance(update, bound) else partial(update, state)
 
 
 class Sampler:
@@ -174,7 +187,8 @@ class Sampler:
     ) -> None:
         self.blocks, self.warmup, self.sweeps = tuple(blocks), warmup, 0
         self.variables: dict[str, np.ndarray] = {}
-        owners = dict.fromkeys(State.__annotations__, "the engine")
+        self._prepared: Sequence[Block] | None = None
+        owners = dict.fromkeys(["random", "sweep", "tuning", "models"], "the engine")
         for block in blocks:
             for name in [*block.owns, *block.aliases, *block.constants]:
                 if name in owners:
@@ -192,12 +206,14 @@ class Sampler:
         self.state = State(random, self.variables | others, views)
 
     def advance(self, sweeps: int) -> None:
-        state, attributes = self.state, vars(self.state)
+        if self._prepared is not self.blocks:
+            self._steps = [(_step(block.update, self.state), block) for block in self.blocks]
+            self._prepared = self.blocks
+        clock, steps = self.state._clock, self._steps
         for sweep in range(self.sweeps, self.sweeps + sweeps):
-            attributes["sweep"] = sweep
-            attributes["tuning"] = (sweep + 10) ** -0.6 if sweep < self.warmup else 0.0
-            for block in self.blocks:
-                block.update(state)
+            clock[:] = sweep, (sweep + 10) ** -0.6 if sweep < self.warmup else 0.0
+            for step, block in steps:
+                step()
                 if block.checked:
                     self._refuse_nan(block, sweep)
         self.sweeps += sweeps

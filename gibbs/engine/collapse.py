@@ -1,20 +1,23 @@
 """A Metropolis step on a group's global scales, with its coefficients integrated out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from gibbs.engine.system import Candidate, System
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.engine.system import Candidate, System, in_turn
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import gaussian_field
 from gibbs.kernels.priors import scale_proposals
 
 
-def proposal_variables(prefix: str, variances: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+def proposal_variables(
+    prefix: str, variances: Sequence[np.ndarray], *, leaps: bool = True
+) -> dict[str, np.ndarray]:
     """What warm-up learns, from each scale's starting τ². `prefix` is the first scale's."""
     mean = np.vstack(variances) ** 0.25
     covariance = np.eye(len(mean)).reshape(-1, 1) * mean.repeat(len(mean), axis=0) ** 2 / 9
-    jumps = np.array([[0.0], [0.5], [0.5]])
+    jumps = np.array([[0.0], [0.5], [0.5 * leaps]])
     learned = {"leap_mean": mean, "leap_covariance": covariance, "leap_jumps": jumps}
     return {prefix + name: start for name, start in learned.items()}
 
@@ -35,6 +38,11 @@ class CollapsedScales:
         self._trial = [part.global_variance for part in system.parts]
         for place, k in enumerate(self._free):
             self._trial[k] = self._proposal[place : place + 1]
+        self._factorise = system.factoriser(system.proposed, self._trial)
+        self._scores = (
+            self._scorer(system.variances, system.current),
+            self._scorer(self._trial, system.proposed),
+        )
         self._learned = [
             part[name] for part in self._parts[:1] for name in proposal_variables("", [np.ones(1)])
         ]
@@ -49,29 +57,32 @@ class CollapsedScales:
 
     def propose(self) -> None:
         """Score the scales as they are, then propose others, and factorise and score those."""
-        system, state, turn = self._system, self._state, self._turn
+        state, turn = self._state, self._turn
         np.concatenate([part.global_variance for part in self._parts], out=self._variance)
-        self._score(system.variances, system.current)
+        self._scores[0]()
         scale_proposals.propose_scales(
             state.random.streams, self._variance, turn, self._parts[turn].global_step,
             *self._learned, state.tuning, self._lower, self._whitened, self._proposal,
             self._leaping, self._correction,
         )  # fmt: skip
-        system.factorise(system.proposed, self._trial)
-        self._score(self._trial, system.proposed)
+        self._factorise()
+        self._scores[1]()
 
-    def _score(self, variances: Sequence[np.ndarray], candidate: Candidate) -> None:
+    def _scorer(self, variances: Sequence[np.ndarray], candidate: Candidate) -> Callable[[], None]:
         system, dispersion, out = self._system, self._state.dispersion, candidate.evidence
-        gaussian_field.put_evidence(candidate.whitened, candidate.log_determinant, dispersion, out)
+        factor = candidate.whitened, candidate.log_determinant
+        steps = [fixed_call(gaussian_field.put_evidence, *factor, dispersion, out)]
         for k, part in zip(self._free, self._parts, strict=True):
             _, rows, rank, prior = system.shrunk[k]
             assert prior is not None
-            gaussian_field.add_scale_evidence(
-                system.roughness[k], system.weight[rows], part.local_precision, variances[k],
-                part.noise_scale, dispersion, prior.coefficients, rank, out,
-            )  # fmt: skip
+            steps.append(fixed_call(
+                gaussian_field.add_scale_evidence, system.roughness[k], system.weight[rows],
+                part.local_precision, variances[k], part.noise_scale, dispersion,
+                prior.coefficients, rank, out,
+            ))  # fmt: skip
             if prior.function:
-                out += prior.function(variances[k])
+                steps.append(partial(_add_density, prior.function, variances[k], out))
+        return in_turn(steps)
 
     def accept_or_reject(self) -> None:
         """An accepted proposal brings its change of θ, which takes the place of the current one."""
@@ -87,3 +98,9 @@ class CollapsedScales:
                 self._variance, self._proposal, self._accepted, self._leaping, state.tuning,
                 self._parts[self._turn].global_step, *self._learned,
             )  # fmt: skip
+
+
+def _add_density(
+    density: Callable[[np.ndarray], np.ndarray], at: np.ndarray, out: np.ndarray
+) -> None:
+    out += density(at)

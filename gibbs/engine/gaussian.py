@@ -1,10 +1,12 @@
 """The draw of a whole group of coefficients, where the likelihood is Gaussian given its latents."""
 
 from collections.abc import Callable
+from functools import partial
 
 from gibbs.engine.collapse import CollapsedScales
 from gibbs.engine.operator import Csr
-from gibbs.engine.system import Candidate, System
+from gibbs.engine.system import Candidate, System, in_turn
+from gibbs.kernels.lanes.jit import fixed_call
 from gibbs.kernels.linalg import gaussian_field
 
 OVERRELAXATION = -0.8
@@ -20,18 +22,19 @@ def gaussian_draw(
     state, current, scales = system.state, system.current, CollapsedScales(system, collapse_every)
     streams, dispersion = state.random.streams, state.dispersion
 
-    def draw(candidate: Candidate) -> None:
-        gaussian_field.add_noise(
-            streams, candidate.whitened, current.whitened, dispersion, correlation, candidate.change
-        )
-        system.factor.solve_backward(candidate.change)
+    def drawer(candidate: Candidate) -> Callable[[], None]:
+        noise = streams, candidate.whitened, current.whitened, dispersion, correlation
+        add_noise = fixed_call(gaussian_field.add_noise, *noise, candidate.change)
+        return in_turn([add_noise, partial(system.factor.solve_backward, candidate.change)])
+
+    draw_current, draw_proposed = drawer(current), drawer(system.proposed)
 
     def update() -> None:
-        system.factorise(current)
-        draw(current)
+        system.factorise()
+        draw_current()
         if scales.due:
             scales.propose()
-            draw(system.proposed)
+            draw_proposed()
             scales.accept_or_reject()
         system.apply()
         if design is not None:

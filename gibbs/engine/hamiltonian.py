@@ -89,7 +89,7 @@ def hamiltonian_move(
         hamiltonian.follow_posterior(
             predictor, slope, bend, gain, state.data_centre, state.data_slope, curvature, gradient
         )
-        system.factorise(current)
+        system.factorise()
         if state.tuning and sweep < _APPROACH:
             approach()
         else:

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -22,7 +23,12 @@ def count_workers(asked: int | None) -> int:
 
 def usable_memory() -> int:
     """Free bytes, or the limit of this job's control group if that is lower."""
-    limits = [psutil.virtual_memory().available]
+    return min([psutil.virtual_memory().available, *_group_limits()])
+
+
+@cache
+def _group_limits() -> list[int]:
+    limits = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = Path(line.split(":", 2)[2].lstrip("/"))
@@ -30,7 +36,7 @@ def usable_memory() -> int:
                 for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
                     with suppress(OSError, ValueError):
                         limits.append(int(("/sys/fs/cgroup" / file).read_text()))
-    return min(limits)
+    return limits
 
 
 def gigabytes(size: float) -> str:

@@ -1,6 +1,7 @@
 """The Gaussian conditional of a group of coefficients, which both kinds of draw factorise."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from gibbs.engine.backends import Factor
 from gibbs.engine.blocks import State
 from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import gaussian_field
 
 # The prior may hold θ at most this many times as firmly as one observation does. Double precision
@@ -72,7 +73,6 @@ class System:
         self.theta, self.contrast = state.theta[group.columns], state.contrast[group.rows]
         count = len(self.contrast)
         self.cells: Csr | None = kernel_arrays(matrix[count:]) if matrix.shape[0] > count else None
-        self._contrasts = kernel_arrays(matrix[:count])
         self.weight, self._gradient = lane_array(matrix.shape[0], width), lane_array(size, width)
         self._cell_weight = self.weight[count:]
         self._diagonal = state.data_precision if self.cells is None else lane_array(size, width)
@@ -88,36 +88,37 @@ class System:
                 first, *kernel_arrays(matrix[shrunk.rows]), self.weight[shrunk.rows],
                 self._gradient, self.roughness[k], part.floor_share,
             ))  # fmt: skip
-
-    def factorise(self, candidate: Candidate, variances: Sequence[np.ndarray] = ()) -> None:
-        """At the present global variances, or at those given."""
-        state = self.state
-        if self.cells is not None:
-            gaussian_field.weigh_cells(
-                state.data_gradient,
-                state.data_precision,
-                *self.cells,
-                self._cell_weight,
-                self._gradient,
-            )
-        elif not self._rows:
-            self._gradient[:] = state.data_gradient
-        for k, variance in enumerate(variances or self.variances):
-            part = self.parts[k]
-            gaussian_field.weigh_rows(part.contrast, part.local_precision, variance, *self._rows[k])
-        self.factor.factorise(
-            self.weight,
-            self._diagonal,
-            self._gradient,
-            candidate.whitened,
-            candidate.log_determinant,
-        )
-
-    def apply(self) -> None:
-        gaussian_field.apply_change(
-            self.current.change, self.current.log_determinant, *self._contrasts, self.theta,
-            self.contrast, self.state.skipped,
+        self.apply = fixed_call(
+            gaussian_field.apply_change, self.current.change, self.current.log_determinant,
+            *kernel_arrays(matrix[:count]), self.theta, self.contrast, state.skipped,
         )  # fmt: skip
+        self.factorise = self.factoriser(self.current, self.variances)
+
+    def factoriser(
+        self, candidate: Candidate, variances: Sequence[np.ndarray]
+    ) -> Callable[[], None]:
+        """A function that factorises A at whatever these global variances then hold."""
+        state, gradient = self.state, self._gradient
+        steps: list[Callable[[], object]] = []
+        if self.cells is not None:
+            data = state.data_gradient, state.data_precision, *self.cells, self._cell_weight
+            steps.append(fixed_call(gaussian_field.weigh_cells, *data, gradient))
+        elif not self._rows:
+            steps.append(partial(np.copyto, gradient, state.data_gradient))
+        for part, variance, rows in zip(self.parts, variances, self._rows, strict=True):
+            prior = part.contrast, part.local_precision, variance
+            steps.append(fixed_call(gaussian_field.weigh_rows, *prior, *rows))
+        results = candidate.whitened, candidate.log_determinant
+        steps.append(self.factor.factoriser(self.weight, self._diagonal, gradient, *results))
+        return in_turn(steps)
+
+
+def in_turn(steps: Sequence[Callable[[], object]]) -> Callable[[], None]:
+    def run() -> None:
+        for step in steps:
+            step()
+
+    return run
 
 
 def _stiffest(rows: sparse.csr_array, information: np.ndarray) -> np.ndarray:

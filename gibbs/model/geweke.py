@@ -100,6 +100,7 @@ def _p_values(model: Model, draw_prior: Draw | None, **length: int) -> dict[str,
             f"with at most {_MOST_COEFFICIENTS}."
         )
     proper = copy(model)
+    proper._last_layout = {}
     proper.terms = {name: _proper(name, term) for name, term in model.terms.items()}
     known = ~np.isnan(model.likelihood.y)
     random = Random(length["seed"], [(lane, 1) for lane in range(LANES)])

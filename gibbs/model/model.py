@@ -74,6 +74,8 @@ class Model:
         if not self.terms:
             raise InputError("The model has neither a term nor an intercept. Give it one.")
         self.edits: list[Edit] = []
+        # Copies with other scales share this, so that a grid of them is laid out once.
+        self._last_layout: dict[str, Any] = {}
         # Chains have the same random numbers if they have the same seed, number and stream.
         self.stream: tuple[int, ...] = ()
         require_data_at_each_level(self.terms, likelihood)
@@ -179,7 +181,14 @@ class Model:
     def layout(self, informative: np.ndarray, plan: Mapping[str, Any] | None = None) -> Layout:
         own_order = any(edit.block is not None and edit.block.checked for edit in self.edits)
         gaussian = self.likelihood.is_gaussian
-        return Layout(self.terms, informative, gaussian=gaussian, own_order=own_order, plan=plan)
+        matrices = [(name, id(t.design), list(t.penalties)) for name, t in self.terms.items()]
+        key = matrices, own_order, gaussian, informative.tobytes(), plan
+        if self._last_layout.get("key") != key:
+            made = Layout(
+                self.terms, informative, gaussian=gaussian, own_order=own_order, plan=plan
+            )
+            self._last_layout.update(key=key, layout=made)
+        return self._last_layout["layout"]
 
     def _sweep(self) -> Sweep:
         known, layout = ~np.isnan(self.likelihood.y), self.layout(self.likelihood.informative)

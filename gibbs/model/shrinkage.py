@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State, View, prefixed
+from gibbs.engine.blocks import Block, State, View, kernel_update, prefixed
 from gibbs.engine.random import Random
 from gibbs.engine.system import Collapse
 from gibbs.errors import InputError
@@ -33,7 +33,7 @@ class Shrinkage:
     ) -> None:
         self.placed, self.name, self._random = placed, placed.term + placed.suffix, random
         self.prefix, self.label = f"{self.name}.", f"{self.name}: "
-        penalty, self._lanes = placed.penalty, lanes
+        penalty, self._lanes = lanes[0], lanes
         self.prior = in_lanes([lane.prior for lane in lanes])
         self.scale = in_lanes([lane.scale for lane in lanes])
         self.rank, self.count = penalty.rank, penalty.operator.shape[0]
@@ -53,7 +53,7 @@ class Shrinkage:
             idle = Block("starting values", lambda state: None, others, checked=False)
             self._own = [idle if b is owner else b for b in self._own if others or b is not owner]
             owner = None
-        self._owner = owner
+        self._owner, self.has_local_scales = owner, bool(self._own)
         mine = {name.removeprefix(self.label) for name in edited if name.startswith(self.label)}
         self.knows_scale = understood and not mine & {GLOBAL_SCALE, owner and owner.name}
         replaced = any(block.name in mine for block in self._own if block is not owner)
@@ -150,11 +150,10 @@ class Shrinkage:
             scales.put_absolute_roughness(state.contrast, state.noise_scale, evidence[1:2])
             draw(evidence, state.global_variance)
 
-        def cauchy(state: State) -> None:
-            shrinkage.move_horseshoe_global_variance(
-                state.random.streams, state.contrast, state.local_rate, state.noise_scale,
-                coefficients, self.rank, _TRIES, state.global_variance,
-            )  # fmt: skip
+        cauchy = kernel_update(shrinkage.move_horseshoe_global_variance, lambda state: (
+            state.random.streams, state.contrast, state.local_rate, state.noise_scale,
+            coefficients, self.rank, _TRIES, state.global_variance,
+        ))  # fmt: skip
 
         def by_density(state: State) -> None:
             contrast = state.contrast / np.sqrt(state.noise_scale)

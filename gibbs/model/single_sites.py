@@ -11,7 +11,7 @@ from scipy import sparse
 from gibbs.engine.blocks import Block, State, bound
 from gibbs.engine.factor_plan import precision_pattern
 from gibbs.engine.operator import kernel_arrays
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg.products import multiply
 from gibbs.kernels.priors import single_sites
 from gibbs.model.identification import INTERCEPT
@@ -101,13 +101,14 @@ class SingleSites:
             prior = (by_row, one, one) if cauchy else (by_row,)
             for penalty, part in zip(self._penalties, parts, strict=True):
                 rate, out = part.local_rate if cauchy else by_row[:0], by_row[self._within(penalty)]
-                fills.append((rate, part.global_variance, part.noise_scale, out))
+                scales = part.global_variance, part.noise_scale
+                fills.append(fixed_call(single_sites.put_row_parameters, rate, *scales, out))
         kernel = single_sites.accept_cauchy_shifts if cauchy else single_sites.accept_laplace_shifts
         move_level = self._level_move(state, prior[0], cauchy)
 
         def accept() -> None:
             for fill in fills:
-                single_sites.put_row_parameters(*fill)
+                fill()
             kernel(
                 self._shift,
                 self._threshold,

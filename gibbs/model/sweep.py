@@ -135,7 +135,9 @@ class Sweep:
         there are no such moves, time is better spent on integrating θ out."""
         if sum(penalty.collapse is not None for penalty in self.penalties) > 1 or self.steps.expand:
             return 1, 1
-        return (2, 5) if moved and self._known >= 2 * len(self._theta) else (1, 2)
+        if all(penalty.prior.marginal == "laplace" for own in moved for penalty in own):
+            return 0, 2  # a log-concave prior gives a coefficient no second mode to switch to
+        return (2, 5) if self._known >= 2 * len(self._theta) else (1, 2)
 
     def _started(self, block: Block) -> Block:
         """With the likelihood's scales starting at about the data's spread."""
@@ -187,9 +189,10 @@ class Sweep:
 
         owns: dict[str, Any] = {step: WIDEST_STEP / 2} if steps.expand else {}
         if free := [p for p in own if p.collapse]:
-            owns |= proposal_variables(
-                free[0].prefix, [p.first_variance(self._spread) for p in free]
-            )
+            # Local scales hold their τ so closely that a leap would seldom be accepted.
+            leaps = not all(p.has_local_scales for p in free)
+            starts = [p.first_variance(self._spread) for p in free]
+            owns |= proposal_variables(free[0].prefix, starts, leaps=leaps)
         return Block(name, bound(prepare), owns, checked=False)
 
     def _with_variables(self, block: Block) -> Block:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State, prefixed
+from gibbs.engine.blocks import Block, State, kernel_update, prefixed
 from gibbs.graph.operators import operator_components
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.likelihoods import censoring, location_scale, normal_data
@@ -124,11 +124,10 @@ def _censoring_block(
 ) -> Block:
     scratch = lane_array(len(CONCENTRATION), y.shape[1])
 
-    def update(state: State) -> None:
-        censoring.draw_latent(
-            state.random.streams, y, cell, limit, state.theta, state.scale,
-            state.error_weight, state.error_mean, state.error_precision, scratch, latent,
-        )  # fmt: skip
+    update = kernel_update(censoring.draw_latent, lambda state: (
+        state.random.streams, y, cell, limit, state.theta, state.scale,
+        state.error_weight, state.error_mean, state.error_precision, scratch, latent,
+    ))  # fmt: skip
 
     return Block("censored values", update, checked=False)
 
@@ -156,12 +155,11 @@ def _error_block(y: np.ndarray, cell: np.ndarray, label: np.ndarray) -> Block:
 def _nugget_block(component: np.ndarray, count: np.ndarray, anchor: np.ndarray) -> Block:
     anchor_precision = 1 / (LEVEL_VARIANCE * np.bincount(component)[component])
 
-    def update(state: State) -> None:
-        location_scale.draw_nugget(
-            state.random.streams, count, state.log_scale, state.spread_theta, *NUGGET_PRIOR,
-            anchor[None], anchor_precision, state.nugget, state.spread_data_precision,
-            state.spread_data_target,
-        )  # fmt: skip
+    update = kernel_update(location_scale.draw_nugget, lambda state: (
+        state.random.streams, count, state.log_scale, state.spread_theta, *NUGGET_PRIOR,
+        anchor[None], anchor_precision, state.nugget, state.spread_data_precision,
+        state.spread_data_target,
+    ))  # fmt: skip
 
     return Block("nugget", update, owns={"nugget": 1.0}, checked=False)
 

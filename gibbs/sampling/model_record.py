@@ -43,7 +43,7 @@ class ModelRecord:
     def rebuild(self) -> Model:
         """Its terms are always whole. If anything is `lacking`, it cannot be sampled."""
         self.lacking, model = [], Model.__new__(Model)
-        vars(model).update(self._read(self.tree))
+        vars(model).update(self._read(self.tree), _last_layout={})
         model.edits = [Edit(target, None, replaces) for target, _, replaces in model.edits]
         return model
 

@@ -10,7 +10,7 @@ import inspect
 import math
 import threading
 from collections.abc import Callable
-from functools import update_wrapper
+from functools import partial, wraps
 from typing import Any
 
 import numba
@@ -66,7 +66,7 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_PIECE_OPTIONS)(function)
 
 
-class kernel:
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that works on all the lanes of a batch at once.
 
     Each parameter is annotated as `Rows` (an array of shape (rows, lanes)), `Streams`
@@ -84,38 +84,55 @@ class kernel:
     >>> values.tolist()
     [[0.0, -9.0]]
     """
+    DiskCache(function)  # reads the sources as they are at import
+    by_width: dict[int, Any] = {}
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        update_wrapper(self, function)
-        self._function = function
-        self._by_width: dict[int, Any] = {}
-        DiskCache(function)  # reads the sources as they are at import
-
-    def __call__(self, *arguments: Any) -> Any:
-        width = arguments[0].shape[1]
-        return (self._by_width.get(width) or self._compile(width))(*arguments)
-
-    def _compile(self, width: int) -> Any:
-        numba_type = {
-            Rows: RowsType(types.float64, width),
-            Streams: RowsType(types.uint64, width),
-            Indices: types.int32[::1],
-            Offsets: types.int64[::1],
-            Numbers: types.float64[::1],
-            float: types.float64,
-            int: types.int64,
-        }
-        parameters = inspect.signature(self._function, eval_str=True).parameters.values()
-        for parameter in parameters:
-            if parameter.annotation not in numba_type:
-                raise TypeError(
-                    f"Annotate {parameter.name!r} of the kernel {self._function.__name__} as Rows, "
-                    "Streams, Indices, Offsets, Numbers, float or int."
-                )
+    def compile_for(width: int) -> Any:
         with _COMPILING:
-            if width not in self._by_width:
-                dispatcher = _cached(self._function, _LANE_OPTIONS)
-                dispatcher.compile(tuple(numba_type[p.annotation] for p in parameters))
+            if width not in by_width:
+                dispatcher = _cached(function, _LANE_OPTIONS)
+                dispatcher.compile(_signature(function, width))
                 dispatcher.disable_compile()
-                self._by_width[width] = dispatcher
-        return self._by_width[width]
+                by_width[width] = dispatcher
+        return by_width[width]
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        width = arguments[0].shape[1]
+        return (by_width[width] if width in by_width else compile_for(width))(*arguments)
+
+    vars(call)["for_width"] = compile_for
+    return call
+
+
+def fixed_call(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """A kernel's call on arguments that never change. Their types are checked here, and only here.
+
+    On a small map, checking them on every call would take a tenth of the time.
+    """
+    dispatcher = vars(function)["for_width"](arguments[0].shape[1])
+    ((signature, overload),) = dispatcher.overloads.items()
+    for argument, wanted in zip(arguments, signature, strict=True):
+        if not dispatcher.typingctx.can_convert(given := numba.typeof(argument), wanted):
+            raise TypeError(f"The kernel {function.__name__} takes {wanted}, and got {given}.")
+    return partial(overload.entry_point, *arguments)
+
+
+def _signature(function: Callable[..., Any], width: int) -> tuple[Any, ...]:
+    numba_type = {
+        Rows: RowsType(types.float64, width),
+        Streams: RowsType(types.uint64, width),
+        Indices: types.int32[::1],
+        Offsets: types.int64[::1],
+        Numbers: types.float64[::1],
+        float: types.float64,
+        int: types.int64,
+    }
+    parameters = inspect.signature(function, eval_str=True).parameters.values()
+    for parameter in parameters:
+        if parameter.annotation not in numba_type:
+            raise TypeError(
+                f"Annotate {parameter.name!r} of the kernel {function.__name__} as Rows, "
+                "Streams, Indices, Offsets, Numbers, float or int."
+            )
+    return tuple(numba_type[parameter.annotation] for parameter in parameters)

@@ -53,7 +53,8 @@ def _leap_density(variance: Rows, mean: Rows, lower: Rows, whitened: Rows) -> La
 def _share_of_leaps(jumps: Rows, tuning: float) -> Lanes:
     walk, leap = jumps[1] * jumps[1], jumps[2] * jumps[2]
     share = minimum(leap / (walk + leap + 1e-300), 0.9)
-    return maximum(share, 0.2) if tuning else where(share < 0.4, 0.0, share)
+    trial = where(jumps[2] > 0.0, maximum(share, 0.2), 0.0)
+    return trial if tuning else where(share < 0.4, 0.0, share)
 
 
 @kernel

@@ -15,7 +15,7 @@ def fill(out: Rows) -> None:
 
 out = lane_array(1, 2)
 fill(out)
-print(out[0, 0], "cached" if fill._by_width[2].stats.cache_hits else "compiled")
+print(out[0, 0], "cached" if fill.for_width(2).stats.cache_hits else "compiled")
 """
 CALLEE = "from gibbs.kernels.lanes.jit import inline\n@inline\ndef number():\n    return {}\n"
 

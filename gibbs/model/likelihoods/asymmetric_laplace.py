@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State
+from gibbs.engine.blocks import Block, State, kernel_update
 from gibbs.errors import InputError
 from gibbs.graph.checks import number_within
 from gibbs.kernels.lanes.jit import lane_array
@@ -84,12 +84,11 @@ class AsymmetricLaplace(Likelihood):
             lane_array(_CHUNK, observed.width),
         )
 
-        def update(state: State) -> None:
-            asymmetric_laplace.draw_mixing(
-                state.random.streams, self.y, observed.cell, state.predictor, level,
-                state.noise_scale, printed_floor, scratch, state.data_precision,
-                state.data_gradient, state.data_energy,
-            )  # fmt: skip
+        update = kernel_update(asymmetric_laplace.draw_mixing, lambda state: (
+            state.random.streams, self.y, observed.cell, state.predictor, level,
+            state.noise_scale, printed_floor, scratch, state.data_precision,
+            state.data_gradient, state.data_energy,
+        ))  # fmt: skip
 
         owns = {"data_precision": observed.zeros(), "data_gradient": observed.zeros()}
         return Block("mixing weights", update, {**owns, "data_energy": 0.0}, checked=False)
@@ -119,11 +118,10 @@ class AsymmetricLaplace(Likelihood):
         shape, rate = (each_lane(value, observed.width) for value in (count - 2 * power, rate))
         variance = f"{observed.relative[0].prefix}global_variance"
 
-        def with_global_scale(state: State) -> None:
-            asymmetric_laplace.draw_noise_scale(
-                state.random.streams, self.y, observed.cell, state.predictor, level, shape, rate,
-                state.noise_scale, getattr(state, variance),
-            )  # fmt: skip
+        with_global_scale = kernel_update(asymmetric_laplace.draw_noise_scale, lambda state: (
+            state.random.streams, self.y, observed.cell, state.predictor, level, shape, rate,
+            state.noise_scale, getattr(state, variance),
+        ))  # fmt: skip
 
         return scale_block("noise_scale", prior, with_global_scale)
 

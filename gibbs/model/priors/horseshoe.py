@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State
+from gibbs.engine.blocks import Block, State, kernel_update
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.priors import shrinkage
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, Prior
@@ -29,11 +29,10 @@ def horseshoe_block(
 ) -> Block:
     scratch = lane_array(rows, width)
 
-    def update(state: State) -> None:
-        shrinkage.draw_horseshoe_scales(
-            state.random.streams, state.contrast, state.global_variance, state.noise_scale,
-            int(printed), clamp, scratch, state.local_precision, state.local_rate,
-        )  # fmt: skip
+    update = kernel_update(shrinkage.draw_horseshoe_scales, lambda state: (
+        state.random.streams, state.contrast, state.global_variance, state.noise_scale,
+        int(printed), clamp, scratch, state.local_precision, state.local_rate,
+    ))  # fmt: skip
 
     ones = np.ones((rows, 1))
     return Block("local scales", update, {"local_precision": ones, "local_rate": ones}, False)
