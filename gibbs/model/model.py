@@ -14,6 +14,7 @@ from gibbs.model.identification import INTERCEPT, find_constraints, require_data
 from gibbs.model.layout import Layout
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.priors.scales import Fixed, as_scale_prior
+from gibbs.model.row_order import require_same_order
 from gibbs.model.shrinkage import Shrinkage
 from gibbs.model.sweep import Sweep
 from gibbs.model.terms.base import Term
@@ -244,3 +245,6 @@ def _check_term(name: str, term: Any, likelihood: Likelihood) -> None:
             f"The term {name!r} has {rows:,} rows, but the likelihood has {len(likelihood.y):,} "
             "observations. Give it an id or a row for each observation, in their order."
         )
+    require_same_order(
+        getattr(likelihood, "response_index", None), term.index, f"The term {name!r}"
+    )

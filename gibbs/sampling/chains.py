@@ -77,6 +77,8 @@ class Chains:
         self.run = Run(batches, DrawStore(lanes, self._recorder.size), settings.thin, workers)
 
     def start_at(self, init: Mapping[str, Any]) -> None:
+        if not isinstance(init, Mapping):
+            raise InputError('init takes starting values by name, as in {"intercept": 0}.')
         for sampler, members, _ in self.run.batches:
             chain = np.resize(members, sampler.state.random.width) // len(self._models)
             for name, given in init.items():

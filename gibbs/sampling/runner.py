@@ -95,11 +95,11 @@ def sample(  # type: ignore[misc]
     if checkpoint.path:
         data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
         own = settings.arguments() | {"seeds": seeds, "keep": names}
-        if saved := checkpoint.claim(data, {} if checkpoint.data else own):
+        if saved := checkpoint.claim(data, own):
             settings.backend = saved["settings"]["backend"]
     # Another SciPy may choose another order, in which the saved state would be shuffled.
     running = Chains(models, seeds, settings, only or names or (), workers, saved.get("plan"))
-    running.start_at(init or {})
+    running.start_at({} if init is None else init)
     watch, interrupted = list(only.watch if only else models[0].variables), False
     with closing(running.run.store), reporter(progress) as report:
         try:

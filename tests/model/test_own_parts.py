@@ -184,6 +184,7 @@ def test_the_censored_example_matches_quadrature():
     assert (abs(table["mean"] - wanted) < 4.5 * table["sd"] / np.sqrt(table["ess"])).all()
 
 
+BACKWARDS = pd.Series(Y)[::-1]
 SPLIT = Graph.from_edges([(0, 1), (2, 3)])
 
 
@@ -203,6 +204,10 @@ SPLIT = Graph.from_edges([(0, 1), (2, 3)])
         (lambda: gm.Model(gm.Normal(Y), own=gm.Independent([1, 2])), "'own' has 2 rows.*4 obs"),
         (lambda: gm.Field(CHAIN, [0, 9]), "Field's ids.*'9'|'9'.*Field"),
         (lambda: gm.Model(gm.Normal(Y), space=CHAIN), "'space' must be a Field"),
+        (lambda: gm.Model(gm.Normal(BACKWARDS), space=gm.Field(CHAIN)), "'space'.*another order"),
+        (lambda: gm.Model(gm.Normal(pd.Series(Y)), x=gm.Linear(BACKWARDS)), "'x'.*another order"),
+        (lambda: gm.Poisson(pd.Series([1, 2, 3, 4]), BACKWARDS), "expected.*another order"),
+        (lambda: gibbs.sample(chain_model(), init=[1]), "init takes starting values by name"),
         (lambda: gm.Poisson([1, 2.5]), "Poisson.*whole number.*position 1"),
         (lambda: gm.Binomial([1, 5], trials=3), "Binomial.*above trials"),
         (lambda: gm.Linear(pd.DataFrame({"age": [1, np.nan]})), "'age' is missing"),

@@ -12,6 +12,7 @@ from gibbs.model.lanes import Part
 from gibbs.model.likelihoods.by_density import ByDensity
 from gibbs.model.likelihoods.steps import Observed, Steps
 from gibbs.model.priors.scales import ScalePrior, as_scale_prior
+from gibbs.model.row_order import index_of, require_same_order
 
 
 class Likelihood(Part):
@@ -39,6 +40,7 @@ class Likelihood(Part):
     <Logistic of 2 values and 1 missing: noise_scale ~ HalfNormal(1)>
     """
 
+    __slots__ = ("response_index",)  # apart from vars(), which hold the numbers of the model
     gaussian: Callable[[np.ndarray, State], tuple[np.ndarray, np.ndarray]] | None = None
     # Whether `steps` is compiled. It then gets only the observed rows, in the engine's order.
     compiled: ClassVar[bool] = False
@@ -55,7 +57,7 @@ class Likelihood(Part):
                 setattr(cls, name, vars(Likelihood)[name])
 
     def __init__(self, y: Any, **scales: Any) -> None:
-        kind = type(self).__name__
+        kind, self.response_index = type(self).__name__, index_of(y)
         self.y = real_numbers(y, f"The response of {kind}")
         if self.y.ndim != 1 or np.isinf(self.y).any() or np.isnan(self.y).all():
             raise InputError(
@@ -96,6 +98,7 @@ class Likelihood(Part):
     def per_observation(self, given: Any, name: str) -> np.ndarray:
         """A number, or one for each observation, finite and not negative where y is known."""
         values = real_numbers(np.full(len(self.y), given) if np.ndim(given) == 0 else given, name)
+        require_same_order(self.response_index, index_of(given), name)
         if values.shape != self.y.shape:
             raise InputError(
                 f"{name} has shape {values.shape}, but {type(self).__name__} has {len(self.y):,} "

@@ -42,7 +42,7 @@ class NegativeBinomial(CountLikelihood):
 
     compiled = True
 
-    def __init__(self, cases: Any, *, expected: Any = 1.0, overdispersion: Any = None) -> None:
+    def __init__(self, cases: Any, expected: Any = 1.0, *, overdispersion: Any = None) -> None:
         prior = HalfNormal() if overdispersion is None else overdispersion
         super().__init__(cases, expected, overdispersion=prior)
 

@@ -39,7 +39,7 @@ class Normal(Likelihood):
 
     compiled = is_gaussian = True
 
-    def __init__(self, y: Any, *, scale: Any = None) -> None:
+    def __init__(self, y: Any, scale: Any = None) -> None:
         known = np.ndim(scale) > 0
         super().__init__(y, noise_scale=1.0 if known else HalfCauchy() if scale is None else scale)
         self.sd = self.per_observation(scale if known else 1.0, "scale")

@@ -57,7 +57,7 @@ class Poisson(CountLikelihood):
 
     compiled = True
 
-    def __init__(self, cases: Any, *, expected: Any = 1.0) -> None:
+    def __init__(self, cases: Any, expected: Any = 1.0) -> None:
         super().__init__(cases, expected)
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:

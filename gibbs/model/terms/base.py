@@ -15,6 +15,7 @@ from gibbs.graph.operators import operator_components, operator_rank
 from gibbs.model.priors import find_prior
 from gibbs.model.priors.base import Prior
 from gibbs.model.priors.scales import Fixed, HalfCauchy, ScalePrior, as_scale_prior
+from gibbs.model.row_order import index_of
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Term:
     ) -> None:
         kind = type(self).__name__
         self.design = finite_matrix(design, f"The design of a {kind}")
+        self.index = index_of(design)
         self.size: int = self.design.shape[1]
         if not self.size:
             raise InputError(f"This {kind} has no coefficients. Give it some, or leave it out.")

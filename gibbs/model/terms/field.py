@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from gibbs.errors import InputError
 from gibbs.graph.graph import Graph, require_graph
 from gibbs.graph.ids import positions_of
 from gibbs.model.priors.scales import as_scale_prior
+from gibbs.model.row_order import index_of
 from gibbs.model.terms.base import Penalty, Term, indicators
 
 
@@ -52,6 +54,7 @@ class Field(Term):
             indicators(nodes, len(graph)), graph.difference_operator(order), prior=prior,
             scale=scale, labels=graph.ids, rank=len(graph) - graph.n_components, relative=relative,
         )  # fmt: skip
+        self.index = pd.Index(graph.ids) if ids is None else index_of(ids)
         if sparsity is not None:
             fusion, own = self.penalties[""], as_scale_prior(sparsity, "sparsity")
             identity = sparse.eye_array(len(graph), format="csr")

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from gibbs.graph.ids import as_ids
+from gibbs.model.row_order import index_of
 from gibbs.model.terms.base import Term, indicators
 
 
@@ -30,3 +31,4 @@ class Independent(Term):
             indicators(group, size), sparse.eye_array(size), prior=prior, scale=scale,
             labels=labels, rank=size,
         )  # fmt: skip
+        self.index = index_of(ids)

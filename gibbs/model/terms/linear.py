@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from gibbs.errors import InputError
+from gibbs.model.row_order import index_of
 from gibbs.model.terms.base import Term
 
 
@@ -44,3 +45,4 @@ class Linear(Term):
             table.to_numpy(float), None if flat else sparse.eye_array(size),
             prior=prior or "normal", scale=scale, labels=list(map(str, table.columns)), rank=size,
         )  # fmt: skip
+        self.index = index_of(frame)
