@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gibbs.engine.random import Random
+from gibbs.engine.team import Pieces, Team
 from gibbs.errors import InputError, examples
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 
@@ -45,7 +46,7 @@ class State:
         self, random: Random, variables: Mapping[str, Any], views: Mapping[str, View] | None = None
     ) -> None:
         own = {"random": random, "_clock": [0, 0.0], "_parts": {}, "_views": views or {}}
-        vars(self).update({"models": (), **variables, **own})
+        vars(self).update({"models": (), "_team": Team(), **variables, **own})
 
     @property
     def sweep(self) -> int:
@@ -175,6 +176,28 @@ def kernel_update(kernel: Callable[..., Any], arguments: Callable[[State], Seque
     return bound(lambda state: fixed_call(kernel, *arguments(state)))
 
 
+def team_update(kernel: Any, pieces: Pieces, arguments: Callable[[State], Sequence[Any]]) -> bound:
+    """The same for a team kernel, whose `arguments` are those after the streams and the piece."""
+    return bound(lambda state: team_call(state, kernel, pieces, *arguments(state)))
+
+
+def team_call(state: State, kernel: Any, pieces: Pieces, *arguments: Any) -> Callable[[], Any]:
+    return state._team.call(kernel, pieces, state.random.streams, *arguments)
+
+
+def scratch_for(state: State, rows: int) -> np.ndarray:
+    """So many rows for each worker of the team."""
+    return lane_array(rows * state._team.size, state.random.width)
+
+
+def in_turn(steps: Sequence[Callable[[], object]]) -> Callable[[], None]:
+    def run() -> None:
+        for step in steps:
+            step()
+
+    return run
+
+
 def _step(update: Callable[[State], None], state: State) -> Callable[[], Any]:
     return update.prepare(state) if isinstance(update, bound) else partial(update, state)
 
@@ -183,11 +206,16 @@ class Sampler:
     """A batch of chains, one in each lane, advanced by running its blocks in order."""
 
     def __init__(
-        self, blocks: Sequence[Block], random: Random, warmup: int = 0, models: Sequence[Any] = ()
+        self,
+        blocks: Sequence[Block],
+        random: Random,
+        warmup: int = 0,
+        models: Sequence[Any] = (),
+        threads: int = 1,
     ) -> None:
         self.blocks, self.warmup, self.sweeps = tuple(blocks), warmup, 0
         self.variables: dict[str, np.ndarray] = {}
-        self._prepared: Sequence[Block] | None = None
+        self.team = Team(threads)
         owners = dict.fromkeys(["random", "sweep", "tuning", "models"], "the engine")
         for block in blocks:
             for name in [*block.owns, *block.aliases, *block.constants]:
@@ -198,17 +226,18 @@ class Sampler:
                 owners[name] = block.name
             for name, start in block.owns.items():
                 self.variables[name] = _starting(name, start, block, random.width)
-        others: dict[str, Any] = {"models": models}
+        others: dict[str, Any] = {"models": models, "_team": self.team}
         for block in blocks:
             others |= {name: self.variables[of][rows] for name, (of, rows) in block.aliases.items()}
             others |= block.constants
         views = {name: view for block in blocks for name, view in block.views.items()}
         self.state = State(random, self.variables | others, views)
 
+    @cached_property
+    def _steps(self) -> list[tuple[Callable[[], Any], Block]]:
+        return [(_step(block.update, self.state), block) for block in self.blocks]
+
     def advance(self, sweeps: int) -> None:
-        if self._prepared is not self.blocks:
-            self._steps = [(_step(block.update, self.state), block) for block in self.blocks]
-            self._prepared = self.blocks
         clock, steps = self.state._clock, self._steps
         for sweep in range(self.sweeps, self.sweeps + sweeps):
             clock[:] = sweep, (sweep + 10) ** -0.6 if sweep < self.warmup else 0.0

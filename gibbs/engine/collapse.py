@@ -5,10 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from gibbs.engine.system import Candidate, System, in_turn
+from gibbs.engine.blocks import in_turn
+from gibbs.engine.system import Candidate, System
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import gaussian_field
 from gibbs.kernels.priors import scale_proposals
+
+LEARNED = "leap_mean", "leap_covariance", "leap_jumps"
 
 
 def proposal_variables(
@@ -18,8 +21,7 @@ def proposal_variables(
     mean = np.vstack(variances) ** 0.25
     covariance = np.eye(len(mean)).reshape(-1, 1) * mean.repeat(len(mean), axis=0) ** 2 / 9
     jumps = np.array([[0.0], [0.5], [0.5 * leaps]])
-    learned = {"leap_mean": mean, "leap_covariance": covariance, "leap_jumps": jumps}
-    return {prefix + name: start for name, start in learned.items()}
+    return {prefix + n: start for n, start in zip(LEARNED, (mean, covariance, jumps), strict=True)}
 
 
 class CollapsedScales:
@@ -28,7 +30,13 @@ class CollapsedScales:
     def __init__(self, system: System, every: int) -> None:
         self._system, self._state = system, system.state
         self._free = [k for k, shrunk in enumerate(system.shrunk) if shrunk.collapse]
-        self._every, count, width = every * bool(self._free), len(self._free), system.theta.shape[1]
+        self._every, count, width = (
+            every * bool(self._free),
+            len(self._free),
+            system.state.random.width,
+        )
+        if not self._every:
+            return
         self._parts = [system.parts[k] for k in self._free]
         self._variance, self._proposal, self._whitened = (
             lane_array(count, width) for _ in range(3)
@@ -43,9 +51,7 @@ class CollapsedScales:
             self._scorer(system.variances, system.current),
             self._scorer(self._trial, system.proposed),
         )
-        self._learned = [
-            part[name] for part in self._parts[:1] for name in proposal_variables("", [np.ones(1)])
-        ]
+        self._learned = [self._parts[0][name] for name in LEARNED]
 
     @property
     def due(self) -> bool:
@@ -73,7 +79,7 @@ class CollapsedScales:
         factor = candidate.whitened, candidate.log_determinant
         steps = [fixed_call(gaussian_field.put_evidence, *factor, dispersion, out)]
         for k, part in zip(self._free, self._parts, strict=True):
-            _, rows, rank, prior = system.shrunk[k]
+            _, rows, rank, prior, _ = system.shrunk[k]
             assert prior is not None
             steps.append(fixed_call(
                 gaussian_field.add_scale_evidence, system.roughness[k], system.weight[rows],

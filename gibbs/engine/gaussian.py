@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
+from gibbs.engine.blocks import in_turn
 from gibbs.engine.collapse import CollapsedScales
 from gibbs.engine.operator import Csr
-from gibbs.engine.system import Candidate, System, in_turn
+from gibbs.engine.system import Candidate, System
 from gibbs.kernels.lanes.jit import fixed_call
 from gibbs.kernels.linalg import gaussian_field
 

@@ -17,11 +17,29 @@ _PLANNING_BYTES_PER_TERM = 80
 _BYTES_PER_ENTRY = 12  # a number, with its share of padding and indices
 
 
-class OrderedOperator:
-    """The `matrix` D, with its columns in elimination order.
+class Operator:
+    """The `matrix` D, with its columns in the order in which chains hold θ.
 
-    Chains hold θ in this order: their θ[i] belongs to column `order[i]` of the operator given. Its
-    last `dense` columns tie many rows together, and cause no further fill only if they stay last.
+    Their θ[i] belongs to column `order[i]` of the operator given.
+    """
+
+    def __init__(self, operator: sparse.csr_array, order: np.ndarray) -> None:
+        self.order, self.matrix = order, operator[:, order].sorted_indices()
+        self.rows, self.size = operator.shape
+
+    def sort_rows(self, rows: slice) -> np.ndarray:
+        """Put these rows in an order that matches the columns', and return that order."""
+        part, order = self.matrix[rows], np.arange(self.rows)
+        first_columns = np.append(part.indices, 0)[part.indptr[:-1]]
+        order[rows] = order[rows][within := np.argsort(first_columns, kind="stable")]
+        self.matrix = self.matrix[order]
+        return within
+
+
+class OrderedOperator(Operator):
+    """In elimination order.
+
+    Its last `dense` columns tie many rows together, and cause no further fill only if they stay last.
     """
 
     def __init__(
@@ -35,7 +53,7 @@ class OrderedOperator:
         if order is None:
             first = operator.shape[1] - dense
             order = elimination_order(pattern[:first][:, :first] if dense else pattern)
-        self.order = np.append(order, np.arange(len(order), operator.shape[1]))
+        super().__init__(operator, np.append(order, np.arange(len(order), operator.shape[1])))
         structure = index_arrays(pattern[self.order][:, self.order])
         self._parent = symbolic.elimination_tree(*structure)
         self._counts = symbolic.count_below_diagonal(
@@ -46,16 +64,9 @@ class OrderedOperator:
         self.factor_bytes = _BYTES_PER_ENTRY * self.factor_entries
         _require(self.factor_bytes, memory, operator)
 
-        self.matrix = operator[:, self.order].sorted_indices()
-        self.rows, self.size = operator.shape
-
-    def sort_rows(self, rows: slice) -> np.ndarray:
-        """Put these rows in an order that matches the columns', and return that order."""
-        part, order = self.matrix[rows], np.arange(self.rows)
-        first_columns = np.append(part.indices, 0)[part.indptr[:-1]]
-        order[rows] = order[rows][within := np.argsort(first_columns, kind="stable")]
-        self.matrix = self.matrix[order]
-        return within
+    @property
+    def whole(self) -> "OrderedOperator":
+        return self
 
     @cached_property
     def plan(self) -> FactorPlan:

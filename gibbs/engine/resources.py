@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import psutil
+from llvmlite import binding as llvm
 
 from gibbs.graph.checks import whole_number
 
@@ -19,6 +20,11 @@ def usable_cores() -> int:
 
 def count_workers(asked: int | None) -> int:
     return usable_cores() if asked is None else whole_number(asked, "workers", 1)
+
+
+def vector_lanes() -> int:
+    """The lanes that it takes to keep one core's vector units busy."""
+    return 8 if llvm.get_host_cpu_features().get("avx512f") else 4
 
 
 def usable_memory() -> int:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gibbs.engine.backends import Factor
-from gibbs.engine.blocks import State
+from gibbs.engine.backends import BACKENDS
+from gibbs.engine.blocks import State, in_turn
 from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
-from gibbs.kernels.linalg import gaussian_field
+from gibbs.kernels.linalg import gaussian_field, products
 
 # The prior may hold θ at most this many times as firmly as one observation does. Double precision
 # then still resolves the observation to two digits, and few rows ever come near the limit.
@@ -36,20 +36,40 @@ class Shrunk(NamedTuple):
     prefix: str
     rows: slice
     rank: int
-    collapse: Collapse | None = None
+    collapse: Collapse | None
+    heavy_tails: bool
 
 
 class Group(NamedTuple):
     """The part of `theta` that is drawn at once, and the part of `contrast` that follows from it.
 
-    The operator has the rows of the contrasts, and then a row for each cell's predictor. If it has
-    none of those, the coefficients are themselves the predictors.
+    The matrix has the rows of the contrasts, and then a row for each cell's predictor. If it has
+    none of those, the coefficients are themselves the predictors. One observation has precision
+    `information`/s² for its predictor.
     """
 
-    operator: OrderedOperator
+    matrix: sparse.csr_array
     columns: slice
     rows: slice
     shrunk: Sequence[Shrunk]
+    information: np.ndarray
+
+    def weighing(self, state: State, k: int) -> tuple[np.ndarray, ...]:
+        """What the kernels need to weigh the k-th penalty's rows, beside its variances."""
+        prefix, rows, *_ = self.shrunk[k]
+        longest = self.matrix[rows].power(2).sum(axis=1).max(initial=np.finfo(float).eps)
+        part, stiffest = state.part(prefix), _STIFFNESS_LIMIT * self.information / longest
+        return part.noise_scale, state.dispersion, stiffest
+
+
+class Subspace(NamedTuple):
+    """The changes `basis`·c of a group's θ, or without a basis all changes.
+
+    The `operator` takes c to the changes in the group's contrasts, and then in its cells.
+    """
+
+    operator: OrderedOperator
+    basis: sparse.csr_array | None = None
 
 
 class Candidate:
@@ -63,13 +83,14 @@ class Candidate:
 class System:
     """θ ~ N(θ + A⁻¹g, s·A⁻¹), where A = DᵀW⁻¹D/τ² + Zᵀ diag(`data_precision`) Z.
 
-    g is Zᵀ·`data_gradient` plus the prior's gradient, and s is the `dispersion`. One observation
-    has precision `information`/s² for its predictor.
+    g is Zᵀ·`data_gradient` plus the prior's gradient, and s is the `dispersion`. Within a subspace,
+    D and Z are those of its operator.
     """
 
-    def __init__(self, group: Group, factor: Factor, information: np.ndarray, state: State) -> None:
-        self.factor, self.state, self.shrunk = factor, state, group.shrunk
-        matrix, size, width = group.operator.matrix, group.operator.size, state.random.width
+    def __init__(self, group: Group, space: Subspace, backend: str, state: State) -> None:
+        self.state, self.shrunk = state, group.shrunk
+        matrix, size, width = space.operator.matrix, space.operator.size, state.random.width
+        self.factor = BACKENDS[backend](space.operator, width)
         self.theta, self.contrast = state.theta[group.columns], state.contrast[group.rows]
         count = len(self.contrast)
         self.cells: Csr | None = kernel_arrays(matrix[count:]) if matrix.shape[0] > count else None
@@ -81,17 +102,24 @@ class System:
         self.parts = [state.part(shrunk.prefix) for shrunk in group.shrunk]
         self.variances = [part.global_variance for part in self.parts]
         self._rows = []
-        for k, (shrunk, part) in enumerate(zip(group.shrunk, self.parts, strict=True)):
+        for k, shrunk in enumerate(group.shrunk):
             first = state.data_gradient[: size * (k == 0 and self.cells is None)]
             self._rows.append((
-                part.noise_scale, state.dispersion, _stiffest(matrix[shrunk.rows], information),
-                first, *kernel_arrays(matrix[shrunk.rows]), self.weight[shrunk.rows],
-                self._gradient, self.roughness[k], part.floor_share,
+                *group.weighing(state, k), self.weight[shrunk.rows], self.parts[k].floor_share, first,
+                *kernel_arrays(matrix[shrunk.rows]), self._gradient, self.roughness[k],
             ))  # fmt: skip
-        self.apply = fixed_call(
-            gaussian_field.apply_change, self.current.change, self.current.log_determinant,
-            *kernel_arrays(matrix[:count]), self.theta, self.contrast, state.skipped,
-        )  # fmt: skip
+        change, skipped, steps = self.current.change, state.skipped, []
+        if space.basis is not None:
+            change = lane_array(*self.theta.shape)
+            basis = kernel_arrays(space.basis)
+            if size < len(change):  # other draws move θ too, so a failure here skips no sweep
+                skipped = np.zeros_like(skipped)
+            steps.append(fixed_call(products.multiply, self.current.change, *basis, change))
+        steps.append(fixed_call(
+            gaussian_field.apply_change, change, self.current.log_determinant,
+            *kernel_arrays(group.matrix[:count]), self.theta, self.contrast, skipped,
+        ))  # fmt: skip
+        self.change, self.apply = change, in_turn(steps)
         self.factorise = self.factoriser(self.current, self.variances)
 
     def factoriser(
@@ -111,17 +139,3 @@ class System:
         results = candidate.whitened, candidate.log_determinant
         steps.append(self.factor.factoriser(self.weight, self._diagonal, gradient, *results))
         return in_turn(steps)
-
-
-def in_turn(steps: Sequence[Callable[[], object]]) -> Callable[[], None]:
-    def run() -> None:
-        for step in steps:
-            step()
-
-    return run
-
-
-def _stiffest(rows: sparse.csr_array, information: np.ndarray) -> np.ndarray:
-    return (
-        _STIFFNESS_LIMIT * information / rows.power(2).sum(axis=1).max(initial=np.finfo(float).eps)
-    )

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from gibbs.engine.backends import BuiltinFactor
 from gibbs.engine.operator import OrderedOperator
+from gibbs.engine.tiles.tiled_operator import Roles, TiledOperator, arrange
 from gibbs.errors import InputError, examples
 from gibbs.model.identification import find_constraints, spans_of
 from gibbs.model.terms.base import Penalty, Term, indicators
@@ -37,7 +38,7 @@ class Joint(NamedTuple):
     """Terms that are drawn together: their part of θ, and their part of `contrast`."""
 
     terms: list[str]
-    operator: OrderedOperator
+    operator: OrderedOperator | TiledOperator
     columns: slice
     rows: slice
     placed: list[Placed]
@@ -56,9 +57,12 @@ class Layout:
         *,
         gaussian: bool,
         own_order: bool = False,
+        tiles: bool = False,
         plan: Mapping[str, Any] | None = None,
     ) -> None:
         self.terms, self.spans, plan = terms, spans_of(terms), plan or {}
+        # For each joint: whether it is drawn in tiles, or None if that is yet to be decided.
+        self._tiled = plan.get("tiled") or [None if tiles and not plan else False] * len(terms)
         self._sorted = plan.get("sorted_rows") or [
             name
             for name, term in terms.items()
@@ -83,6 +87,7 @@ class Layout:
         self.plan = {
             "elimination": np.concatenate([j.operator.order for j in self.joints]).tolist(),
             "split": split,
+            "tiled": [isinstance(joint.operator, TiledOperator) for joint in self.joints],
             "sorted_rows": self._sorted,
         }
         if any(term.has_other_flat_directions for term in terms.values()):
@@ -90,9 +95,12 @@ class Layout:
 
     def _columns(self, names: Sequence[str]) -> np.ndarray:
         spans = [self.spans[name] for name in names]
-        return np.concatenate(
-            [self._free[(self._free >= s.start) & (self._free < s.stop)] for s in spans]
-        )
+        parts = (self._free[(self._free >= s.start) & (self._free < s.stop)] for s in spans)
+        return np.concatenate([self._free[:0], *parts])
+
+    def _is_field(self, name: str) -> bool:
+        term = self.terms[name]
+        return bool(term.penalties and term.levels_with_flat_prior.shape[1])
 
     def _is_dense(self, name: str) -> bool:
         """Whether it ties many coefficients together, and so is eliminated last."""
@@ -104,11 +112,13 @@ class Layout:
         """If not, the terms are left arranged together."""
         with suppress(InputError):  # the factor would not fit in memory
             self._arrange([together], gaussian, None)
-            if (joint := self.joints[0].operator.factor_operations) < _MUCH:
+            joint = self.joints[0].operator
+            if isinstance(joint, TiledOperator) or joint.factor_operations < _MUCH:
                 return False
             self._arrange(apart, gaussian, None)
-            if joint < _DENSER * sum(
-                j.operator.factor_operations + j.operator.rows for j in self.joints
+            wholes = (j.operator.whole for j in self.joints)
+            if joint.factor_operations < _DENSER * sum(
+                o.factor_operations + o.rows for o in wholes if o
             ):
                 self._arrange([together], gaussian, None)
                 return False
@@ -168,7 +178,11 @@ class Layout:
                 else np.array(order[len(held) : len(held) + len(columns)], int)
             )
             dense = sum(len(self._columns([name])) for name in names if self._is_dense(name))
-            operator = OrderedOperator(matrix, known, dense)
+            own = slice(len(held), len(held) + len(columns))
+            images = (identity + carried)[columns][:, columns]
+            fields = np.isin(columns, self._columns([n for n in names if self._is_field(n)]))
+            roles = Roles(images, fields, sum(block.shape[0] for block in blocks), dense)
+            operator = arrange(matrix, roles, known, self._tiled[len(self.joints)])
             placed, row = [], 0
             for (name, suffix, penalty), block in zip(penalties, blocks, strict=True):
                 rows = slice(row, row := row + block.shape[0])
@@ -179,7 +193,6 @@ class Layout:
             if len(groups) == 1 and not self.diagonal:
                 within = operator.sort_rows(slice(row, None))
                 example, cell = example[within], np.argsort(within)[cell]
-            own = slice(len(held), len(held) + len(columns))
             self.joints.append(
                 Joint(names, operator, own, slice(first_row, first_row := first_row + row), placed)
             )
@@ -201,10 +214,14 @@ class Layout:
         """Refuse operators that let θ change freely where there are no data to stop it."""
         seen = (np.bincount(self.cell[informative], minlength=self.cells) > 0)[:, None] * 1.0
         for names, operator, _, rows, _ in self.joints:
+            eliminated: Any = slice(None)
+            if isinstance(operator, TiledOperator):
+                operator = OrderedOperator(operator.matrix)
+                eliminated = operator.order
             weights = 1 / np.maximum(operator.matrix.power(2).sum(axis=1)[:, None], 1e-300)
             if not self.diagonal:
                 weights[rows.stop - rows.start :] *= seen
-            diagonal = seen if self.diagonal else np.zeros((operator.size, 1))
+            diagonal = seen[eliminated] if self.diagonal else np.zeros((operator.size, 1))
             probe, whitened = np.random.default_rng(0).normal(size=(2, operator.size, 1))
             BuiltinFactor(operator, 1).factorise(
                 weights, diagonal, probe, whitened, np.empty((1, 1))

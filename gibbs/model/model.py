@@ -183,10 +183,16 @@ class Model:
         own_order = any(edit.block is not None and edit.block.checked for edit in self.edits)
         gaussian = self.likelihood.is_gaussian
         matrices = [(name, id(t.design), list(t.penalties)) for name, t in self.terms.items()]
-        key = matrices, own_order, gaussian, informative.tobytes(), plan
+        tiles = gaussian and self.likelihood.allows_tiles
+        key = matrices, own_order, gaussian, tiles, informative.tobytes(), plan
         if self._last_layout.get("key") != key:
             made = Layout(
-                self.terms, informative, gaussian=gaussian, own_order=own_order, plan=plan
+                self.terms,
+                informative,
+                gaussian=gaussian,
+                own_order=own_order,
+                tiles=tiles,
+                plan=plan,
             )
             self._last_layout.update(key=key, layout=made)
         return self._last_layout["layout"]
@@ -222,10 +228,11 @@ def _is_internal(name: str) -> bool:
         "global_variance",
         "local_precision",
         "penalty",
+        "mix",
     )
     return (
         own in engines
-        or own.startswith(("data_", "leap_"))
+        or own.startswith(("data_", "leap_", "mix_"))
         or own.endswith("_step")
         or name == "contrast"
         or name.endswith(".noise_scale")

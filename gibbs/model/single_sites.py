@@ -8,10 +8,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
-from gibbs.engine.blocks import Block, State, bound
+from gibbs.engine.blocks import Block, State, bound, team_call
 from gibbs.engine.factor_plan import precision_pattern
 from gibbs.engine.operator import kernel_arrays
+from gibbs.engine.ordering import index_arrays
+from gibbs.engine.team import coloured, even_bounds
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
+from gibbs.kernels.linalg.partition import colour_greedily
 from gibbs.kernels.linalg.products import multiply
 from gibbs.kernels.priors import single_sites
 from gibbs.model.identification import INTERCEPT
@@ -31,10 +34,8 @@ class SingleSites:
         position = layout.position[layout.spans[name]]
         order = np.argsort(position, kind="stable")
         # A pinned coefficient takes steps of zero, at any place in θ.
-        self._moving, self._sites = (
-            position[order] >= 0,
-            np.maximum(position[order], 0).astype(np.int32),
-        )
+        self._moving = position[order] >= 0
+        self._sites = np.maximum(position[order], 0).astype(np.int32)
         self._site_of_cell = np.zeros(layout.cells, np.int32)
         self._site_of_cell[layout.cell] = np.argsort(order)[np.asarray(layout.terms[name].level)]
         self._rows = slice(penalties[0].placed.rows.start, penalties[-1].placed.rows.stop)
@@ -55,11 +56,11 @@ class SingleSites:
         def prepare(state: State) -> Callable[[], None]:
             steps = getattr(state, own)
             accept = (self._compiled if self._marginal else self._by_density)(state, steps)
-            moves = self._site_of_cell, steps, self._shift, self._threshold
+            draw_shifts = propose(state, self._site_of_cell, steps, self._shift, self._threshold)
 
             def update() -> None:
                 for _ in range(passes):
-                    propose(state, *moves)
+                    draw_shifts()
                     accept()
                     if not layout.diagonal:
                         multiply(state.theta, *design, state.predictor)
@@ -105,20 +106,22 @@ class SingleSites:
                 fills.append(fixed_call(single_sites.put_row_parameters, rate, *scales, out))
         kernel = single_sites.accept_cauchy_shifts if cauchy else single_sites.accept_laplace_shifts
         move_level = self._level_move(state, prior[0], cauchy)
+        bounds, tuning = even_bounds(len(self._sites)), np.zeros(1)
+        touched = (
+            np.ones(self._columns.nnz, bool),
+            self._columns.indices,
+            self._columns.indptr[bounds],
+        )
+        decide = team_call(
+            state, kernel, coloured(bounds, sparse.csr_array(touched, (len(bounds) - 1, len(contrast)))),
+            self._shift, self._threshold, *prior, *columns, tuning, state.theta, contrast, step,
+        )  # fmt: skip
 
         def accept() -> None:
             for fill in fills:
                 fill()
-            kernel(
-                self._shift,
-                self._threshold,
-                *prior,
-                *columns,
-                state.tuning,
-                state.theta,
-                contrast,
-                step,
-            )
+            tuning[0] = state.tuning
+            decide()
             move_level()
 
         return accept
@@ -139,7 +142,7 @@ class SingleSites:
     def _by_density(self, state: State, step: np.ndarray) -> Callable[[], None]:
         """Coefficients that share no contrast are decided together, as arrays."""
         pattern = precision_pattern(self._columns.T.tocsr())
-        colour = single_sites.colour_greedily(pattern.indptr, pattern.indices)
+        colour = colour_greedily(*index_arrays(pattern))
         members = [np.flatnonzero((colour == k) & self._moving) for k in range(colour.max() + 1)]
         classes = [
             (own, self._columns[own].T.tocsr(), (self._columns[own] != 0) * 1.0) for own in members

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gibbs.engine.backends import BACKENDS
 from gibbs.engine.blocks import Block, State, bound
 from gibbs.engine.collapse import proposal_variables
 from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
 from gibbs.engine.hamiltonian import WIDEST_STEP, hamiltonian_move
 from gibbs.engine.operator import kernel_arrays
 from gibbs.engine.random import Random
-from gibbs.engine.system import Group, Shrunk, System
+from gibbs.engine.system import Group, Shrunk, Subspace, System
+from gibbs.engine.tiles.mix import MixedDraw, mix_variables
+from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.errors import InputError
 from gibbs.model.coefficients import Coefficients
 from gibbs.model.identification import INTERCEPT
@@ -162,32 +163,38 @@ class Sweep:
                 ),
                 p.rank,
                 p.collapse,
+                p.has_local_scales and p.prior.marginal != "laplace",
             )
             for p in own
         ]
-        group = Group(joint.operator, joint.columns, joint.rows, shrunk)
         design = kernel_arrays(layout.design)
         information = each_lane(
             self._spread**-2 if steps.information is None else steps.information, width
         )
+        group = Group(joint.operator.matrix, joint.columns, joint.rows, shrunk, information)
         name = COEFFICIENTS + f" of {', '.join(joint.terms)}" * (len(layout.joints) > 1)
-        step = f"{joint.terms[0]}.path_step"
+        operator, prefix = joint.operator, f"{joint.terms[0]}."
+        step = f"{prefix}path_step"
 
         def prepare(state: State) -> Callable[[], None]:
-            system = System(
-                group, BACKENDS[self._backend](joint.operator, width), information, state
-            )
+            follow = None if layout.diagonal else design
+            if isinstance(operator, TiledOperator):
+                return MixedDraw(
+                    group, operator, state, prefix, design=follow, backend=self._backend,
+                    collapse_every=collapse_every, observations=self._known,
+                )  # fmt: skip
+            system = System(group, Subspace(operator), self._backend, state)
             if steps.expand:
                 reach = _REACH * self._spread
                 return hamiltonian_move(
                     system, design, steps.expand, getattr(state, step), reach, collapse_every
                 )
             correlation = 0.0 if steps.plain else OVERRELAXATION
-            return gaussian_draw(
-                system, None if layout.diagonal else design, correlation, collapse_every
-            )
+            return gaussian_draw(system, follow, correlation, collapse_every)
 
         owns: dict[str, Any] = {step: WIDEST_STEP / 2} if steps.expand else {}
+        if isinstance(operator, TiledOperator):
+            owns |= mix_variables(prefix, operator.size)
         if free := [p for p in own if p.collapse]:
             # Local scales hold their τ so closely that a leap would seldom be accepted.
             leaps = not all(p.has_local_scales for p in free)

@@ -26,7 +26,7 @@ _NOISE_PRIOR = 1.0, 1.0  # s ~ IG(shape, scale)
 class PublishedLikelihood(AsymmetricLaplace):
     """The paper's own sweep, which starts at θ = 0, z = 1 and s = 1, and has no further moves."""
 
-    starts_flat = True
+    starts_flat, allows_tiles = True, False
 
     def start(self) -> tuple[float, float]:
         return 0.0, 1.0
@@ -76,7 +76,7 @@ class PublishedHorseshoe(Published):
     def blocks(self, field: Contrasts, width: int) -> list[Block]:
         # The authors' order. Clamping is no Gibbs step, so another order changes the result.
         return [
-            horseshoe_block(field.rows, width, printed=True, clamp=_LOCAL_CLAMP),
+            horseshoe_block(field.rows, printed=True, clamp=_LOCAL_CLAMP),
             global_block(field.size, printed=True, clamp=_GLOBAL_CLAMP),
         ]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from gibbs.engine.backends import check_backend, fastest_backend
 from gibbs.engine.blocks import Sampler, State
 from gibbs.engine.random import Random
-from gibbs.engine.resources import gigabytes, usable_memory
+from gibbs.engine.resources import gigabytes, usable_memory, vector_lanes
 from gibbs.errors import InputError
 from gibbs.graph.checks import real_numbers
 from gibbs.graph.ids import positions_of
@@ -50,14 +50,21 @@ class Chains:
         known = np.logical_or.reduce([~np.isnan(model.likelihood.y) for model in models])
         informative = np.logical_or.reduce([model.likelihood.informative for model in models])
         layout = models[0].layout(informative, plan)
-        largest = max((joint.operator for joint in layout.joints), key=lambda o: o.factor_entries)
-        if largest.factor_entries < _TOO_SMALL_FOR_THREADS:
+        wholes = (whole for joint in layout.joints if (whole := joint.operator.whole))
+        largest = max(wholes, key=lambda whole: whole.factor_entries, default=None)
+        tiled = any(layout.plan["tiled"])
+        if not tiled and largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:
             workers = 1
         lanes = settings.chains * len(models)
-        shares = split_lanes(lanes, workers)
+        # Threads that share a batch's tiles do better than ones with half-empty vectors.
+        shares = split_lanes(lanes, min(workers, -(-lanes // vector_lanes())) if tiled else workers)
+        threads = max(workers // len(shares), 1) if tiled else 1
         workers = min(workers, len(shares))
         if settings.backend == "auto":
-            settings.backend = fastest_backend(largest, shares[0][1], workers)
+            running = workers * threads
+            settings.backend = (
+                fastest_backend(largest, shares[0][1], running) if largest else "builtin"
+            )
         _check_memory(layout, models[0], sum(width for _, width in shares))
 
         batches = []
@@ -67,7 +74,7 @@ class Chains:
             identities = [(int(c), *m.stream) for c, m in zip(chains, by_lane, strict=True)]
             random = Random([seeds[m] for m in own], identities)
             blocks = Sweep(by_lane, layout, known, random, settings.backend).blocks
-            sampler = Sampler(blocks, random, settings.warmup, by_lane)
+            sampler = Sampler(blocks, random, settings.warmup, by_lane, threads)
             start = sampler.state
             read = keep.read if isinstance(keep, KeepOnly) else read_named(models[0], keep, start)
             self._recorder = Recorder(read, start)

@@ -96,9 +96,10 @@ class Run:
         sampler, lanes, observe = self.batches[index]
         first, last = self._kept_after(sampler.sweeps), self._kept_after(until)
         kept = np.empty((last - first, self.store.shape[1], sampler.state.random.width))
-        for draw, out in enumerate(kept, first + 1):
-            sampler.advance(self._warmup + draw * self._thin - sampler.sweeps)
-            observe(sampler.state, out)
-        sampler.advance(until - sampler.sweeps)
+        with sampler.team.at_work():
+            for draw, out in enumerate(kept, first + 1):
+                sampler.advance(self._warmup + draw * self._thin - sampler.sweeps)
+                observe(sampler.state, out)
+            sampler.advance(until - sampler.sweeps)
         self.store.write(first, lanes.start, kept.transpose(0, 2, 1)[:, : len(lanes)])
         self._reached[index] = until

@@ -4,12 +4,13 @@
 `@inline`   is a piece of a kernel.
 `@scalar`   is a piece of a kernel that works on plain numbers, and is too long to copy in.
 `@compiled` is an ordinary numba function on ordinary arrays.
+`@summing`  is one whose sums may be taken in any order, and so in vector registers.
 """
 
 import inspect
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial, wraps
 from typing import Any
 
@@ -45,6 +46,10 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 def compiled(function: Callable[..., Any]) -> Any:
     return _cached(function, _OPTIONS)
+
+
+def summing(function: Callable[..., Any]) -> Any:
+    return _cached(function, {**_OPTIONS, "fastmath": {"reassoc", "contract"}})
 
 
 def scalar(function: Callable[..., Any]) -> Any:
@@ -84,6 +89,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     >>> values.tolist()
     [[0.0, -9.0]]
     """
+
+    def signature(width: int) -> tuple[Any, ...]:
+        parameters = inspect.signature(function, eval_str=True).parameters.values()
+        return argument_types(function, parameters, width)
+
+    return for_each_width(function, signature)
+
+
+def for_each_width(
+    function: Callable[..., Any], signature: Callable[[int], tuple[Any, ...]]
+) -> Callable[..., Any]:
     DiskCache(function)  # reads the sources as they are at import
     by_width: dict[int, Any] = {}
 
@@ -91,7 +107,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         with _COMPILING:
             if width not in by_width:
                 dispatcher = _cached(function, _LANE_OPTIONS)
-                dispatcher.compile(_signature(function, width))
+                dispatcher.compile(signature(width))
                 dispatcher.disable_compile()
                 by_width[width] = dispatcher
         return by_width[width]
@@ -118,7 +134,9 @@ def fixed_call(function: Callable[..., Any], *arguments: Any) -> Callable[[], An
     return partial(overload.entry_point, *arguments)
 
 
-def _signature(function: Callable[..., Any], width: int) -> tuple[Any, ...]:
+def argument_types(
+    function: Callable[..., Any], parameters: Collection[inspect.Parameter], width: int
+) -> tuple[Any, ...]:
     numba_type = {
         Rows: RowsType(types.float64, width),
         Streams: RowsType(types.uint64, width),
@@ -128,7 +146,6 @@ def _signature(function: Callable[..., Any], width: int) -> tuple[Any, ...]:
         float: types.float64,
         int: types.int64,
     }
-    parameters = inspect.signature(function, eval_str=True).parameters.values()
     for parameter in parameters:
         if parameter.annotation not in numba_type:
             raise TypeError(

@@ -298,6 +298,18 @@ def _store(typingctx: Any, rows: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def between(typingctx: Any, rows: Any, first: Any, last: Any) -> Any:
+    """`rows[first:last]`, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.mul(values[1], values[1].type(rows.row.width))
+        data = builder.gep(builder.extract_value(values[0], 0), [start])
+        return cgutils.make_anonymous_struct(builder, [data, builder.sub(values[2], values[1])])
+
+    return rows(rows, types.intp, types.intp), generate
+
+
+@intrinsic
 def prefetch(typingctx: Any, rows: Any, index: Any) -> Any:
     """Hint that `rows[index]` will soon be read. An index out of range does no harm."""
 

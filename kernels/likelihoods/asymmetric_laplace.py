@@ -2,18 +2,33 @@
 
 For quantile level p and scale s, a residual r = y − θ is ψz + √(t²sz)·N(0, 1), with z exponential
 of mean s, ψ = (1 − 2p) / p(1 − p) and t² = 2 / p(1 − p). Observation j belongs to `cell[j]`,
-and is NaN in the lanes that hold it out.
+and is NaN in the lanes that hold it out. A piece of the cells has the observations from
+`first_value[piece]` on.
 """
 
 import numpy as np
 from gibbs.kernels.lanes.elementary import exp, maximum, minimum
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import Indices, Lanes, Rows, Streams, absolute, at, constant, where
+from gibbs.kernels.lanes.teamwork import Piece, own_share, team_kernel
+from gibbs.kernels.lanes.vectors import (
+    Indices,
+    Lanes,
+    Offsets,
+    Rows,
+    Streams,
+    absolute,
+    at,
+    constant,
+    subtract_product,
+    where,
+)
+from gibbs.kernels.linalg.products import row_sum
 from gibbs.kernels.random.gig import gamma, put_gig
 from gibbs.kernels.random.variates import exponential, gig_half_ratio, put_chi_squares, uniform
 
 # z is held above this share of its typical size, which keeps 1/z finite when y = θ exactly.
 _MIXING_FLOOR = 1e-10
+CHUNK = 128  # observations whose random numbers are made together, within the fastest cache
 
 
 @inline
@@ -21,9 +36,11 @@ def check_loss(residual: Lanes, p: Lanes) -> Lanes:
     return maximum(maximum(residual * p, residual * (p - 1.0)), 0.0)  # zero for a NaN
 
 
-@kernel
+@team_kernel
 def draw_mixing(
     streams: Streams,
+    piece: Piece,
+    first_value: Offsets,
     y: Rows,
     cell: Indices,
     predictor: Rows,
@@ -39,16 +56,19 @@ def draw_mixing(
 
     For each cell, `precision` is Σ 1/t²z and `gradient` is Σ (r − ψz)/t²z. With a `printed_floor`
     for z, `energy` is Σ (r − ψz)²/2t²z + z over all cells, for the paper's update of s.
+    That needs the work to be in one piece.
     """
     p = level[0]
     variance = p * (1.0 - p)
     skew, typical = 0.5 - p, variance * noise_scale[0]
     ceiling = 1.0 / maximum(typical * _MIXING_FLOOR, printed_floor)
     total = constant(0.0, y)
-    for i in range(len(predictor)):
+    scratch = own_share(piece, scratch)
+    for i in range(piece.first, piece.last):
         precision[i], gradient[i] = 0.0, 0.0
-    for first in range(0, len(y), len(scratch)):
-        count = min(len(scratch), len(y) - first)
+    end = first_value[piece.number + 1]
+    for first in range(first_value[piece.number], end, CHUNK):
+        count = min(CHUNK, end - first)
         put_chi_squares(streams, scratch, count)
         for k in range(count):
             centre = variance * absolute(y[first + k] - predictor[cell[at(first + k)]])
@@ -63,28 +83,25 @@ def draw_mixing(
             if printed_floor > 0:
                 term = residual * (0.25 * weight * residual - skew) + 0.25 / weight
                 total += where(seen, term, 0.0)
-    energy[0] = total
+    if printed_floor > 0:
+        energy[0] = total
 
 
-@inline
-def _total_loss(y: Rows, cell: Indices, predictor: Rows, level: Rows, start: Lanes) -> Lanes:
-    for j in range(len(y)):
-        start += check_loss(y[j] - predictor[cell[at(j)]], level[0])
-    return start
-
-
-@kernel
-def put_loss(y: Rows, cell: Indices, predictor: Rows, level: Rows, out: Rows) -> None:
-    out[0] = _total_loss(y, cell, predictor, level, constant(0.0, y))
+@team_kernel
+def put_losses(
+    streams: Streams, piece: Piece, y: Rows, cell: Indices, predictor: Rows, level: Rows, out: Rows
+) -> None:
+    """The loss of each piece of the observations."""
+    total, p = constant(0.0, y), level[0]
+    for j in range(piece.first, piece.last):
+        total += check_loss(y[j] - predictor[cell[at(j)]], p)
+    out[piece.number] = total
 
 
 @kernel
 def draw_noise_scale(
     streams: Streams,
-    y: Rows,
-    cell: Indices,
-    predictor: Rows,
-    level: Rows,
+    losses: Rows,
     shape: Rows,
     prior_scale: Rows,
     noise_scale: Rows,
@@ -95,7 +112,7 @@ def draw_noise_scale(
     This is for an inverse gamma s and a standard half-Cauchy τ. `shape` is the prior's, plus the
     number of observations.
     """
-    loss = _total_loss(y, cell, predictor, level, prior_scale[0])
+    loss = prior_scale[0] + row_sum(losses)
     held = global_variance[0] * noise_scale[0]
     inverse_xi = exponential(streams) / (1.0 + 1.0 / global_variance[0])
     put_gig(streams, 0.5 - shape[0], 2.0 * loss, 2.0 * inverse_xi / held, noise_scale)
@@ -121,9 +138,11 @@ def draw_noise_scale_as_printed(
     noise_scale[0] = 1.0 / gamma(streams, shape[0], rate, noise_scale)
 
 
-@kernel
+@team_kernel
 def propose_site_shifts(
     streams: Streams,
+    piece: Piece,
+    first_value: Offsets,
     y: Rows,
     cell: Indices,
     predictor: Rows,
@@ -134,18 +153,18 @@ def propose_site_shifts(
     shift: Rows,
     threshold: Rows,
 ) -> None:
-    """Propose a `shift` for each site, with z integrated out.
+    """Propose a `shift` for each site of the piece, with z integrated out.
 
     Metropolis accepts the shift if the prior density's ratio exceeds `threshold`.
     """
-    p, rate = level[0], 1.0 / noise_scale[0]
-    for i in range(len(shift)):
+    p, rate, sites = level[0], 1.0 / noise_scale[0], range(piece.first, piece.last)
+    for i in sites:
         shift[i], threshold[i] = (uniform(streams) - 0.5) * step[i], 0.0
-    for j in range(len(y)):
-        own = cell[at(j)]
-        residual, i = y[j] - predictor[own], site[at(own)]
-        threshold[i] += check_loss(residual - shift[i], p) - check_loss(residual, p)
-    for i in range(len(shift)):
+    for j in range(at(first_value[piece.number]), at(first_value[piece.number + 1])):
+        residual, i = y[j] - predictor[cell[j]], site[at(cell[j])]
+        growth = subtract_product(maximum(residual, shift[i]) - maximum(residual, 0.0), p, shift[i])
+        threshold[i] += where(residual == residual, growth, 0.0)
+    for i in sites:
         threshold[i] = exp(threshold[i] * rate)
-    for i in range(len(shift)):
+    for i in sites:
         threshold[i] *= uniform(streams)

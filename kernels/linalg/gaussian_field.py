@@ -9,9 +9,11 @@ The operator D comes as the CSR arrays `row_start`, `columns` and `values`.
 
 import numpy as np
 from gibbs.kernels.lanes.elementary import log, minimum, split_exponent
-from gibbs.kernels.lanes.jit import kernel
+from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.teamwork import Piece, team_kernel, within
 from gibbs.kernels.lanes.vectors import (
     Indices,
+    Lanes,
     Numbers,
     Offsets,
     Rows,
@@ -62,6 +64,45 @@ def follow_predictor(
         predictor[cell] = moved
 
 
+@inline
+def _weigh(
+    local_precision: Rows,
+    global_variance: Rows,
+    noise_scale: Rows,
+    dispersion: Rows,
+    stiffest: Rows,
+    row_weight: Rows,
+) -> Lanes:
+    """Weigh rows whose variance is τ²w²·`noise_scale`, and count those that are capped.
+
+    No weight exceeds `stiffest`/s, beyond which rounding would swamp the data's part of A.
+    """
+    scale = dispersion[0] / noise_scale[0] / global_variance[0]
+    ceiling, capped = stiffest[0] / dispersion[0], constant(0.0, row_weight)
+    for row in range(len(row_weight)):
+        row_weight[row] = minimum(local_precision[row] * scale, ceiling)
+        capped += where(row_weight[row] < ceiling, 0.0, 1.0)
+    return capped
+
+
+@team_kernel
+def put_weights(
+    streams: Streams,
+    piece: Piece,
+    local_precision: Rows,
+    global_variance: Rows,
+    noise_scale: Rows,
+    dispersion: Rows,
+    stiffest: Rows,
+    row_weight: Rows,
+    capped: Rows,
+) -> None:
+    precision, weight = within(piece, local_precision), within(piece, row_weight)
+    capped[piece.number] = _weigh(
+        precision, global_variance, noise_scale, dispersion, stiffest, weight
+    )
+
+
 @kernel
 def weigh_rows(
     contrast: Rows,
@@ -70,34 +111,30 @@ def weigh_rows(
     noise_scale: Rows,
     dispersion: Rows,
     stiffest: Rows,
+    row_weight: Rows,
+    floor_share: Rows,
     data_gradient: Rows,
     row_start: Offsets,
     columns: Indices,
     values: Numbers,
-    row_weight: Rows,
     gradient: Rows,
     roughness: Rows,
-    floor_share: Rows,
 ) -> None:
-    """Weigh rows whose variance is τ²w²·`noise_scale`, and add their part to the `gradient` g.
+    """Weigh the rows, and add their part to the `gradient` g.
 
-    g first takes any rows that `data_gradient` has. `roughness` is the weighted sum of η². No
-    weight exceeds `stiffest`/s, beyond which rounding would swamp the data's part of A.
+    g first takes any rows that `data_gradient` has. `roughness` is the weighted sum of η².
     """
-    scale = dispersion[0] / noise_scale[0] / global_variance[0]
-    ceiling = stiffest[0] / dispersion[0]
-    total, capped = constant(0.0, contrast), constant(0.0, contrast)
+    capped = _weigh(local_precision, global_variance, noise_scale, dispersion, stiffest, row_weight)
+    floor_share[0] = capped / max(len(contrast), 1)
+    total = constant(0.0, contrast)
     for i in range(len(data_gradient)):
         gradient[i] = data_gradient[i]
     for row in range(len(contrast)):
-        weight = minimum(local_precision[row] * scale, ceiling)
-        force = weight * contrast[row]
-        row_weight[row] = weight
+        force = row_weight[row] * contrast[row]
         total = add_product(total, force, contrast[row])
-        capped += where(weight < ceiling, 0.0, 1.0)
         for k in range(at(row_start[row]), at(row_start[row + 1])):
             gradient[columns[k]] = subtract_product(gradient[columns[k]], force, values[k])
-    roughness[0], floor_share[0] = total, capped / max(len(contrast), 1)
+    roughness[0] = total
 
 
 @kernel
@@ -136,9 +173,36 @@ def apply_change(
     factorised = log_determinant[0] < np.inf
     skipped[0] += where(factorised, 0.0, 1.0)
     for i in range(len(theta)):
-        theta[i] += where(factorised, change[i], 0.0)
+        change[i] = where(factorised, change[i], 0.0)
+        theta[i] += change[i]
     for row in range(len(contrast)):
         contrast[row] = row_times(theta, row, row_start, columns, values)
+
+
+@kernel
+def follow_change(
+    change: Rows,
+    factor: Rows,
+    row_start: Offsets,
+    columns: Indices,
+    values: Numbers,
+    data_precision: Rows,
+    contrast: Rows,
+    data_gradient: Rows,
+) -> None:
+    """Bring these up to a change of `factor`·`change` in θ. Rows past the contrasts are cells.
+
+    If there are no such rows, the coefficients are themselves the cells.
+    """
+    contrasts = len(contrast)
+    for row in range(contrasts):
+        contrast[row] += factor[0] * row_times(change, row, row_start, columns, values)
+    diagonal = len(row_start) - 1 == contrasts
+    for i in range(len(data_gradient)):
+        own = (
+            change[i] if diagonal else row_times(change, contrasts + i, row_start, columns, values)
+        )
+        data_gradient[i] -= data_precision[i] * factor[0] * own
 
 
 @kernel

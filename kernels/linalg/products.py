@@ -30,6 +30,14 @@ def add_row(
 
 
 @inline
+def row_sum(rows: Rows) -> Lanes:
+    total = constant(0.0, rows)
+    for i in range(len(rows)):
+        total += rows[i]
+    return total
+
+
+@inline
 def clear(rows: Rows) -> None:
     for i in range(len(rows)):
         rows[i] = 0.0
@@ -39,6 +47,11 @@ def clear(rows: Rows) -> None:
 def multiply(x: Rows, row_start: Offsets, columns: Indices, values: Numbers, out: Rows) -> None:
     for row in range(len(out)):
         out[row] = row_times(x, row, row_start, columns, values)
+
+
+@kernel
+def put_sum(values: Rows, factor: float, out: Rows) -> None:
+    out[0] = row_sum(values) * factor
 
 
 @kernel

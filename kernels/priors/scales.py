@@ -25,16 +25,20 @@ def log_prior(variance: Lanes, prior: Rows) -> Lanes:
 
 @scalar
 def _log_density(x: float, weights: tuple) -> float:
-    a, b, c, d, k, e = weights
+    a, b, c, d, k, e, f = weights
     if abs(x) > _LIMIT:
         return -math.inf
     scale = math.exp(0.5 * x)
-    return a * x - b * scale * scale - (c + e / scale) / scale - d * math.log1p(k * scale * scale)
+    tails = a * x - b * scale * scale - (c + e / scale) / scale
+    return tails - d * math.log1p(k * scale * scale) + f * scale
 
 
 @scalar
-def _slice(seed: np.uint64, x: float, width: float, weights: tuple) -> float:
-    """Neal's (2003) slice sampler, stepping out and then shrinking."""
+def slice_sample(seed: np.uint64, x: float, width: float, weights: tuple) -> float:
+    """Neal's (2003) slice sampler, stepping out and then shrinking.
+
+    The log density is the prior's, less e/τ² and plus f·τ, for `weights` (a, b, c, d, k, e, f).
+    """
     draw, seed = split_mix(seed)
     level = _log_density(x, weights) + math.log(draw)
     if not level > -math.inf:
@@ -68,10 +72,10 @@ def draw_scale(streams: Streams, prior: Rows, evidence: Rows, squared: int, valu
         count = evidence[0, lane]
         weights = (
             prior[0, lane] - 0.5 * count, prior[1, lane], prior[2, lane] + evidence[1, lane],
-            prior[3, lane], prior[4, lane], evidence[2, lane],
+            prior[3, lane], prior[4, lane], evidence[2, lane], 0.0,
         )  # fmt: skip
         x = power * math.log(value[0, lane])
-        x = _slice(seeds[lane], x, 6.0 / math.sqrt(count + 1.0), weights)
+        x = slice_sample(seeds[lane], x, 6.0 / math.sqrt(count + 1.0), weights)
         value[0, lane] = math.exp(x / power)
 
 

@@ -8,6 +8,7 @@ import math
 
 from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum, split_exponent
 from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.teamwork import Piece, own_share, team_kernel, within
 from gibbs.kernels.lanes.vectors import (
     Lanes,
     Rows,
@@ -57,9 +58,10 @@ def draw_global_variance(
     global_variance[0] = minimum(maximum(variance, 1 / limit), limit)
 
 
-@kernel
+@team_kernel
 def draw_horseshoe_scales(
     streams: Streams,
+    piece: Piece,
     contrast: Rows,
     global_variance: Rows,
     noise_scale: Rows,
@@ -70,6 +72,8 @@ def draw_horseshoe_scales(
     local_rate: Rows,
 ) -> None:
     """Draw each w², clamped to [1/limit, limit], and then its ν."""
+    contrast, local_precision = within(piece, contrast), within(piece, local_precision)
+    local_rate, scratch = within(piece, local_rate), own_share(piece, scratch)
     rows, half_precision = len(contrast), 0.5 / (global_variance[0] * noise_scale[0])
     put_exponentials(streams, scratch, rows)
     for row in range(rows):
@@ -83,9 +87,10 @@ def draw_horseshoe_scales(
         local_rate[row] = scratch[row] * (0.5 if printed else 1.0) / (1.0 + local_precision[row])
 
 
-@kernel
+@team_kernel
 def draw_laplace_scales(
     streams: Streams,
+    piece: Piece,
     contrast: Rows,
     global_variance: Rows,
     noise_scale: Rows,
@@ -94,6 +99,7 @@ def draw_laplace_scales(
     local_precision: Rows,
 ) -> None:
     """Draw each w² ~ GIG(1/2, η²/τ²s, γ²), clamped to [1/limit, limit]. `penalty` is γ²."""
+    contrast, local_precision = within(piece, contrast), within(piece, local_precision)
     slope = 1.0 / sqrt(global_variance[0] * noise_scale[0] * penalty[0])
     half_mean = 0.5 / penalty[0]
     put_chi_squares(streams, local_precision, len(contrast))

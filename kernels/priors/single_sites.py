@@ -7,9 +7,9 @@ densities exceeds its `threshold`.
 
 import math
 
-import numpy as np
 from gibbs.kernels.lanes.elementary import exp, log, split_exponent
-from gibbs.kernels.lanes.jit import compiled, inline, kernel
+from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.teamwork import Piece, team_kernel
 from gibbs.kernels.lanes.vectors import (
     Indices,
     Lanes,
@@ -27,8 +27,10 @@ from gibbs.kernels.lanes.vectors import (
 from gibbs.kernels.random.variates import uniform
 
 
-@kernel
+@team_kernel
 def accept_cauchy_shifts(
+    streams: Streams,
+    piece: Piece,
     shift: Rows,
     threshold: Rows,
     local_rate: Rows,
@@ -38,14 +40,14 @@ def accept_cauchy_shifts(
     column_start: Offsets,
     rows: Indices,
     values: Numbers,
-    tuning: float,
+    tuning: Numbers,
     theta: Rows,
     contrast: Rows,
     step: Rows,
 ) -> None:
     """Accept or refuse each θ's shift in turn, where η has density ∝ 1 / (2τ²s/ν + η²)."""
     width = 2.0 * global_variance[0] * noise_scale[0]
-    for i in range(len(shift)):
+    for i in range(piece.first, piece.last):
         first, last = at(column_start[i]), at(column_start[i + 1])
         before, after, factors = constant(1.0, theta), constant(1.0, theta), 0
         for k in range(first, last):
@@ -59,7 +61,8 @@ def accept_cauchy_shifts(
         accepted = threshold[i] * after < before
         taken = where(accepted, shift[i], 0.0)
         theta[sites[at(i)]] += taken
-        step[i] *= 1.0 + tuning * where(accepted, 0.7, -0.3)
+        if tuning[0]:
+            step[i] *= 1.0 + tuning[0] * where(accepted, 0.7, -0.3)
         for k in range(first, last):
             contrast[rows[k]] = add_product(contrast[rows[k]], taken, values[k])
 
@@ -79,8 +82,10 @@ def put_row_parameters(
             out[row] = rate
 
 
-@kernel
+@team_kernel
 def accept_laplace_shifts(
+    streams: Streams,
+    piece: Piece,
     shift: Rows,
     threshold: Rows,
     penalty: Rows,
@@ -88,15 +93,15 @@ def accept_laplace_shifts(
     column_start: Offsets,
     rows: Indices,
     values: Numbers,
-    tuning: float,
+    tuning: Numbers,
     theta: Rows,
     contrast: Rows,
     step: Rows,
 ) -> None:
     """Accept or refuse each θ's shift in turn, where η has density ∝ exp(−`penalty`·|η|)."""
-    for i in range(len(shift)):
+    for i in range(piece.first, piece.last):
         threshold[i] = log(threshold[i] + 1e-300)
-    for i in range(len(shift)):
+    for i in range(piece.first, piece.last):
         first, last = at(column_start[i]), at(column_start[i + 1])
         cost = threshold[i]
         for k in range(first, last):
@@ -106,7 +111,8 @@ def accept_laplace_shifts(
         accepted = cost < 0.0
         taken = where(accepted, shift[i], 0.0)
         theta[sites[at(i)]] += taken
-        step[i] *= 1.0 + tuning * where(accepted, 0.7, -0.3)
+        if tuning[0]:
+            step[i] *= 1.0 + tuning[0] * where(accepted, 0.7, -0.3)
         for k in range(first, last):
             contrast[rows[k]] = add_product(contrast[rows[k]], taken, values[k])
 
@@ -154,17 +160,3 @@ def move_level(
     intercept[0] -= shift
     for i in range(len(effect)):
         effect[i] += shift
-
-
-@compiled
-def colour_greedily(start: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """A colour for each node of a CSR pattern, unlike those of its neighbours."""
-    colour, seen_by = np.full(len(start) - 1, -1), np.full(len(start), -1)
-    for node in range(len(colour)):
-        for other in neighbours[start[node] : start[node + 1]]:
-            if colour[other] >= 0:
-                seen_by[colour[other]] = node
-        colour[node] = 0
-        while seen_by[colour[node]] == node:
-            colour[node] += 1
-    return colour

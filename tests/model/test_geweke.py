@@ -130,7 +130,7 @@ class PlainHorseshoe(gm.Prior):
         self.printed = printed
 
     def blocks(self, field, width):
-        return [global_block(field.rank), horseshoe_block(field.rows, width, printed=self.printed)]
+        return [global_block(field.rank), horseshoe_block(field.rows, printed=self.printed)]
 
     def draw_scales(self, rng, state):
         gm.Field(TREE).penalties[""].prior.draw_scales(rng, state)

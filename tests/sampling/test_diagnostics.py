@@ -45,6 +45,6 @@ def test_pieces_and_threads_do_not_change_the_result(monkeypatch):
     draws = np.random.default_rng(0).normal(size=(2, 40, 3, 50))
     whole = summarise(draws)
     monkeypatch.setattr("gibbs.sampling.draws._SLAB_BYTES", 12_000)
-    monkeypatch.setattr("gibbs.sampling.diagnostics._VALUES_IN_CACHE", 1)
+    monkeypatch.setattr("gibbs.sampling.diagnostics._SIDE_BY_SIDE", 3)
     np.testing.assert_allclose(summarise(draws, workers=2), whole, rtol=1e-5)
     np.testing.assert_allclose(whole[..., 0], draws.mean(axis=(0, 1)))

@@ -1,10 +1,21 @@
 """The working likelihood of quantile regression."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State, kernel_update
+from gibbs.engine.blocks import (
+    Block,
+    State,
+    bound,
+    in_turn,
+    kernel_update,
+    scratch_for,
+    team_call,
+    team_update,
+)
+from gibbs.engine.team import by_owner, even_bounds, independent
 from gibbs.errors import InputError
 from gibbs.graph.checks import number_within
 from gibbs.kernels.lanes.jit import lane_array
@@ -18,13 +29,12 @@ from gibbs.model.likelihoods.steps import (
     Observed,
     Steps,
     scale_block,
+    total_of,
 )
 from gibbs.model.priors.scales import (
     InverseGamma,
     conditional_draw,
 )
-
-_CHUNK = 128  # observations whose random numbers are made together, within the fastest cache
 
 
 class AsymmetricLaplace(Likelihood):
@@ -66,10 +76,11 @@ class AsymmetricLaplace(Likelihood):
     def steps(self, observed: Observed) -> Steps:
         level = each_lane(self.quantile, observed.width)
 
-        def propose(state: State, *sites: np.ndarray) -> None:
-            asymmetric_laplace.propose_site_shifts(
-                state.random.streams, self.y, observed.cell, state.predictor, level,
-                state.noise_scale, *sites,
+        def propose(state: State, site: np.ndarray, *moves: np.ndarray) -> Callable[[], None]:
+            pieces, first_value = by_owner(site[observed.cell], len(moves[0]))
+            return team_call(
+                state, asymmetric_laplace.propose_site_shifts, pieces, first_value, self.y,
+                observed.cell, state.predictor, level, state.noise_scale, site, *moves,
             )  # fmt: skip
 
         # The later steps integrate z out, which is right since the next sweep begins by drawing it.
@@ -79,15 +90,12 @@ class AsymmetricLaplace(Likelihood):
         )  # fmt: skip
 
     def mixing_block(self, observed: Observed, printed_floor: float = 0.0) -> Block:
-        level, scratch = (
-            each_lane(self.quantile, observed.width),
-            lane_array(_CHUNK, observed.width),
-        )
-
-        update = kernel_update(asymmetric_laplace.draw_mixing, lambda state: (
-            state.random.streams, self.y, observed.cell, state.predictor, level,
-            state.noise_scale, printed_floor, scratch, state.data_precision,
-            state.data_gradient, state.data_energy,
+        level = each_lane(self.quantile, observed.width)
+        pieces, first_value = by_owner(observed.cell, observed.cells, divide=not printed_floor)
+        update = team_update(asymmetric_laplace.draw_mixing, pieces, lambda state: (
+            first_value, self.y, observed.cell, state.predictor, level, state.noise_scale,
+            printed_floor, scratch_for(state, asymmetric_laplace.CHUNK),
+            state.data_precision, state.data_gradient, state.data_energy,
         ))  # fmt: skip
 
         owns = {"data_precision": observed.zeros(), "data_gradient": observed.zeros()}
@@ -99,11 +107,15 @@ class AsymmetricLaplace(Likelihood):
         count = np.sum(~np.isnan(self.y), axis=0)
         evidence[0] = count + sum(term.rank for term in observed.relative) / 2
         draw = conditional_draw(prior, observed.random, squared=False)
+        pieces = independent(even_bounds(len(self.y)))
+        losses = lane_array(len(pieces.order), observed.width)
+        put_losses = team_update(asymmetric_laplace.put_losses, pieces, lambda state: (
+            self.y, observed.cell, state.predictor, level, losses
+        ))  # fmt: skip
 
         def given_global_scales(state: State) -> None:
-            asymmetric_laplace.put_loss(
-                self.y, observed.cell, state.predictor, level, evidence[1:2]
-            )
+            put_losses(state)
+            evidence[1:2] = total_of(losses)
             for term in observed.relative:
                 part = state.part(term.prefix)
                 put_roughness(part.contrast, part.local_precision, part.global_variance, roughness)
@@ -119,11 +131,10 @@ class AsymmetricLaplace(Likelihood):
         variance = f"{observed.relative[0].prefix}global_variance"
 
         with_global_scale = kernel_update(asymmetric_laplace.draw_noise_scale, lambda state: (
-            state.random.streams, self.y, observed.cell, state.predictor, level, shape, rate,
-            state.noise_scale, getattr(state, variance),
+            state.random.streams, losses, shape, rate, state.noise_scale, getattr(state, variance)
         ))  # fmt: skip
-
-        return scale_block("noise_scale", prior, with_global_scale)
+        update = bound(lambda s: in_turn([put_losses.prepare(s), with_global_scale.prepare(s)]))
+        return scale_block("noise_scale", prior, update)
 
 
 def pinball(residual: np.ndarray, level: np.ndarray | float) -> np.ndarray:

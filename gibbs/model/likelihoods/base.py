@@ -46,6 +46,8 @@ class Likelihood(Part):
     compiled: ClassVar[bool] = False
     # Whether all chains start at the typical predictor, rather than scattered about it.
     starts_flat: ClassVar[bool] = False
+    # Whether a large map may be drawn tile by tile, which needs a Gaussian conditional too.
+    allows_tiles: ClassVar[bool] = True
     # How many models' worth of memory a chain takes, counting any that `steps` nests.
     surfaces: ClassVar[int] = 1
 

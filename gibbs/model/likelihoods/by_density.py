@@ -1,5 +1,6 @@
 """The steps for a likelihood that is written in NumPy, from the methods that it has."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -122,4 +123,4 @@ class ByDensity:
             sum_by_group(np.nan_to_num(loss, nan=1e100, posinf=1e100), sites, threshold)
             threshold[:] = np.exp(np.minimum(threshold, 700)) * state.random.uniform(len(shift))
 
-        return propose
+        return lambda *arguments: partial(propose, *arguments)

@@ -1,11 +1,13 @@
 """The Poisson likelihood, for counts."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from gibbs.engine.blocks import State
+from gibbs.kernels.lanes.jit import fixed_call
 from gibbs.kernels.likelihoods import (
     poisson,
 )
@@ -77,10 +79,9 @@ class Poisson(CountLikelihood):
         def expand(state: State, predictor: np.ndarray, *out: np.ndarray) -> None:
             poisson.expand(predictor, cases, expected, *out)
 
-        def propose(state: State, *sites: np.ndarray) -> None:
-            poisson.propose_site_shifts(
-                state.random.streams, state.predictor, cases, expected, *sites
-            )
+        def propose(state: State, *moves: np.ndarray) -> Callable[[], None]:
+            cells = state.predictor, cases, expected
+            return fixed_call(poisson.propose_site_shifts, state.random.streams, *cells, *moves)
 
         add_up()
         information = each_lane(COUNT_INFORMATION, observed.width)

@@ -9,13 +9,14 @@ import numpy as np
 from gibbs.engine.blocks import Block, State
 from gibbs.engine.hamiltonian import Expand
 from gibbs.engine.random import Random
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.likelihoods import normal_data
 from gibbs.kernels.linalg.products import sum_by_group
 from gibbs.model.priors.scales import Fixed, ScalePrior
 
-# (state, each cell's site, each site's step; then to fill: its shift, and its threshold)
-Propose = Callable[[State, np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
+# (state, each cell's site, each site's step; then to fill: its shift, and its threshold) to a
+# function that makes one such proposal
+Propose = Callable[[State, np.ndarray, np.ndarray, np.ndarray, np.ndarray], Callable[[], None]]
 
 
 class Relative(NamedTuple):
@@ -108,7 +109,6 @@ def pool(
     )  # fmt: skip
 
 
-def propose_normal(state: State, site: np.ndarray, *moves: np.ndarray) -> None:
-    normal_data.propose_site_shifts(
-        state.random.streams, state.predictor, state.data_target, state.data_precision, site, *moves
-    )
+def propose_normal(state: State, *moves: np.ndarray) -> Callable[[], None]:
+    cells = state.predictor, state.data_target, state.data_precision
+    return fixed_call(normal_data.propose_site_shifts, state.random.streams, *cells, *moves)

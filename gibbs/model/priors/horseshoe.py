@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State, kernel_update
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.engine.blocks import Block, State, scratch_for, team_update
+from gibbs.engine.team import even_bounds, independent
 from gibbs.kernels.priors import shrinkage
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, Prior
 
@@ -14,7 +14,7 @@ class HorseshoePrior(Prior):
     name, marginal, any_row_order = "horseshoe", "cauchy", True
 
     def blocks(self, field: Contrasts, width: int) -> list[Block]:
-        return [horseshoe_block(field.rows, width)]
+        return [horseshoe_block(field.rows)]
 
     def log_density(self, contrast: np.ndarray, state: State) -> np.ndarray:
         return -np.log(2 * state.local_rate + contrast**2)
@@ -24,14 +24,11 @@ class HorseshoePrior(Prior):
         state.local_precision = rng.gamma(0.5, 1 / state.local_rate)
 
 
-def horseshoe_block(
-    rows: int, width: int, *, printed: bool = False, clamp: float = NO_CLAMP
-) -> Block:
-    scratch = lane_array(rows, width)
-
-    update = kernel_update(shrinkage.draw_horseshoe_scales, lambda state: (
-        state.random.streams, state.contrast, state.global_variance, state.noise_scale,
-        int(printed), clamp, scratch, state.local_precision, state.local_rate,
+def horseshoe_block(rows: int, *, printed: bool = False, clamp: float = NO_CLAMP) -> Block:
+    bounds = even_bounds(rows, divide=not printed)
+    update = team_update(shrinkage.draw_horseshoe_scales, independent(bounds), lambda state: (
+        state.contrast, state.global_variance, state.noise_scale, int(printed), clamp,
+        scratch_for(state, int(np.diff(bounds).max())), state.local_precision, state.local_rate,
     ))  # fmt: skip
 
     ones = np.ones((rows, 1))

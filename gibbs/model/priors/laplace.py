@@ -6,7 +6,8 @@ fixing γ = 1 and freeing τ is the same model, and lets it share the other prio
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State, kernel_update
+from gibbs.engine.blocks import Block, State, team_update
+from gibbs.engine.team import even_bounds, independent
 from gibbs.kernels.priors import shrinkage
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, Prior
 
@@ -26,10 +27,10 @@ class LaplacePrior(Prior):
 
 def laplace_block(rows: int, *, clamp: float = NO_CLAMP) -> Block:
     """`penalty` is γ²."""
-
-    update = kernel_update(shrinkage.draw_laplace_scales, lambda state: (
-        state.random.streams, state.contrast, state.global_variance, state.noise_scale,
-        state.penalty, clamp, state.local_precision,
+    pieces = independent(even_bounds(rows, divide=clamp == NO_CLAMP))
+    update = team_update(shrinkage.draw_laplace_scales, pieces, lambda state: (
+        state.contrast, state.global_variance, state.noise_scale, state.penalty, clamp,
+        state.local_precision,
     ))  # fmt: skip
 
     owns = {"local_precision": np.ones((rows, 1)), "penalty": np.ones(1)}

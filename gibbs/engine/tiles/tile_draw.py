@@ -1,0 +1,89 @@
+"""Passes over a group's tiles: random ones, which draw θ, and ones that only relax a trial."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gibbs.engine.blocks import State, in_turn, scratch_for, team_call
+from gibbs.engine.gaussian import OVERRELAXATION
+from gibbs.engine.operator import kernel_arrays
+from gibbs.engine.system import Group
+from gibbs.engine.tiles.tiled_operator import TILINGS, TiledOperator
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
+from gibbs.engine.team import even_bounds, independent
+from gibbs.kernels.linalg import gaussian_field, products, tiles
+
+
+class Point(NamedTuple):
+    """A value of the group's θ, with what follows from it."""
+
+    theta: np.ndarray
+    contrast: np.ndarray
+    data_gradient: np.ndarray
+
+
+class TileDraw:
+    """`present` is the chains' own point. `trial` is scratch space of the same shapes."""
+
+    def __init__(self, group: Group, operator: TiledOperator, state: State) -> None:
+        self.group, self.state, self._operator = group, state, operator
+        self.present = Point(
+            state.theta[group.columns], state.contrast[group.rows], state.data_gradient
+        )
+        self.weight = lane_array(*self.present.contrast.shape)
+        self.matrix = kernel_arrays(group.matrix)
+        self.weigh = self.weigher({})
+        self._pass = cache(self._prepare_pass)
+
+    @cached_property
+    def trial(self) -> Point:
+        return Point(*(lane_array(*array.shape) for array in self.present))
+
+    def weigher(self, variances: Mapping[int, np.ndarray]) -> Callable[[], None]:
+        """A function that sets the weights. The k-th penalty has τ² = `variances[k]`, if given."""
+        steps = []
+        for k, (prefix, rows, *_) in enumerate(self.group.shrunk):
+            part, weight = self.state.part(prefix), self.weight[rows]
+            pieces = independent(even_bounds(len(weight)))
+            capped = lane_array(len(pieces.order), weight.shape[1])
+            prior = part.local_precision, variances.get(k, part.global_variance)
+            rest = *self.group.weighing(self.state, k), weight, capped
+            steps += [
+                team_call(self.state, gaussian_field.put_weights, pieces, *prior, *rest),
+                fixed_call(products.put_sum, capped, 1 / max(len(weight), 1), part.floor_share),
+            ]
+        return in_turn(steps)
+
+    def draw(self, *, large: bool) -> None:
+        self.weigh()
+        run, failures = self._pass(large, self.state.sweep % TILINGS, True)
+        run()
+        if failures.any():
+            self.state.skipped[0] += failures.any(axis=0)
+
+    def relax(self, tilings: Sequence[int], *, large: bool = False) -> None:
+        """Move the trial to each tile's conditional mean in turn, under the weights last set."""
+        for tiling in tilings:
+            self._pass(large, tiling % TILINGS, False)[0]()
+
+    def follow(self, change: np.ndarray, factor: np.ndarray, point: Point) -> None:
+        """Bring a point's contrasts and gradient up to a change of `factor`·`change` in its θ."""
+        gaussian_field.follow_change(
+            change, factor, *self.matrix, self.state.data_precision, *point[1:]
+        )
+
+    def _prepare_pass(
+        self, large: bool, number: int, random: bool
+    ) -> tuple[Callable[[], None], np.ndarray]:
+        state, operator = self.state, self._operator
+        pieces, bands, room, _ = (operator.large_tiles if large else operator.small_tiles)[number]
+        failures = lane_array(len(pieces.order), state.random.width)
+        noise = (state.dispersion, OVERRELAXATION) if random else (0 * failures[:1], 0.0)
+        run = team_call(
+            state, tiles.draw_tile, pieces, *bands, self.weight, state.data_precision, *noise,
+            int(operator.rows == len(self.weight)), scratch_for(state, room),
+            *(self.present if random else self.trial), failures,
+        )  # fmt: skip
+        return run, failures
