@@ -49,7 +49,9 @@ def smooth(
     chains: Annotated[int, option("N", "Chains for each level.")] = defaults.CHAINS,
     warmup: Annotated[int, option("N", "Sweeps discarded at the start.")] = defaults.WARMUP,
     draws: Annotated[int, option("N", "Draws kept from each chain.")] = defaults.DRAWS,
-    thin: Annotated[int, option("N", "Sweeps for each kept draw.")] = defaults.THIN,
+    thin: Annotated[
+        str, option("N", "Sweeps for each kept draw, or auto for as many as needed.")
+    ] = defaults.THIN,
     target_ess: Annotated[
         float | None, option("N", "Go on until effective sample sizes reach this.")
     ] = None,
@@ -103,14 +105,14 @@ def smooth(
     settings = {
         "quantiles": number_list(quantiles, "--quantiles"),
         "prior": prior,
-        "order": int(order) if order.isdecimal() else order,
+        "order": _number_or_word(order),
         "standardize": standardize,
         "model": model,
         "intervals": intervals,
         "chains": chains,
         "warmup": warmup,
         "draws": draws,
-        "thin": thin,
+        "thin": _number_or_word(thin),
         "target_ess": target_ess,
         "max_draws": max_draws,
         "seed": seed,
@@ -132,3 +134,10 @@ def smooth(
     )
     if fit.interrupted:
         raise typer.Exit(130)
+
+
+def _number_or_word(given: str) -> int | str:
+    try:
+        return int(given)
+    except ValueError:
+        return given

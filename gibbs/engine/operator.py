@@ -23,6 +23,9 @@ class Operator:
     Their θ[i] belongs to column `order[i]` of the operator given.
     """
 
+    # The memory that each lane's factor takes, and any large plans that the lanes share.
+    factor_bytes = plan_bytes = 0
+
     def __init__(self, operator: sparse.csr_array, order: np.ndarray) -> None:
         self.order, self.matrix = order, operator[:, order].sorted_indices()
         self.rows, self.size = operator.shape

@@ -18,7 +18,6 @@ from gibbs.model.priors.scales import Fixed, adapt, coefficient_rows, conditiona
 from gibbs.model.terms.base import Penalty
 
 GLOBAL_SCALE = "global scale"
-_TRIES = 3
 
 
 class Shrinkage:
@@ -152,7 +151,7 @@ class Shrinkage:
 
         cauchy = kernel_update(shrinkage.move_horseshoe_global_variance, lambda state: (
             state.random.streams, state.contrast, state.local_rate, state.noise_scale,
-            coefficients, self.rank, _TRIES, state.global_variance,
+            coefficients, self.rank, state.global_variance,
         ))  # fmt: skip
 
         def by_density(state: State) -> None:

@@ -13,7 +13,9 @@ from gibbs.engine.hamiltonian import WIDEST_STEP, hamiltonian_move
 from gibbs.engine.operator import kernel_arrays
 from gibbs.engine.random import Random
 from gibbs.engine.system import Group, Shrunk, Subspace, System
+from gibbs.engine.tiles.choice import Choice
 from gibbs.engine.tiles.mix import MixedDraw, mix_variables
+from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.errors import InputError
 from gibbs.model.coefficients import Coefficients
@@ -179,10 +181,9 @@ class Sweep:
         def prepare(state: State) -> Callable[[], None]:
             follow = None if layout.diagonal else design
             if isinstance(operator, TiledOperator):
-                return MixedDraw(
-                    group, operator, state, prefix, design=follow, backend=self._backend,
-                    collapse_every=collapse_every, observations=self._known,
-                )  # fmt: skip
+                choice = Choice(operator, shrunk, collapse_every, self._known)
+                tiles = TileDraw(group, operator, state)
+                return MixedDraw(tiles, choice, prefix, follow, self._backend)
             system = System(group, Subspace(operator), self._backend, state)
             if steps.expand:
                 reach = _REACH * self._spread

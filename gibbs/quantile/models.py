@@ -67,7 +67,7 @@ def draw_surfaces(
 ) -> tuple[list[dict[str, np.ndarray]], bool]:
     """Each problem's variables, with the axes that `fit_file` names, and whether Ctrl-C came.
 
-    An `auto` back end in `settings` is replaced. `running` goes to `gibbs.sample`.
+    An `auto` back end or thin in `settings` is replaced. `running` goes to `gibbs.sample`.
     """
     models, joint = build_models(problems, prior, settings), settings.model == "joint"
     owners = {m.likelihood: p for p, own in zip(problems, models, strict=True) for m in own}
@@ -82,7 +82,7 @@ def draw_surfaces(
         keep=KeepOnly(read, watch=["theta", "global_scale"]),
         **running,
     )
-    settings.backend = posteriors[0].settings["backend"]
+    settings.backend, settings.thin = (posteriors[0].settings[n] for n in ("backend", "thin"))
     places = [k if joint else slice(k * levels, (k + 1) * levels) for k in range(len(problems))]
     return [
         {

@@ -35,7 +35,7 @@ def smooth(
     chains: int = defaults.CHAINS,
     warmup: int = defaults.WARMUP,
     draws: int = defaults.DRAWS,
-    thin: int = defaults.THIN,
+    thin: int | str = defaults.THIN,
     seed: int = defaults.SEED,
     standardize: bool = True,
     model: str = defaults.MODEL,
@@ -68,7 +68,8 @@ def smooth(
         chains: Chains for each level, or in all for the joint model.
         warmup: Sweeps discarded at the start of each chain.
         draws: Draws kept from each chain.
-        thin: Sweeps for each kept draw.
+        thin: Sweeps for each kept draw. "auto" takes as many as the chains turn out to need, up to
+            40, and the fit's `settings` record it.
         seed: With a chain's number and level, this fixes the chain's draws.
         standardize: Fit on a robust unit scale and transform back, so that units do not matter.
         model: "separate": each level has its own posterior. "joint": one location and scale model

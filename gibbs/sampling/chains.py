@@ -22,6 +22,7 @@ from gibbs.sampling.run import LaneBatch, Run, split_lanes
 from gibbs.sampling.settings import RunSettings
 
 _TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait for the GIL
+_FEWEST_APART = 4  # chains of a model, for it to have a batch of its own
 _ARRAYS_PER_LANE = 16  # of an operator's size: the state and the blocks' scratch space
 
 
@@ -56,8 +57,10 @@ class Chains:
         if not tiled and largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:
             workers = 1
         lanes = settings.chains * len(models)
-        # Threads that share a batch's tiles do better than ones with half-empty vectors.
-        shares = split_lanes(lanes, min(workers, -(-lanes // vector_lanes())) if tiled else workers)
+        if tiled:
+            shares = _shares_of_tiled(settings.chains, len(models), workers)
+        else:
+            shares = list(split_lanes(lanes, workers))
         threads = max(workers // len(shares), 1) if tiled else 1
         workers = min(workers, len(shares))
         if settings.backend == "auto":
@@ -80,8 +83,8 @@ class Chains:
             self._recorder = Recorder(read, start)
             check_room(8 * settings.draws * lanes * self._recorder.size)
             batches.append(LaneBatch(sampler, members, self._recorder))
-        self.plan = layout.plan
-        self.run = Run(batches, DrawStore(lanes, self._recorder.size), settings.thin, workers)
+        self.plan, thin = layout.plan, 1 if settings.thin == "auto" else settings.thin
+        self.run = Run(batches, DrawStore(lanes, self._recorder.size), thin, workers)
 
     def start_at(self, init: Mapping[str, Any]) -> None:
         if not isinstance(init, Mapping):
@@ -118,8 +121,11 @@ class Chains:
         if not self.run.in_step:
             return None
         batches = self.run.batches
+        place = np.argsort(np.concatenate([batch.lanes for batch in batches]))
         state = {
-            name: np.hstack([_lasting(b.sampler)[name][:, : len(b.lanes)] for b in batches])
+            name: np.hstack([_lasting(b.sampler)[name][:, : len(b.lanes)] for b in batches])[
+                :, place
+            ]
             for name in _lasting(batches[0].sampler)
         }
         return Snapshot(self.run.sweeps, self.plan, state)
@@ -149,7 +155,18 @@ class Chains:
         for part, _ in slabs(max(draws.values(), key=np.size), axis=1):
             pieces = [draws[name][:, part].swapaxes(0, 1) for name in names]
             shape = len(pieces[0]), self.run.store.shape[0], -1
-            self.run.store.write(part.start, 0, np.dstack([p.reshape(shape) for p in pieces]))
+            self.run.store.write(part.start, np.dstack([p.reshape(shape) for p in pieces]))
+
+
+def _shares_of_tiled(chains: int, models: int, workers: int) -> list[tuple[Sequence[int], int]]:
+    """A model's chains stay together, since they will choose the same moves.
+
+    Threads that share one batch's tiles do better than threads with half-empty vectors.
+    """
+    by_model = np.arange(chains * models).reshape(chains, models).T.ravel()
+    batches = max(-(-len(by_model) // vector_lanes()), models if chains >= _FEWEST_APART else 1)
+    shares = split_lanes(len(by_model), min(workers, batches))
+    return [(by_model[members].tolist(), width) for members, width in shares]
 
 
 def _lasting(sampler: Sampler) -> dict[str, np.ndarray]:
@@ -160,7 +177,7 @@ def _check_memory(layout: Layout, model: Model, lanes: int) -> None:
     operators = [joint.operator for joint in layout.joints]
     each = sum(o.factor_bytes + 8 * _ARRAYS_PER_LANE * max(o.size, o.rows) for o in operators)
     each = model.likelihood.surfaces * (each + 8 * len(model.likelihood.y))
-    if each * lanes > (free := usable_memory()):
+    if each * lanes > (free := max(usable_memory() - sum(o.plan_bytes for o in operators), 0)):
         raise InputError(
             f"{lanes:,} chains, counting each quantile or model, need {gigabytes(each * lanes)}, "
             f"and {gigabytes(free)} is free. Run at most {free // each:,} at a time, or lower the "

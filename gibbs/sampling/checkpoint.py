@@ -19,12 +19,14 @@ from gibbs.engine.progress import Progress
 from gibbs.errors import InputError
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.draws import slabs
+from gibbs.sampling.settings import RunSettings
 
 FORMAT_VERSION = 2
 # Slurm's warning is SIGUSR2 under submitit, and by custom SIGUSR1 in hand-written scripts.
 _STOP_SIGNALS = [
     getattr(signal, s) for s in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, s)
 ]
+_CHOSEN = "backend", "thin"
 _LEAST_WORK_PER_SAVE = 20  # so that a large checkpoint takes at most a twentieth of the time
 
 
@@ -81,14 +83,14 @@ class Checkpoint:
             )
 
     @contextmanager
-    def guard(self, chains: Chains, backend: str, report: Progress) -> Iterator[Progress]:
+    def guard(self, chains: Chains, settings: RunSettings, report: Progress) -> Iterator[Progress]:
         """Restore the chains, and yield `report` with the saving of checkpoints added."""
         if (path := self.path) is None:
             yield report
             return
         if self._saved:
             _restore(path, chains, self._saved)
-        self._header["settings"]["backend"] = backend
+        self._header["settings"] |= {"backend": settings.backend, "thin": settings.thin}
 
         def save_now() -> None:
             save(path, chains, {**self._header, "carried": self.carried})
@@ -145,10 +147,10 @@ class Checkpoint:
 def differences(
     stored_data: str, stored: Mapping[str, Any], data: str, settings: Mapping[str, Any]
 ) -> str:
-    """In words, or empty if there are none. An `auto` back end matches any."""
+    """In words, or empty if there are none. An `auto` back end or thin matches any."""
     found = ["the data or the graph differ, or the model does"] if stored_data != data else []
     for name, value in settings.items():
-        if stored.get(name, value) != value and (name, value) != ("backend", "auto"):
+        if stored.get(name, value) != value and not (name in _CHOSEN and value == "auto"):
             found.append(f"{name} was {stored[name]}, and is now {value}")
     return "; ".join(found)
 
@@ -157,7 +159,7 @@ def save(path: Path, chains: Chains, header: dict[str, Any]) -> None:
     run, snapshot = chains.run, chains.snapshot()
     if snapshot is None or not run.sweeps:
         return
-    progress = {"sweeps": run.sweeps, "goal": run.goal, "plan": snapshot.plan}
+    progress = {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin, "plan": snapshot.plan}
     with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
 
         def put(name: str, array: np.ndarray) -> None:
@@ -207,11 +209,12 @@ def _restore(path: Path, chains: Chains, header: Mapping[str, Any]) -> None:
             state = _state_of_version_1(archive, chains.shapes)
         else:
             state = {name: archive[f"state/{name}"] for name in chains.shapes}
+        chains.run.thin = header.get("thin", chains.run.thin)
         chains.resume(header["sweeps"], header["goal"], state)
         first = 0
         while first < chains.run.kept:
             draws = archive[f"draws/{first}"]
-            chains.run.store.write(first, 0, draws)
+            chains.run.store.write(first, draws)
             first += len(draws)
 
 

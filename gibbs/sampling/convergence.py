@@ -8,7 +8,7 @@ import pandas as pd
 from gibbs.errors import examples
 
 GOOD_RHAT, _BAD_RHAT = 1.01, 1.05
-_CHANCE_SHARE = 0.01  # among thousands of values, a few pass 1.01 by chance
+CHANCE_SHARE = 0.01  # among thousands of values, a few pass 1.01 by chance
 FEWEST_EFFECTIVE = 100
 FLOOR_SHARE = 0.01
 RUN_LONGER = "Run longer: raise thin or draws, or set target_ess."
@@ -29,7 +29,7 @@ def cut_short(kept: int, ess: float, target: float | None, interrupted: bool) ->
 
 def high_rhat(rhat: pd.Series, what: str) -> Iterator[str]:
     high = rhat[rhat > GOOD_RHAT].sort_values(ascending=False)
-    if len(high) > _CHANCE_SHARE * len(rhat) or high.max() > _BAD_RHAT:
+    if len(high) > CHANCE_SHARE * len(rhat) or high.max() > _BAD_RHAT:
         yield (
             f"R-hat is above {GOOD_RHAT} in {len(high):,} of {len(rhat):,} {what}, up to "
             f"{high.max():.3f} ({examples(high.index, 3)})"

@@ -5,7 +5,7 @@ import mmap
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -52,18 +52,20 @@ class DrawStore:
             else:
                 # The file has no name, so not even a killed process leaves it behind.
                 self._file, self._memory = tempfile.TemporaryFile(), np.empty(0)  # noqa: SIM115
-            self.write(0, 0, kept)
+            self.write(0, kept)
 
-    def write(self, draw: int, lane: int, values: np.ndarray) -> None:
-        """Put a block of draws and lanes in place, given the first of each."""
+    def write(self, draw: int, values: np.ndarray, lanes: Sequence[int] | None = None) -> None:
+        """Put draws in place, from this one on, for these lanes or for all."""
+        lanes = range(self.shape[0]) if lanes is None else lanes
         if self._file is None:
-            self._memory[draw : draw + len(values), lane : lane + values.shape[1]] = values
+            self._memory[draw : draw + len(values), list(lanes)] = values
             return
         try:
             with self._writing:
                 for index, row in enumerate(values, draw):
-                    self._file.seek(8 * (index * self.shape[0] + lane) * self.shape[1])
-                    self._file.write(row.tobytes())
+                    for lane, own in zip(lanes, row, strict=True):
+                        self._file.seek(8 * (index * self.shape[0] + lane) * self.shape[1])
+                        self._file.write(own.tobytes())
                 self._file.flush()
         except OSError as error:
             raise InputError(

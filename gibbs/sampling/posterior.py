@@ -135,7 +135,7 @@ class Posterior:
         if chains.shapes != {name: len(values) for name, values in snapshot.state.items()}:
             raise InputError("The model's blocks have changed since this run. Sample it afresh.")
         interrupted = False
-        with closing(chains.run.store), reporter(progress) as report:
+        with closing(chains.run), reporter(progress) as report:
             chains.resume(snapshot.sweeps, goal, snapshot.state)
             chains.put_back(kept)
             try:

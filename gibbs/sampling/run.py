@@ -10,7 +10,7 @@ import numpy as np
 from gibbs.engine.blocks import Sampler, State
 from gibbs.engine.progress import Progress
 from gibbs.engine.threads import one_blas_thread
-from gibbs.sampling.draws import DrawStore
+from gibbs.sampling.draws import DrawStore, slabs
 
 # Batches meet after each round, to report progress or stop with every chain at the same sweep.
 _ROUND_SECONDS = 0.5
@@ -25,7 +25,7 @@ class LaneBatch(NamedTuple):
     """
 
     sampler: Sampler
-    lanes: range
+    lanes: Sequence[int]
     observe: Callable[[State, np.ndarray], None]
 
 
@@ -47,7 +47,7 @@ class Run:
         self, batches: Sequence[LaneBatch], store: DrawStore, thin: int, workers: int
     ) -> None:
         self.batches, self.store, self.goal = batches, store, 0
-        self._thin, self._workers = thin, workers
+        self.thin, self._workers = thin, workers
         self._warmup = batches[0].sampler.warmup
         self._reached = [0] * len(batches)
 
@@ -61,7 +61,7 @@ class Run:
         return self._kept_after(self.sweeps)
 
     def _kept_after(self, sweeps: int) -> int:
-        return max(sweeps - self._warmup, 0) // self._thin
+        return max(sweeps - self._warmup, 0) // self.thin
 
     @property
     def in_step(self) -> bool:
@@ -79,8 +79,8 @@ class Run:
         """Sample until `draws` are kept. On Ctrl-C, finish the round and then raise."""
         self.store.reserve(draws)
         self.goal = draws
-        total, length = self._warmup + draws * self._thin, 1
-        longest = self._thin * max(1, _ROUND_BYTES // (64 * self.store.shape[1]))
+        total, length = self._warmup + draws * self.thin, 1
+        longest = self.thin * max(1, _ROUND_BYTES // (64 * self.store.shape[1]))
         # Kernels release the GIL. Threads, unlike the main one, are never interrupted mid-sweep.
         with one_blas_thread(), ThreadPoolExecutor(self._workers) as pool:
             while self.sweeps < total:
@@ -92,14 +92,27 @@ class Run:
                 length = int(np.clip(length * speed_up, 1, longest))
                 progress(until, total)
 
+    def thin_by(self, factor: int) -> None:
+        """Go on as if `thin` had been so many times larger from the start."""
+        old, new = self.store, DrawStore(*self.store.shape)
+        new.reserve(self.goal)
+        if self.kept >= factor:
+            for part, slab in slabs(old.first(self.kept)[None, factor - 1 :: factor], axis=1):
+                new.write(part.start, slab[0])
+        self.store, self.thin = new, self.thin * factor  # together, since Ctrl-C may come any time
+        old.close()
+
+    def close(self) -> None:
+        self.store.close()
+
     def _advance(self, until: int, index: int) -> None:
         sampler, lanes, observe = self.batches[index]
         first, last = self._kept_after(sampler.sweeps), self._kept_after(until)
         kept = np.empty((last - first, self.store.shape[1], sampler.state.random.width))
         with sampler.team.at_work():
             for draw, out in enumerate(kept, first + 1):
-                sampler.advance(self._warmup + draw * self._thin - sampler.sweeps)
+                sampler.advance(self._warmup + draw * self.thin - sampler.sweeps)
                 observe(sampler.state, out)
             sampler.advance(until - sampler.sweeps)
-        self.store.write(first, lanes.start, kept.transpose(0, 2, 1)[:, : len(lanes)])
+        self.store.write(first, kept.transpose(0, 2, 1)[:, : len(lanes)], lanes)
         self._reached[index] = until

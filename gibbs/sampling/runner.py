@@ -1,6 +1,5 @@
 """`gibbs.sample`: the one runner."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -8,7 +7,6 @@ from copy import copy
 from typing import Any, overload
 
 import numpy as np
-import pandas as pd
 
 from gibbs import defaults
 from gibbs.engine.progress import Progress, reporter
@@ -16,9 +14,9 @@ from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 from gibbs.model.model import Model
-from gibbs.sampling import diagnostics
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.checkpoint import Checkpoint
+from gibbs.sampling.length import sample_enough
 from gibbs.sampling.model_record import ModelRecord
 from gibbs.sampling.posterior import Posterior, Posteriors, warn_about
 from gibbs.sampling.posterior_file import Sampled
@@ -36,7 +34,7 @@ def sample(  # type: ignore[misc]
     chains: int = defaults.CHAINS,
     warmup: int = 1000,
     draws: int = 1000,
-    thin: int = 1,
+    thin: int | str = 1,
     seed: int | Sequence[int] = defaults.SEED,
     keep: Sequence[str] | KeepOnly = (),
     init: Mapping[str, Any] | None = None,
@@ -57,7 +55,7 @@ def sample(  # type: ignore[misc]
         chains: Chains for each model.
         warmup: Sweeps discarded at the start of each chain.
         draws: Draws kept from each chain.
-        thin: Sweeps for each kept draw.
+        thin: Sweeps for each kept draw, or "auto" for as many as the chains turn out to need.
         seed: With a chain's number, this fixes its draws. A list gives one to each model.
         keep: Variables to keep beside the terms and scales. Printing the model lists them.
         init: Starting values by name: a number, an array (rows,), or an array (chains, rows).
@@ -96,21 +94,21 @@ def sample(  # type: ignore[misc]
         data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
         own = settings.arguments() | {"seeds": seeds, "keep": names}
         if saved := checkpoint.claim(data, own):
-            settings.backend = saved["settings"]["backend"]
+            settings.backend, settings.thin = map(saved["settings"].get, ("backend", "thin"))
     # Another SciPy may choose another order, in which the saved state would be shuffled.
     running = Chains(models, seeds, settings, only or names or (), workers, saved.get("plan"))
     running.start_at({} if init is None else init)
     watch, interrupted = list(only.watch if only else models[0].variables), False
-    with closing(running.run.store), reporter(progress) as report:
+    with closing(running.run), reporter(progress) as report:
         try:
-            with checkpoint.guard(running, settings.backend, report) as between_rounds:
-                _until_enough(running, settings, watch, workers, between_rounds)
+            with checkpoint.guard(running, settings, report) as between_rounds:
+                sample_enough(running, settings, watch, workers, between_rounds)
         except KeyboardInterrupt:
             if not running.run.kept:
                 raise
             interrupted = True
         results, snapshot = Posteriors(), running.snapshot()
-        results.draws = running.draws()
+        results.draws, settings.thin = running.draws(), running.run.thin
     for m, one in enumerate(models):
         state = snapshot and {n: v[:, m :: len(models)] for n, v in snapshot.state.items()}
         sampled = Sampled(
@@ -123,24 +121,6 @@ def sample(  # type: ignore[misc]
     if warn:
         warn_about(results)
     return results[0] if isinstance(model, Model) else results
-
-
-def _until_enough(
-    chains: Chains, settings: RunSettings, watch: Sequence[str], workers: int, report: Progress
-) -> None:
-    draws, column = chains.run.goal or settings.draws, diagnostics.COLUMNS.index("ess")
-    while True:
-        chains.run.extend(draws, report)
-        if settings.target_ess is None or settings.max_draws in (None, draws):
-            return
-        kept = chains.draws()
-        tables = [diagnostics.summarise(kept[name], workers) for name in watch or kept]
-        smallest = pd.Series(np.concatenate([t[..., column].ravel() for t in tables])).min()
-        if (shortfall := settings.target_ess / smallest) <= 1:
-            return
-        # Overshoot a little, since every check costs a pass over all the draws.
-        growth = np.clip(np.nan_to_num(1.1 * shortfall, nan=4), 1.25, 4)
-        draws = min(math.ceil(draws * growth), settings.max_draws or draws)
 
 
 def _seeds(seed: Any, models: int) -> list[int]:

@@ -10,7 +10,7 @@ from gibbs import defaults
 from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 
-_MINIMUMS = {"chains": 1, "warmup": 0, "draws": 1, "thin": 1, "seed": 0}
+_MINIMUMS = {"chains": 1, "warmup": 0, "draws": 1, "seed": 0}
 _DEFAULT_GROWTH = 10
 
 
@@ -21,7 +21,7 @@ class RunSettings:
     chains: int = defaults.CHAINS
     warmup: int = defaults.WARMUP
     draws: int = defaults.DRAWS
-    thin: int = defaults.THIN
+    thin: Any = defaults.THIN
     seed: int = defaults.SEED
     backend: str = defaults.BACKEND
     target_ess: float | None = None
@@ -30,6 +30,10 @@ class RunSettings:
     def __post_init__(self) -> None:
         for name, minimum in _MINIMUMS.items():
             setattr(self, name, whole_number(getattr(self, name), name, minimum))
+        if not isinstance(self.thin, str):
+            self.thin = whole_number(self.thin, "thin", 1)
+        elif self.thin != "auto":
+            raise InputError(f"thin must be auto, or a whole number from 1, not {self.thin!r}.")
         if self.target_ess is None:
             if self.max_draws is not None:
                 raise InputError("max_draws limits target_ess. Give both, or set draws instead.")

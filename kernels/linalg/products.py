@@ -10,6 +10,7 @@ from gibbs.kernels.lanes.vectors import (
     add_product,
     at,
     constant,
+    where,
 )
 
 
@@ -47,6 +48,13 @@ def clear(rows: Rows) -> None:
 def multiply(x: Rows, row_start: Offsets, columns: Indices, values: Numbers, out: Rows) -> None:
     for row in range(len(out)):
         out[row] = row_times(x, row, row_start, columns, values)
+
+
+@kernel
+def copy_where(source: Rows, wanted: Rows, out: Rows) -> None:
+    """Bit for bit, in the lanes where `wanted` is above zero."""
+    for i in range(len(out)):
+        out[i] = where(wanted[0] > 0.0, source[i], out[i])
 
 
 @kernel

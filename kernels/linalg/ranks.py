@@ -98,7 +98,7 @@ def _covariance(centred: np.ndarray, lag: int) -> float:
         chain, later, own = centred[number], centred[number, lag:], np.float32(0)
         for k in range(len(later)):
             own += chain[k] * later[k]
-        total += own
+        total += float(own)
     return total / centred.size
 
 

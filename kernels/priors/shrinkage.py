@@ -24,10 +24,13 @@ from gibbs.kernels.random.gig import gamma, put_gig
 from gibbs.kernels.random.variates import (
     exponential,
     gig_half_ratio,
+    normal,
     put_chi_squares,
     put_exponentials,
     uniform,
 )
+
+_REFLECTION, _LONGEST_STEP = -0.9, 20.0
 
 
 @inline
@@ -124,21 +127,30 @@ def draw_penalty_as_printed(streams: Streams, local_precision: Rows, penalty: Ro
 
 
 @inline
-def _log_cauchy_posterior(
+def _expand_cauchy(
     variance: Lanes, noise_scale: Lanes, contrast: Rows, local_rate: Rows, prior: Rows, rank: int
-) -> Lanes:
-    """The log density of log τ² given θ and ν."""
-    width = 2.0 * variance * noise_scale
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The log density of log τ² given θ and ν; its curvature; and Newton's step to its mode."""
+    width, power = 2.0 * variance * noise_scale, len(contrast) - rank / 2
     product, exponent = constant(1.0, contrast), constant(0.0, contrast)
+    shares = squares = constant(0.0, contrast)
     for row in range(len(contrast)):
-        product *= add_product(contrast[row] * contrast[row], width, local_rate[row])
+        own = width * local_rate[row]
+        total = add_product(own, contrast[row], contrast[row])
+        product, share = product * total, own / total
+        shares, squares = shares + share, add_product(squares, share, share)
         if row % 4 == 3:
             product, gained = split_exponent(product)
             exponent += gained
-    likelihood = (
-        (len(contrast) - rank / 2) * log(variance) - log(product) - exponent * math.log(2.0)
-    )
-    return likelihood + log_prior(variance, prior)
+    likelihood = power * log(variance) - log(product) - exponent * math.log(2.0)
+    curvature = shares - squares + 0.5
+    return likelihood + log_prior(variance, prior), curvature, (power - shares) / curvature
+
+
+@inline
+def _log_reflection(step: Lanes, curvature: Lanes, to_mode: Lanes) -> Lanes:
+    miss = step - (1.0 - _REFLECTION) * to_mode
+    return 0.5 * (log(curvature) - curvature * miss * miss / (1.0 - _REFLECTION**2))
 
 
 @kernel
@@ -149,19 +161,30 @@ def move_horseshoe_global_variance(
     noise_scale: Rows,
     prior: Rows,
     rank: int,
-    tries: int,
     global_variance: Rows,
 ) -> None:
-    """Metropolis steps on log τ², with w integrated out. A draw of w must follow."""
-    step = 2.0 * math.sqrt(8 / (len(contrast) + 1))  # each row carries 1/8 of Fisher information
-    variance = global_variance[0]
-    density = _log_cauchy_posterior(variance, noise_scale[0], contrast, local_rate, prior, rank)
-    for _ in range(tries):
-        draw = uniform(streams) - 0.5
-        proposal = variance * exp(step * (2.0 * draw + where(draw > 0.0, 0.5, -0.5)))
-        proposed = _log_cauchy_posterior(
-            proposal, noise_scale[0], contrast, local_rate, prior, rank
-        )
-        accepted = log(uniform(streams)) < proposed - density
+    """Two Metropolis steps on log τ², with w integrated out. A draw of w must follow.
+
+    The first is a walk. The second is an overrelaxed draw from a normal approximation, which is
+    close when there are many rows. It takes τ twice as far as a Gibbs draw would.
+    """
+    given, variance = (noise_scale[0], contrast, local_rate, prior, rank), global_variance[0]
+    density, curvature, to_mode = _expand_cauchy(variance, *given)
+    for reflect in range(2):
+        if reflect:
+            noise = normal(streams) * sqrt((1.0 - _REFLECTION**2) / curvature)
+            step = (1.0 - _REFLECTION) * to_mode + noise
+        else:
+            draw = uniform(streams) - 0.5  # each row carries 1/8 of Fisher information
+            step = (2.0 * draw + where(draw > 0.0, 0.5, -0.5)) * math.sqrt(32 / (len(contrast) + 1))
+        proposal = variance * exp(step)
+        proposed, bend, back = _expand_cauchy(proposal, *given)
+        odds = proposed - density
+        if reflect:
+            odds += _log_reflection(step * -1.0, bend, back) - _log_reflection(
+                step, curvature, to_mode
+            )
+        accepted = (log(uniform(streams)) < odds) & (absolute(step) < _LONGEST_STEP)
         variance, density = where(accepted, proposal, variance), where(accepted, proposed, density)
+        curvature, to_mode = where(accepted, bend, curvature), where(accepted, back, to_mode)
     global_variance[0] = variance

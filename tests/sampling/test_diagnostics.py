@@ -48,3 +48,12 @@ def test_pieces_and_threads_do_not_change_the_result(monkeypatch):
     monkeypatch.setattr("gibbs.sampling.diagnostics._SIDE_BY_SIDE", 3)
     np.testing.assert_allclose(summarise(draws, workers=2), whole, rtol=1e-5)
     np.testing.assert_allclose(whole[..., 0], draws.mean(axis=(0, 1)))
+
+
+def test_values_that_crowd_into_one_bucket_are_still_sorted():
+    draws = np.random.default_rng(0).normal(size=(4, 500, 2))
+    draws[:2, :, 0] = 3 + 1e-9 * draws[:2, :, 0]
+    draws[:, :450, 1] = 0
+    for row, x in zip(summarise(draws), np.moveaxis(draws, 2, 0), strict=True):
+        expected = [*np.quantile(x, [0.025, 0.975]), arviz.ess(x), arviz.rhat(x)]
+        np.testing.assert_allclose(row[2:], expected, rtol=1e-4)

@@ -88,8 +88,8 @@ def fused_bayes(
     require_graph(graph)
     local = find_prior(prior)
     run = RunSettings(
-        chains=chains, warmup=warmup, draws=whole_number(draws, "draws", 12), thin=thin, seed=seed,
-        backend="builtin", target_ess=target_ess, max_draws=max_draws,
+        chains=chains, warmup=warmup, draws=whole_number(draws, "draws", 12), seed=seed,
+        thin=whole_number(thin, "thin", 1), backend="builtin", target_ess=target_ess, max_draws=max_draws,
     )  # fmt: skip
     settings: dict[str, Any] = {"prior": local.name, "tail": number_within(tail, "tail", 0, 0.5)}
     settings |= {k: v for k, v in run.arguments().items() if k != "backend" and v is not None}

@@ -10,10 +10,12 @@ from gibbs.engine.blocks import State, in_turn, scratch_for, team_call
 from gibbs.engine.gaussian import OVERRELAXATION
 from gibbs.engine.operator import kernel_arrays
 from gibbs.engine.system import Group
+from gibbs.engine.team import even_bounds, independent
 from gibbs.engine.tiles.tiled_operator import TILINGS, TiledOperator
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
-from gibbs.engine.team import even_bounds, independent
 from gibbs.kernels.linalg import gaussian_field, products, tiles
+
+_AREAS_JUDGED = 2000
 
 
 class Point(NamedTuple):
@@ -28,7 +30,7 @@ class TileDraw:
     """`present` is the chains' own point. `trial` is scratch space of the same shapes."""
 
     def __init__(self, group: Group, operator: TiledOperator, state: State) -> None:
-        self.group, self.state, self._operator = group, state, operator
+        self.group, self.state, self.operator = group, state, operator
         self.present = Point(
             state.theta[group.columns], state.contrast[group.rows], state.data_gradient
         )
@@ -56,17 +58,29 @@ class TileDraw:
             ]
         return in_turn(steps)
 
-    def draw(self, *, large: bool) -> None:
+    def draw(self, size: int) -> None:
         self.weigh()
-        run, failures = self._pass(large, self.state.sweep % TILINGS, True)
+        run, failures = self._pass(size, self.state.sweep % TILINGS, True)
         run()
         if failures.any():
             self.state.skipped[0] += failures.any(axis=0)
 
-    def relax(self, tilings: Sequence[int], *, large: bool = False) -> None:
+    def relax(self, tilings: Sequence[int], size: int = 0) -> None:
         """Move the trial to each tile's conditional mean in turn, under the weights last set."""
         for tiling in tilings:
-            self._pass(large, tiling % TILINGS, False)[0]()
+            self._pass(size, tiling % TILINGS, False)[0]()
+
+    def grip(self, size: int) -> np.ndarray:
+        """See `choice`. It leaves the chains, and their random streams, as they are."""
+        trial, wave, streams = self.trial, self.operator.longest_wave, self.state.random.streams
+        untouched = streams.copy()
+        trial.theta[:], trial.contrast[:], trial.data_gradient[:] = wave[:, None], 0, 0
+        self.follow(trial.theta, np.ones_like(self.state.dispersion), trial)
+        self.weigh()
+        self.relax([self.state.sweep], size)
+        streams[:] = untouched
+        some = (areas := np.flatnonzero(wave))[:: max(1, len(areas) // _AREAS_JUDGED)]
+        return np.quantile(1 - trial.theta[some] / wave[some, None], 0.25, axis=0)
 
     def follow(self, change: np.ndarray, factor: np.ndarray, point: Point) -> None:
         """Bring a point's contrasts and gradient up to a change of `factor`·`change` in its θ."""
@@ -75,10 +89,10 @@ class TileDraw:
         )
 
     def _prepare_pass(
-        self, large: bool, number: int, random: bool
+        self, size: int, number: int, random: bool
     ) -> tuple[Callable[[], None], np.ndarray]:
-        state, operator = self.state, self._operator
-        pieces, bands, room, _ = (operator.large_tiles if large else operator.small_tiles)[number]
+        state, operator = self.state, self.operator
+        pieces, bands, room, _ = operator.tilings(size)[number]
         failures = lane_array(len(pieces.order), state.random.width)
         noise = (state.dispersion, OVERRELAXATION) if random else (0 * failures[:1], 0.0)
         run = team_call(

@@ -1,5 +1,6 @@
 """A large operator, with the tiles and the subspaces in which its coefficients can be drawn."""
 
+import threading
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from gibbs.engine.system import Subspace
 from gibbs.engine.tiles.coarse import smooth_functions
 from gibbs.engine.tiles.tiling import Tiling, cut, tile
 
-SMALL_TILE, LARGE_TILE = 128, 768
+TILE_SIZES = 128, 256, 640  # columns; the smallest fits the second-level cache
 TILINGS = 3  # odd, so that a move made on every second or fourth sweep still meets them all
 # Below either of these, a draw of the whole map costs little more than one of its tiles.
 FEWEST_COLUMNS, FEWEST_OPERATIONS = 1000, 300
@@ -19,6 +20,7 @@ FEWEST_COLUMNS, FEWEST_OPERATIONS = 1000, 300
 MOST_COLUMNS, MOST_ENTRIES = 150_000, 25_000_000
 _WIDE, _FEWEST_WIDE = 10, 100  # times the usual count of a column's rows; and rows
 _BYTES_PER_TILED_ENTRY = 18
+_BUILDING = threading.Lock()
 
 
 class Roles(NamedTuple):
@@ -68,23 +70,26 @@ class TiledOperator(Operator):
         wide[len(wide) - roles.dense :] = True
         if order is None:
             rest = np.flatnonzero(~wide)
-            order = np.append(rest[cut(operator[:, rest], SMALL_TILE)[0]], wide.nonzero())
+            order = np.append(rest[cut(operator[:, rest], TILE_SIZES[0])[0]], wide.nonzero())
         super().__init__(operator, order)
         self.whole, self.wide = whole, np.flatnonzero(wide[order])
         self._narrow, self._contrasts = np.flatnonzero(~wide[order]), roles.contrasts
         fields = np.flatnonzero((roles.fields & ~wide)[order])
         self._images = sparse.csr_array(roles.images[order][:, order])
         self._fields = self._images[:, fields if len(fields) else self._narrow]
-        self.plan_bytes = 2 * TILINGS * _BYTES_PER_TILED_ENTRY * operator.nnz
+        self._tilings: dict[int, list[Tiling]] = {}
+        self.plan_bytes = len(TILE_SIZES) * TILINGS * _BYTES_PER_TILED_ENTRY * operator.nnz
         self.factor_bytes = whole.factor_bytes if whole else 0
 
-    @cached_property
-    def small_tiles(self) -> list[Tiling]:
-        return [tile(self.matrix, self._narrow, SMALL_TILE, seed) for seed in range(TILINGS)]
-
-    @cached_property
-    def large_tiles(self) -> list[Tiling]:
-        return [tile(self.matrix, self._narrow, LARGE_TILE, seed) for seed in range(TILINGS)]
+    def tilings(self, size: int) -> list[Tiling]:
+        """For the place `size` in `TILE_SIZES`."""
+        with _BUILDING:  # batches on other threads ask for the same
+            if size not in self._tilings:
+                cuts = (
+                    tile(self.matrix, self._narrow, TILE_SIZES[size], k) for k in range(TILINGS)
+                )
+                self._tilings[size] = list(cuts)
+        return self._tilings[size]
 
     @cached_property
     def longest_wave(self) -> np.ndarray:
@@ -100,7 +105,7 @@ class TiledOperator(Operator):
     @cached_property
     def coarse(self) -> Subspace:
         """A few smooth functions, and the wide coefficients."""
-        smooth = smooth_functions(self.matrix[: self._contrasts] @ self._fields, SMALL_TILE)
+        smooth = smooth_functions(self.matrix[: self._contrasts] @ self._fields, TILE_SIZES[0])
         basis = sparse.hstack([self._fields @ smooth, self._images[:, self.wide]], "csr")
         return self._subspace(basis, dense=len(self.wide))
 

@@ -45,7 +45,7 @@ def cut(
     cut is in the middle.
     """
     columns = matrix.shape[1]
-    count = max(round(columns / size), 1)
+    count = max(min(round(columns / size), columns // 2), 1)
     bounds = np.append(2 * (columns * np.arange(count) // (2 * count)), columns)
     offsets = (
         np.zeros(count) if seed is None else (np.arange(count) * 0.618 + seed / 3 + 1 / 6) % 1 - 0.5
