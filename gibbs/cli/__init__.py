@@ -1,5 +1,6 @@
 """The `gibbs` command. Heavy libraries are imported inside commands, to keep `--help` quick."""
 
+import atexit
 import gc
 import shlex
 import sys
@@ -44,7 +45,8 @@ def _program(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    gc.set_threshold(100_000)  # by default, collections take a sixth of the time spent importing
+    gc.set_threshold(1_000_000)  # by default, collections take a sixth of the time spent importing
+    atexit.register(gc.freeze)  # and the last one would visit every library's objects
     run_app(app, "gibbs", arguments)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from scipy import stats
 
 from gibbs.engine.blocks import Block, Sampler, State
 from gibbs.engine.random import Random
@@ -50,6 +49,8 @@ def geweke_test(
     >>> geweke_test(blocks, draw_prior, draw_data, lambda s: {"size": abs(s.mean)})["size"] > 0.001
     True
     """
+    from scipy import stats  # half a second, which every fit would otherwise pay
+
     sampler = Sampler(blocks, random or Random(seed, [(lane, 1) for lane in range(LANES)]))
     rng, state = np.random.default_rng(seed), sampler.state
 

@@ -42,7 +42,8 @@ class Operator:
 class OrderedOperator(Operator):
     """In elimination order.
 
-    Its last `dense` columns tie many rows together, and cause no further fill only if they stay last.
+    Its last `dense` columns tie many rows together, and cause no further fill only if they stay
+    last.
     """
 
     def __init__(

@@ -105,8 +105,8 @@ class System:
         for k, shrunk in enumerate(group.shrunk):
             first = state.data_gradient[: size * (k == 0 and self.cells is None)]
             self._rows.append((
-                *group.weighing(state, k), self.weight[shrunk.rows], self.parts[k].floor_share, first,
-                *kernel_arrays(matrix[shrunk.rows]), self._gradient, self.roughness[k],
+                *group.weighing(state, k), self.weight[shrunk.rows], self.parts[k].floor_share,
+                first, *kernel_arrays(matrix[shrunk.rows]), self._gradient, self.roughness[k],
             ))  # fmt: skip
         change, skipped, steps = self.current.change, state.skipped, []
         if space.basis is not None:

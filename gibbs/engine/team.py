@@ -21,7 +21,8 @@ _NAP = 0.0005
 class Pieces(NamedTuple):
     """Piece k has the rows from `bounds[k]`. It comes after the `waits` from `first_wait[k]` on.
 
-    `home` is its rank in memory, by which the workers share the pieces out. They depend on the model alone, never on the number of threads, since they decide the draws.
+    `home` is its rank in memory, by which the workers share the pieces out. They depend on the
+    model alone, never on the number of threads, since they decide the draws.
     """
 
     bounds: np.ndarray

@@ -112,9 +112,10 @@ class SingleSites:
             self._columns.indices,
             self._columns.indptr[bounds],
         )
+        pieces = coloured(bounds, sparse.csr_array(touched, (len(bounds) - 1, len(contrast))))
         decide = team_call(
-            state, kernel, coloured(bounds, sparse.csr_array(touched, (len(bounds) - 1, len(contrast)))),
-            self._shift, self._threshold, *prior, *columns, tuning, state.theta, contrast, step,
+            state, kernel, pieces, self._shift, self._threshold, *prior, *columns, tuning,
+            state.theta, contrast, step,
         )  # fmt: skip
 
         def accept() -> None:

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gibbs.plots.style import COLOUR, PALE, paper_style, quantile_title
+from gibbs.plots.style import COLOUR, PALE, paper_style, quantile_title, stacked_panels
 
 _MOST_LABELS = 40
+_LETTER = 0.065  # inches
 
 
 def quantile_intervals(
@@ -23,15 +24,18 @@ def quantile_intervals(
     ids = pd.Index(chain or summary["id"].unique())
     levels = sorted(summary["quantile"].unique())
     with paper_style():
-        figure = Figure(figsize=(7.1, 1.1 + 2 * len(levels)), layout="constrained")
-        panels = figure.subplots(len(levels), sharex=True, sharey=True, squeeze=False)[:, 0]
+        foot = 0.6 + _LETTER * max(map(len, _names(ids).values()))
+        figure, grid = stacked_panels(
+            len(levels), 1.9, gap=0.32, foot=foot, sharex=True, sharey=True
+        )
+        panels = grid[:, 0]
         for axes, level in zip(panels, levels, strict=True):
             rows = summary[summary["quantile"] == level].set_index("id").reindex(ids)
             draw_intervals(axes, rows, unobserved, joined=bool(chain))
             axes.set_title(quantile_title(level), loc="left")
         name_areas(panels[-1], ids)
         figure.supylabel(label, fontsize=8)
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncols=4)
     return figure
 
 
@@ -67,8 +71,12 @@ def dot_size(areas: int) -> float:
     return float(np.clip(1200 / areas, 1, 14))
 
 
+def _names(ids: pd.Index) -> dict[int, str]:
+    places = range(0, len(ids), 1 if len(ids) <= _MOST_LABELS else len(ids) // 12)
+    return {k: ids[k] if len(ids[k]) <= 20 else f"{ids[k][:19]}…" for k in places}
+
+
 def name_areas(axes: Axes, ids: pd.Index) -> None:
-    labelled = np.arange(0, len(ids), 1 if len(ids) <= _MOST_LABELS else len(ids) // 12)
-    names = [name if len(name) <= 20 else f"{name[:19]}…" for name in ids[labelled]]
-    axes.set_xticks(labelled, names, rotation=90, fontsize=6.5)
+    names = _names(ids)
+    axes.set_xticks(list(names), list(names.values()), rotation=90, fontsize=6.5)
     axes.set(xlabel="Area", xlim=(-1, len(ids)))

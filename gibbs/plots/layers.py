@@ -12,7 +12,6 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from scipy.spatial import KDTree
 
 from gibbs.graph.shapes import polygons_within, unwrap_longitudes, unwrap_polygons
 
@@ -93,6 +92,8 @@ class PolygonLayer:
 
 class PointLayer:
     def __init__(self, points: pd.DataFrame) -> None:
+        from scipy.spatial import KDTree
+
         self.ids = points.index
         self.centres = points.to_numpy(dtype=float)
         self.corners = np.array([self.centres.min(axis=0), self.centres.max(axis=0)])

@@ -4,6 +4,7 @@ import io
 import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from gibbs.atomic import atomic_path
 
 COLOUR, PALE, ACCENT = "#31688e", "#a9c5d8", "#d55e00"
+_PAGE, _HEAD, _LEFT = 7.1, 0.3, 0.8
 
 
 def paper_style() -> AbstractContextManager[None]:
@@ -23,12 +25,26 @@ def paper_style() -> AbstractContextManager[None]:
             "xtick.major.width": 0.5,
             "ytick.major.width": 0.5,
             "hatch.linewidth": 0.4,
+            "axes.titley": 1.0,  # spares a search for room above each axes
             "legend.frameon": False,
             "axes.formatter.use_mathtext": False,
             "text.parse_math": False,
             "text.usetex": False,
         }
     )
+
+
+def stacked_panels(
+    rows: int, height: float, *, gap: float, foot: float, **grid: Any
+) -> tuple[Figure, Any]:
+    """A figure one page wide, and its axes as (row, column). Sizes are in inches.
+
+    A fixed layout is drawn in half the time of one that matplotlib works out.
+    """
+    tall = _HEAD + rows * height + (rows - 1) * gap + foot
+    figure = Figure(figsize=(_PAGE, tall))
+    figure.subplots_adjust(_LEFT / _PAGE, foot / tall, 0.985, 1 - _HEAD / tall, 0.22, gap / height)
+    return figure, figure.subplots(rows, squeeze=False, **grid)
 
 
 def quantile_title(level: float) -> str:
@@ -40,7 +56,7 @@ def as_png(figure: Figure, dpi: int = 160) -> bytes:
     with paper_style(), warnings.catch_warnings(), io.BytesIO() as file:
         # A letter that the font lacks shows as a box; a warning for each would fill the screen.
         warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
-        figure.savefig(file, format="png", dpi=dpi)
+        figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
         return file.getvalue()
 
 

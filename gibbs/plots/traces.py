@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gibbs.plots.style import paper_style
+from gibbs.plots.style import paper_style, stacked_panels
 
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"  # Okabe and Ito's
 LAGS = 40
@@ -33,10 +33,13 @@ def draw_autocorrelation(axes: Axes, draws: np.ndarray, lags: int = LAGS) -> Non
 def chain_figure(variables: Mapping[str, np.ndarray]) -> Figure:
     """A row for each variable, under its title, with a colour for each chain."""
     with paper_style():
-        figure = Figure(figsize=(7.1, 1.7 * len(variables)), layout="constrained")
-        grid = figure.subplots(len(variables), 2, squeeze=False, width_ratios=[2, 1])
+        figure, grid = stacked_panels(
+            len(variables), 1.1, gap=0.65, foot=0.45, ncols=2, width_ratios=[2, 1]
+        )
         for (trace, memory), (title, draws) in zip(grid, variables.items(), strict=True):
             draw_trace(trace, draws)
             draw_autocorrelation(memory, draws)
+            for axes in trace, memory:
+                axes.locator_params(nbins=4)
             trace.set_title(title, loc="left")
     return figure

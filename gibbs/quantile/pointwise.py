@@ -1,7 +1,7 @@
 """The pointwise log likelihood of a fit, for ArviZ's model comparisons."""
 
 import numpy as np
-from scipy.special import log_ndtr
+import scipy  # which loads `special` on first use
 
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
@@ -27,7 +27,7 @@ def log_likelihood_group(stored: Stored) -> Variables:
             error = (y - draws["location"][draw][node]) / scale
             z = (error - draws["error_mean"][draw][:, None]) / sd
             density = -(z**2) / 2 - np.log(sd * scale * np.sqrt(2 * np.pi))
-            terms = np.where(y == stored.record["censored_at"], log_ndtr(z), density)
+            terms = np.where(y == stored.record["censored_at"], scipy.special.log_ndtr(z), density)
             values[draw] = np.logaddexp.reduce(terms + np.log(draws["error_weight"][draw][:, None]))
         else:
             scale = draws["noise_scale"][draw][:, None]

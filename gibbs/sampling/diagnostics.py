@@ -6,9 +6,9 @@ conventions of ArviZ at the edges. One sort of each variable serves its interval
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
 
 from gibbs.kernels.linalg.ranks import ess_and_rhat, mean_and_sd, sort_by_buckets
 from gibbs.sampling.draws import slabs
@@ -71,4 +71,5 @@ def _quantile(ascending: np.ndarray, p: float) -> float:
 @lru_cache(maxsize=2)
 def _score_table(size: int) -> np.ndarray:
     ranks = np.arange(2 * size - 1) / 2 + 1
-    return special.ndtri((ranks - 3 / 8) / (size + 1 / 4)).astype(np.float32)
+    shares = (ranks - 3 / 8) / (size + 1 / 4)
+    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), np.float32)

@@ -48,7 +48,7 @@ def sample_enough(
 
 
 def _thinning(watched: Sequence[np.ndarray], most: int, workers: int) -> int:
-    """The factor by which the run should grow, judged by all but the slowest 1% of each variable."""
+    """The factor by which the run should grow, for all but the slowest 1% of each variable."""
     share, agreed = 1.0, True
     for values in watched if most > 1 else ():
         chains, draws, models = values.shape[:3]

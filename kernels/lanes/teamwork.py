@@ -1,9 +1,9 @@
 """Kernels whose work comes in pieces, which a team of threads shares.
 
-A kernel takes a few hundred microseconds on a city, too little to wake a sleeping thread for. So the
-helpers wait in compiled code, and watch a `board` on which the leader, worker 0, posts each job.
-Any worker may do any piece, and the result is always that of doing them in order: each piece has
-random streams of its own, and waits for the earlier pieces that touch what it touches.
+A kernel takes a few hundred microseconds on a city, too little to wake a sleeping thread for. So
+the helpers wait in compiled code, and watch a `board` on which the leader, worker 0, posts each
+job. Any worker may do any piece, and the result is always that of doing them in order: each piece
+has random streams of its own, and waits for the earlier pieces that touch what it touches.
 
 `gibbs.engine.team` owns the arrays and the threads.
 """
@@ -81,7 +81,8 @@ def _next_piece(
     """Claim a piece, or give −1 once all are done. `own` and `oldest` are places in the order.
 
     A worker prefers its `share` of the pieces, whose rows are in its cache. If none of the next few
-    is ready for a while, it takes the oldest that is unfinished. A mark is `taken`, or more if done.
+    is ready for a while, it takes the oldest that is unfinished. A mark is `taken`, or more if
+    done.
     """
     order, home, first_wait, waits = schedule
     tries = 0

@@ -1,6 +1,7 @@
 """Cutting a matrix's columns into compact tiles, with no coordinates to go by.
 
-Two columns are neighbours if they share a row. A `pattern` is the matrix's CSC and CSR index arrays.
+Two columns are neighbours if they share a row. A `pattern` is the matrix's CSC and CSR index
+arrays.
 """
 
 import numpy as np
@@ -31,7 +32,7 @@ def _search(pattern: tuple, marks: tuple, source: int, visit: int, queue: np.nda
 
 @compiled
 def _line_up(pattern: tuple, marks: tuple, members: np.ndarray, visit: int) -> int:
-    """Sort one part's columns along its longest axis, component by component. Gives the next visit."""
+    """Sort one part's columns along its longest axis, by component. Gives the next visit."""
     seen, distance = marks[1], marks[3]
     lined, placed, first_visit = np.empty_like(members), 0, visit
     for source in members:

@@ -2,9 +2,11 @@
 
 The tile's block of A is assembled, factorised and used at once, in a workspace that stays in the
 cache. It is held as a band, two rows at a time, so that the factorisation needs no index arrays:
-entry (i, j) is at `address[i]` + 2j, for j from `reach[i]`. Diagonal entries hold their reciprocals.
+entry (i, j) is at `address[i]` + 2j, for j from `reach[i]`. Diagonal entries hold their
+reciprocals.
 
-`gibbs.engine.tiles.tiling` builds the arrays, and describes them. The draw is as in `gaussian_field`.
+`gibbs.engine.tiles.tiling` builds the arrays, and describes them. The draw is as in
+`gaussian_field`.
 """
 
 import numpy as np

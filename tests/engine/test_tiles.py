@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.kernels.linalg.tiles import draw_tile
+from gibbs.kernels.priors.shrinkage import draw_laplace_scales
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -11,9 +14,6 @@ from gibbs.engine.random import Random
 from gibbs.engine.team import Team, independent
 from gibbs.engine.tiles.coarse import smooth_functions
 from gibbs.engine.tiles.tiling import tile
-from gibbs.kernels.lanes.jit import lane_array
-from gibbs.kernels.linalg.tiles import draw_tile
-from gibbs.kernels.priors.shrinkage import draw_laplace_scales
 
 LANES = 8
 

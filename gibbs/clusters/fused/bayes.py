@@ -89,7 +89,8 @@ def fused_bayes(
     local = find_prior(prior)
     run = RunSettings(
         chains=chains, warmup=warmup, draws=whole_number(draws, "draws", 12), seed=seed,
-        thin=whole_number(thin, "thin", 1), backend="builtin", target_ess=target_ess, max_draws=max_draws,
+        thin=whole_number(thin, "thin", 1), backend="builtin", target_ess=target_ess,
+        max_draws=max_draws,
     )  # fmt: skip
     settings: dict[str, Any] = {"prior": local.name, "tail": number_within(tail, "tail", 0, 0.5)}
     settings |= {k: v for k, v in run.arguments().items() if k != "backend" and v is not None}

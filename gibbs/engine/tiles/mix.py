@@ -34,7 +34,7 @@ def mix_variables(prefix: str, size: int) -> dict[str, Any]:
 
 
 class MixedDraw:
-    """`prefix` is that of the `mix_variables`. `design` takes θ to predictors that it does not hold."""
+    """`prefix` is that of the `mix_variables`. `design` gives a predictor that θ does not hold."""
 
     def __init__(
         self,

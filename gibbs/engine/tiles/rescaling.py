@@ -1,9 +1,9 @@
 """A move of τ that needs no factor of the whole map: θ's distance from a centre scales with it.
 
 Given θ, thousands of contrasts hold τ still. If they shrink and grow with τ, only the data and the
-centre's own roughness resist. The centre may depend on anything but θ and τ. It is warm-up's mean of
-θ, taken towards the present conditional mean by two passes over the tiles, at warm-up's typical τ.
-This is a group move in the sense of Liu and Sabatti (2000).
+centre's own roughness resist. The centre may depend on anything but θ and τ. It is warm-up's mean
+of θ, taken towards the present conditional mean by two passes over the tiles, at warm-up's typical
+τ. This is a group move in the sense of Liu and Sabatti (2000).
 """
 
 import numpy as np
@@ -43,7 +43,7 @@ class Rescaling:
         rescaling.add_multiple(to_centre, share, tiles.present.theta)
 
     def _find_centre(self) -> None:
-        """The trial's θ holds the way from the present θ to the centre, and not the centre itself."""
+        """The trial's θ holds the way from the present θ to the centre, not the centre itself."""
         tiles, state = self._tiles, self._tiles.state
         trial, present = tiles.trial, tiles.present
         np.subtract(self._mean, present.theta, out=trial.theta)

@@ -14,7 +14,8 @@ class Bands(NamedTuple):
     """Tile t has the `columns` between its bounds, where −1 pads it to an even count.
 
     A slice is the part of the operator's row `slice_row` that lies within one tile. The tile's
-    slices run from `first_slice[t]`. From `slice_start`, they have `values` at `places` in the tile.
+    slices run from `first_slice[t]`. From `slice_start`, they have `values` at `places` in the
+    tile.
     """
 
     columns: np.ndarray

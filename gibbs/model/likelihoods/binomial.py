@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` on first use
 
 from gibbs.engine.blocks import Block, State
 from gibbs.kernels.lanes.jit import lane_array
@@ -61,11 +61,11 @@ class Binomial(Likelihood):
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         y, n = self.y, self.trials
-        ways = -special.betaln(y + 1, n - y + 1) - np.log(n + 1)
+        ways = -scipy.special.betaln(y + 1, n - y + 1) - np.log(n + 1)
         return ways + y * predictor - n * np.logaddexp(0, predictor)
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
-        found = rng.binomial(np.nan_to_num(self.trials).astype(int), special.expit(predictor))
+        found = rng.binomial(np.nan_to_num(self.trials).astype(int), scipy.special.expit(predictor))
         return np.where(np.isnan(self.trials), np.nan, found)
 
     def start(self) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` on first use
 
 from gibbs.engine.blocks import State
 from gibbs.kernels.likelihoods import (
@@ -48,8 +48,8 @@ class NegativeBinomial(CountLikelihood):
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         y, size, mean = self.y, state.overdispersion**-2, self.expected * np.exp(predictor)
-        ways = -special.betaln(y + 1, size) - np.log(y + size)
-        return ways + special.xlogy(y, mean / (mean + size)) - size * np.log1p(mean / size)
+        ways = -scipy.special.betaln(y + 1, size) - np.log(y + size)
+        return ways + scipy.special.xlogy(y, mean / (mean + size)) - size * np.log1p(mean / size)
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         size = state.overdispersion**-2

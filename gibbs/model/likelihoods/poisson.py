@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` on first use
 
 from gibbs.engine.blocks import State
 from gibbs.kernels.lanes.jit import fixed_call
@@ -64,7 +64,7 @@ class Poisson(CountLikelihood):
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         mean = self.expected * np.exp(predictor)
-        return special.xlogy(self.y, mean) - mean - special.gammaln(self.y + 1)
+        return scipy.special.xlogy(self.y, mean) - mean - scipy.special.gammaln(self.y + 1)
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         return draw_poisson(rng, self.expected * np.exp(predictor))

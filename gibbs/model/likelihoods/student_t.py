@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` on first use
 
 from gibbs.engine.blocks import Block, State
 from gibbs.graph.checks import number_within
@@ -45,7 +45,7 @@ class StudentT(Likelihood):
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         df, z = self.df, (self.y - predictor) / state.noise_scale
-        constant = special.betaln(df / 2, 0.5) + np.log(np.sqrt(df) * state.noise_scale)
+        constant = scipy.special.betaln(df / 2, 0.5) + np.log(np.sqrt(df) * state.noise_scale)
         return -(df + 1) / 2 * np.log1p(z**2 / df) - constant
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
