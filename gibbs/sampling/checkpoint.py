@@ -90,7 +90,10 @@ class Checkpoint:
             return
         if self._saved:
             _restore(path, chains, self._saved)
-        self._header["settings"] |= {"backend": settings.backend, "thin": settings.thin}
+        recorded = self._header["settings"]
+        recorded["backend"] = settings.backend
+        if recorded["thin"] == "auto":
+            recorded["thin"] = settings.thin
 
         def save_now() -> None:
             save(path, chains, {**self._header, "carried": self.carried})

@@ -94,7 +94,9 @@ def sample(  # type: ignore[misc]
         data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
         own = settings.arguments() | {"seeds": seeds, "keep": names}
         if saved := checkpoint.claim(data, own):
-            settings.backend, settings.thin = map(saved["settings"].get, ("backend", "thin"))
+            settings.backend = saved["settings"]["backend"]
+            if settings.thin == "auto":
+                settings.thin = saved["settings"]["thin"]
     # Another SciPy may choose another order, in which the saved state would be shuffled.
     running = Chains(models, seeds, settings, only or names or (), workers, saved.get("plan"))
     running.start_at({} if init is None else init)

@@ -244,3 +244,16 @@ def test_philadelphia_held_out_loss_beats_each_areas_own_quantile(reference_data
         own = loss(np.quantile(train, p, axis=1), p)
         assert own == pytest.approx({0.5: 0.1278, 0.9: 0.0591}[p], abs=1e-4)
         assert loss(estimate, p) < own - 0.002
+
+
+def test_one_wild_draw_is_reported_as_a_heavy_tail():
+    y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
+    fit = gibbs.smooth(y, Graph.chain(8), 0.5, order=0)
+    theta = fit.draws.copy()
+    theta[0, 0, 0, 6] = 1e4
+    stored = fit._stored._replace(variables=fit._stored.variables | {"theta": theta})
+    assert not fit.warnings
+    assert (
+        "heavy tails make the mean unstable in 1 of the areas ('6')"
+        in gibbs.Fit(stored, 1).warnings[0]
+    )
