@@ -1,5 +1,6 @@
 """Whole jobs, as a user would run them."""
 
+import resource
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ import pandas as pd
 import gibbs
 from experiments import reference
 from experiments.benchmark import cases
-from experiments.benchmark.timing import Row, engine_fit, in_own_process, side_by_side
+from experiments.benchmark.timing import Row, engine_fit, in_own_process, peak_memory, side_by_side
 from gibbs.quantile.calibration import calibrate
 
 
@@ -32,6 +33,7 @@ def defaults() -> Iterator[Row]:
                 "quantile": str(level),
                 "R-hat of τ": f"{tau['rhat'][level]:.4f}",
                 "areas under 1.01, %": f"{100 * (areas['rhat'] < 1.01).mean():.1f}",
+                "thin": fit.settings["thin"],
                 "seconds for both": taken,
             }
 
@@ -47,39 +49,28 @@ def calibration() -> Iterator[Row]:
         yield {"case": case.name, **taken, "added, %": added}
 
 
-def large() -> Iterator[Row]:
-    """100,000 areas × 5 and 4 chains × 1,000 kept draws, summarised and saved, on two cores."""
-    size, taken, peak = in_own_process(_large_job)
-    yield {"draws, GB": size, "peak memory, GB": peak, "seconds": taken}
-
-
-def _large_job() -> float:
-    fit = engine_fit(cases.scattered(100_000), chains=4, warmup=100, draws=1000, workers=2)
-    with tempfile.TemporaryDirectory() as folder:
-        fit.save(Path(folder) / "fit.nc")
-    return fit.draws.nbytes / 1e9
-
-
-def shell() -> Iterator[Row]:
-    """Commands from the shell, with compiled code in the cache. The fit is a 10 × 10 lattice."""
-    case = cases.lattice(10)
-    fit = (
-        "-m gibbs smooth data.csv --id id --value a,b,c,d,e --graph edges.csv --out out --overwrite"
+def large(areas: int = 1_000_000) -> Iterator[Row]:
+    """`gibbs smooth` on a million polygons, from files: 4 chains × 1,000 sweeps, on two cores."""
+    words = (
+        "smooth values.csv --id id --value a,b,c,d,e --areas areas.gpkg --out out --quantiles 0.9 "
+        "--chains 4 --warmup 500 --draws 100 --thin 5 --workers 2"
     )
-    commands = {
-        "gibbs --help": ["-m", "gibbs", "--help"],
-        "gibbs smooth, defaults": fit.split(),
-        "gibbs smooth --thin 1": [*fit.split(), "--thin", "1"],
-        "importing its libraries alone": [
-            "-c", "import numba, pandas, scipy.sparse.linalg, h5netcdf, matplotlib.figure, typer",
-        ],
-    }  # fmt: skip
-    with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame(case.y, columns=list("abcde")).to_csv(f"{folder}/data.csv", index_label="id")
-        pd.DataFrame(case.graph.edges, columns=["from", "to"]).to_csv(
-            f"{folder}/edges.csv", index=False
-        )
-        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
-        works = {name: partial(run, [sys.executable, *words]) for name, words in commands.items()}
-        for name, taken in side_by_side(works, rounds=3).items():
-            yield {"command": name, "seconds": taken}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        in_own_process(partial(cases.write_cells, areas, folder))
+        peak, taken, _ = in_own_process(partial(_peak_of_command, words.split(), folder))
+        rhat = pd.read_csv(folder / "out/summary.csv")["rhat"]
+        yield {
+            "minutes": taken / 60,
+            "peak memory, GB": peak,
+            "median R-hat": f"{rhat.median():.3f}",
+            "99% point": f"{rhat.quantile(0.99):.3f}",
+            "R-hat of τ": f"{gibbs.load(folder / 'out/posterior.nc').scales()['rhat'][0]:.3f}",
+        }
+
+
+def _peak_of_command(words: list[str], folder: Path) -> float:
+    subprocess.run(
+        [sys.executable, "-m", "gibbs", *words], cwd=folder, check=True, capture_output=True
+    )
+    return peak_memory(resource.RUSAGE_CHILDREN)

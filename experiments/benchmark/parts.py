@@ -14,8 +14,8 @@ from experiments.benchmark import (
     fused,
     jobs,
     mixing,
-    presets,
     reading,
+    releases,
     sweeps,
 )
 from experiments.benchmark.plot import draw
@@ -29,10 +29,11 @@ PARTS = {
     part.__name__: part
     for part in (
         sweeps.sweeps, sweeps.profile, sweeps.scaling, sweeps.cores, sweeps.backends,
-        jobs.shell, jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
+        jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
         fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
         detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
-        count_models.models_nuts, presets.presets,
+        count_models.models_nuts, releases.presets, releases.cities, releases.regions,
+        releases.shell,
     )
 }  # fmt: skip
 

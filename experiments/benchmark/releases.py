@@ -1,89 +1,95 @@
-"""The presets beside an earlier commit's, which GIBBS_BASELINE names; by default, the last one.
+"""The work on which this version is compared with an earlier one. See `baseline`."""
 
-Each version runs in a process of its own, through public names alone, and the two take turns.
-"""
-
-import io
 import os
-import pickle
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from experiments import reference
 from experiments.benchmark import cases, fused
-from experiments.benchmark.timing import Row
+from experiments.benchmark.baseline import Job, compare, sources
+from experiments.benchmark.cases import CHAINS, LEVEL, Case
+from experiments.benchmark.timing import Row, side_by_side
 
-_ROOT, _SEEDS = Path(__file__).parents[2], 4
-_WORKER = """
-import pickle, sys, time, warnings
-import gibbs
-warnings.simplefilter("ignore")
-while job := pickle.load(sys.stdin.buffer):
-    name, y, edges, settings = job
-    graph, began = gibbs.Graph.from_edges(edges, ids=range(len(y))), time.perf_counter()
-    if name == "smooth":
-        fit = gibbs.smooth(y, graph, **settings)
-        ess, tau = fit.summary()["ess"], fit.scales()["ess"][0]
-    else:
-        ess, tau = gibbs.clusters.fused_bayes(y, graph, **settings).areas["ess"], float("nan")
-    sizes = [float(size) for size in (ess.median(), ess.quantile(0.05), tau)]
-    pickle.dump([time.perf_counter() - began, *sizes], sys.stdout.buffer)
-    sys.stdout.flush()
-"""
+_HARD = "flat", "noise", "half empty"
 
 
-def _jobs() -> Iterator[tuple[str, tuple[Any, ...]]]:
+def _smooth(case: Case, seeds: int, label: str = "", **settings: Any) -> Job:
+    usual = {"quantiles": 0.5 if "flat" in case.name else LEVEL, "chains": CHAINS, "thin": 1}
+    return Job(label + case.name, "smooth", case.y, case.graph.edges, usual | settings, seeds)
+
+
+def presets() -> Iterator[Row]:
+    """Each preset's ESS per second on one thread, over that of the commit GIBBS_BASELINE."""
+    jobs = []
     for case, thin in [(cases.lattice(10), 10), (cases.scattered(3125), 1)]:
-        usual = {"quantiles": [0.5, 0.9], "warmup": 100 * thin + 200, "thin": thin}
-        for label, own in {
+        usual = {"quantiles": [0.5, 0.9], "chains": 4, "warmup": 100 * thin + 200, "thin": thin}
+        variants: dict[str, dict[str, Any]] = {
             "horseshoe": {},
             "laplace": {"prior": "laplace"},
             "published": {"prior": "horseshoe-published"},
             "joint": {"model": "joint"},
-        }.items():
-            yield f"{label}, {case.name}", ("smooth", case.y, case.graph.edges, usual | own)
+        }
+        jobs += [_smooth(case, 4, f"{label}, ", **usual | own) for label, own in variants.items()]
     for counts, grid in [(fused.lattice(), {}), (fused.scattered(), {"fusion": 3, "sparsity": 1})]:
         for prior in "laplace", "horseshoe":
             settings = {"population": np.ones(len(counts.graph)), "prior": prior, **grid}
-            job = "fused", counts.cases, counts.graph.edges, settings
-            yield f"fused {prior}, {len(counts.graph):,} areas", job
+            label = f"fused {prior}, {len(counts.graph):,} areas"
+            jobs.append(Job(label, "fused", counts.cases, counts.graph.edges, settings, 4))
+    return compare(jobs)
 
 
-def _ask(worker: Any, job: Any) -> list[float]:
-    pickle.dump(job, worker.stdin)
-    worker.stdin.flush()
-    return pickle.load(worker.stdout) if job else []
-
-
-def presets() -> Iterator[Row]:
-    """ESS per second on one thread, over that of the commit GIBBS_BASELINE, in per cent."""
-    command = ["git", "archive", os.environ.get("GIBBS_BASELINE", "HEAD"), "gibbs", "kernels"]
-    archive = subprocess.run(command, cwd=_ROOT, check=True, capture_output=True).stdout
-    with ExitStack() as stack:
-        earlier = stack.enter_context(tempfile.TemporaryDirectory())
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(earlier, filter="data")
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        workers = [
-            stack.enter_context(subprocess.Popen([sys.executable, "-c", _WORKER], cwd=at, **pipes))
-            for at in (earlier, _ROOT)
+def cities() -> Iterator[Row]:
+    """ESS per second on maps of some 3,000 areas, over that of the commit GIBBS_BASELINE."""
+    hill = cases.cells(3125)
+    usual = [hill, *([cases.tokyo()] if reference.available() else [])]
+    return compare(
+        [
+            *(_smooth(case, 2, warmup=500, thin=2) for case in usual),
+            *(_smooth(cases.cells(3125, surface), 1, warmup=500) for surface in _HARD),
+            *(_smooth(hill, 1, f"order {k}, ", order=k, warmup=500) for k in (0, 2)),
+            _smooth(cases.lattice(10), 4, warmup=500, thin=10),
         ]
-        for label, (*job, settings) in _jobs():
-            brief = [{**settings, "warmup": 20, "draws": 12}]  # which compiles
-            runs = [*brief, *({**settings, "seed": seed} for seed in range(_SEEDS))]
-            turns = [[_ask(w, (*job, run | {"workers": 1})) for w in workers] for run in runs]
-            seconds, sizes = np.median(turns[1:], axis=0)[:, :1], np.mean(turns[1:], axis=0)[:, 1:]
-            before, after = sizes / seconds
-            shares = dict(
-                zip(["median θ", "5% point of θ", "τ"], 100 * after / before, strict=True)
-            )
-            yield {"preset": label, "then, s": seconds[0, 0], "now, s": seconds[1, 0], **shares}
-        for worker in workers:
-            _ask(worker, None)
+    )
+
+
+def regions() -> Iterator[Row]:
+    """ESS per second on maps of 31,250 areas, over that of the commit GIBBS_BASELINE."""
+    return compare(
+        [
+            _smooth(cases.cells(31_250), 1, warmup=300, draws=700),
+            *(_smooth(cases.cells(31_250, kind), 1, warmup=200, draws=200) for kind in _HARD),
+        ]
+    )
+
+
+def shell() -> Iterator[Row]:
+    """Commands from the shell, once compiled, beside GIBBS_BASELINE's, on a 10 × 10 lattice."""
+    case = cases.lattice(10)
+    fit = "smooth data.csv --id id --value a,b,c,d,e --graph edges.csv --out out --overwrite"
+    commands = {
+        "gibbs --help": "--help",
+        "gibbs smooth": fit,
+        "gibbs smooth --thin 1": f"{fit} --thin 1",
+    }
+    with tempfile.TemporaryDirectory() as folder, sources() as versions:
+        pd.DataFrame(case.y, columns=list("abcde")).to_csv(f"{folder}/data.csv", index_label="id")
+        edges = pd.DataFrame(case.graph.edges, columns=["from", "to"])
+        edges.to_csv(f"{folder}/edges.csv", index=False)
+        # An installed package has its bytecode cached.
+        usual = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        for name, words in commands.items():
+            command = [sys.executable, "-m", "gibbs", *words.split()]
+            works = {
+                version: partial(run, command, env=usual | {"PYTHONPATH": str(source)})
+                for version, source in versions.items()
+            }
+            then, now = side_by_side(works, rounds=5).values()
+            yield {"command": name, "then, s": then, "now, s": now, "ratio": now / then}

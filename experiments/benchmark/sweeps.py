@@ -4,7 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +13,6 @@ from experiments.benchmark.cases import CHAINS, LEVEL
 from experiments.benchmark.timing import Row, advance, engine_fit, side_by_side, warm_run
 from gibbs import Graph
 from gibbs.engine.backends import BACKENDS, Factor, fastest_backend
-from gibbs.engine.blocks import Block, State
 from gibbs.engine.operator import OrderedOperator
 
 
@@ -50,47 +48,47 @@ def profile() -> Iterator[Row]:
     for case in cases.standard():
         run, spent = warm_run(case), defaultdict[str, float](float)
         for sampler, *_ in run.batches:
-            sampler.blocks = tuple(replace(b, update=_timed(b, spent)) for b in sampler.blocks)
+            sampler._steps = [(_timed(step, b.name, spent), b) for step, b in sampler._steps]
         advance(run, 300)
         yield {"case": case.name} | {k: 100 * v / sum(spent.values()) for k, v in spent.items()}
 
 
-def _timed(block: Block, spent: dict[str, float]) -> Callable[[State], None]:
-    def update(state: State) -> None:
+def _timed(step: Callable[[], object], name: str, spent: dict[str, float]) -> Callable[[], None]:
+    def timed_step() -> None:
         began = time.perf_counter()
-        block.update(state)
-        spent[block.name] += time.perf_counter() - began
+        step()
+        spent[name] += time.perf_counter() - began
 
-    return update
+    return timed_step
 
 
 def scaling() -> Iterator[Row]:
-    """Growth from 3,125 to 31,250 areas."""
-    pair = cases.scattered(3125), cases.scattered(31_250)
-    taken = side_by_side({case.name: partial(advance, warm_run(case), 6) for case in pair}, 9)
-    small, large = (_field(case.graph).factor_operations for case in pair)
-    yield {"time per sweep": taken[pair[1].name] / taken[pair[0].name], "operations": large / small}
+    """The time of a sweep, as the polygons grow tenfold."""
+    sizes, length = (3125, 31_250, 312_500), 6
+    runs = {str(size): warm_run(cases.cells(size), warmup=100) for size in sizes}
+    taken = side_by_side({size: partial(advance, run, length) for size, run in runs.items()}, 7)
+    before = np.nan
+    for size, seconds in zip(sizes, taken.values(), strict=True):
+        yield {"polygons": size, "ms": 1e3 * seconds / length, "growth": seconds / before}
+        before = seconds
 
 
 def cores() -> Iterator[Row]:
     """Two cores against one. Two batches that never meet show the most that the machine allows."""
-    case = cases.scattered(3125)
-    fit, runs = (
-        partial(engine_fit, case, warmup=200, draws=200, thin=4),
-        [warm_run(case) for _ in "ab"],
-    )
+    case = cases.cells(3125)
+    fit, runs = partial(engine_fit, case, warmup=500, thin=2), [warm_run(case) for _ in "ab"]
 
     def apart(workers: int) -> None:
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(partial(advance, sweeps=500), runs))
 
     jobs: dict[str, Callable[..., object]] = {
+        "a whole fit, 4 chains": partial(fit, chains=4),
         "a whole fit, 8 chains": fit,
-        "a whole fit, 16 chains": partial(fit, chains=16),
         "sweeps of two separate batches": apart,
     }
     for name, job in jobs.items():
-        one, two = side_by_side({str(n): partial(job, workers=n) for n in (1, 2)}, 5).values()
+        one, two = side_by_side({str(n): partial(job, workers=n) for n in (1, 2)}, 3).values()
         yield {"work": name, "1 core, s": one, "2 cores, s": two, "ratio": one / two}
 
 

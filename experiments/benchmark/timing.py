@@ -52,8 +52,11 @@ def _measured(
         warm_up()
     with threadpool_limits(1):
         answer, taken = timed(work)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return answer, taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    return answer, taken, peak_memory(resource.RUSAGE_SELF)
+
+
+def peak_memory(who: int) -> float:
+    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def side_by_side(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -68,16 +71,17 @@ def engine_fit(case: Case, **settings: Any) -> gibbs.Fit:
     return gibbs.smooth(case.y, case.graph, LEVEL, **{**usual, **settings})
 
 
-def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS) -> Run:
-    """Chains that are set up and under way, for timing sweeps alone."""
-    settings = Settings(quantiles=LEVEL, chains=chains, warmup=0, draws=1, backend="builtin")
+def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS, warmup: int = 200) -> Run:
+    """Chains that have warmed up and chosen their moves, for timing sweeps alone."""
+    settings = Settings(quantiles=LEVEL, chains=chains, warmup=warmup, draws=1, backend="builtin")
     problem = prepare(check_inputs(case.y, case.graph), 1, standardize=False)
     (models,) = build_models([problem], PRIORS[prior], settings)
     run = Chains(models, [0], settings, keep=(), workers=1).run
-    advance(run, 12)
+    advance(run, warmup)
     return run
 
 
 def advance(run: Run, sweeps: int) -> None:
     for batch in run.batches:
-        batch.sampler.advance(sweeps)
+        with batch.sampler.team.at_work():
+            batch.sampler.advance(sweeps)
