@@ -24,6 +24,8 @@ _LEAST_GRIP = 1e-4
 # Work beside the factors' own multiply-adds, in units of those: for each column, or observation.
 _REST_OF_SWEEP, _OBSERVATION, _AROUND_TILES, _AROUND_WHOLE = 200, 60, 160, 280
 _BAND_OPERATION = 0.65
+# Between whole-map draws, tiles with no grip still help a little, since the local scales move.
+_HELP_WITHOUT_GRIP = 1.15
 
 
 class Choice:
@@ -89,4 +91,4 @@ class Choice:
         """The work for an effective draw, if the whole map is drawn on `every` so many sweeps."""
         draw = self._whole_draw * (1 + 1 / self._draws_per_collapse(every))
         sweep = self._rest + (draw + (every - 1) * self._pass_cost(0)) / every
-        return sweep * (1 + (every - 1) / (2 + (every - 1) * grip / self._needed))
+        return sweep * (1 + (every - 1) / (_HELP_WITHOUT_GRIP + (every - 1) * grip / self._needed))
