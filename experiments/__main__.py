@@ -79,6 +79,22 @@ def held_out() -> None:
 
 
 @app.command()
+def peers(model: Annotated[str, option("NAME", "As in gibbs smooth.")] = "auto") -> None:
+    """Predict held-out values and areas of three real data sets, beside the best peer."""
+    from experiments.peers import compare
+
+    print(markdown_table(list(compare(model))))
+
+
+@app.command()
+def honesty(replications: int = 20, first_seed: int = 1000) -> None:
+    """Measure coverage, warnings and false discoveries, where the paper's assumptions fail."""
+    from experiments.quantile_study.honesty import run
+
+    print(markdown_table(list(run(replications, first_seed))))
+
+
+@app.command()
 def demo(out: Path = Path("results/demo")) -> None:
     """Smooth the St. Louis homicide rates that ship inside libpysal."""
     from experiments.demo import main

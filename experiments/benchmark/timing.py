@@ -74,7 +74,7 @@ def engine_fit(case: Case, **settings: Any) -> gibbs.Fit:
 def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS, warmup: int = 200) -> Run:
     """Chains that have warmed up and chosen their moves, for timing sweeps alone."""
     settings = Settings(quantiles=LEVEL, chains=chains, warmup=warmup, draws=1, backend="builtin")
-    problem = prepare(check_inputs(case.y, case.graph), 1, standardize=False)
+    problem = prepare(check_inputs(case.y, case.graph), Settings(standardize=False))
     (models,) = build_models([problem], PRIORS[prior], settings)
     run = Chains(models, [0], settings, keep=(), workers=1).run
     advance(run, warmup)

@@ -20,6 +20,7 @@ STUDY = replace(
         "default": DEFAULT,
         "joint": JOINT,
         "joint-auto": replace(JOINT, order="auto"),
+        "auto": replace(DEFAULT, model="auto", prior="auto", order="auto"),
     },
     metrics={**declaration.STUDY.metrics, "interval score": methods.interval_score},
     seed=1,

@@ -52,7 +52,7 @@ NOISES: dict[str, Noise] = {
 
 
 @cache
-def _map(kind: str, seed: int) -> tuple[Graph, np.ndarray, np.ndarray]:
+def scattered_map(kind: str, seed: int) -> tuple[Graph, np.ndarray, np.ndarray]:
     """Points that crowd towards one side, with a hill and a plateau at random places."""
     rng = np.random.default_rng(seed)
     points = rng.beta([1, 1], [1, 1.6], (AREAS, 2))
@@ -85,7 +85,7 @@ class Irregular:
     map_seed: int
 
     def __call__(self, rng: np.random.Generator) -> IrregularData:
-        graph, points, signal = _map(self.graph, self.map_seed)
+        graph, points, signal = scattered_map(self.graph, self.map_seed)
         noise = NOISES[self.noise]
         y = noise(signal, points, rng.random((self.repeats, AREAS))).T
         return IrregularData(y, graph, points, signal, noise)

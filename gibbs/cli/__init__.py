@@ -14,6 +14,7 @@ from gibbs import __version__
 from gibbs.cli import study
 from gibbs.cli.clusters import clusters
 from gibbs.cli.graph import graph
+from gibbs.cli.predict import predict
 from gibbs.cli.smooth import smooth
 from gibbs.errors import InputError, printable
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (smooth, clusters, graph):
+for _command in (smooth, predict, clusters, graph):
     app.command(no_args_is_help=True)(_command)
 app.add_typer(study.app, name="study")
 

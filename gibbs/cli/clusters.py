@@ -39,16 +39,12 @@ def clusters(
     repeated_population: Annotated[
         str | None, option("once|add", "A population that an area's rows repeat.")
     ] = None,
-    time: Annotated[str | None, option("COL", "Dates or numbered periods.")] = None,
-    period: Annotated[
-        str | None, option("LENGTH", "day, week, month, quarter, year; or all.")
-    ] = None,
-    time_unit: Annotated[
-        str | None, option("UNIT", "What a time stands for: day, week, epiweek, month, and so on.")
-    ] = None,
-    start: Annotated[str | None, option("DATE", "The study period's start.")] = None,
-    end: Annotated[str | None, option("DATE", "Its end, included.")] = None,
-    date_order: Annotated[str | None, option("dmy|mdy|ymd", "Settles 03/04/2020.")] = None,
+    time: options.Time = None,
+    period: options.Period = None,
+    time_unit: options.TimeUnit = None,
+    start: options.Start = None,
+    end: options.End = None,
+    date_order: options.DateOrder = None,
     drop_outside: Annotated[
         bool, _switch("--drop-outside", "Leave out rows outside the period or the areas.")
     ] = False,

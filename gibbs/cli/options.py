@@ -53,6 +53,14 @@ GraphLayer = Annotated[str | None, option("NAME", "The layer of --graph.")]
 EdgeColumn = Annotated[
     str | None, option("COL|none", "The column of --graph that is 0 for pairs that do not touch.")
 ]
+Time = Annotated[str | None, option("COL", "Dates or numbered periods.")]
+Period = Annotated[str | None, option("LENGTH", "day, week, month, quarter, year; or all.")]
+TimeUnit = Annotated[
+    str | None, option("UNIT", "What a time stands for: day, week, epiweek, month, and so on.")
+]
+Start = Annotated[str | None, option("DATE", "The study period's start.")]
+End = Annotated[str | None, option("DATE", "Its end, included.")]
+DateOrder = Annotated[str | None, option("dmy|mdy|ymd", "Settles 03/04/2020.")]
 Workers = Annotated[int | None, option("N", "Cores to use; by default, all.")]
 GeoPackage = Annotated[bool, typer.Option("--gpkg", help="Also write results.gpkg, for a GIS.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a result already in --out.")]

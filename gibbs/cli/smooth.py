@@ -9,7 +9,10 @@ from gibbs.cli import options
 from gibbs.cli.options import comma_list, number_list, option
 
 _QUANTILES = ",".join(map(str, defaults.QUANTILES))
-_PRIORS = "horseshoe, laplace, normal, horseshoe-published, laplace-published, or module:Name."
+_PRIORS = (
+    "horseshoe (the default), laplace, normal, horseshoe-published, laplace-published, "
+    "module:Name or auto."
+)
 
 
 def smooth(
@@ -28,15 +31,38 @@ def smooth(
     lonlat: options.LonLat = None,
     xy: options.XY = None,
     quantiles: Annotated[str, option("P[,P...]", "Levels between 0 and 1.")] = _QUANTILES,
-    prior: Annotated[str, option("NAME", _PRIORS)] = defaults.PRIOR,
+    prior: Annotated[str | None, option("NAME", _PRIORS)] = None,
     order: Annotated[
-        str, option("K", "0 favours flat patches, 1 and above smoother trends; or auto.")
-    ] = str(defaults.ORDER),
+        str | None, option("K", "0 favours flat patches, 1 (the default) or more trends; or auto.")
+    ] = None,
     covariates: Annotated[
         str | None, option("COL[,COL...]", "Columns with one value for each area.")
     ] = None,
+    row_covariates: Annotated[
+        str | None, option("COL[,COL...]", "Numbers or categories, with a value for each row.")
+    ] = None,
+    categories: Annotated[
+        str | None, option("COL[,COL...]", "Those of them whose numbers stand for categories.")
+    ] = None,
+    curved: Annotated[
+        bool | None, typer.Option(help="Let numeric row covariates enter by their squares too.")
+    ] = None,
+    time: options.Time = None,
+    period: options.Period = None,
+    time_unit: options.TimeUnit = None,
+    start: options.Start = None,
+    end: options.End = None,
+    date_order: options.DateOrder = None,
+    drop_outside: Annotated[
+        bool, typer.Option("--drop-outside", help="Leave out rows outside the study period.")
+    ] = False,
+    interaction: Annotated[
+        str | None, option("NAME", "How areas change in time: fields, series, none or auto.")
+    ] = None,
     standardize: Annotated[bool, typer.Option(help="Centre and scale the data to fit.")] = True,
-    model: Annotated[str, option("NAME", "separate or joint.")] = defaults.MODEL,
+    model: Annotated[
+        str, option("NAME", "auto (recommended), separate, joint or joint-log.")
+    ] = defaults.MODEL,
     intervals: Annotated[str, option("NAME", "calibrated or posterior.")] = defaults.INTERVALS,
     rearrange: Annotated[
         bool, typer.Option("--rearrange", help="Sort each area's quantiles, so that none cross.")
@@ -89,6 +115,7 @@ def smooth(
     Writes summary.csv, posterior.nc, map.png, report.html and run.json. Ctrl-C keeps the draws.
     """
     from gibbs.cli.smooth_run import run_smoothing
+    from gibbs.graph.time.periods import TimeOptions
     from gibbs.io.values import Inputs
     from gibbs.report.smoothing_outputs import Questions
 
@@ -100,12 +127,17 @@ def smooth(
         transform=transform,
         areas=areas,
         neighbours=options.graph_options(context),
-        covariates=() if covariates is None else comma_list(covariates, "--covariates"),
+        covariates=_columns(covariates, "--covariates"),
+        row_covariates=_columns(row_covariates, "--row-covariates"),
+        categories=_columns(categories, "--categories"),
+        times=TimeOptions(time, period, start, end, date_order, drop_outside, time_unit),
     )
     settings = {
         "quantiles": number_list(quantiles, "--quantiles"),
         "prior": prior,
-        "order": _number_or_word(order),
+        "order": None if order is None else _number_or_word(order),
+        "interaction": interaction,
+        "curved": curved,
         "standardize": standardize,
         "model": model,
         "intervals": intervals,
@@ -134,6 +166,10 @@ def smooth(
     )
     if fit.interrupted:
         raise typer.Exit(130)
+
+
+def _columns(given: str | None, flag: str) -> list[str]:
+    return [] if given is None else comma_list(given, flag)
 
 
 def _number_or_word(given: str) -> int | str:

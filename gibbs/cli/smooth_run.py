@@ -53,6 +53,7 @@ def run_smoothing(
 
     checkpoint, posterior = out / results.CHECKPOINT, out / results.POSTERIOR
     settings = {**settings, "covariates": study.covariates}
+    settings |= {"time": study.time, "row_covariates": study.row_covariates}
     if resume and not overwrite and posterior.exists() and not checkpoint.exists():
         fit = _finished_fit(posterior, study, settings)
     else:
@@ -124,6 +125,8 @@ def _record(
         "settings": fit.settings,
         "questions": asdict(asked),
         "order_losses": fit.order_losses,
+        "choice": fit.choice.to_dict("records"),
+        "reference": fit.reference,
         "seed": fit.settings["seed"],
         "interrupted": fit.interrupted,
         "warnings": list(fit.warnings),
@@ -137,6 +140,8 @@ def _report(fit: Fit, found: dict[str, pd.DataFrame], study: AreaValues, out: Pa
         f"Smoothed {printable(study.label)} at order {fit.settings['order']}: "
         f"{len(study.y):,} values, {study.graph.n_nodes:,} areas, {study.graph.n_edges:,} edges."
     )
+    for sentence in fit.description:
+        typer.echo(printable(sentence))
     selections = [(results.HOT_SPOTS, "hot", "hot spots"), (results.JUMPS, "jump", "jumps")]
     for level, rows in found[results.SUMMARY].groupby("quantile"):
         counts = [

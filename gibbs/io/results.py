@@ -21,13 +21,23 @@ FORMAT_VERSION = 1
 POSTERIOR, SUMMARY, RECORD, MAP = "posterior.nc", "summary.csv", "run.json", "map.png"
 COEFFICIENTS, HOT_SPOTS, JUMPS = "coefficients.csv", "hot_spots.csv", "jumps.csv"
 CLUSTERS, AREAS, EDGES, GAL = "clusters.csv", "areas.csv", "edges.csv", "graph.gal"
+CHANGES, PERIOD_MAPS = "changes.csv", "periods.png"
 RISK_MAP, CONVERGENCE = "risk.png", "convergence.png"
 REPORT, GEOPACKAGE, CHECKPOINT = "report.html", "results.gpkg", "checkpoint.npz"
 _DETECTORS_OWN = "grid.csv", COEFFICIENTS, "replicates.csv", "convergence.csv", CONVERGENCE
 FILES = {
     command: (*own, RECORD, MAP, REPORT, GEOPACKAGE)
     for command, own in {
-        "smooth": (POSTERIOR, SUMMARY, COEFFICIENTS, HOT_SPOTS, JUMPS, RISK_MAP),
+        "smooth": (
+            POSTERIOR,
+            SUMMARY,
+            COEFFICIENTS,
+            HOT_SPOTS,
+            JUMPS,
+            CHANGES,
+            RISK_MAP,
+            PERIOD_MAPS,
+        ),
         "clusters": (CLUSTERS, AREAS, POSTERIOR, *_DETECTORS_OWN),
         "graph": (EDGES, AREAS, GAL),
     }.items()

@@ -11,11 +11,16 @@ from gibbs.errors import Doubt, InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.ids import positions_among
 from gibbs.graph.screening import mark_screened
+from gibbs.graph.time.periods import TimeOptions
 from gibbs.io.areas import Areas, read_areas
+from gibbs.io.circumstances import read_covariate, read_time, require_covariates, require_listed
 from gibbs.io.geography import Geography, GraphOptions, read_geography
 from gibbs.io.locations import Locations
 from gibbs.io.reader import Reader
+from gibbs.io.table import Table
 from gibbs.io.totals import check_added_columns
+
+HEADINGS = "columns"  # as --time: each --value column is a period
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,16 @@ class Inputs:
     areas: Path | None = None
     neighbours: GraphOptions = field(default_factory=GraphOptions)
     covariates: Sequence[str] = ()
+    row_covariates: Sequence[str] = ()
+    categories: Sequence[str] = ()
+    times: TimeOptions = field(default_factory=TimeOptions)
+
+    def __post_init__(self) -> None:
+        if self.times.time is None and self.times != TimeOptions():
+            raise InputError(
+                "--period, --start, --end, --date-order, --time-unit and --drop-outside need "
+                "--time COL."
+            )
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,8 @@ class AreaValues:
     label: str  # what y measures
     notes: tuple[str, ...]
     covariates: pd.DataFrame | None = None  # indexed by id
+    time: np.ndarray | None = None  # this and the next have a row for each value
+    row_covariates: pd.DataFrame | None = None
 
     @property
     def locations(self) -> Locations | None:
@@ -64,46 +81,95 @@ def read_values(
 
 def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     shared = [*filter(None, [inputs.per]), *inputs.covariates, *inputs.neighbours.columns]
+    shared += inputs.row_covariates
+    own = (
+        [*inputs.value, *[time] * (time != HEADINGS)]
+        if (time := inputs.times.time)
+        else inputs.value
+    )
     areas = read_areas(
-        reader, inputs.data, inputs.areas, inputs.id, inputs.value, shared, measured=inputs.value
+        reader, inputs.data, inputs.areas, inputs.id, own, shared, measured=inputs.value
     )
     values, label = measured_values(areas, inputs)
     geography = read_geography(areas, inputs.neighbours, reader)
     graph = geography.graph
     assert graph is not None
     covariates = areas.columns(areas.regroup(inputs.covariates)) if inputs.covariates else None
+    times = _time_of_each(areas, inputs, values)
+    by_row = _row_covariates(areas, inputs, ~np.isnan(values).all(axis=1))
     positions = positions_among(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
     del areas  # the file's cells take more memory than what follows
-    y, observed = _in_order(values, positions, graph)
+    source, counts = _by_area(values, positions, len(graph))
+    ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
+    y, observed = pd.Series(values.ravel()[source], ids, copy=False), counts > 0
+    if by_row is not None:
+        by_row = by_row.iloc[source // values.shape[1]].reset_index(drop=True)
     mark_screened(y, [note for note in reader.notes if isinstance(note, Doubt)])
     notes = (*reader.notes, *(_coverage_notes(observed, graph) if coverage else ()))
-    return AreaValues(y, graph, geography, label, notes, covariates)
+    return AreaValues(
+        y,
+        graph,
+        geography,
+        label,
+        notes,
+        covariates,
+        None if times is None else times.flat[source],
+        by_row,
+    )
 
 
-def _in_order(
-    values: np.ndarray, positions: np.ndarray, graph: Graph
-) -> tuple[pd.Series, np.ndarray]:
-    """The values that exist, and which areas have any.
-
-    They are sorted, so that a seed gives the same draws whatever the order of the rows.
-    """
-    known = ~np.isnan(values)
-    positions = np.broadcast_to(positions[:, None], known.shape)[known]
-    values = values.ravel() if known.all() else values[known]
-    # Two plain sorts take a third of the time of np.lexsort.
-    by_value = np.argsort(values)
-    zeros = np.count_nonzero(values < 0), np.count_nonzero(values <= 0)
-    by_value[slice(*zeros)].sort()  # 0 and -0 keep their order, which a checkpoint's digest sees
-    values, keys = values[by_value], positions[by_value].astype(np.int64)
-    del by_value
-    keys <<= 32
-    keys |= np.arange(len(keys), dtype=np.int32)
+def _by_area(
+    values: np.ndarray, positions: np.ndarray, areas: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The flat places of the values that exist, area by area in the file's order; and their counts."""
+    keys = np.flatnonzero(~np.isnan(values))
+    area = positions[keys // values.shape[1]]
+    # A plain sort takes a third of the time of a stable argsort.
+    keys |= area.astype(np.int64) << 32
     keys.sort()
     keys &= 0xFFFFFFFF
-    values, counts = values[keys], np.bincount(positions, minlength=len(graph))
-    del keys
-    ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
-    return pd.Series(values, ids, copy=False), counts > 0
+    return keys, np.bincount(area, minlength=areas)
+
+
+def _time_of_each(areas: Areas, inputs: Inputs, values: np.ndarray) -> np.ndarray | None:
+    """In the shape of the `values`. Those outside the study period are made NaN."""
+    if not (name := inputs.times.time):
+        return None
+    if name == HEADINGS:
+        headings = pd.DataFrame(areas.regroup(inputs.value), dtype=object)
+        table = Table(
+            areas.data.path,
+            [name],
+            headings.rename(lambda k: k + 1),
+            "--value column",
+            notes=areas.data.notes,
+        )
+        times = read_time(table, inputs.times, np.ones(len(table), bool))[None]
+    else:
+        times = read_time(areas.data, inputs.times, ~np.isnan(values).all(axis=1))[:, None]
+    values[np.broadcast_to(pd.isna(times), values.shape)] = np.nan
+    return np.broadcast_to(times, values.shape)
+
+
+def _row_covariates(areas: Areas, inputs: Inputs, needed: np.ndarray) -> pd.DataFrame | None:
+    names = areas.distinct(inputs.row_covariates, "--row-covariates")
+    require_listed(categories := areas.regroup(inputs.categories), names)
+    found = {}
+    for name in names:
+        table = areas.holder(name)
+        if table is areas.data and table.position(name) in map(
+            table.position, [inputs.id, *areas.regroup(inputs.value)]
+        ):
+            raise InputError(
+                f"--row-covariates names {name!r}, which is --id or --value. Leave it out."
+            )
+        found[name] = read_covariate(table, name, category=name in categories or None)
+        if table is not areas.data:
+            found[name] = found[name][pd.Index(table.ids(table.key)).get_indexer(areas.ids)][
+                areas.of_row
+            ]
+    require_covariates(areas.data, covariates := pd.DataFrame(found), needed)
+    return covariates if names else None
 
 
 def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:

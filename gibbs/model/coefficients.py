@@ -9,7 +9,7 @@ from gibbs.kernels.linalg.products import multiply
 from gibbs.model.layout import Layout
 
 
-class _Product:
+class LaneProduct:
     """Unlike SciPy's, its last bit does not depend on the batch's width."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
@@ -27,14 +27,14 @@ class Coefficients:
         self._terms = {}
         for name, span in layout.spans.items():
             moved = np.unique(directions[span].indices)
-            levels = _Product(centring[moved] @ layout.to_terms) if len(moved) else None
+            levels = LaneProduct(centring[moved] @ layout.to_terms) if len(moved) else None
             self._terms[name] = (
-                _Product(layout.to_terms[span]),
-                _Product(directions[span][:, moved]),
+                LaneProduct(layout.to_terms[span]),
+                LaneProduct(directions[span][:, moved]),
                 levels,
             )
-        self._directions, self._from_terms = _Product(directions), _Product(layout.from_terms)
-        self.contrasts, self.predictors = _Product(layout.contrasts), _Product(layout.design)
+        self._directions, self._from_terms = LaneProduct(directions), LaneProduct(layout.from_terms)
+        self.contrasts, self.predictors = LaneProduct(layout.contrasts), LaneProduct(layout.design)
 
     def read(self, name: str, theta: np.ndarray) -> np.ndarray:
         own, direction, levels = self._terms[name]

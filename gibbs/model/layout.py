@@ -47,7 +47,8 @@ class Joint(NamedTuple):
 class Layout:
     """Unless `own_order`, the rows of a built-in prior are sorted to suit the cache.
 
-    `plan` is that of an earlier layout, whose saved state this one must fit.
+    Each term named as `alone` is drawn by itself, after all the others. `plan` is that of an
+    earlier layout, whose saved state this one must fit.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Layout:
         gaussian: bool,
         own_order: bool = False,
         tiles: bool = False,
+        alone: Sequence[str] = (),
         plan: Mapping[str, Any] | None = None,
     ) -> None:
         self.terms, self.spans, plan = terms, spans_of(terms), plan or {}
@@ -78,10 +80,16 @@ class Layout:
         together = sorted(sampled, key=self._is_dense)
         apart = [[name] for name in sorted(sparse_terms, key=lambda name: name != self.carrier)]
         split = plan.get("split", False)
-        if not plan and len(sparse_terms) > 1:
-            split = self._too_dense(together, apart, gaussian)
-        if split:
+        if split := split or (
+            not (plan or alone)
+            and len(sparse_terms) > 1
+            and self._too_dense(together, apart, gaussian)
+        ):
             apart[0] += together[len(sparse_terms) :]
+        if alone:
+            rest = [name for name in together if name not in alone]
+            apart = [*[rest] * bool(rest), *([name] for name in sampled if name in alone)]
+            split = True
         if plan or split or len(sparse_terms) < 2:
             self._arrange(apart if split else [together], gaussian, plan.get("elimination"))
         self.plan = {

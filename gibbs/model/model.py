@@ -57,6 +57,8 @@ class Model:
     ['coefficients', 'space: global scale']
     """
 
+    alone: tuple[str, ...] = ()
+
     def __init__(self, likelihood: Likelihood, /, *, intercept: Any = True, **terms: Term) -> None:
         if not (isinstance(likelihood, Likelihood) and hasattr(likelihood, "scales")):
             raise InputError(
@@ -114,6 +116,16 @@ class Model:
         """Leave a block out. What only it updates then stays at its starting value."""
         return self._edit(Edit(name, None, replaces=True))
 
+    def draw_alone(self, *names: str) -> Self:
+        """Draw each term named by itself, and the others together. The posterior stays the same.
+
+        This suits a large term, such as an interaction, that would make a joint factor dense.
+        """
+        if unknown := [name for name in names if name not in self.terms]:
+            raise InputError(f"No term is called {examples(unknown)}. Check the name.")
+        self.alone = names
+        return self
+
     def _edit(self, edit: Edit) -> Self:
         if not isinstance(edit.block, Block) and (edit.block is not None or not edit.replaces):
             raise InputError(f"Give a Block(name, update, owns), not {type(edit.block).__name__}.")
@@ -151,7 +163,7 @@ class Model:
         """What keeps the two from sharing lanes, if anything in their structure does."""
         if list(self.terms) != list(other.terms):
             return "the names of its terms"
-        if self.edits != other.edits:
+        if (self.edits, self.alone) != (other.edits, other.alone):
             return "its blocks"
         unlike = (n for n, term in self.terms.items() if not term.same_matrices(other.terms[n]))
         return next((f"the ids or the operator of {name!r}" for name in unlike), None)
@@ -184,7 +196,7 @@ class Model:
         gaussian = self.likelihood.is_gaussian
         matrices = [(name, id(t.design), list(t.penalties)) for name, t in self.terms.items()]
         tiles = gaussian and self.likelihood.allows_tiles
-        key = matrices, own_order, gaussian, tiles, informative.tobytes(), plan
+        key = matrices, self.alone, own_order, gaussian, tiles, informative.tobytes(), plan
         if self._last_layout.get("key") != key:
             made = Layout(
                 self.terms,
@@ -192,6 +204,7 @@ class Model:
                 gaussian=gaussian,
                 own_order=own_order,
                 tiles=tiles,
+                alone=self.alone,
                 plan=plan,
             )
             self._last_layout.update(key=key, layout=made)

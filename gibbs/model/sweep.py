@@ -86,7 +86,8 @@ class Sweep:
 
     def _nested(self, lanes: Sequence["Model"]) -> list[Block]:
         size, plan = sum(term.size for term in lanes[0].terms.values()), self.layout.plan
-        plan = {**plan, "elimination": [k for k in plan["elimination"] if k < size]}
+        first = plan["elimination"][: self.layout.joints[0].operator.size]
+        plan = {**plan, "elimination": [k for k in first if k < size], "split": False}
         known = np.ones(len(lanes[0].likelihood.y), bool)
         return Sweep(lanes, lanes[0].layout(known, plan), known, self._random, self._backend).blocks
 

@@ -74,9 +74,10 @@ def map_grid(
     name: Callable[[Any], str] = quantile_title,
     *,
     beside: bool = False,
+    panel: float = _PANEL,
 ) -> Figure:
     """The rows one under another, or `beside` each other. `name` words a column for its title."""
-    shape, panel = map_view(layer, lonlat)[1], _PANEL
+    shape = map_view(layer, lonlat)[1]
     columns = max(row.values.shape[1] for row in rows)
     if columns == 1 and shape < 0.6:  # a long, low map needs the whole width
         panel, shape, beside = 2 * _PANEL, 0.8 * shape, False

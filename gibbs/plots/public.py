@@ -21,6 +21,7 @@ from gibbs.plots.layers import Layer, layer_of
 from gibbs.plots.maps import by_area, colour_bar, colour_scale, draw_map
 from gibbs.plots.network import draw_graph
 from gibbs.plots.style import paper_style, quantile_title
+from gibbs.sampling.diagnostics import COLUMNS
 
 if TYPE_CHECKING:
     from gibbs import Fit
@@ -33,6 +34,7 @@ def quantile_map(
     quantile: float | None = None,
     *,
     column: str = "mean",
+    period: Any = None,
     lonlat: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -44,6 +46,7 @@ def quantile_map(
             DataFrame indexed by id or an array (areas, 2) in the graph's order.
         quantile: The level; it may be left out if the fit has one.
         column: The one that gives the colour.
+        period: For a fit with time; by default, the last.
         lonlat: Whether the locations are in degrees. Polygons with a coordinate system say so.
         ax: The axes to draw on; by default, new ones. They are returned.
 
@@ -53,11 +56,12 @@ def quantile_map(
     """
     layer, degrees = _layer(locations, fit.graph.ids, lonlat)
     level, summary = _level(fit, quantile), fit.summary()
-    values = by_area(summary, _choice(column, list(summary)[2:], "column"), layer)
+    every = summary[_choice(column, COLUMNS, "column")].to_numpy()
+    values = by_area(_in_period(summary, fit, period), column, layer)
     with _drawing(ax) as axes:
-        scale = colour_scale(values.to_numpy(), "viridis")
+        scale = colour_scale(every, "viridis")
         _map(axes, layer, degrees, values[level], scale, column)
-        axes.set_title(quantile_title(level))
+        axes.set_title(quantile_title(level) + _when(fit, period))
     return axes
 
 
@@ -114,29 +118,41 @@ def graph_map(
     return axes
 
 
-def band(fit: "Fit", quantile: float | None = None, *, ax: Axes | None = None) -> Axes:
+def band(
+    fit: "Fit", quantile: float | None = None, *, period: Any = None, ax: Axes | None = None
+) -> Axes:
     """Estimates and 95% intervals by area: a line with a band if the graph is a chain.
 
     Args:
         fit: From `gibbs.smooth`.
-        quantile: The level; by default, all.
+        quantile: The level; by default, the first.
+        period: For a fit with time; by default, the last.
         ax: The axes to draw on; by default, new ones. They are returned.
 
     >>> import gibbs
     >>> fit = gibbs.smooth([1, 2, 8, 9], gibbs.Graph.lattice(2, 2), 0.5, thin=1)
     >>> ax = gibbs.plots.band(fit)
     """
-    level, summary, chain = _level(fit, quantile), fit.summary(), along_chain(fit.graph)
+    level, summary, chain = (
+        _level(fit, quantile),
+        _in_period(fit.summary(), fit, period),
+        along_chain(fit.graph),
+    )
     rows = summary[summary["quantile"] == level].set_index("id").loc[list(chain or fit.graph.ids)]
     with _drawing(ax) as axes:
         intervals.draw_intervals(axes, rows, (), joined=bool(chain))
         intervals.name_areas(axes, rows.index)
-        axes.set_title(quantile_title(level))
+        axes.set_title(quantile_title(level) + _when(fit, period))
     return axes
 
 
 def trace(
-    result: "Fit | Clusters", area: Any, quantile: float | None = None, *, ax: Axes | None = None
+    result: "Fit | Clusters",
+    area: Any,
+    quantile: float | None = None,
+    *,
+    period: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Each chain's draws for one area.
 
@@ -144,6 +160,7 @@ def trace(
         result: A `Fit`, or the result of `fused_bayes`.
         area: Its id.
         quantile: The level; it may be left out if the fit has one.
+        period: For a fit with time; by default, the last.
         ax: The axes to draw on; by default, new ones. They are returned.
 
     >>> import gibbs
@@ -151,7 +168,7 @@ def trace(
     >>> len(gibbs.plots.trace(fit, "3").lines)
     4
     """
-    draws = _draws(result, area, quantile)
+    draws = _draws(result, area, quantile, period)
     with _drawing(ax) as axes:
         traces.draw_trace(axes, draws)
         axes.set_title(f"Area {area}")
@@ -164,6 +181,7 @@ def autocorrelation(
     quantile: float | None = None,
     *,
     lags: int = traces.LAGS,
+    period: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each chain's autocorrelation for one area.
@@ -173,13 +191,14 @@ def autocorrelation(
         area: Its id.
         quantile: The level; it may be left out if the fit has one.
         lags: The furthest, in kept draws.
+        period: For a fit with time; by default, the last.
         ax: The axes to draw on; by default, new ones. They are returned.
 
     >>> import gibbs
     >>> fit = gibbs.smooth([1, 2, 8, 9], gibbs.Graph.lattice(2, 2), 0.5, thin=1)
     >>> ax = gibbs.plots.autocorrelation(fit, "3", lags=10)
     """
-    draws, most = _draws(result, area, quantile), whole_number(lags, "lags", 1)
+    draws, most = _draws(result, area, quantile, period), whole_number(lags, "lags", 1)
     with _drawing(ax) as axes:
         traces.draw_autocorrelation(axes, draws, most)
         axes.set_title(f"Area {area}")
@@ -252,10 +271,31 @@ def _level(fit: "Fit", quantile: float | None) -> float:
     return fit.quantiles[0] if quantile is None else _choice(quantile, fit.quantiles, "quantile")
 
 
-def _draws(result: Any, area: Any, quantile: float | None) -> np.ndarray:
+def _period(fit: "Fit", period: Any) -> Any:
+    if period is not None and not fit.periods:
+        raise InputError("The fit was made without time. Leave out period.")
+    return (
+        _choice(period, fit.periods, "period") if period is not None else (None, *fit.periods)[-1]
+    )
+
+
+def _in_period(summary: pd.DataFrame, fit: "Fit", period: Any) -> pd.DataFrame:
+    chosen = _period(fit, period)
+    return summary[summary["period"] == chosen] if fit.periods else summary
+
+
+def _when(fit: "Fit", period: Any) -> str:
+    return f", {_period(fit, period)}" * bool(fit.periods)
+
+
+def _draws(result: Any, area: Any, quantile: float | None, period: Any) -> np.ndarray:
     if isinstance(result.draws, np.ndarray):
         level = result.quantiles.index(_level(result, quantile))
-        return result.draws[:, :, level, positions_of([area], result.graph.ids, what="area")[0]]
+        chosen = _period(result, period)
+        when = [result.periods.index(chosen)] if result.periods else []
+        return result.draws[
+            :, :, level, *when, positions_of([area], result.graph.ids, what="area")[0]
+        ]
     if "effect" not in result.draws or "period" in result.areas:
         raise InputError("There are no draws by area. Give a fit, or fused_bayes without periods.")
     position = positions_of([area], as_ids(result.areas["id"]), what="area")[0]

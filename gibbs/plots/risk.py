@@ -22,7 +22,9 @@ def hot_spot_row(table: pd.DataFrame, layer: Layer, threshold: float, fdr: float
         return {name: layer.mark(axes, hot[level].to_numpy())}
 
     chance, scale = by_area(table, "probability", layer), colour_scale(np.arange(2.0), "magma_r")
-    return MapRow(chance, scale, "{}: hot spots", f"Probability of exceeding {threshold:g}", mark)
+    when = f" in {table['period'].iloc[0]}" if "period" in table else ""
+    label = f"Probability of exceeding {threshold:g}{when}"
+    return MapRow(chance, scale, "{}: hot spots", label, mark)
 
 
 def jump_row(

@@ -13,7 +13,9 @@ from scipy import sparse
 
 from gibbs.errors import examples
 from gibbs.graph import Graph
+from gibbs.quantile.dependence import design_effect, serial_correlation
 from gibbs.quantile.fit_file import Stored
+from gibbs.quantile.misfit import misfit_variance
 from gibbs.quantile.observations import Observations
 from gibbs.quantile.ties import widen_at_ties
 from gibbs.sampling.draws import mean_draw, slabs
@@ -36,36 +38,74 @@ class RawSummary(NamedTuple):
 
 def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
     """The variables of the `calibration` group. A spread is NaN where it cannot be estimated."""
-    graph, observations, theta = stored.graph, stored.observations, stored.variables["theta"]
-    levels = np.array(stored.record["settings"]["quantiles"])[:, None]
-    s = mean_draw(stored.variables["noise_scale"])[:, None]
-    count = np.bincount(observations.node, minlength=len(graph))
-    variance, covariance = _moments(theta, observations)
-    # An area's leverage is the variance of θ times the likelihood's curvature, nf/s. The sandwich
-    # calls for the same with p(1 − p)/s² in place of f/s.
-    leverage, sandwich = covariance / s, count * variance * levels * (1 - levels) / s**2
-    if theta.shape[0] * theta.shape[1] < _FEWEST_DRAWS:
-        leverage = np.full_like(leverage, np.nan)
-
-    near = neighbourhoods(graph)
-    # A small component says little by itself, so it leans on the whole map.
-    lean = 1 / np.bincount(graph.components)[graph.components]
+    levels, joint = np.array(stored.record["settings"]["quantiles"]), "location" in stored.variables
+    periods, near, y = stored.timeline.periods, neighbourhoods(stored.graph), stored.at_reference()
+    effects, for_a_mean = _design_effects(stored, y, raw.mean)
+    variance, covariance = _moments(stored.variables["theta"], y, stored.sites)
     with np.errstate(divide="ignore", invalid="ignore"):
-        local = [
-            (_average(near, x) + lean * x.mean(axis=1, keepdims=True)) / (1 + lean)
-            for x in (sandwich, leverage)
-        ]
-        ratio, pooled = local[0] / local[1], sandwich.sum(axis=1) / leverage.sum(axis=1)
-    ratio[~np.isfinite(ratio)], pooled[~np.isfinite(pooled)] = np.nan, np.nan
-    spread = np.sqrt(_variance_factor(ratio, local[1], _average(near, count[None])))
-
+        if joint:
+            misfit = misfit_variance(stored, raw.mean, effects) / variance
+            factor, pooled = (
+                for_a_mean + np.nan_to_num(misfit, posinf=0),
+                np.full(len(y), for_a_mean),
+            )
+        else:
+            factor, pooled = _working_likelihood(stored, variance, covariance, near)
+            factor, pooled = np.tile(factor, periods) * effects[:, None], pooled * effects
+    spread = np.sqrt(factor)
     extra = np.nan_to_num(spread, nan=1.0) - 1
     lower, upper = (bound + extra * (bound - raw.mean) for bound in (raw.lower, raw.upper))
-    lower, upper = widen_at_ties(lower, upper, levels[:, 0], observations, near)
+    if joint and (limit := stored.record["censored_at"]) is not None:
+        lower = np.maximum(lower, limit)
+    elif not (joint or stored.row_design.size):
+        sites = Observations(stored.observations.value, stored.sites)
+        around = sparse.block_diag([near] * periods, "csr")
+        lower, upper = widen_at_ties(lower, upper, levels, sites, around)
     found = {"spread": spread, "lower": lower, "upper": upper}
     if "coefficient" in stored.variables:
         found["coefficient_spread"] = np.sqrt(np.maximum(pooled, 1))
     return found
+
+
+def _design_effects(stored: Stored, y: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:
+    """Of dependence over time: for each level's quantile, and for a mean."""
+    levels, shape = (
+        stored.record["settings"]["quantiles"],
+        (stored.timeline.periods, len(stored.graph)),
+    )
+    if shape[0] == 1:
+        return np.ones(len(levels)), 1.0
+    middle, sites = np.abs(np.subtract(levels, 0.5)).argmin(), stored.sites
+    correlation = serial_correlation(y[middle] - mean[middle, sites], sites, shape)
+    effects = [design_effect(correlation, shape[0], level) for level in (*levels, None)]
+    return np.array(effects[:-1]), effects[-1]
+
+
+def _working_likelihood(
+    stored: Stored, variance: np.ndarray, covariance: np.ndarray, near: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
+    """The factor on the variance, as (level, area), and the whole map's ratio c."""
+    graph, theta = stored.graph, stored.variables["theta"]
+    levels = np.array(stored.record["settings"]["quantiles"])[:, None]
+    s = mean_draw(stored.variables["noise_scale"])[:, None]
+    count = np.bincount(stored.sites, minlength=theta.shape[3])[None]
+    # An area's leverage is the variance of θ times the likelihood's curvature, nf/s. The sandwich
+    # calls for the same with p(1 − p)/s² in place of f/s.
+    leverage, sandwich, count = (
+        by_site.reshape(len(by_site), -1, len(graph)).sum(axis=1)
+        for by_site in (covariance / s, count * variance * levels * (1 - levels) / s**2, count)
+    )
+    if theta.shape[0] * theta.shape[1] < _FEWEST_DRAWS:
+        leverage = np.full_like(leverage, np.nan)
+    # A small component says little by itself, so it leans on the whole map.
+    lean = 1 / np.bincount(graph.components)[graph.components]
+    local = [
+        (_average(near, x) + lean * x.mean(axis=1, keepdims=True)) / (1 + lean)
+        for x in (sandwich, leverage)
+    ]
+    ratio, pooled = local[0] / local[1], sandwich.sum(axis=1) / leverage.sum(axis=1)
+    ratio[~np.isfinite(ratio)], pooled[~np.isfinite(pooled)] = np.nan, np.nan
+    return _variance_factor(ratio, local[1], _average(near, count)), pooled
 
 
 def _variance_factor(ratio: np.ndarray, leverage: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -80,16 +120,16 @@ def _variance_factor(ratio: np.ndarray, leverage: np.ndarray, count: np.ndarray)
     return own * np.maximum(ratio, 1) + (1 - own) * smoothed
 
 
-def _moments(theta: np.ndarray, observations: Observations) -> tuple[np.ndarray, np.ndarray]:
+def _moments(theta: np.ndarray, y: np.ndarray, site: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The variance of θ, and its covariance with the number of the area's values below it.
 
     Their ratio is the area's count times the density f, with the posterior as the kernel.
     """
-    order = np.lexsort(observations)
-    y, node = observations.value[order], observations.node[order]
+    order = np.lexsort((y[0], site))
+    y, node = y[:, order], site[order]
     some = theta[:, :: max(1, theta.shape[0] * theta.shape[1] // _DRAWS_USED)]
     size, mean = some.shape[0] * some.shape[1], mean_draw(some)
-    variance, products = np.zeros(theta.shape[2:]), np.zeros((len(mean), len(y)))
+    variance, products = np.zeros(theta.shape[2:]), np.zeros(y.shape)
     step = max(1, _VALUES_IN_CACHE // products.size)
     for _, slab in slabs(some, axis=1):
         draws = np.ascontiguousarray(slab).reshape(-1, *slab.shape[2:])
@@ -118,7 +158,7 @@ def _average(near: sparse.csr_array, values: np.ndarray) -> np.ndarray:
 def limits_of_calibration(stored: Stored) -> Iterator[str]:
     """Warnings for the levels and areas at which the data cannot calibrate the intervals."""
     graph, (y, node), draws = stored.graph, stored.observations, stored.variables
-    if "spread" not in draws:
+    if "spread" not in draws or "location" in draws:
         return
     if np.ptp(y) == 0:
         yield "Every value is the same, so the intervals cannot be calibrated. Check the data."

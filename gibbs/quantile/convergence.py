@@ -38,7 +38,7 @@ def advise(evidence: Evidence, settings: dict[str, Any], interrupted: bool) -> I
             )
         noise = evidence.variables["noise_scale"][..., index].mean()
         usual = np.maximum((areas["upper"] - areas["lower"]) / 2, 10 * noise)
-        if len(wild := areas.loc[areas["sd"] > usual, "id"]):
+        if len(wild := areas.loc[areas["sd"] > usual, "id"].unique()):
             yield (
                 f"At quantile {level:g}, heavy tails make the mean unstable in {len(wild):,} of "
                 f"the areas ({examples(wild, 3)}), as where an area has no data and one neighbour. "
@@ -60,10 +60,27 @@ def advise(evidence: Evidence, settings: dict[str, Any], interrupted: bool) -> I
         )
 
 
+def out_of_range(areas: pd.DataFrame, low: float, high: float) -> Iterator[str]:
+    """`low` and `high` bound the data."""
+    if "no_data" not in areas:
+        return
+    excess = np.maximum(low - areas["mean"], areas["mean"] - high)[areas["no_data"]]
+    if len(beyond := excess[excess > 0].sort_values(ascending=False)):
+        ids = areas.loc[beyond.index, "id"].unique()
+        yield (
+            f"In {len(ids):,} area(s) with no data ({examples(ids, 3)}), an estimate lies outside "
+            f"the range of the data, {low:.4g} to {high:.4g}: as far as "
+            f"{areas['mean'][beyond.index[0]]:.4g}. It continues its neighbours' trend. Do not rely "
+            'on it, or use model="auto" or order 0.'
+        )
+
+
 def _signs_of_trouble(
     areas: pd.DataFrame, scales: pd.DataFrame, coefficients: pd.DataFrame
 ) -> Iterator[str]:
-    yield from high_rhat(areas.set_index("id")["rhat"], "areas")
+    yield from high_rhat(
+        areas.set_index("id")["rhat"], "areas" + " and periods" * ("period" in areas)
+    )
     for scale in scales[scales["rhat"] > GOOD_RHAT].itertuples():
         yield f"the {scale.scale.replace('_', ' ')} has R-hat {scale.rhat:.3f}"
     for effect in coefficients[coefficients["rhat"] > GOOD_RHAT].itertuples():

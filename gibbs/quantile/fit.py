@@ -10,17 +10,24 @@ import pandas as pd
 
 from gibbs import defaults
 from gibbs.engine.resources import usable_cores
+from gibbs.errors import InputError
 from gibbs.graph import Graph
+from gibbs.graph.checks import number_within
 from gibbs.model import Model
 from gibbs.quantile import fit_file, risk
 from gibbs.quantile.calibration import RawSummary, calibrate, limits_of_calibration
-from gibbs.quantile.convergence import Evidence, advise
+from gibbs.quantile.choice import choice_table
+from gibbs.quantile.convergence import Evidence, advise, out_of_range
+from gibbs.quantile.description import describe
 from gibbs.quantile.pointwise import log_likelihood_group
+from gibbs.quantile.prediction import Predictor, rows_for
 from gibbs.sampling import diagnostics, netcdf, posterior_file
 from gibbs.sampling.posterior import Posterior
 
 if TYPE_CHECKING:
     import xarray
+
+_SCALES = "global_scale", "noise_scale", "interaction_scale"
 
 
 class Fit:
@@ -33,14 +40,41 @@ class Fit:
     ((2, 8), (16, 8))
     """
 
-    def __init__(self, stored: fit_file.Stored, workers: int) -> None:
+    def __init__(self, stored: fit_file.Stored, workers: int, *, loaded: bool = False) -> None:
         stored.variables["theta"].flags.writeable = False
-        self._stored, self._workers = stored, workers
+        self._stored, self._workers, self._loaded = stored, workers, loaded
 
     @property
     def draws(self) -> np.ndarray:
-        """θ as (chain, draw, quantile, area), in the data's units. Raw, and read-only."""
-        return self._stored.variables["theta"]
+        """θ as (chain, draw, quantile, area), in the data's units. Raw, and read-only.
+
+        With time, the shape is (chain, draw, quantile, period, area).
+        """
+        return self._stored.by_period(self._theta)
+
+    @property
+    def periods(self) -> tuple[Any, ...]:
+        """The times that have results, in order. Empty for a fit without time."""
+        return tuple(self._stored.timeline.labels)
+
+    @property
+    def reference(self) -> dict[str, Any]:
+        """The value of each row covariate at which the surface stands."""
+        return {coding.name: coding.reference for coding in self._stored.codings}
+
+    @property
+    def choice(self) -> pd.DataFrame:
+        """After "auto", a row for each candidate, the best first: its settings, and its losses.
+
+        `value_loss` and `area_loss` are mean pinball losses on values and on whole areas that were
+        held out. `margin` is the share by which its score exceeds the chosen one's, with its `se`.
+        """
+        return choice_table(self._stored.record.get("choice", []))
+
+    @property
+    def description(self) -> tuple[str, ...]:
+        """What was chosen and by what margin, and where the surface stands, in plain words."""
+        return tuple(describe(self._stored))
 
     @property
     def graph(self) -> Graph:
@@ -69,7 +103,16 @@ class Fit:
     @property
     def missing(self) -> tuple[str, ...]:
         """The ids with no estimate: in a component that has no data, or lacking a covariate."""
-        return tuple(self.graph.ids[i] for i in np.flatnonzero(np.isnan(self.draws[0, 0, 0])))
+        return tuple(
+            self.graph.ids[i]
+            for i in np.flatnonzero(np.isnan(self._theta[0, 0, 0, : len(self.graph)]))
+        )
+
+    @property
+    def no_data(self) -> tuple[str, ...]:
+        """The ids that have no value at all. Any estimate there comes from their neighbours."""
+        counts = np.bincount(self._stored.observations.node, minlength=len(self.graph))
+        return tuple(self.graph.ids[i] for i in np.flatnonzero(counts == 0))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -78,9 +121,11 @@ class Fit:
             self.summary(), self.scales(), self.coefficients(), self.crossings(),
             self._calibrated.variables, self._smallest_ess(),
         )  # fmt: skip
+        y = np.append(self._stored.at_reference(), self._stored.observations.value)
         return (
             *self._stored.record["notes"],
             *advise(evidence, self.settings, self.interrupted),
+            *out_of_range(evidence.areas, y.min(), y.max()),
             *limits_of_calibration(self._calibrated),
         )
 
@@ -90,12 +135,15 @@ class Fit:
         `lower` and `upper` bound the 95% interval. `ess` is the bulk effective sample size and
         `rhat` the split R-hat, both rank-normalised. `rearrange` sorts each area's means, and its
         bounds, across the quantiles, so that they cannot cross.
+
+        With time, this and the other tables by area have a `period` too. If any area has no value,
+        or none in some period, they end with a column `no_data` that marks it.
         """
         columns = self._raw | {"sd": self._raw["sd"] * self._spread("spread"), **self._bounds}
         if rearrange:
             rank = np.argsort(np.argsort(self.quantiles))
             columns |= {name: np.sort(columns[name], axis=0)[rank] for name in RawSummary._fields}
-        return self._rows({"id": self.graph.ids}, columns)
+        return self._by_site(columns)
 
     def coefficients(self) -> pd.DataFrame:
         """The same for each covariate's effect, in the data's units for one unit of its own."""
@@ -108,8 +156,11 @@ class Fit:
         return self._rows({"covariate": names}, columns | {"sd": spread * columns["sd"]})
 
     def scales(self) -> pd.DataFrame:
-        """The same for `global_scale` (τ) and `noise_scale` (s), named in the column `scale`."""
-        names = "global_scale", "noise_scale"
+        """The same for `global_scale` (τ) and `noise_scale` (s), in the column `scale`.
+
+        With time, `interaction_scale` is the τ of the areas' changes.
+        """
+        names = [name for name in _SCALES if name in self._stored.variables]
         draws = np.stack([self._stored.variables[name] for name in names], axis=3)
         return self._rows({"scale": names}, _summarise(draws))
 
@@ -117,10 +168,10 @@ class Fit:
         """Where an estimate is above the next level's: id, quantile, next_quantile, excess."""
         rising = np.argsort(self.quantiles)
         levels, excess = np.array(self.quantiles)[rising], -np.diff(self._mean[rising], axis=0)
-        level, area = np.nonzero(excess > 0)
+        level, site = np.nonzero(excess > 0)
         columns = {"quantile": levels[level], "next_quantile": levels[level + 1]}
-        ids = np.array(self.graph.ids, object)[area]
-        return pd.DataFrame({"id": ids, **columns, "excess": excess[level, area]})
+        keys, marks = self._keys(site), self._marks(site)
+        return pd.DataFrame({**keys, **columns, "excess": excess[level, site], **marks})
 
     def hot_spots(self, threshold: float, fdr: float = defaults.FDR) -> pd.DataFrame:
         """A row for each quantile and area: id, quantile, probability, hot.
@@ -130,9 +181,9 @@ class Fit:
         """
         risk.check_threshold(threshold)
         risk.check_fdr(fdr)
-        chance = risk.exceedance(self.draws, self._posterior, threshold, **self._bounds)
+        chance = risk.exceedance(self._theta, self._posterior, threshold, **self._bounds)
         hot = np.array([risk.select(level, fdr) for level in chance])
-        return self._rows({"id": self.graph.ids}, {"probability": chance, "hot": hot})
+        return self._by_site({"probability": chance, "hot": hot})
 
     def jumps(self, size: float, fdr: float = defaults.FDR) -> pd.DataFrame:
         """A row for each quantile and edge: from, to, quantile, difference, probability, jump.
@@ -141,13 +192,56 @@ class Fit:
         step of more than `size` in that direction. `jump` is selected as in `hot_spots`.
         """
         risk.check_jump(size)
-        risk.check_fdr(fdr)
-        edges, spread = self.graph.edges, np.broadcast_to(self._spread("spread"), self._mean.shape)
-        difference, chance = risk.jump_probability(self.draws, self._mean, spread, edges, size)
-        jump = np.array([risk.select(level, fdr) for level in chance])
-        start, end = np.array(self.graph.ids, object)[edges.T]
-        columns = {"difference": difference, "probability": chance, "jump": jump}
-        return self._rows({"from": start, "to": end}, columns)
+        firsts = np.arange(0, self._theta.shape[3], len(self.graph))
+        pairs = (firsts[:, None, None] + self.graph.edges).reshape(-1, 2)
+        columns = dict(
+            zip(("difference", "probability", "jump"), self._steps(pairs, size, fdr), strict=True)
+        )
+        start, end = map(self._keys, pairs.T)
+        keys = {"from": start.pop("id"), "to": end["id"], **start}
+        return self._rows(keys, columns | self._marks(*pairs.T))
+
+    def changes(
+        self, start: Any = None, end: Any = None, *, size: float = 0.0, fdr: float = defaults.FDR
+    ) -> pd.DataFrame:
+        """Where risk rose or fell: id, start, end, quantile, change, probability, direction.
+
+        `change` is the estimate in the period `end` less that in `start`, by default the last and
+        the first. `probability` is that of a change of more than `size` in that direction.
+        `direction` is "rose" or "fell" where that is selected as in `hot_spots`, or else "unclear".
+        """
+        if not (timeline := self._stored.timeline).labels:
+            raise InputError("The fit was made without time, so it has no changes. Give time.")
+        first = 0 if start is None else timeline.position(start, "start")
+        last = timeline.periods - 1 if end is None else timeline.position(end, "end")
+        if first >= last:
+            raise InputError("start must be an earlier period than end. Exchange them.")
+        pairs = np.arange(len(self.graph))[:, None] + len(self.graph) * np.array([first, last])
+        change, chance, sure = self._steps(
+            pairs, number_within(size, "size", 0, or_equal=True), fdr
+        )
+        direction = np.where(sure, np.where(change > 0, "rose", "fell"), "unclear")
+        before, after = map(self._keys, pairs.T)
+        keys = {"id": before["id"], "start": before["period"], "end": after["period"]}
+        columns = {"change": change, "probability": chance, "direction": direction}
+        return self._rows(keys, columns | self._marks(*pairs.T))
+
+    def predict(self, ids: Any, *, time: Any = None, row_covariates: Any = None) -> np.ndarray:
+        """Quantiles of a new value, as (rows, quantiles). They allow for the fit's own uncertainty.
+
+        Args:
+            ids: (rows,): areas of the graph, with data or not. One with no estimate gives NaN.
+            time: (rows,), if the fit has time: any period, between or beyond the fit's too.
+            row_covariates: A DataFrame of as many rows, if the fit has them. Here and for the
+                others, a single row stands for all. `fit.reference` is such a row.
+
+        >>> import gibbs
+        >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
+        >>> gibbs.smooth(y, gibbs.Graph.chain(8), 0.5, order=0).predict(["1", "6"]).round() + 0
+        array([[0.],
+               [5.]])
+        """
+        return Predictor(self._stored).quantiles(rows_for(self._stored, ids, time, row_covariates))
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xarray.DataTree":
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
@@ -163,15 +257,21 @@ class Fit:
         fit_file.write(self._calibrated, path)
 
     def __repr__(self) -> str:
-        chains, draws, _, areas = self.draws.shape
+        chains, draws = self.draws.shape[:2]
+        periods = f" in {len(self.periods):,} periods" * bool(self.periods)
         return (
-            f"<Fit of {areas:,} areas at quantiles {', '.join(map(str, self.quantiles))}: "
+            f"<Fit of {len(self.graph):,} areas{periods} at quantiles {', '.join(map(str, self.quantiles))}: "
             f"{self.settings['prior']} prior, {chains} chains of {draws:,} draws>"
         )
 
+    @property
+    def _theta(self) -> np.ndarray:
+        """As (chain, draw, level, site)."""
+        return self._stored.variables["theta"]
+
     @cached_property
     def _raw(self) -> dict[str, np.ndarray]:
-        return _summarise(self.draws, self._workers)
+        return _summarise(self._theta, self._workers)
 
     @property
     def _posterior(self) -> RawSummary:
@@ -189,9 +289,8 @@ class Fit:
     @cached_property
     def _calibrated(self) -> fit_file.Stored:
         """With its calibration, if it takes one. A loaded fit keeps the one that it saved."""
-        stored, settings = self._stored, self.settings
-        wanted = settings["intervals"] == "calibrated" and settings["model"] == "separate"
-        if not wanted or "spread" in stored.variables:
+        stored = self._stored
+        if self._loaded or self.settings["intervals"] != "calibrated":
             return stored
         return stored._replace(variables=stored.variables | calibrate(stored, self._posterior))
 
@@ -199,13 +298,40 @@ class Fit:
         """1 where there is no calibration."""
         return np.nan_to_num(self._calibrated.variables.get(name, np.ones(())), nan=1.0)
 
+    def _keys(self, sites: np.ndarray) -> dict[str, np.ndarray]:
+        period, area = np.divmod(sites, len(self.graph))
+        periods = {"period": pd.Index(self.periods).to_numpy()[period]} if self.periods else {}
+        return {"id": np.array(self.graph.ids, object)[area], **periods}
+
+    def _marks(self, *sites: np.ndarray) -> dict[str, np.ndarray]:
+        """Whether any of each row's sites lacks data, unless every site has some."""
+        empty = np.bincount(self._stored.sites, minlength=self._theta.shape[3]) == 0
+        return {"no_data": empty[np.array(sites)].any(axis=0)} if empty.any() else {}
+
+    def _by_site(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        sites = np.arange(self._theta.shape[3])
+        return self._rows(self._keys(sites), columns | self._marks(sites))
+
+    def _steps(self, pairs: np.ndarray, size: float, fdr: float) -> tuple[np.ndarray, ...]:
+        """For each pair of sites: the difference, its probability, and whether it is selected."""
+        risk.check_fdr(fdr)
+        spread = np.broadcast_to(self._spread("spread"), self._mean.shape)
+        difference, chance = risk.jump_probability(self._theta, self._mean, spread, pairs, size)
+        return difference, chance, np.array([risk.select(level, fdr) for level in chance])
+
     def _rows(self, keys: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
-        """A long table, from columns of shape (level, key)."""
+        """A long table, from columns of shape (level, key) or (key,)."""
         levels, (size,) = self.quantiles, {len(labels) for labels in keys.values()}
         return pd.DataFrame(
-            {name: list(labels) * len(levels) for name, labels in keys.items()}
+            {
+                name: np.tile(np.asarray(labels, getattr(labels, "dtype", object)), len(levels))
+                for name, labels in keys.items()
+            }
             | {"quantile": np.repeat(levels, size)}
-            | {name: values.ravel() for name, values in columns.items()}
+            | {
+                name: np.broadcast_to(values, (len(levels), size)).ravel()
+                for name, values in columns.items()
+            }
         )
 
     def _smallest_ess(self) -> float:
@@ -235,6 +361,6 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
     """
     with netcdf.opened(path) as file:
         if "content" not in file.attrs:
-            return Fit(fit_file.read(file), usable_cores())
+            return Fit(fit_file.read(file), usable_cores(), loaded=True)
         model, described, outcome = posterior_file.read(file, model)
     return Posterior(model, outcome, usable_cores(), described=described)

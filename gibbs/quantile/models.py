@@ -14,22 +14,24 @@ from gibbs.quantile.kept_variables import read_joint, read_separate
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.published import Published, PublishedLikelihood
 from gibbs.quantile.settings import Settings
+from gibbs.quantile.time_terms import interaction_term, period_term
 from gibbs.sampling.draws import in_memory
 from gibbs.sampling.recorder import KeepOnly
 from gibbs.sampling.runner import sample
 
 
 def build_models(
-    problems: Sequence[Problem], prior: Prior, settings: Settings
+    problems: Sequence[Problem], prior: Prior, settings: Settings, slope_sd: float | None = None
 ) -> list[list[Model]]:
     """For each problem, a model for each level, or the one joint model.
 
     The problems may differ in their values, but not in their graph, covariates or `area`.
+    Slopes have a flat prior, unless given a normal one's `slope_sd`.
     """
-    first, joint, published = problems[0], settings.model == "joint", isinstance(prior, Published)
-    if published and (joint or first.covariates.size):
+    first, joint, published = problems[0], settings.joint, isinstance(prior, Published)
+    if published and (joint or first.covariate_scale.size or settings.interaction):
         raise InputError(
-            f"{prior.name} reproduces the paper, which has no joint model and no covariates. "
+            f"{prior.name} reproduces the paper, which has no joint model, no covariates and no time. "
             f"Use {prior.name.removesuffix('-published')}."
         )
 
@@ -39,22 +41,28 @@ def build_models(
 
     terms = {"surface": surface(first.area)}
     if first.covariates.size:
-        terms["covariates"] = Linear(first.covariates[first.area])
+        terms["covariates"] = Linear(first.covariates[first.area], scale=slope_sd)
+    if first.row_covariates.size:
+        terms["row_covariates"] = Linear(first.row_covariates, scale=slope_sd)
+    if settings.interaction:
+        terms["period"] = period_term(first.period, first.times)
+    if (kind := settings.interaction or "none") != "none":
+        changes = first.site, first.times, first.differences
+        terms["interaction"] = interaction_term(kind, *changes, prior)
 
     def model(likelihood: Any, level: float) -> Model:
         made = Model(likelihood, intercept=False, **terms)
         # By the level's value and not its place in a list, so that other levels do not matter.
         made.stream = (int(np.float64(level).view(np.uint64)),)
-        return made
+        return made.draw_alone("interaction") if "interaction" in terms else made
 
     if joint:
         log_scale = surface(np.arange(len(first.nodes)))
         return [
-            [model(LocationScale(p.y, log_scale, (p.limit - p.centre) / p.scale), 0.0)]
-            for p in problems
+            [model(LocationScale(p.y, p.area, log_scale, p.standard_limit), 0.0)] for p in problems
         ]
-    kind = PublishedLikelihood if published else AsymmetricLaplace
-    return [[model(kind(p.y, level), level) for level in settings.quantiles] for p in problems]
+    working = PublishedLikelihood if published else AsymmetricLaplace
+    return [[model(working(p.y, level), level) for level in settings.quantiles] for p in problems]
 
 
 def draw_surfaces(
@@ -63,13 +71,14 @@ def draw_surfaces(
     areas: int,
     prior: Prior,
     settings: Settings,
+    slope_sd: float | None = None,
     **running: Any,
 ) -> tuple[list[dict[str, np.ndarray]], bool]:
     """Each problem's variables, with the axes that `fit_file` names, and whether Ctrl-C came.
 
     An `auto` back end or thin in `settings` is replaced. `running` goes to `gibbs.sample`.
     """
-    models, joint = build_models(problems, prior, settings), settings.model == "joint"
+    models, joint = build_models(problems, prior, settings, slope_sd), settings.joint
     owners = {m.likelihood: p for p, own in zip(problems, models, strict=True) for m in own}
     if joint:
         read = read_joint(owners, areas, prior, settings.quantiles)
@@ -79,7 +88,7 @@ def draw_surfaces(
     posteriors = sample(
         [model for own in models for model in own],
         **settings.arguments() | {"seed": [seed for seed in seeds for _ in range(levels)]},
-        keep=KeepOnly(read, watch=["theta", "global_scale"]),
+        keep=KeepOnly(read, watch=["theta", "global_scale", "noise_scale", "interaction_scale"]),
         **running,
     )
     settings.backend, settings.thin = (posteriors[0].settings[n] for n in ("backend", "thin"))

@@ -7,6 +7,7 @@ from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
 from gibbs.model.likelihoods.asymmetric_laplace import pinball
 from gibbs.quantile.fit_file import Stored
+from gibbs.quantile.problem import modelled
 from gibbs.sampling.netcdf import Variables
 
 
@@ -20,18 +21,24 @@ def log_likelihood_group(stored: Stored) -> Variables:
             f"The pointwise log likelihood needs {gigabytes(size)}, more than is free. Keep fewer "
             "draws, or compare models with gibbs.cross_validate."
         )
-    values = np.empty(shape)
+    values, site, design = np.empty(shape), stored.sites, stored.row_design
+    shift, censored = stored.record.get("shift"), y == stored.record.get("censored_at")
+    y = modelled(y, shift)
+    stretch = 0.0 if shift is None else y  # the logarithm's Jacobian
     for draw in np.ndindex(shape[:2]):
+        effects = np.zeros((1, 1))
+        if design.size:
+            effects = draws["coefficient"][draw][:, -design.shape[1] :] @ design.T
         if joint:
             scale, sd = draws["scale"][draw][node], draws["error_sd"][draw][:, None]
-            error = (y - draws["location"][draw][node]) / scale
+            error = (y - draws["location"][draw][site] - effects[0]) / scale
             z = (error - draws["error_mean"][draw][:, None]) / sd
-            density = -(z**2) / 2 - np.log(sd * scale * np.sqrt(2 * np.pi))
-            terms = np.where(y == stored.record["censored_at"], scipy.special.log_ndtr(z), density)
+            density = -(z**2) / 2 - np.log(sd * scale * np.sqrt(2 * np.pi)) - stretch
+            terms = np.where(censored, scipy.special.log_ndtr(z), density)
             values[draw] = np.logaddexp.reduce(terms + np.log(draws["error_weight"][draw][:, None]))
         else:
             scale = draws["noise_scale"][draw][:, None]
-            loss = pinball(y - draws["theta"][draw][:, node], levels)
+            loss = pinball(y - draws["theta"][draw][:, site] - effects, levels)
             values[draw] = np.log(levels * (1 - levels) / scale) - loss / scale
     axes = ("chain", "draw", "level")[: len(shape) - 1]
     return {"y": ((*axes, "observation"), values)}

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from gibbs.errors import examples
 from gibbs.model import Prior
+from gibbs.quantile.dependence import signs_of_dependence
 from gibbs.quantile.fingerprint import fingerprint
+from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.inputs import FitInputs
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.published import Published
@@ -17,21 +18,42 @@ from gibbs.quantile.settings import Settings
 _MOST_TIED = 0.1
 
 
-def describe(
-    given: FitInputs, problem: Problem, prior: Prior, settings: Settings
-) -> dict[str, Any]:
-    """Plain JSON."""
-    order = settings.order if given.operator is None else None
-    censored = settings.model == "joint" and problem.limit > -np.inf
-    return {
+def stored_fit(
+    variables: dict[str, np.ndarray],
+    given: FitInputs,
+    problem: Problem,
+    prior: Prior,
+    settings: Settings,
+) -> Stored:
+    order, beside = settings.order if given.operator is None else None, given.circumstances
+    design = beside.design(settings.curved)
+    record = {
         "settings": {**asdict(settings), "order": order},
         "data": fingerprint(given),
-        "covariates": list(given.covariates.columns),
+        "covariates": [*given.covariates.columns, *design.columns],
+        "row_covariates": [list(coding) for coding in beside.codings],
+        "periods": list(beside.timeline.labels),
         "standardization": {"centre": problem.centre, "scale": problem.scale},
-        "censored_at": problem.limit if censored else None,
+        "shift": problem.shift,
+        "censored_at": problem.limit if settings.joint and problem.limit > -np.inf else None,
         "notes": list(_notes(given, problem, prior, settings)),
         "interrupted": False,
     }
+    stored = Stored(
+        variables, given.graph, given.observations, record, beside.period, design.to_numpy(float)
+    )
+    if variables and not beside.timeline.labels:
+        stored.record["notes"] += _doubts_about_independence(stored)
+    return stored
+
+
+def _doubts_about_independence(stored: Stored) -> Iterator[str]:
+    if signs := list(signs_of_dependence(stored.at_reference()[0], stored.observations.node)):
+        yield (
+            f"The values look dependent: in the order given, {', and '.join(signs)}. The fit takes "
+            "them to be independent, so its intervals are too narrow, and hot spots and jumps will "
+            "include more false ones than stated. If they are a series, give each value's time."
+        )
 
 
 def _notes(given: FitInputs, problem: Problem, prior: Prior, settings: Settings) -> Iterator[str]:
@@ -55,7 +77,7 @@ def _notes(given: FitInputs, problem: Problem, prior: Prior, settings: Settings)
             f"({differences:,}) than areas ({areas:,}), so its scales drift to "
             f"their clamps. Use {prior.name.removesuffix('-published')}, or an odd order."
         )
-    if settings.model == "joint":
+    if settings.joint:
         y = given.observations.value
         values, counts = np.unique(y[y > problem.limit], return_counts=True)
         if counts.max(initial=0) > max(_MOST_TIED * len(y), 2):

@@ -1,6 +1,7 @@
 """Many data sets on one graph, sharing the lanes, as a simulation study needs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +9,10 @@ from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.model import Prior
 from gibbs.quantile.fit import Fit
-from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.models import draw_surfaces
 from gibbs.quantile.problem import prepare
-from gibbs.quantile.provenance import describe
+from gibbs.quantile.provenance import stored_fit
 from gibbs.quantile.settings import Settings
 
 
@@ -25,7 +25,7 @@ def smooth_replicates(
 ) -> list[Fit]:
     """For each data set, the fit that `gibbs.smooth` gives at its seed."""
     givens = [check_inputs(y, graph) for y in data_sets]
-    problems = [prepare(given, settings.order, settings.standardize) for given in givens]
+    problems = [prepare(given, settings) for given in givens]
     first = problems[0]
     for problem in problems:
         if not (
@@ -40,7 +40,6 @@ def smooth_replicates(
         raise KeyboardInterrupt
     fits = []
     for given, problem, seed, own in zip(givens, problems, seeds, draws, strict=True):
-        record = describe(given, problem, prior, settings)
-        record["settings"]["seed"] = seed
-        fits.append(Fit(Stored(own, graph, given.observations, record), workers=1))
+        stored = stored_fit(own, given, problem, prior, replace(settings, seed=seed))
+        fits.append(Fit(stored, workers=1))
     return fits

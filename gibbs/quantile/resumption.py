@@ -1,6 +1,6 @@
 """Taking up a saved fit, unless it belongs to other data or settings."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,14 @@ def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) ->
     fit, names = load(path), {field.name for field in fields(Settings)}
     if not isinstance(fit, Fit):
         raise InputError(f"{path} was not written by gibbs smooth. Give another --out.")
-    record, given = fit._stored.record, check_inputs(y, graph, arguments.get("covariates"))
-    if arguments.get("order") == "auto" and fit.order_losses:
-        arguments = {**arguments, "order": fit.settings["order"]}
+    further = {name: arguments.get(name) for name in ("covariates", "time", "row_covariates")}
+    record, given = fit._stored.record, check_inputs(y, graph, **further)
     settings = Settings(**{name: value for name, value in arguments.items() if name in names})
+    settings = settings.for_data(further["time"] is not None, own_operator=False)
+    chosen = record.get("chosen", ["order"] * bool(fit.order_losses))
+    settings = replace(
+        settings, **{n: fit.settings[n] for n in chosen if getattr(settings, n) == "auto"}
+    )
     changed = differences(record["data"], fit.settings, fingerprint(given), asdict(settings))
     if changed or fit.interrupted:
         raise InputError(

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from gibbs import defaults
@@ -11,17 +12,16 @@ from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
 from gibbs.model import Prior
+from gibbs.quantile.choice import choose, order_losses
 from gibbs.quantile.fingerprint import fingerprint
 from gibbs.quantile.fit import Fit
-from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.models import draw_surfaces
 from gibbs.quantile.problem import prepare
-from gibbs.quantile.provenance import describe
+from gibbs.quantile.provenance import stored_fit
 from gibbs.quantile.published import find_prior
-from gibbs.quantile.settings import Settings
-from gibbs.quantile.validation import choose_order
-from gibbs.sampling.checkpoint import Checkpoint
+from gibbs.quantile.settings import CHOSEN, Settings
+from gibbs.sampling.checkpoint import Checkpoint, read_header
 from gibbs.sampling.posterior import warn_about
 
 
@@ -30,8 +30,8 @@ def smooth(
     graph: Graph,
     quantiles: float | Sequence[float] = defaults.QUANTILES,
     *,
-    prior: str | Prior = defaults.PRIOR,
-    order: int | str = defaults.ORDER,
+    prior: str | Prior | None = None,
+    order: int | str | None = None,
     chains: int = defaults.CHAINS,
     warmup: int = defaults.WARMUP,
     draws: int = defaults.DRAWS,
@@ -41,6 +41,10 @@ def smooth(
     model: str = defaults.MODEL,
     intervals: str = defaults.INTERVALS,
     covariates: Any = None,
+    time: Any = None,
+    row_covariates: Any = None,
+    interaction: str | None = None,
+    curved: bool | str | None = None,
     operator: Any = None,
     operator_rank: int | None = None,
     target_ess: float | None = None,
@@ -62,9 +66,8 @@ def smooth(
         graph: The areas and their neighbours.
         quantiles: Levels between 0 and 1.
         prior: horseshoe, laplace, normal, horseshoe-published, laplace-published, or your own
-            `gibbs.model.Prior`, which "module:Name" can stand for.
-        order: The paper's k. 0 favours flat patches, 1 and above smoother trends. "auto"
-            chooses 0, 1 or 2 by cross-validation.
+            `gibbs.model.Prior`, which "module:Name" can stand for. By default, horseshoe.
+        order: The paper's k. 0 favours flat patches, 1 and above smoother trends. By default, 1.
         chains: Chains for each level, or in all for the joint model.
         warmup: Sweeps discarded at the start of each chain.
         draws: Draws kept from each chain.
@@ -74,10 +77,20 @@ def smooth(
         standardize: Fit on a robust unit scale and transform back, so that units do not matter.
         model: "separate": each level has its own posterior. "joint": one location and scale model
             gives every level. It is more accurate where the noise is continuous and has one shape.
+            "joint-log": the same on logarithms, for effects that multiply. "auto": choose by
+            cross-validation, together with whichever of `prior`, `order`, `interaction` and
+            `curved` you leave out. Each of those may also be "auto" by itself.
         intervals: "posterior": the 2.5% and 97.5% points of the draws. "calibrated": the same,
-            corrected for the asymmetric Laplace being only a working likelihood.
+            corrected for a likelihood that is not the data's own.
         covariates: A DataFrame indexed by id, or an array in the graph's order, with a value for
             each area that has data. The prior then smooths what their linear effects leave over.
+        time: Numbers or dates: one for each value of `y`, or for each of its columns. There is then
+            a surface for each period that occurs.
+        row_covariates: A DataFrame with a row for each value of `y`, of numbers or categories. The
+            surface stands at each number's mean and each commonest category.
+        interaction: How areas depart from the whole map's course in time. "fields", the default: by
+            a surface for each period. "series": each by a series of its own. "none": not at all.
+        curved: Whether numeric row covariates also enter by their squares. By default, not.
         operator: Your own matrix D, with a column for each area, in place of `order`.
         operator_rank: Its rank, needed only where that is too costly to compute.
         target_ess: Keep more draws until every θ and τ has this effective sample size.
@@ -98,28 +111,45 @@ def smooth(
     >>> fit.hot_spots(threshold=3).query("hot")["id"].tolist()
     ['4', '5', '6', '7']
     """
-    shrinkage = find_prior(prior)
-    settings = Settings(
-        quantiles=quantiles, prior=shrinkage.name, order=order, chains=chains, warmup=warmup,
-        draws=draws, thin=thin, seed=seed, standardize=standardize, model=model,
-        intervals=intervals, backend=backend, target_ess=target_ess, max_draws=max_draws,
-    )  # fmt: skip
+    own_prior = None if prior in (None, "auto") else find_prior(prior)
+    asked = Settings(
+        quantiles=quantiles, prior=own_prior.name if own_prior else prior, order=order,
+        chains=chains, warmup=warmup, draws=draws, thin=thin, seed=seed, standardize=standardize,
+        model=model, intervals=intervals, backend=backend, target_ess=target_ess,
+        max_draws=max_draws, interaction=interaction, curved=curved,
+    ).for_data(time is not None, operator is not None)  # fmt: skip
     check_backend(backend)
     workers = count_workers(workers)
-    given = check_inputs(y, graph, covariates, operator, operator_rank)
+    given = check_inputs(
+        y, graph, covariates, operator, operator_rank, time=time, row_covariates=row_covariates
+    )
+    asked = _with_saved_order(asked, checkpoint)
+    data = None if checkpoint is None else fingerprint(given)
+    saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=asdict(asked))
+    tried = saving.carried.setdefault("choice", [])
     with reporter(progress) as report:
-        choice = {}
-        if settings.order == "auto":
-            settings.order, losses = choose_order(given, shrinkage, settings, workers, report)
-            choice = {"order_losses": losses}
-        data = None if checkpoint is None else fingerprint(given)
-        saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=asdict(settings))
-        problem = prepare(given, settings.order, standardize)
+        with saving.guard_carried(report) as choosing:
+            settings = choose(given, own_prior, asked, tried, workers=workers, progress=choosing)
+        shrinkage, problem = own_prior or find_prior(settings.prior), prepare(given, settings)
         (kept,), interrupted = draw_surfaces(
             [problem], [settings.seed], len(graph), shrinkage, settings,
             checkpoint=saving, workers=workers, progress=report,
         )  # fmt: skip
-    record = describe(given, problem, shrinkage, settings) | choice | {"interrupted": interrupted}
-    fit = Fit(Stored(kept, graph, given.observations, record), workers)
+    stored = stored_fit(kept, given, problem, shrinkage, settings)
+    stored.record.update(interrupted=interrupted, choice=tried)
+    stored.record["chosen"] = [name for name in CHOSEN if getattr(asked, name) == "auto"]
+    if asked.order == "auto":
+        stored.record["order_losses"] = order_losses(tried, settings)
+    fit = Fit(stored, workers)
     warn_about([fit])
     return fit
+
+
+def _with_saved_order(asked: Settings, checkpoint: str | os.PathLike[str] | None) -> Settings:
+    """A checkpoint of version 1 holds only the order that was chosen, and not the choice."""
+    saved = read_header(Path(checkpoint)) if checkpoint and asked.order == "auto" else {}
+    return (
+        replace(asked, order=saved["settings"]["order"])
+        if saved and not saved.get("carried", {}).get("choice") and "sweeps" in saved
+        else asked
+    )

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from gibbs.io import results
 from gibbs.io.values import AreaValues
 from gibbs.report import sections
 from gibbs.report.page import Report
+from gibbs.report.smoothing_outputs import latest
 
 if TYPE_CHECKING:
     from gibbs import Fit
@@ -33,10 +35,11 @@ def write_report(
         summary = summary.merge(found[results.HOT_SPOTS])
     report = Report(f"Quantiles of {label}")
     report.text(
-        f"{len(study.y):,} values in {len(study.graph):,} areas, smoothed with the "
-        f"{settings['prior']} prior at order {settings['order']}. An area's p quantile is the "
+        f"{len(study.y):,} values in {len(study.graph):,} areas, smoothed by the "
+        f"{settings['model']} model with the {settings['prior']} prior at order {settings['order']}. An area's p quantile is the "
         "level that a share p of its values stay below."
     )
+    report.text(*fit.description)
     report.warnings(*fit.warnings)
     for path in pictures:
         report.picture(path.read_bytes(), "The estimates for each area")
@@ -44,10 +47,25 @@ def write_report(
     for number, level in enumerate(fit.quantiles):
         rows = summary[summary["quantile"] == level].reset_index(drop=True).dropna(subset="mean")
         report.heading(f"{quantile_title(level)}: the highest areas, with 95% intervals")
-        report.table(rows.nlargest(_TOP, "mean").drop(columns="quantile"))
+        report.table(latest(rows).nlargest(_TOP, "mean").drop(columns="quantile"))
         area = rows["ess"].fillna(0).idxmin()
         title = f"{quantile_title(level)}, in the slowest area: {rows['id'][area]}"
-        slowest[title] = fit.draws[:, :, number, area]
+        slowest[title] = fit.draws[:, :, number, *np.unravel_index(area, fit.draws.shape[3:])]
+    if results.CHANGES in found:
+        changes = found[results.CHANGES]
+        report.heading(f"Where it rose or fell, from {fit.periods[0]} to {fit.periods[-1]}")
+        for level, rows in changes.groupby("quantile"):
+            rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
+            report.text(
+                f"{quantile_title(level)}: it rose in {len(rose):,} areas and fell in {len(fell):,}. "
+                f"In the other {len(rows) - len(rose) - len(fell):,} the direction is unclear."
+            )
+            largest = [rose.nlargest(_TOP // 2, "change"), fell.nsmallest(_TOP // 2, "change")]
+            if len(rose) + len(fell):
+                report.table(pd.concat(largest).drop(columns=["quantile", "start", "end"]))
+    if len(fit.choice):
+        report.heading("The candidates, by their loss on held-out values and areas")
+        report.table(fit.choice.dropna(axis=1))
     if results.COEFFICIENTS in found:
         report.heading("Covariates")
         report.table(found[results.COEFFICIENTS])

@@ -18,6 +18,8 @@ from gibbs.report.sections import map_layer
 if TYPE_CHECKING:
     from gibbs import Fit
 
+_SMALL_PANEL = 1.8  # inches
+
 
 @dataclass(frozen=True)
 class Questions:
@@ -45,15 +47,27 @@ def tables(fit: Fit, asked: Questions) -> dict[str, pd.DataFrame]:
         found[results.HOT_SPOTS] = fit.hot_spots(asked.threshold, asked.fdr)
     if asked.jump is not None:
         found[results.JUMPS] = fit.jumps(asked.jump, asked.fdr)
+    if fit.periods:
+        found[results.CHANGES] = fit.changes(fdr=asked.fdr)
     return found
 
 
+def latest(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the last period, if there are periods."""
+    return (
+        table[table["period"] == table["period"].iloc[-1]]
+        if "period" in table and len(table)
+        else table
+    )
+
+
 def layers(found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """For a GeoPackage, a table for each quantile."""
+    """For a GeoPackage, a table for each quantile and period."""
     table = found[results.SUMMARY]
     if results.HOT_SPOTS in found:
         table = table.merge(found[results.HOT_SPOTS])
-    return {f"quantile_{level}": rows for level, rows in table.groupby("quantile")}
+    groups = table.groupby(["quantile", *["period"] * ("period" in table)])
+    return {"_".join(map(str, ("quantile", *key))): rows for key, rows in groups}
 
 
 def draw(
@@ -62,10 +76,14 @@ def draw(
     # Imported late, so that a mistake in the input is reported without waiting for matplotlib.
     from gibbs.plots.intervals import quantile_intervals
     from gibbs.plots.maps import map_grid, quantile_maps
+    from gibbs.plots.periods import change_row, period_rows
     from gibbs.plots.risk import hot_spot_row, jump_row
     from gibbs.plots.style import save_figure
 
-    summary, unobserved = found[results.SUMMARY], study.unobserved
+    summary, measure = latest(found[results.SUMMARY]), label
+    unobserved = summary.loc[summary["no_data"], "id"].tolist() if "no_data" in summary else []
+    if "period" in summary:
+        label = f"{label}, {summary['period'].iloc[0]}"
     layer, lonlat = map_layer(study.locations)
     if layer is None:
         chain = along_chain(study.graph)
@@ -76,9 +94,18 @@ def draw(
     save_figure(figure, out / results.MAP)
     rows = []
     if asked.threshold is not None:
-        rows.append(hot_spot_row(found[results.HOT_SPOTS], layer, asked.threshold, asked.fdr))
+        rows.append(
+            hot_spot_row(latest(found[results.HOT_SPOTS]), layer, asked.threshold, asked.fdr)
+        )
     if asked.jump is not None:
-        rows.append(jump_row(found[results.JUMPS], summary, layer, asked.jump, label))
+        rows.append(jump_row(latest(found[results.JUMPS]), summary, layer, asked.jump, label))
+    drawn = [out / results.MAP]
+    if results.CHANGES in found:
+        rows.append(change_row(found[results.CHANGES], layer, asked.fdr))
+        drawn.append(out / results.PERIOD_MAPS)
+        periods = period_rows(found[results.SUMMARY], layer, measure)
+        save_figure(map_grid(periods, layer, lonlat, str, panel=_SMALL_PANEL), drawn[-1])
     if rows:
-        save_figure(map_grid(rows, layer, lonlat), out / results.RISK_MAP)
-    return [out / name for name in (results.MAP, results.RISK_MAP)[: 1 + bool(rows)]]
+        drawn.append(out / results.RISK_MAP)
+        save_figure(map_grid(rows, layer, lonlat), drawn[-1])
+    return drawn

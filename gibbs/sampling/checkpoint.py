@@ -88,7 +88,7 @@ class Checkpoint:
         if (path := self.path) is None:
             yield report
             return
-        if self._saved:
+        if "sweeps" in self._saved:
             _restore(path, chains, self._saved)
         recorded = self._header["settings"]
         recorded["backend"] = settings.backend
@@ -96,8 +96,27 @@ class Checkpoint:
             recorded["thin"] = settings.thin
 
         def save_now() -> None:
-            save(path, chains, {**self._header, "carried": self.carried})
+            save(path, chains, self._header, self.carried)
 
+        with self._reporting(save_now, report) as between_rounds:
+            yield between_rounds
+
+    @contextmanager
+    def guard_carried(self, report: Progress) -> Iterator[Progress]:
+        """The same for work before the run, of which only what is `carried` is saved."""
+        if (path := self.path) is None or "sweeps" in self._saved:
+            yield report
+            return
+
+        def save_now() -> None:
+            with _writing(path, {"data": self.data, "settings": self._settings}, self.carried):
+                pass
+
+        with self._reporting(save_now, report) as between_rounds:
+            yield between_rounds
+
+    @contextmanager
+    def _reporting(self, save_now: Callable[[], None], report: Progress) -> Iterator[Progress]:
         def between_rounds(done: int, total: int) -> None:
             save_if_due()
             report(done, total)
@@ -158,19 +177,25 @@ def differences(
     return "; ".join(found)
 
 
-def save(path: Path, chains: Chains, header: dict[str, Any]) -> None:
+@contextmanager
+def _writing(path: Path, header: Mapping[str, Any], carried: Any) -> Iterator[zipfile.ZipFile]:
+    with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
+        whole = {**header, "carried": carried, "format_version": FORMAT_VERSION}
+        archive.writestr("header.json", json.dumps(whole))
+        yield archive
+
+
+def save(path: Path, chains: Chains, header: dict[str, Any], carried: Any) -> None:
     run, snapshot = chains.run, chains.snapshot()
     if snapshot is None or not run.sweeps:
         return
     progress = {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin, "plan": snapshot.plan}
-    with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
+    with _writing(path, header | progress, carried) as archive:
 
         def put(name: str, array: np.ndarray) -> None:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
-        whole = {**header, **progress, "format_version": FORMAT_VERSION}
-        archive.writestr("header.json", json.dumps(whole))
         for name, values in snapshot.state.items():
             put(f"state/{name}", values)
         if run.kept:
@@ -225,6 +250,8 @@ def _state_of_version_1(archive: Any, shapes: Mapping[str, int]) -> dict[str, np
     """Only `smooth` wrote it. It named no term, and had site steps for the covariates too.
 
     What it lacks is the step size of a move that it did not make, which keeps its starting value.
+    Its joint model's errors were their own raw mixture.
     """
-    former = {n: "state/" + n.replace("surface.", "").replace("gradient", "pull") for n in shapes}
+    plain = {name: name.replace("surface.", "").removeprefix("raw_") for name in shapes}
+    former = {name: "state/" + old.replace("gradient", "pull") for name, old in plain.items()}
     return {n: archive[key][: shapes[n]] for n, key in former.items() if key in archive}

@@ -31,6 +31,7 @@ class ModelRecord:
         record = cls(None, [])
         edits = [[e.target, e.block and [e.block.name, e.block], e.replaces] for e in model.edits]
         parts = {"likelihood": model.likelihood, "terms": model.terms, "stream": model.stream}
+        parts |= {"alone": model.alone} if model.alone else {}
         record.tree = record._write({**parts, "edits": edits})
         return record
 

@@ -29,6 +29,7 @@ def _normal_above(seed: np.uint64, bound: float) -> tuple[float, np.uint64]:
 def draw_latent(
     streams: Streams,
     y: Rows,
+    cell: Indices,
     area: Indices,
     limit: Rows,
     location: Rows,
@@ -48,8 +49,8 @@ def draw_latent(
         for j in range(len(y) if limit[0, lane] > -np.inf else 0):
             if not y[j, lane] <= limit[0, lane]:
                 continue
-            i = area[at(j)]
-            edge, total = (limit[0, lane] - location[i, lane]) / scale[i, lane], 0.0
+            mu, sigma = location[cell[at(j)], lane], scale[area[at(j)], lane]
+            edge, total = (limit[0, lane] - mu) / sigma, 0.0
             for k in range(len(weight)):
                 distance = (mean[k, lane] - edge) * math.sqrt(precision[k, lane] / 2)
                 total += weight[k, lane] * math.erfc(distance)
@@ -60,4 +61,4 @@ def draw_latent(
                 own += 1
             sd = 1 / math.sqrt(precision[own, lane])
             depth, seed = _normal_above(seed, (mean[own, lane] - edge) / sd)
-            latent[j, lane] = location[i, lane] + scale[i, lane] * (mean[own, lane] - sd * depth)
+            latent[j, lane] = mu + sigma * (mean[own, lane] - sd * depth)

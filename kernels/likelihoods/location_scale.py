@@ -1,10 +1,8 @@
 """The likelihood y = μ + σε, where ε follows a mixture of normals that is learnt from the data.
 
-Each area has its own `location` μ and `scale` σ. The mixture's components are the rows of `weight`,
-`mean` and `precision`. Observation j belongs to `area[j]`, and is NaN where it is held out.
+Observation j has the `location` μ of `cell[j]` and the `scale` σ of `area[j]`, and is NaN where it
+is held out. The mixture's components are the rows of `weight`, `mean` and `precision`.
 """
-
-import math
 
 import numpy as np
 from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum
@@ -18,7 +16,6 @@ from gibbs.kernels.lanes.vectors import (
     absolute,
     at,
     constant,
-    lane_count,
     sqrt,
     where,
 )
@@ -35,6 +32,7 @@ def _is(label: Lanes, component: int) -> Lanes:
 def draw_labels(
     streams: Streams,
     y: Rows,
+    cell: Indices,
     area: Indices,
     location: Rows,
     scale: Rows,
@@ -53,8 +51,7 @@ def draw_labels(
         height[k] = weight[k] * sqrt(precision[k])
         count[k], total[k], squares[k] = 0.0, 0.0, 0.0
     for j in range(len(y)):
-        i = area[at(j)]
-        error, top = (y[j] - location[i]) / scale[i], constant(-np.inf, y)
+        error, top = (y[j] - location[cell[at(j)]]) / scale[area[at(j)]], constant(-np.inf, y)
         for k in range(len(weight)):
             odds[k] = -0.5 * precision[k] * (error - mean[k]) * (error - mean[k])
             top = maximum(odds[k], top)
@@ -73,68 +70,38 @@ def draw_labels(
             squares[k] += where(own, error * error, 0.0)
 
 
-@kernel
-def draw_mixture(
-    streams: Streams,
-    count: Rows,
-    total: Rows,
-    squares: Rows,
-    concentration: Numbers,
-    mean_variance: float,
-    precision_shape: float,
-    precision_rate: float,
-    normal: Rows,
-    scratch: Rows,
-    weight: Rows,
-    mean: Rows,
-    precision: Rows,
-) -> None:
-    """The conjugate updates. The first component stays N(0, 1), which anchors μ and σ."""
-    whole = constant(0.0, weight)
-    for k in range(len(weight)):
-        weight[k] = gamma(streams, count[k] + concentration[k], constant(1.0, weight), scratch)
-        whole += weight[k]
-    for k in range(len(weight)):
-        weight[k] /= whole
-    put_normals(streams, normal)
-    for k in range(1, len(weight)):
-        certainty = count[k] * precision[k] + 1 / mean_variance
-        mean[k] = total[k] * precision[k] / certainty + normal[k] / sqrt(certainty)
-        scatter = maximum(squares[k] - mean[k] * (2.0 * total[k] - count[k] * mean[k]), 0.0)
-        shape, rate = 0.5 * count[k] + precision_shape, 0.5 * scatter + precision_rate
-        precision[k] = gamma(streams, shape, rate, scratch)
+@inline
+def _component(label: Lanes, mean: Rows, precision: Rows) -> tuple[Lanes, Lanes]:
+    """Its mean and precision; or zeros, for a value that is held out."""
+    centre, firmness = constant(0.0, mean), constant(0.0, mean)
+    for k in range(len(mean)):
+        own = _is(label, k)
+        centre, firmness = where(own, mean[k], centre), where(own, precision[k], firmness)
+    return centre, firmness
 
 
 @kernel
 def sum_by_area(
     y: Rows,
+    cell: Indices,
     area: Indices,
     label: Rows,
     location: Rows,
     mean: Rows,
     precision: Rows,
-    ones: Rows,
-    m: Rows,
-    r: Rows,
     rm: Rows,
     rr: Rows,
 ) -> None:
-    """Each area's sums of 1, m, r, rm and r², weighted by the precisions of their components.
+    """Each area's sums of rm and r², weighted by the precisions of their components.
 
     r is the residual y − μ, and m is the mean of its component.
     """
-    for i in range(len(location)):
-        ones[i], m[i], r[i], rm[i], rr[i] = 0.0, 0.0, 0.0, 0.0, 0.0
+    for i in range(len(rm)):
+        rm[i], rr[i] = 0.0, 0.0
     for j in range(len(y)):
         i = area[at(j)]
-        centre, firmness = constant(0.0, y), constant(0.0, y)
-        for k in range(len(mean)):
-            own = _is(label[j], k)
-            centre, firmness = where(own, mean[k], centre), where(own, precision[k], firmness)
-        residual = where(label[j] < 0.0, 0.0, y[j] - location[i])
-        ones[i] += firmness
-        m[i] += firmness * centre
-        r[i] += firmness * residual
+        centre, firmness = _component(label[j], mean, precision)
+        residual = where(label[j] < 0.0, 0.0, y[j] - location[cell[at(j)]])
         rm[i] += firmness * residual * centre
         rr[i] += firmness * residual * residual
 
@@ -185,12 +152,29 @@ def move_scales(
 
 @kernel
 def observe_location(
-    location: Rows, scale: Rows, ones: Rows, m: Rows, r: Rows, precision: Rows, target: Rows
+    y: Rows,
+    cell: Indices,
+    area: Indices,
+    label: Rows,
+    location: Rows,
+    mean: Rows,
+    firmness: Rows,
+    scale: Rows,
+    precision: Rows,
+    target: Rows,
+    gradient: Rows,
 ) -> None:
-    """An area's data, as one normal observation `target` of μ."""
-    for i in range(len(scale)):
-        precision[i] = ones[i] / (scale[i] * scale[i])
-        target[i] = location[i] + (r[i] - scale[i] * m[i]) / maximum(ones[i], 1e-300)
+    """A cell's data, as one normal observation `target` of μ."""
+    for i in range(len(precision)):
+        precision[i], gradient[i] = 0.0, 0.0
+    for j in range(len(y)):
+        i, sigma = cell[at(j)], scale[area[at(j)]]
+        centre, own = _component(label[j], mean, firmness)
+        weight = own / (sigma * sigma)
+        precision[i] += weight
+        gradient[i] += where(label[j] < 0.0, 0.0, weight * (y[j] - location[i] - sigma * centre))
+    for i in range(len(precision)):
+        target[i] = location[i] + gradient[i] / maximum(precision[i], 1e-300)
 
 
 @kernel
@@ -222,24 +206,3 @@ def draw_nugget(
         own = where(count[i] > 0.0, inverse, 0.0)
         precision[i] = own + anchor_precision[i]
         target[i] = anchor[0] + (log_scale[i] - anchor[0]) * own / precision[i]
-
-
-@kernel
-def mixture_quantiles(
-    weight: Rows, mean: Rows, precision: Rows, levels: Numbers, out: Rows
-) -> None:
-    """By bisection from one bracket, so that a higher level never gets a lower quantile."""
-    for lane in range(lane_count(weight)):
-        reach = 0.0
-        for k in range(len(weight)):
-            reach = max(reach, abs(mean[k, lane]) + 40 / math.sqrt(precision[k, lane]))
-        for row in range(len(levels)):
-            middle, step = 0.0, reach
-            while step > 1e-7:
-                below = 0.0
-                for k in range(len(weight)):
-                    distance = (mean[k, lane] - middle) * math.sqrt(precision[k, lane] / 2)
-                    below += weight[k, lane] * math.erfc(distance) / 2
-                step /= 2
-                middle += step if below < levels[row] else -step
-            out[row, lane] = middle

@@ -22,7 +22,15 @@ def smooth(y=Y, quantiles=(0.1, 0.5, 0.9), **settings):
     return gibbs.smooth(y, GRAPH, quantiles, **(usual | settings))
 
 
-def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
+def centre_and_width(weight, mean, sd):
+    """The mean of f², and 1/∫f² as a multiple of the standard normal's. Components come first."""
+    gap, variance = mean[:, None] - mean, sd[:, None] ** 2 + sd**2
+    overlap = weight[:, None] * weight * np.exp(-(gap**2) / variance / 2) / np.sqrt(variance / 2)
+    total = overlap.sum(axis=(0, 1))
+    return (overlap * (mean + gap * sd**2 / variance)).sum(axis=(0, 1)) / total, 1 / total
+
+
+def smallest_geweke_p_value(name, limit=-np.inf, slope=False, **wrong):
     """The last observation is held out. The data come from the priors as they were before."""
     area, y = np.array([0, 0, 0, 1, 3, 3, 1]), np.append(np.arange(6.0), np.nan)
     tree = Graph.from_edges([(0, 1), (1, 2), (1, 3)]).difference_operator(0).toarray()
@@ -30,9 +38,11 @@ def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
     # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
     stiff = gm.Term(np.eye(4), operator * 1e4, prior=name)
     surface = gm.Term(np.eye(4)[area], operator, prior=name)
-    model = gm.Model(joint.LocationScale(y, stiff, limit), intercept=False, surface=surface)
+    terms = {"surface": surface} | ({"x": gm.Linear(np.arange(7) / 3, scale=1)} if slope else {})
+    model = gm.Model(joint.LocationScale(y, area, stiff, limit), intercept=False, **terms)
+    model.draw_alone(*["x"] * slope)
     bounds = joint.scale_bounds(y[:, None], np.array([model.likelihood.start()[1]]), [limit])
-    nugget, precision = joint.NUGGET_PRIOR, joint.PRECISION_PRIOR
+    nugget, shape = joint.NUGGET_PRIOR, joint.PRECISION_SHAPE[:, None]
 
     def draw_prior(rng, state):
         for prefix, stiffness in [("surface", 1), ("spread_surface", 1e4)]:
@@ -41,29 +51,36 @@ def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
             PRIORS[name].draw_scales(rng, part)
             contrast = rng.normal(0, state[f"{prefix}.scale"] * state[f"{prefix}.local_scale"])
             state[prefix] = np.linalg.solve(operator * stiffness, contrast)
+        if slope:
+            state["x"] = rng.normal(size=8)
         state.nugget = nugget[1] / rng.gamma(nugget[0], size=8)
         state.log_scale = rng.normal(state.spread_theta, np.sqrt(state.nugget))
         state.scale = bounds[0] + np.minimum(np.exp(state.log_scale), bounds[1])
         state.error_weight = rng.dirichlet(joint.CONCENTRATION, 8).T
-        state.error_mean[1:] = rng.normal(0, np.sqrt(joint.MEAN_VARIANCE), (3, 8))
-        state.error_precision[1:] = rng.gamma(precision[0], 1 / precision[1], (3, 8))
+        state.raw_error_mean = rng.normal(0, np.sqrt(joint.MEAN_VARIANCE[:, None]), (4, 8))
+        state.raw_error_precision = rng.gamma(shape, 1 / shape, (4, 8))
+        centre, width = centre_and_width(
+            state.error_weight, state.raw_error_mean, state.raw_error_precision**-0.5
+        )
+        state.error_mean = (state.raw_error_mean - centre) / width
+        state.error_precision = state.raw_error_precision * width**2
 
     def draw_data(rng, state):
         label = (rng.random((6, 1, 8)) > state.error_weight.cumsum(axis=0)[:-1]).sum(axis=1)
         own = label, np.arange(8)
         error = rng.normal(state.error_mean[own], state.error_precision[own] ** -0.5)
-        cell = state.cell[sweep.rows]
-        sweep.likelihood.y[:] = np.maximum(state.theta[cell] + state.scale[cell] * error, limit)
+        cell, scale = state.cell[sweep.rows], state.scale[state.spread_cell[area[sweep.rows]]]
+        sweep.likelihood.y[:] = np.maximum(state.predictor[cell] + scale * error, limit)
 
     def statistics(state):
         stray = (state.log_scale - state.spread_theta) / np.sqrt(state.nugget)
         surface = state.part("surface.")
         return {
-            "location": state.theta[0],
+            "location": state.predictor[0],
             "tau": surface.global_variance,
             "spread's tau": state["spread_surface.scale"],
             "nugget": state.nugget,
-            "stray": np.abs(stray[state.cell[0]]),
+            "stray": np.abs(stray[state.spread_cell[0]]),
             "unobserved stray": np.abs(stray[state.spread_cell[2]]),
             "scale": state.scale[0],
             "roughness": np.sum(surface.contrast**2 * surface.local_precision, 0)
@@ -71,6 +88,7 @@ def smallest_geweke_p_value(name, limit=-np.inf, **wrong):
             "weight": state.error_weight[0],
             "mean": np.abs(state.error_mean[1]),
             "precision": state.error_precision[1:].prod(axis=0),
+            "raw precision": state.raw_error_precision[1:].prod(axis=0),
         }
 
     with pytest.MonkeyPatch.context() as patch:
@@ -87,9 +105,21 @@ def test_the_sweep_passes_gewekes_test(name, limit):
     assert smallest_geweke_p_value(name, limit) > 1e-4
 
 
-@pytest.mark.parametrize("wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_PRIOR": (1.5, 1.0)}])
+@pytest.mark.parametrize("wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_SHAPE": joint.PRECISION_SHAPE + 0.5}])
 def test_and_fails_it_with_a_shape_off_by_a_half(wrong):
     assert smallest_geweke_p_value("normal", **wrong) < 1e-10
+
+
+def test_it_passes_where_the_rows_of_an_area_have_locations_of_their_own():
+    assert smallest_geweke_p_value("laplace", 0.0, slope=True) > 1e-4
+
+
+def test_skewed_errors_keep_the_centre_and_width_of_a_standard_normal():
+    last = smooth().to_datatree()["posterior"].to_dataset().isel(chain=0, draw=-1)
+    grid = np.linspace(-30, 30, 60_001)
+    density = stats.norm.pdf(grid[:, None], last["error_mean"], last["error_sd"]) @ last["error_weight"].to_numpy()
+    assert np.trapezoid(density**2, grid) == pytest.approx(0.5 / np.sqrt(np.pi), rel=1e-6)
+    assert abs(np.trapezoid(grid * density**2, grid)) < 1e-6 < 0.2 < np.trapezoid(grid * density, grid)
 
 
 def test_each_draw_is_the_quantile_of_its_own_mixture_and_none_cross():

@@ -19,7 +19,7 @@ def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Period
     found: list[str] = []
     try:
         periods = read_periods(
-            list(map(_as_text, columns)),
+            list(map(as_text, columns)),
             TimeOptions(time=str(columns.name or "")),
             lambda column: f"{name}, column {column + 1}",
             found,
@@ -50,7 +50,7 @@ def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Period
     return periods
 
 
-def _as_text(label: Any) -> str:
+def as_text(label: Any) -> str:
     if isinstance(label, pd.Period):
         return f"{label.start_time:%Y-%m-%d}/{label.end_time:%Y-%m-%d}"
     if isinstance(label, datetime.date) and label is not pd.NaT:

@@ -32,7 +32,8 @@ class Observed:
     """A batch's observations. Those that always have the same predictor share one of the `cells`.
 
     `cell` is each observation's, and `spread` is each lane's rough scale for the predictor.
-    `nested(models)` gives the blocks of a further model on the same cells, from each lane's.
+    `nested(models)` gives the blocks of a further model shaped like the first term, from each
+    lane's.
     """
 
     cell: np.ndarray

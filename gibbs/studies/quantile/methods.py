@@ -57,13 +57,13 @@ class TrendFilter:
     intervals: str = "posterior"
 
     def __call__(self, data_sets: Sequence[DataSet], seeds: Sequence[int]) -> list[list[Estimate]]:
-        prior = find_prior(self.prior)
         ys, graph = [data.y for data in data_sets], data_sets[0].graph
-        if self.order == "auto":  # data sets may choose different orders, so folds take the lanes
+        if "auto" in vars(self).values():  # data sets may choose differently, so folds take the lanes
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 pairs = zip(ys, seeds, strict=True)
                 fits = [smooth(y, graph, LEVELS, seed=seed, **vars(self)) for y, seed in pairs]
         else:
+            prior = find_prior(self.prior)
             settings = replace(Settings(quantiles=LEVELS, **vars(self)), prior=prior.name)
             fits = smooth_replicates(ys, seeds, graph, prior, settings)
         return [

@@ -1,0 +1,92 @@
+"""One prediction, from files to a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import typer
+
+import gibbs
+from gibbs.cli import common
+from gibbs.errors import InputError, examples
+from gibbs.graph.time.periods import TimeOptions
+from gibbs.io import results
+from gibbs.io.areas import require_known
+from gibbs.io.circumstances import read_covariate, read_time, require_covariates
+from gibbs.io.names import regroup
+from gibbs.io.reader import Reader
+
+
+class Request(NamedTuple):
+    """The arguments and flags of the same names."""
+
+    fit: Path
+    data: Path
+    id: str
+    times: TimeOptions
+    row_covariates: Sequence[str] | None
+
+
+def run_prediction(request: Request, reader: Reader, out: Path, *, overwrite: bool) -> None:
+    saved = request.fit / results.POSTERIOR if request.fit.is_dir() else request.fit
+    if out.is_dir() or (
+        out.exists() and any(p.exists() and out.samefile(p) for p in (saved, request.data))
+    ):
+        raise InputError(f"{out} is a folder or an input. Give --out the name of a new CSV file.")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists. Give another --out, or --overwrite to replace it.")
+    if not isinstance(fit := gibbs.load(saved), gibbs.Fit):
+        raise InputError(f"{saved} was not written by gibbs smooth. Give one that was.")
+    if bool(fit.periods) != bool(request.times.time):
+        remedy = (
+            "has periods, so give --time COL" if fit.periods else "has no time. Leave out --time"
+        )
+        raise InputError(f"The fit in {saved} {remedy}.")
+    with reader.noting_errors():
+        rows = _read_rows(request, reader, fit, saved)
+    common.tell_remarks(reader.notes)
+    ids, time, covariates = rows
+    found = fit.predict(ids, time=time, row_covariates=covariates if fit.reference else None)
+    table = pd.concat([
+        pd.DataFrame({"id": ids} | ({} if time is None else {"period": time})),
+        covariates.rename(columns=lambda name: f"{name}_" if name in ("id", "period") else name),
+        pd.DataFrame(found, columns=[f"quantile_{level}" for level in fit.quantiles]),
+    ], axis=1)  # fmt: skip
+    if fit.no_data:
+        table["no_data"] = table["id"].isin(fit.no_data)
+    if len(lacking := table.loc[np.isnan(found[:, 0]), "id"].unique()):
+        common.tell(
+            "Warning", [f"The fit has no estimate for {examples(lacking)}, so they are blank."]
+        )
+    results.write_table(table, out)
+    typer.echo(f"Wrote predictions for {len(table):,} rows in {out}")
+
+
+def _read_rows(
+    request: Request, reader: Reader, fit: gibbs.Fit, saved: Path
+) -> tuple[list[str], np.ndarray | None, pd.DataFrame]:
+    wanted, times = request.row_covariates or list(fit.reference), request.times
+    table = reader.table(request.data, [request.id], [*wanted, *filter(None, [times.time])])
+    if not len(table):
+        raise InputError(f"{table.path} has no rows below its header. Check the file.")
+    if len(columns := regroup(wanted, table.names)) != len(fit.reference):
+        raise InputError(
+            f"The fit's row covariates are: {examples(fit.reference, 20) or 'none'}. Give "
+            "--row-covariates a column for each, or leave it out."
+        )
+    require_known(ids := table.ids(request.id), table.path, fit.graph.ids, saved)
+    every = np.ones(len(table), bool)
+    covariates = pd.DataFrame({
+        name: read_covariate(table, column, category=isinstance(reference, str))
+        for (name, reference), column in zip(fit.reference.items(), columns, strict=True)
+    }, index=range(len(table)))  # fmt: skip
+    require_covariates(table, covariates, every)
+    if not times.time:
+        return ids, None, covariates
+    if (blank := np.asarray(table.labels(times.time) == "")).any():
+        raise InputError(f"{table.place(int(blank.argmax()))}, has no time. Fill it in.")
+    notes, time = len(reader.notes), read_time(table, times, every)
+    del reader.notes[notes:]  # they speak of a study's period, and these rows make none
+    return ids, time, covariates

@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gibbs
+from gibbs import Graph, InputError
+from gibbs.quantile import choice
+from gibbs.quantile.folds import assign_area_folds, assign_folds
+from gibbs.quantile.inputs import check_inputs
+
+pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
+GRAPH, RNG = Graph.lattice(8, 8), np.random.default_rng(0)
+STEP, NOISE = np.repeat([0.0, 4], 32)[:, None], RNG.normal(size=(64, 12))
+SHORT = {"warmup": 10, "draws": 10, "thin": 1, "model": "auto"}
+
+
+def test_it_says_what_it_chose_and_gives_that_models_draws():
+    fit = gibbs.smooth(STEP + NOISE, GRAPH, **SHORT)
+    best, settings = fit.choice.iloc[0], fit.settings
+    assert (best["margin"], best["order"]) == (0, 0) and (fit.choice["margin"][1:] > 0).all()
+    assert f"prior = {settings['prior']}" in fit.description[0]
+    assert f"{fit.choice['margin'][1]:.1%} higher" in fit.description[0]
+    np.testing.assert_array_equal(fit.draws, gibbs.smooth(STEP + NOISE, GRAPH, **settings).draws)
+
+
+def test_what_the_user_fixes_stays_fixed_and_multiplying_effects_take_logs():
+    y = np.exp(STEP / 2 + np.linspace(0, 3, 12) + 0.2 * NOISE)
+    fixed = {"order": 0, "prior": "laplace", "interaction": "none"}
+    fit = gibbs.smooth(y, GRAPH, time=range(12), **fixed, **SHORT)
+    assert fit.choice["model"][0] == fit.settings["model"] == "joint-log" and len(fit.choice) == 3
+
+
+@pytest.mark.parametrize("kind", ["fields", "series"])
+def test_it_finds_the_interaction_that_made_the_data(kind):
+    walks = np.random.default_rng(1).normal(size=(64, 12))
+    changes = walks.cumsum(axis=1) if kind == "series" else 3 * walks[:8].repeat(8, axis=0)
+    fit = gibbs.smooth(
+        changes + 0.3 * NOISE, GRAPH, 0.5, time=range(12), interaction="auto", order=0,
+        prior="laplace", **SHORT | {"model": "joint"},
+    )  # fmt: skip
+    assert fit.settings["interaction"] == kind
+
+
+def test_a_resumed_run_repeats_no_candidate(tmp_path, monkeypatch):
+    run, y = {**SHORT, "prior": "normal", "checkpoint": tmp_path / "run.npz"}, STEP + NOISE
+    whole = gibbs.smooth(y, GRAPH, **run | {"checkpoint": None})
+    fitted, losses = [], choice._losses
+
+    def counted(*arguments, **running):
+        if len(fitted) == 2 and not run["checkpoint"].exists():
+            raise KeyboardInterrupt
+        fitted.append(arguments[-1])
+        return losses(*arguments, **running)
+
+    monkeypatch.setattr(choice, "_losses", counted)
+    with pytest.raises(KeyboardInterrupt):
+        gibbs.smooth(y, GRAPH, **run)
+    with pytest.raises(InputError, match="seed was 0"):
+        gibbs.smooth(y, GRAPH, **run, seed=1)
+    for _ in "during the choice", "after it":
+        fit = gibbs.smooth(y, GRAPH, **run, checkpoint_every=0)
+        assert len(fitted) == len(whole.choice)
+        np.testing.assert_array_equal(fit.draws, whole.draws)
+        pd.testing.assert_frame_equal(fit.choice, whole.choice)
+
+
+@given(st.lists(st.integers(0, 3), min_size=6, max_size=6), st.integers(2, 4), st.integers(0, 9))
+def test_whole_areas_are_held_out_but_never_a_whole_component(counts, folds, seed):
+    graph = Graph.from_edges([(0, 1), (2, 3), (3, 4)], ids=range(7))
+    node = np.repeat(np.arange(7), [*counts, 4])
+    inputs = check_inputs(pd.Series(np.arange(len(node)), node), graph)
+    fold = assign_folds(inputs, folds, seed)
+    whole = assign_area_folds(inputs, fold, seed)
+    assert (pd.Series(whole).groupby(node).nunique() == 1).all()
+    for k in range(folds):
+        assert set(graph.components[node[(fold != k) & (whole != k)]]) == set(graph.components[node])
+    if min(counts[:2]) > 1:
+        assert (whole[node < 2] >= 0).all()
+
+
+def test_cross_validation_sees_the_gain_from_time_and_scores_only_one_model():
+    y = STEP + 0.3 * NOISE + np.arange(12)
+    short = {"warmup": 50, "draws": 30, "order": 0, "quantiles": 0.5}
+    losses = [gibbs.cross_validate(y, GRAPH, time=t, **short)["loss"][0] for t in (None, range(12))]
+    assert losses[1] == pytest.approx(0.3 * 0.399, rel=0.15) and losses[0] > 1
+    with pytest.raises(InputError, match="scores one model"):
+        gibbs.cross_validate(y, GRAPH, model="auto")
