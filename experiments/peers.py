@@ -37,9 +37,12 @@ class RealData(NamedTuple):
 
 def read(name: str) -> RealData:
     values, areas, edges = (
-        pd.read_csv(reference.folder(name) / f"{table}.csv") for table in ("values", "areas", "edges")
+        pd.read_csv(reference.folder(name) / f"{table}.csv")
+        for table in ("values", "areas", "edges")
     )
-    return RealData(values.set_index("id"), gibbs.Graph.from_edges(edges.to_numpy(), ids=areas["id"]))
+    return RealData(
+        values.set_index("id"), gibbs.Graph.from_edges(edges.to_numpy(), ids=areas["id"])
+    )
 
 
 def compare(model: str = "auto") -> Iterator[dict[str, Any]]:

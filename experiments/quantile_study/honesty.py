@@ -50,7 +50,9 @@ def _step(seed: int, repeats: int) -> Case:
     high = along > np.median(along)
     across = case.graph.edges[np.diff(high[case.graph.edges]).ravel()]
     change = 3.0 * high - signal
-    return case._replace(y=case.y + change[:, None], truth=case.truth + change, judged=np.unique(across))
+    return case._replace(
+        y=case.y + change[:, None], truth=case.truth + change, judged=np.unique(across)
+    )
 
 
 def _dependent(seed: int, shock: float, correlation: float, timed: bool) -> Case:
@@ -116,7 +118,9 @@ def judge(case: Case, fit: gibbs.Fit) -> dict[str, float]:
     short = steps * np.sign(by_level(jumps, "difference")) <= _JUMP
     return {
         "coverage": covered[:, case.judged].mean(),
-        "false hot spots": false_share(by_level(fit.hot_spots(threshold), "hot"), truth <= threshold),
+        "false hot spots": false_share(
+            by_level(fit.hot_spots(threshold), "hot"), truth <= threshold
+        ),
         "false jumps": false_share(by_level(jumps, "jump"), short),
         "warned of dependence": any("look dependent" in warning for warning in fit.warnings),
     }

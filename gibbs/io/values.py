@@ -121,7 +121,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
 def _by_area(
     values: np.ndarray, positions: np.ndarray, areas: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The flat places of the values that exist, area by area in the file's order; and their counts."""
+    """The flat places of the values that exist, by area and then as filed; and their counts."""
     keys = np.flatnonzero(~np.isnan(values))
     area = positions[keys // values.shape[1]]
     # A plain sort takes a third of the time of a stable argsort.

@@ -191,7 +191,10 @@ class Sweep:
                 return hamiltonian_move(
                     system, design, steps.expand, getattr(state, step), reach, collapse_every
                 )
-            correlation = 0.0 if steps.plain else OVERRELAXATION
+            # Overrelaxation keeps the residuals' sizes. A term that is large enough to be drawn
+            # alone trades those off against the noise's scale.
+            fresh = steps.plain or joint.terms[0] in self._lanes[0].alone
+            correlation = 0.0 if fresh else OVERRELAXATION
             return gaussian_draw(system, follow, correlation, collapse_every)
 
         owns: dict[str, Any] = {step: WIDEST_STEP / 2} if steps.expand else {}

@@ -1,7 +1,6 @@
 """The choice of every setting that is "auto", by cross-validation on values and on whole areas."""
 
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,11 @@ from gibbs.quantile.published import Published, find_prior
 from gibbs.quantile.settings import CHOSEN, Settings
 
 FOLDS = 8
-_BRIEF = {"chains": 1, "warmup": 100, "draws": 50, "thin": 2, "target_ess": None, "max_draws": None}
-# Each step tries every combination of these settings, with the others as they then stand.
-_STEPS = ("model",), ("interaction",), ("curved",), ("order", "prior")
+# Short runs suffice where the losses are averaged over many values. A candidate's draws in each
+# fold, times the values and sites, come to about this.
+_WORK, _FEWEST_DRAWS, _MOST_DRAWS = 400_000, 40, 200
+# Each step tries every option for one setting, with the others as they then stand.
+_STEPS = "model", "interaction", "curved", "order", "prior"
 _LEAST_WEIGHT_OF_AREAS = 0.2
 
 
@@ -40,19 +41,23 @@ def choose(
     held = kinds == np.arange(FOLDS)[:, None, None]
     held[:, 0] &= ~held[:, 1]
 
+    size = len(fold) + len(given.graph) * given.circumstances.timeline.periods
+    draws = int(np.clip(_WORK // size, _FEWEST_DRAWS, _MOST_DRAWS))
+    brief: dict[str, Any] = {"chains": 1, "warmup": 60 + draws, "draws": draws, "thin": 2}
+    brief |= {"target_ess": None, "max_draws": None}
+
     def row_of(candidate: dict[str, Any]) -> dict[str, Any]:
         if known := [row for row in tried if candidate.items() <= row.items()]:
             return known[0]
-        settings = replace(asked, **candidate, **_BRIEF)  # type: ignore[arg-type]
+        settings = replace(asked, **candidate, **brief)
         losses = _losses(given, held, prior or find_prior(settings.prior), settings, **running)
         tried.append(candidate | losses)
         return tried[-1]
 
     seen = len(np.unique(given.observations.node)) / len(given.graph)
     weight = max(1 - seen, _LEAST_WEIGHT_OF_AREAS)
-    for names in _STEPS:
-        combinations = product(*(options[name] for name in names))
-        rows = [row_of(best | dict(zip(names, own, strict=True))) for own in combinations]
+    for step in _STEPS:
+        rows = [row_of(best | {step: option}) for option in options[step]]
         winner = rows[int(_scores(rows, tried[0], weight).mean(axis=1).argmin())]
         best = {name: winner[name] for name in CHOSEN}
     scores = _scores(tried, tried[0], weight)
@@ -85,7 +90,7 @@ def _losses(
 ) -> dict[str, Any]:
     """Each fold's mean loss at each level, on the single values and on the areas that it lacks."""
     levels, found = np.array(settings.quantiles), []
-    fits = fit_folds(given, held.any(axis=1), prior, settings, **running)
+    fits = fit_folds(given, held[:, 0] | held[:, 1], prior, settings, **running)
     for kinds, (predictor, rows, out) in zip(held, fits, strict=True):
         losses = pinball(given.observations.value[out, None] - predictor.quantiles(rows), levels)
         found.append([losses[own[out]].sum(axis=0) for own in kinds])
@@ -109,8 +114,6 @@ def choice_table(tried: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def order_losses(tried: list[dict[str, Any]], chosen: Settings) -> dict[str, list[float]]:
-    rivals = (
-        row for row in tried if all(row[n] == getattr(chosen, n) for n in CHOSEN if n != "order")
-    )
-    rows = sorted(rivals, key=lambda row: row["order"])
+    rows = [row for row in tried if all(row[n] == getattr(chosen, n) for n in _STEPS[:3])]
+    rows = [row for row in rows if row["prior"] == tried[0]["prior"]]  # it is chosen later
     return {str(row["order"]): np.mean(row["value_loss"], axis=0).tolist() for row in rows}

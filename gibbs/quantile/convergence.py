@@ -70,8 +70,8 @@ def out_of_range(areas: pd.DataFrame, low: float, high: float) -> Iterator[str]:
         yield (
             f"In {len(ids):,} area(s) with no data ({examples(ids, 3)}), an estimate lies outside "
             f"the range of the data, {low:.4g} to {high:.4g}: as far as "
-            f"{areas['mean'][beyond.index[0]]:.4g}. It continues its neighbours' trend. Do not rely "
-            'on it, or use model="auto" or order 0.'
+            f"{areas['mean'][beyond.index[0]]:.4g}. It continues its neighbours' trend. Do not "
+            'rely on it, or use model="auto" or order 0.'
         )
 
 

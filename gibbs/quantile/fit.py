@@ -260,8 +260,9 @@ class Fit:
         chains, draws = self.draws.shape[:2]
         periods = f" in {len(self.periods):,} periods" * bool(self.periods)
         return (
-            f"<Fit of {len(self.graph):,} areas{periods} at quantiles {', '.join(map(str, self.quantiles))}: "
-            f"{self.settings['prior']} prior, {chains} chains of {draws:,} draws>"
+            f"<Fit of {len(self.graph):,} areas{periods} at quantiles "
+            f"{', '.join(map(str, self.quantiles))}: {self.settings['prior']} prior, "
+            f"{chains} chains of {draws:,} draws>"
         )
 
     @property

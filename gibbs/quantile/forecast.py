@@ -7,7 +7,7 @@ _DRAWS_JUDGED = 50
 
 
 class Forecast:
-    """`surfaces` is (draw, period, area), and `times` are counted in the usual step between periods.
+    """`surfaces` is (draw, period, area), and `times` are counted in the periods' usual step.
 
     About each area's mean, the level of the whole map is one autoregression, and the areas'
     departures from it are another.

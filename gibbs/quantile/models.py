@@ -31,8 +31,8 @@ def build_models(
     first, joint, published = problems[0], settings.joint, isinstance(prior, Published)
     if published and (joint or first.covariate_scale.size or settings.interaction):
         raise InputError(
-            f"{prior.name} reproduces the paper, which has no joint model, no covariates and no time. "
-            f"Use {prior.name.removesuffix('-published')}."
+            f"{prior.name} reproduces the paper, which has no joint model, no covariates and no "
+            f"time. Use {prior.name.removesuffix('-published')}."
         )
 
     def surface(area: np.ndarray) -> Term:

@@ -90,7 +90,7 @@ class Predictor:
     def quantiles(self, rows: Rows) -> np.ndarray:
         """Of a new value, as (row, level). They never cross."""
         found = np.empty((len(rows.node), len(self._levels)))
-        scale = self._some("scale").mean(axis=0)[rows.node] if self._joint else 1.0
+        scale = np.median(self._some("scale"), axis=0)[rows.node] if self._joint else 1.0
         for k in range(self._centres.shape[1]):
             centre, sd = self._moments(rows, k)
             noise, unit = self._noise(k)

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from gibbs.io import results
@@ -36,8 +35,9 @@ def write_report(
     report = Report(f"Quantiles of {label}")
     report.text(
         f"{len(study.y):,} values in {len(study.graph):,} areas, smoothed by the "
-        f"{settings['model']} model with the {settings['prior']} prior at order {settings['order']}. An area's p quantile is the "
-        "level that a share p of its values stay below."
+        f"{settings['model']} model with the {settings['prior']} prior at order "
+        f"{settings['order']}. An area's p quantile is the level that a share p of its values "
+        "stay below."
     )
     report.text(*fit.description)
     report.warnings(*fit.warnings)
@@ -50,15 +50,15 @@ def write_report(
         report.table(latest(rows).nlargest(_TOP, "mean").drop(columns="quantile"))
         area = rows["ess"].fillna(0).idxmin()
         title = f"{quantile_title(level)}, in the slowest area: {rows['id'][area]}"
-        slowest[title] = fit.draws[:, :, number, *np.unravel_index(area, fit.draws.shape[3:])]
+        slowest[title] = fit.draws.reshape(*fit.draws.shape[:3], -1)[:, :, number, area]
     if results.CHANGES in found:
         changes = found[results.CHANGES]
         report.heading(f"Where it rose or fell, from {fit.periods[0]} to {fit.periods[-1]}")
         for level, rows in changes.groupby("quantile"):
             rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
             report.text(
-                f"{quantile_title(level)}: it rose in {len(rose):,} areas and fell in {len(fell):,}. "
-                f"In the other {len(rows) - len(rose) - len(fell):,} the direction is unclear."
+                f"{quantile_title(level)}: it rose in {len(rose):,} areas and fell in "
+                f"{len(fell):,}. In the others the direction is unclear."
             )
             largest = [rose.nlargest(_TOP // 2, "change"), fell.nsmallest(_TOP // 2, "change")]
             if len(rose) + len(fell):

@@ -17,6 +17,7 @@ _ESS, _RHAT = map(diagnostics.COLUMNS.index, ("ess", "rhat"))
 # Effective draws, as a share of those kept: what a longer run aims at, and what is enough.
 _AIM, _ENOUGH = 0.125, 0.1
 _ROWS_JUDGED, _USUAL_DRAWS = 1000, 1000
+_HOPELESS = 1.5 * MOST_THIN
 _SURE_FACTOR, _STEPS_LEFT = 5, 3.5
 
 
@@ -33,7 +34,7 @@ def sample_enough(
         run.extend(draws, report)
         watched = [values for name, values in chains.draws().items() if name in (watch or [name])]
         choosing = settings.thin == "auto" and draws == settings.draws
-        if choosing and (factor := _thinning(watched, MOST_THIN // run.thin, workers)) > 1:
+        if choosing and (factor := _thinning(watched, run.thin, workers)) > 1:
             del watched  # lets the old store go
             run.thin_by(factor)
             continue
@@ -47,18 +48,25 @@ def sample_enough(
         draws = min(math.ceil(draws * growth), settings.max_draws or draws)
 
 
-def _thinning(watched: Sequence[np.ndarray], most: int, workers: int) -> int:
-    """The factor by which the run should grow, for all but the slowest 1% of each variable."""
-    share, agreed = 1.0, True
+def _thinning(watched: Sequence[np.ndarray], thin: int, workers: int) -> int:
+    """The factor by which the run should grow, for all but the slowest 1% of each variable.
+
+    If even the longest run would leave one of the scales far short, they do not prolong it.
+    """
+    most, surfaces, scales = MOST_THIN // thin, [(1.0, True)], [(1.0, True)]
     for values in watched if most > 1 else ():
         chains, draws, models = values.shape[:3]
+        is_scale = values.ndim == 3 or not np.ptp(values[0, 0], axis=-1).any()
         # A short run's R-hat is high by chance alone.
         limit = 1 + (GOOD_RHAT - 1) * max(_USUAL_DRAWS / draws, 1)
         some = values[..., :: -(-values.shape[-1] // _ROWS_JUDGED)] if values.ndim > 3 else values
         for table in diagnostics.summarise(some, workers).reshape(models, -1, _RHAT + 1):
             if len(table := table[~np.isnan(table[:, _RHAT])]):
-                share = min(share, np.quantile(table[:, _ESS], CHANCE_SHARE) / (chains * draws))
-                agreed &= np.mean(table[:, _RHAT] >= limit) <= CHANCE_SHARE
+                share = np.quantile(table[:, _ESS], CHANCE_SHARE) / (chains * draws)
+                agreed = np.mean(table[:, _RHAT] >= limit) <= CHANCE_SHARE
+                (scales if is_scale else surfaces).append((share, agreed))
+    hopeless = thin > 1 and _ENOUGH * thin > _HOPELESS * min(scales)[0]
+    share, agreed = np.min(surfaces + scales * (not hopeless), axis=0)
     if share >= _ENOUGH:
         return 1 if agreed else 2
     # A large shortfall is a rough estimate. Go part of the way, and estimate it again from there.

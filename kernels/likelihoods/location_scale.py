@@ -29,45 +29,40 @@ def _is(label: Lanes, component: int) -> Lanes:
 
 
 @kernel
+def put_errors(
+    y: Rows, cell: Indices, area: Indices, location: Rows, scale: Rows, out: Rows
+) -> None:
+    for j in range(len(y)):
+        out[j] = (y[j] - location[cell[at(j)]]) / scale[area[at(j)]]
+
+
+@kernel
 def draw_labels(
     streams: Streams,
-    y: Rows,
-    cell: Indices,
-    area: Indices,
-    location: Rows,
-    scale: Rows,
+    errors: Rows,
     weight: Rows,
     mean: Rows,
     precision: Rows,
     height: Rows,
     odds: Rows,
     label: Rows,
-    count: Rows,
-    total: Rows,
-    squares: Rows,
 ) -> None:
-    """Draw each observation's component, or −1 if it is held out, and sum ε and ε² for each."""
+    """Draw each observation's component, or −1 if it is held out."""
     for k in range(len(weight)):
         height[k] = weight[k] * sqrt(precision[k])
-        count[k], total[k], squares[k] = 0.0, 0.0, 0.0
-    for j in range(len(y)):
-        error, top = (y[j] - location[cell[at(j)]]) / scale[area[at(j)]], constant(-np.inf, y)
+    for j in range(len(errors)):
+        error, top = errors[j], constant(-np.inf, errors)
         for k in range(len(weight)):
             odds[k] = -0.5 * precision[k] * (error - mean[k]) * (error - mean[k])
             top = maximum(odds[k], top)
-        running = constant(0.0, y)
+        running = constant(0.0, errors)
         for k in range(len(weight)):
             running += height[k] * exp(odds[k] - top)
             odds[k] = running
-        pick, chosen = running * uniform(streams), constant(0.0, y)
+        pick, chosen = running * uniform(streams), constant(0.0, errors)
         for k in range(len(weight) - 1):
             chosen += where(odds[k] < pick, 1.0, 0.0)
         label[j] = where(absolute(error) < np.inf, chosen, -1.0)
-        for k in range(len(weight)):
-            own = _is(label[j], k)
-            count[k] += where(own, 1.0, 0.0)
-            total[k] += where(own, error, 0.0)
-            squares[k] += where(own, error * error, 0.0)
 
 
 @inline
@@ -148,6 +143,71 @@ def move_scales(
         penalty = half_precision * jump * (jump + 2.0 * (g - surface[i]))
         log_scale[i] = where(log(uniform(streams)) < proposed - fit - penalty, g + jump, g)
         scale[i] = _scale(log_scale[i], bounds)
+
+
+@kernel
+def propose_site_shifts(
+    streams: Streams,
+    count: Rows,
+    rm: Rows,
+    rr: Rows,
+    bounds: Rows,
+    anchor: Rows,
+    anchor_precision: Numbers,
+    surface: Rows,
+    log_scale: Rows,
+    step: Rows,
+    shift: Rows,
+    threshold: Rows,
+) -> None:
+    """A shift of each area's surface and its g together, and the prior ratio that accepts it."""
+    for i in range(len(count)):
+        shift[i] = (uniform(streams) - 0.5) * step[i]
+        cost = anchor_precision[i] * shift[i] * (surface[i] - anchor[0] + 0.5 * shift[i])
+        cost += _log_likelihood(_scale(log_scale[i], bounds), count[i], rm[i], rr[i])
+        cost -= _log_likelihood(_scale(log_scale[i] + shift[i], bounds), count[i], rm[i], rr[i])
+        threshold[i] = exp(cost) * uniform(streams)
+
+
+@kernel
+def move_together(
+    streams: Streams,
+    stretch: int,
+    count: Rows,
+    rm: Rows,
+    rr: Rows,
+    bounds: Rows,
+    anchor: Rows,
+    anchor_precision: Numbers,
+    prior_shape: float,
+    prior_scale: float,
+    surface: Rows,
+    nugget: Rows,
+    log_scale: Rows,
+    scale: Rows,
+) -> None:
+    """Shift every g with the surface, or `stretch` every g's distance from it with the nugget.
+
+    A small nugget lets neither the surface's level nor the nugget itself move far, given the g.
+    """
+    total = constant(1.0, count)
+    for i in range(len(count)):
+        total += count[i]
+    jump = (uniform(streams) - 0.5) * (constant(1.0, count) if stretch else 12.0 / sqrt(total))
+    shift, growth = (0.0 * jump, exp(jump) - 1.0) if stretch else (jump, 0.0 * jump)
+    variance = nugget[0] * (1.0 + growth) * (1.0 + growth)
+    odds = prior_shape * log(nugget[0] / variance) + prior_scale * (1 / nugget[0] - 1 / variance)
+    for i in range(len(count)):
+        proposal = log_scale[i] + shift + growth * (log_scale[i] - surface[i])
+        odds += _log_likelihood(_scale(proposal, bounds), count[i], rm[i], rr[i])
+        odds -= _log_likelihood(scale[i], count[i], rm[i], rr[i])
+        odds -= anchor_precision[i] * shift * (surface[i] - anchor[0] + 0.5 * shift)
+    accepted = log(uniform(streams)) < odds
+    shift, growth = where(accepted, shift, 0.0), where(accepted, growth, 0.0)
+    nugget[0] = where(accepted, variance, nugget[0])
+    for i in range(len(count)):
+        log_scale[i] += shift + growth * (log_scale[i] - surface[i])
+        surface[i], scale[i] = surface[i] + shift, _scale(log_scale[i], bounds)
 
 
 @kernel

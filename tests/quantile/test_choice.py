@@ -75,7 +75,9 @@ def test_whole_areas_are_held_out_but_never_a_whole_component(counts, folds, see
     whole = assign_area_folds(inputs, fold, seed)
     assert (pd.Series(whole).groupby(node).nunique() == 1).all()
     for k in range(folds):
-        assert set(graph.components[node[(fold != k) & (whole != k)]]) == set(graph.components[node])
+        assert set(graph.components[node[(fold != k) & (whole != k)]]) == set(
+            graph.components[node]
+        )
     if min(counts[:2]) > 1:
         assert (whole[node < 2] >= 0).all()
 

@@ -50,7 +50,9 @@ def test_the_correlation_is_found_whatever_the_areas_levels(correlation):
     y = series(np.random.default_rng(3), correlation, 3000, 8)
     residual = (y - y.mean(axis=1, keepdims=True)).T.ravel()
     kept = np.flatnonzero(np.random.default_rng(4).random(y.size) < 0.7)
-    assert serial_correlation(residual[kept], kept, (8, 3000)) == pytest.approx(correlation, abs=0.04)
+    assert serial_correlation(residual[kept], kept, (8, 3000)) == pytest.approx(
+        correlation, abs=0.04
+    )
 
 
 @pytest.mark.parametrize("level", [None, 0.5, 0.9])

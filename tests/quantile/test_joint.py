@@ -7,7 +7,7 @@ from gibbs import FitWarning, Graph, InputError
 from gibbs import model as gm
 from gibbs.extending import Random, geweke_test
 from gibbs.model.sweep import Sweep
-from gibbs.quantile import joint
+from gibbs.quantile import area_scales, joint
 from gibbs.quantile.published import PRIORS
 
 GRAPH = Graph.lattice(6, 6)
@@ -30,19 +30,19 @@ def centre_and_width(weight, mean, sd):
     return (overlap * (mean + gap * sd**2 / variance)).sum(axis=(0, 1)) / total, 1 / total
 
 
-def smallest_geweke_p_value(name, limit=-np.inf, slope=False, **wrong):
+def smallest_geweke_p_value(name, limit=-np.inf, slope=False, free_level=False, **wrong):
     """The last observation is held out. The data come from the priors as they were before."""
     area, y = np.array([0, 0, 0, 1, 3, 3, 1]), np.append(np.arange(6.0), np.nan)
     tree = Graph.from_edges([(0, 1), (1, 2), (1, 3)]).difference_operator(0).toarray()
     operator = np.vstack([tree, np.eye(1, 4)])
     # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
-    stiff = gm.Term(np.eye(4), operator * 1e4, prior=name)
+    stiff = gm.Term(np.eye(4), (tree if free_level else operator) * 1e4, prior=name)
     surface = gm.Term(np.eye(4)[area], operator, prior=name)
     terms = {"surface": surface} | ({"x": gm.Linear(np.arange(7) / 3, scale=1)} if slope else {})
     model = gm.Model(joint.LocationScale(y, area, stiff, limit), intercept=False, **terms)
     model.draw_alone(*["x"] * slope)
-    bounds = joint.scale_bounds(y[:, None], np.array([model.likelihood.start()[1]]), [limit])
-    nugget, shape = joint.NUGGET_PRIOR, joint.PRECISION_SHAPE[:, None]
+    bounds = area_scales.scale_bounds(y[:, None], np.array([model.likelihood.start()[1]]), [limit])
+    nugget, shape = area_scales.NUGGET_PRIOR, joint.PRECISION_SHAPE[:, None]
 
     def draw_prior(rng, state):
         for prefix, stiffness in [("surface", 1), ("spread_surface", 1e4)]:
@@ -50,7 +50,12 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, **wrong):
             part.global_variance = rng.standard_cauchy(8) ** 2
             PRIORS[name].draw_scales(rng, part)
             contrast = rng.normal(0, state[f"{prefix}.scale"] * state[f"{prefix}.local_scale"])
-            state[prefix] = np.linalg.solve(operator * stiffness, contrast)
+            values = np.linalg.solve(operator * stiffness, np.resize(contrast, (4, 8)))
+            if (
+                len(contrast) == 3
+            ):  # it is so nearly flat that the level's prior is that of its mean
+                values += rng.normal(np.log(model.likelihood.start()[1]), 1, 8) - values.mean(0)
+            state[prefix] = values
         if slope:
             state["x"] = rng.normal(size=8)
         state.nugget = nugget[1] / rng.gamma(nugget[0], size=8)
@@ -83,6 +88,7 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, **wrong):
             "stray": np.abs(stray[state.spread_cell[0]]),
             "unobserved stray": np.abs(stray[state.spread_cell[2]]),
             "scale": state.scale[0],
+            "level": np.abs(state.spread_theta[0]),
             "roughness": np.sum(surface.contrast**2 * surface.local_precision, 0)
             / surface.global_variance,
             "weight": state.error_weight[0],
@@ -92,8 +98,8 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, **wrong):
         }
 
     with pytest.MonkeyPatch.context() as patch:
-        for constant, value in {"LEVEL_VARIANCE": 1e12, **wrong}.items():
-            patch.setattr(joint, constant, value)
+        for constant, value in {"LEVEL_VARIANCE": 1.0 if free_level else 1e12, **wrong}.items():
+            patch.setattr(joint if hasattr(joint, constant) else area_scales, constant, value)
         random = Random(0, [(i,) for i in range(8)])
         sweep = Sweep([model] * 8, model.layout(~np.isnan(y)), ~np.isnan(y), random, "builtin")
         return min(geweke_test(sweep.blocks, draw_prior, draw_data, statistics).values())
@@ -105,9 +111,16 @@ def test_the_sweep_passes_gewekes_test(name, limit):
     assert smallest_geweke_p_value(name, limit) > 1e-4
 
 
-@pytest.mark.parametrize("wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_SHAPE": joint.PRECISION_SHAPE + 0.5}])
+@pytest.mark.parametrize(
+    "wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_SHAPE": joint.PRECISION_SHAPE + 0.5}]
+)
 def test_and_fails_it_with_a_shape_off_by_a_half(wrong):
     assert smallest_geweke_p_value("normal", **wrong) < 1e-10
+
+
+def test_it_passes_where_the_level_of_the_scales_moves_and_fails_with_its_prior_wrong():
+    assert smallest_geweke_p_value("laplace", free_level=True) > 1e-4
+    assert smallest_geweke_p_value("laplace", free_level=True, LEVEL_VARIANCE=2.0) < 1e-10
 
 
 def test_it_passes_where_the_rows_of_an_area_have_locations_of_their_own():
@@ -117,9 +130,14 @@ def test_it_passes_where_the_rows_of_an_area_have_locations_of_their_own():
 def test_skewed_errors_keep_the_centre_and_width_of_a_standard_normal():
     last = smooth().to_datatree()["posterior"].to_dataset().isel(chain=0, draw=-1)
     grid = np.linspace(-30, 30, 60_001)
-    density = stats.norm.pdf(grid[:, None], last["error_mean"], last["error_sd"]) @ last["error_weight"].to_numpy()
+    density = (
+        stats.norm.pdf(grid[:, None], last["error_mean"], last["error_sd"])
+        @ last["error_weight"].to_numpy()
+    )
     assert np.trapezoid(density**2, grid) == pytest.approx(0.5 / np.sqrt(np.pi), rel=1e-6)
-    assert abs(np.trapezoid(grid * density**2, grid)) < 1e-6 < 0.2 < np.trapezoid(grid * density, grid)
+    assert (
+        abs(np.trapezoid(grid * density**2, grid)) < 1e-6 < 0.2 < np.trapezoid(grid * density, grid)
+    )
 
 
 def test_each_draw_is_the_quantile_of_its_own_mixture_and_none_cross():

@@ -64,11 +64,16 @@ def test_the_joint_models_quantiles_are_those_of_its_exact_predictive_mixture():
     draws = fit.to_datatree()["posterior"].to_dataset()
     for area in "0", "10":
         own = draws.sel(id=area)
-        mean, sd = own["location"] + own["scale"] * own["error_mean"], own["scale"] * own["error_sd"]
+        mean, sd = (
+            own["location"] + own["scale"] * own["error_mean"],
+            own["scale"] * own["error_sd"],
+        )
 
         def share(y, level, mean=mean, sd=sd):
             z = (y - mean) / sd
-            return (z.copy(data=stats.norm.cdf(z)) * draws["error_weight"]).sum("component").mean() - level
+            return (z.copy(data=stats.norm.cdf(z)) * draws["error_weight"]).sum(
+                "component"
+            ).mean() - level
 
         exact = [optimize.brentq(share, -50, 50, (level,)) for level in LEVELS]
         found = fit.predict(area, row_covariates=fit.reference)[0]
@@ -81,7 +86,8 @@ def test_a_saved_fit_predicts_the_same_and_the_order_of_rows_does_not_matter(fit
     np.testing.assert_array_equal(shuffled.draws, fit.draws)
     for other in gibbs.load(tmp_path / "fit.nc"), shuffled:
         np.testing.assert_allclose(
-            other.predict(ROWS.index, row_covariates=ROWS), fit.predict(ROWS.index, row_covariates=ROWS)
+            other.predict(ROWS.index, row_covariates=ROWS),
+            fit.predict(ROWS.index, row_covariates=ROWS),
         )
 
 
@@ -107,7 +113,10 @@ def test_a_forecast_has_the_error_that_it_claims(persistence):
         series[t] = persistence * series[t - 1] + np.sqrt(1 - persistence**2) * series[t]
     known = np.delete(np.arange(30), 12)
     forecast = Forecast(series[None, known], known * 1.0)
-    for time, exact in [(30, 1 - persistence**2), (12, (1 - persistence**2) / (1 + persistence**2))]:
+    for time, exact in [
+        (30, 1 - persistence**2),
+        (12, (1 - persistence**2) / (1 + persistence**2)),
+    ]:
         (expected,), variance = forecast.at(time)
         assert np.mean((expected - series[time]) ** 2) == pytest.approx(exact, rel=0.15)
         assert variance == pytest.approx(exact, rel=0.15)

@@ -33,9 +33,7 @@ def smooth(rows=ROWS, **settings):
     return gibbs.smooth(rows["y"], GRAPH, 0.5, **usual | settings)
 
 
-@pytest.mark.parametrize(
-    "settings", [{}, {"model": "joint"}, {"interaction": "series"}], ids=str
-)
+@pytest.mark.parametrize("settings", [{}, {"model": "joint"}, {"interaction": "series"}], ids=str)
 def test_each_period_gets_its_surface_and_the_corner_is_seen_to_rise(settings):
     fit = smooth(**settings)
     table = fit.summary()
@@ -56,8 +54,9 @@ def test_without_an_interaction_every_area_changes_alike():
 
 def test_the_priors_have_the_covariances_of_a_random_walk_and_an_autoregression():
     times, one = np.array([0, 1, 2, 4.5]), Graph.chain(1).difference_operator(0)
-    terms = period_term(np.arange(4), times), interaction_term(
-        "series", np.arange(4), times, one, find_prior("normal")
+    terms = (
+        period_term(np.arange(4), times),
+        interaction_term("series", np.arange(4), times, one, find_prior("normal")),
     )
     expected = 1 + np.minimum.outer(times, times), PERSISTENCE ** abs(times - times[:, None])
     for term, covariance in zip(terms, expected, strict=True):

@@ -58,7 +58,9 @@ class TrendFilter:
 
     def __call__(self, data_sets: Sequence[DataSet], seeds: Sequence[int]) -> list[list[Estimate]]:
         ys, graph = [data.y for data in data_sets], data_sets[0].graph
-        if "auto" in vars(self).values():  # data sets may choose differently, so folds take the lanes
+        if (
+            "auto" in vars(self).values()
+        ):  # data sets may choose differently, so folds take the lanes
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 pairs = zip(ys, seeds, strict=True)
                 fits = [smooth(y, graph, LEVELS, seed=seed, **vars(self)) for y, seed in pairs]
