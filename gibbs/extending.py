@@ -3,7 +3,6 @@
 from gibbs.engine.blocks import Block, State
 from gibbs.engine.geweke import geweke_test
 from gibbs.engine.random import Random
-from gibbs.kernels.lanes import arithmetic  # noqa: F401  (it teaches numba about lanes)
 from gibbs.kernels.lanes.jit import inline, kernel
 from gibbs.kernels.lanes.vectors import Indices, Lanes, Numbers, Offsets, Rows, Streams, where
 from gibbs.kernels.random.variates import exponential, normal, uniform

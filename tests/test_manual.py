@@ -36,6 +36,10 @@ def readers_data(tmp_path, monkeypatch):
     areas.to_file("areas.gpkg")
     long = {"id": np.repeat(graph.ids, 3), "year": [2018, 2019, 2020] * 20, "violent": y.ravel()}
     pd.DataFrame(long).to_csv("counts.csv", index=False)
+    pd.DataFrame({"id": graph.ids, "year": 2021}).to_csv("next-year.csv", index=False)
+    sales = pd.DataFrame(long).rename(columns={"violent": "price"})
+    sales["floor_area"], sales["kind"] = np.arange(60) % 7 * 9 + 50, ["flat", "house"] * 30
+    sales.to_csv("sales.csv", index=False)
     pd.DataFrame(graph.edges, columns=["from", "to"]).to_csv("edges.csv", index=False)
     events = table.loc[table.index.repeat(table["crimes"]), ["lon", "lat"]]
     dates = np.datetime64("2020-01-01") + rng.integers(180, size=len(events))

@@ -112,7 +112,8 @@ def judge(case: Case, fit: gibbs.Fit) -> dict[str, float]:
 
     summary, truth = fit.summary(), case.truth
     covered = (by_level(summary, "lower") <= truth) & (truth <= by_level(summary, "upper"))
-    threshold, jumps = np.nanquantile(truth, 0.7), fit.jumps(_JUMP)
+    # Not on a plateau, where every claim would be false by a hair.
+    threshold, jumps = np.nanquantile(truth, 0.7) - _JUMP, fit.jumps(_JUMP)
     surfaces = truth.reshape(len(truth), -1, len(case.graph))
     steps = np.diff(surfaces[..., case.graph.edges]).reshape(len(truth), -1)
     short = steps * np.sign(by_level(jumps, "difference")) <= _JUMP

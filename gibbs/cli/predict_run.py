@@ -19,7 +19,7 @@ from gibbs.io.names import regroup
 from gibbs.io.reader import Reader
 
 
-class Request(NamedTuple):
+class PredictionInputs(NamedTuple):
     """The arguments and flags of the same names."""
 
     fit: Path
@@ -29,7 +29,9 @@ class Request(NamedTuple):
     row_covariates: Sequence[str] | None
 
 
-def run_prediction(request: Request, reader: Reader, out: Path, *, overwrite: bool) -> None:
+def run_prediction(
+    request: PredictionInputs, reader: Reader, out: Path, *, overwrite: bool
+) -> None:
     saved = request.fit / results.POSTERIOR if request.fit.is_dir() else request.fit
     if out.is_dir() or (
         out.exists() and any(p.exists() and out.samefile(p) for p in (saved, request.data))
@@ -65,7 +67,7 @@ def run_prediction(request: Request, reader: Reader, out: Path, *, overwrite: bo
 
 
 def _read_rows(
-    request: Request, reader: Reader, fit: gibbs.Fit, saved: Path
+    request: PredictionInputs, reader: Reader, fit: gibbs.Fit, saved: Path
 ) -> tuple[list[str], np.ndarray | None, pd.DataFrame]:
     wanted, times = request.row_covariates or list(fit.reference), request.times
     table = reader.table(request.data, [request.id], [*wanted, *filter(None, [times.time])])

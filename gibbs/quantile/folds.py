@@ -11,7 +11,7 @@ from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.inputs import FitInputs
 from gibbs.quantile.models import draw_surfaces
 from gibbs.quantile.observations import Observations
-from gibbs.quantile.prediction import Predictor, Rows
+from gibbs.quantile.prediction import NewRows, Predictor
 from gibbs.quantile.problem import prepare, tied_components
 from gibbs.quantile.provenance import stored_fit
 from gibbs.quantile.settings import Settings
@@ -59,7 +59,7 @@ def assign_area_folds(given: FitInputs, fold: np.ndarray, seed: int) -> np.ndarr
 
 def fit_folds(
     given: FitInputs, held: np.ndarray, prior: Prior, settings: Settings, **running: Any
-) -> list[tuple[Predictor, Rows, np.ndarray]]:
+) -> list[tuple[Predictor, NewRows, np.ndarray]]:
     """`held` is (fold, observation). For each fold: its fit, what it left out, and their places.
 
     Those are in the problem's order, so that the order of a table's rows cannot change a sum.
@@ -80,7 +80,7 @@ def fit_folds(
         fit = Stored(
             variables, full.graph, seen, full.record, full.period[~own], full.row_design[~own]
         )
-        rows = Rows(
+        rows = NewRows(
             full.observations.node[out], whole.times[full.period[out]], full.row_design[out]
         )
         found.append((Predictor(fit), rows, out))

@@ -21,7 +21,7 @@ _WILD = 3.0  # interquartile ranges from the median, beyond which a draw counts 
 _ANGLES = np.linspace(0, np.pi / 2, 25)
 
 
-class Rows(NamedTuple):
+class NewRows(NamedTuple):
     """Where new values would be seen. `time` is on the scale of `Timeline.place`."""
 
     node: np.ndarray
@@ -35,7 +35,7 @@ class _Mixture(NamedTuple):
     sd: np.ndarray
 
 
-def rows_for(stored: Stored, ids: Any, time: Any, row_covariates: Any) -> Rows:
+def rows_for(stored: Stored, ids: Any, time: Any, row_covariates: Any) -> NewRows:
     """A single id, time or row of covariates stands for every row."""
     node = positions_of(np.ravel(ids) if np.ndim(ids) == 0 else ids, stored.graph.ids, what="ids")
     timeline, codings = stored.timeline, stored.codings
@@ -66,7 +66,7 @@ def rows_for(stored: Stored, ids: Any, time: Any, row_covariates: Any) -> Rows:
         found = " and ".join(f"{name} has {length:,} rows" for name, length in several.items())
         raise InputError(f"{found}. Give each the same number, or one for all.")
     size = min(several.values(), default=1)
-    return Rows(*(np.broadcast_to(x, (size, *np.shape(x)[1:])) for x in (node, times, design)))
+    return NewRows(*(np.broadcast_to(x, (size, *np.shape(x)[1:])) for x in (node, times, design)))
 
 
 class Predictor:
@@ -87,7 +87,7 @@ class Predictor:
         if columns := stored.row_design.shape[1]:
             self._slopes = self._some("coefficient")[..., -columns:]
 
-    def quantiles(self, rows: Rows) -> np.ndarray:
+    def quantiles(self, rows: NewRows) -> np.ndarray:
         """Of a new value, as (row, level). They never cross."""
         found = np.empty((len(rows.node), len(self._levels)))
         scale = np.median(self._some("scale"), axis=0)[rows.node] if self._joint else 1.0
@@ -100,7 +100,7 @@ class Predictor:
                 found[:, level] = centre + radius * np.interp(angle, _ANGLES, table)
         return np.sort(self._finished(found), axis=1)[:, np.argsort(np.argsort(self._levels))]
 
-    def estimates(self, rows: Rows) -> np.ndarray:
+    def estimates(self, rows: NewRows) -> np.ndarray:
         """The posterior mean of each row's own quantiles, as (row, level)."""
         found, offsets = np.empty((len(rows.node), len(self._levels))), None
         if self._joint:
@@ -130,7 +130,7 @@ class Predictor:
         some = in_memory(values[:, :: -(-values.shape[0] * values.shape[1] // _DRAWS)])
         return some.reshape(-1, *some.shape[2:])
 
-    def _draws(self, rows: Rows, k: int) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+    def _draws(self, rows: NewRows, k: int) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
         """Some rows, draws of their k-th centre, and any variance that time adds to those."""
         for time in np.unique(rows.time):
             if time in self._times:
@@ -146,7 +146,7 @@ class Predictor:
     def _forecasts(self) -> list[Forecast]:
         return [Forecast(one, self._times) for one in self._centres.swapaxes(0, 1)]
 
-    def _moments(self, rows: Rows, k: int) -> np.ndarray:
+    def _moments(self, rows: NewRows, k: int) -> np.ndarray:
         """Where there are no data, a horseshoe's draws have no mean, so wild ones are drawn in."""
         found = np.empty((2, len(rows.node)))
         for part, draws, variance in self._draws(rows, k):

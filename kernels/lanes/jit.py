@@ -106,6 +106,9 @@ def for_each_width(
     def compile_for(width: int) -> Any:
         with _COMPILING:
             if width not in by_width:
+                # It teaches numba about lanes, and is itself built on this module.
+                from gibbs.kernels.lanes import arithmetic  # noqa: F401
+
                 dispatcher = _cached(function, _LANE_OPTIONS)
                 dispatcher.compile(signature(width))
                 dispatcher.disable_compile()

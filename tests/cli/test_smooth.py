@@ -76,7 +76,7 @@ def test_every_option_of_the_function_is_a_flag_with_the_same_default():
 def test_flags_reach_the_function(run, monkeypatch):
     given = {}
 
-    def refuse(y, graph, progress, checkpoint, covariates, **settings):
+    def refuse(y, graph, progress, checkpoint, covariates, time, row_covariates, **settings):
         given.update(settings)
         raise gibbs.InputError("far enough")
 
@@ -85,10 +85,12 @@ def test_flags_reach_the_function(run, monkeypatch):
     settings = {
         name: number for number, name in enumerate([*numbers, "workers", "checkpoint_every"], 11)
     }
-    settings |= {name: name.upper() for name in ["prior", "model", "intervals", "backend"]}
+    settings |= {
+        name: name.upper() for name in ["prior", "model", "intervals", "backend", "interaction"]
+    }
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in settings.items())
-    run(f"{STEP} {flags} --quantiles 0.25,0.75 --no-standardize")
-    assert given == {**settings, "quantiles": [0.25, 0.75], "standardize": False}
+    run(f"{STEP} {flags} --quantiles 0.25,0.75 --no-standardize --curved")
+    assert given == {**settings, "quantiles": [0.25, 0.75], "standardize": False, "curved": True}
 
 
 def test_covariates_an_automatic_order_and_questions_asked_afterwards(run):

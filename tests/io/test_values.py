@@ -3,7 +3,6 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
-import pandas as pd
 import pytest
 from shapely import box
 
@@ -50,7 +49,7 @@ def write_squares(name, ids=("01", "02", "03"), crs=4326):
 
 def test_long_and_wide_data_agree(read):
     wide = read({"data.csv": "id,a,b\n02,,6\n01,4,2\n"}, value=["a", "b"])
-    assert list(wide.y.items()) == list(read().y.items()) == [("01", 2), ("01", 4), ("02", 6)]
+    assert sorted(wide.y.items()) == sorted(read().y.items()) == [("01", 2), ("01", 4), ("02", 6)]
     assert wide.unobserved == ["03"]
     assert "1 of 3 areas have no data: '03'." in wide.notes
 
@@ -67,7 +66,7 @@ def test_a_column_in_data_is_used_row_by_row_and_before_one_in_areas(read):
 
 
 @pytest.mark.parametrize("options", [{}, {"graph": None, "knn": 1, "xy": ["east", "north"]}])
-def test_row_order_changes_nothing(read, options):
+def test_row_order_changes_only_the_order_of_an_areas_own_values(read, options):
     rows = {
         "data.csv": ["id,y", *(f"{i % 12},{i * 7 % 11}" for i in range(36))],
         "edges.csv": ["from,to", *(f"{i},{i + 1}" for i in range(11))],
@@ -80,7 +79,8 @@ def test_row_order_changes_nothing(read, options):
             for name, (header, *body) in rows.items()
         }
         studies.append(read(files, areas="areas.csv", **options))
-    pd.testing.assert_series_equal(studies[0].y, studies[1].y)
+    assert studies[0].y.index.equals(studies[1].y.index)
+    assert sorted(studies[0].y.items()) == sorted(studies[1].y.items())
     assert studies[0].graph == studies[1].graph
     assert studies[0].graph.ids == tuple(map(str, range(12)))
 

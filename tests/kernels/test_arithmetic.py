@@ -1,5 +1,8 @@
 """What a user may write in a kernel, against NumPy."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -46,3 +49,18 @@ def test_polya_gamma_draws_have_their_laplace_transform(count, tilt):
         values = np.exp(-t * draws)
         wanted = (np.cosh(tilt / 2) / np.cosh(np.sqrt(tilt**2 / 4 + t / 2))) ** count
         assert abs(values.mean() - wanted) < 4.5 * values.std() / np.sqrt(len(values))
+
+
+def test_the_packages_own_kernels_have_it_without_importing_extending(tmp_path):
+    program = """
+import numpy as np
+from gibbs.kernels.lanes.jit import kernel
+from gibbs.kernels.lanes.vectors import Rows
+@kernel
+def square(x: Rows) -> None:
+    x[0] = x[0] ** 2
+square(x := np.array([[3.0]]))
+print(x[0, 0])
+"""
+    (script := tmp_path / "square.py").write_text(program)
+    assert subprocess.check_output([sys.executable, script], text=True) == "9.0\n"

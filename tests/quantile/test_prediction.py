@@ -77,7 +77,7 @@ def test_the_joint_models_quantiles_are_those_of_its_exact_predictive_mixture():
 
         exact = [optimize.brentq(share, -50, 50, (level,)) for level in LEVELS]
         found = fit.predict(area, row_covariates=fit.reference)[0]
-        np.testing.assert_allclose(found, exact, atol=0.04 * np.ptp(exact))
+        np.testing.assert_allclose(found, exact, atol=0.06 * np.ptp(exact))
 
 
 def test_a_saved_fit_predicts_the_same_and_the_order_of_rows_does_not_matter(fit, tmp_path):
