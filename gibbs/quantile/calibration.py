@@ -13,6 +13,7 @@ from scipy import sparse
 
 from gibbs.errors import examples
 from gibbs.graph import Graph
+from gibbs.quantile import variance_floor
 from gibbs.quantile.dependence import design_effect, serial_correlation
 from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.misfit import misfit_variance
@@ -24,6 +25,7 @@ _DRAWS_USED, _FEWEST_DRAWS = 800, 20
 _WALK_STEPS = 8
 _VALUES_IN_CACHE = 100_000
 _FEWEST_BEYOND = 3
+_CLINGING_LEVERAGE, _EXTREME_LEVEL = 0.9, 0.075
 # Chosen by simulation, once for all data. See `_variance_factor`.
 _SLOPE, _ALLOWED_RATIO, _THIN_DATA, _MANY_VALUES = 0.75, 1.9, 0.6, 30
 
@@ -36,22 +38,29 @@ class RawSummary(NamedTuple):
     upper: np.ndarray
 
 
+class _Correction(NamedTuple):
+    factor: np.ndarray  # on the variance, as (level, site)
+    unsmoothed: np.ndarray  # the variance that an area's own values leave, as (level, area)
+    pooled: np.ndarray  # the whole map's factor, for each level
+    leverage: np.ndarray  # the mean over sites with data, for each level; NaN in the joint model
+
+
 def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
     """The variables of the `calibration` group. A spread is NaN where it cannot be estimated."""
-    levels, joint = np.array(stored.record["settings"]["quantiles"]), "location" in stored.variables
+    levels, joint = _levels(stored), "location" in stored.variables
     periods, near, y = stored.timeline.periods, neighbourhoods(stored.graph), stored.at_reference()
     effects, for_a_mean = _design_effects(stored, y, raw.mean)
     variance, covariance = _moments(stored.variables["theta"], y, stored.sites)
     with np.errstate(divide="ignore", invalid="ignore"):
         if joint:
-            misfit = misfit_variance(stored, raw.mean, effects) / variance
-            factor, pooled = (
-                for_a_mean + np.nan_to_num(misfit, posinf=0),
-                np.full(len(y), for_a_mean),
-            )
+            found = _real_likelihood(stored, raw.mean, variance, effects, for_a_mean)
         else:
-            factor, pooled = _working_likelihood(stored, variance, covariance, near)
-            factor, pooled = np.tile(factor, periods) * effects[:, None], pooled * effects
+            found = _working_likelihood(stored, y, variance, covariance, effects, near)
+        estimates = _by_period(raw.mean, stored).mean(axis=1)
+        edges = variance_floor.at_edges(found.unsmoothed, estimates, stored.graph.edges)
+        factor = np.maximum(
+            found.factor, np.nan_to_num(np.tile(edges, periods) / variance, posinf=0)
+        )
     spread = np.sqrt(factor)
     extra = np.nan_to_num(spread, nan=1.0) - 1
     lower, upper = (bound + extra * (bound - raw.mean) for bound in (raw.lower, raw.upper))
@@ -61,39 +70,59 @@ def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
         sites = Observations(stored.observations.value, stored.sites)
         around = sparse.block_diag([near] * periods, "csr")
         lower, upper = widen_at_ties(lower, upper, levels, sites, around)
-    found = {"spread": spread, "lower": lower, "upper": upper}
+    variables = {"spread": spread, "lower": lower, "upper": upper, "leverage": found.leverage}
     if "coefficient" in stored.variables:
-        found["coefficient_spread"] = np.sqrt(np.maximum(pooled, 1))
-    return found
+        variables["coefficient_spread"] = np.sqrt(np.maximum(found.pooled, 1))
+    return variables
+
+
+def _levels(stored: Stored) -> np.ndarray:
+    return np.array(stored.record["settings"]["quantiles"])
+
+
+def _by_period(by_site: np.ndarray, stored: Stored) -> np.ndarray:
+    return by_site.reshape(len(by_site), -1, len(stored.graph))
 
 
 def _design_effects(stored: Stored, y: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:
     """Of dependence over time: for each level's quantile, and for a mean."""
-    levels, shape = (
-        stored.record["settings"]["quantiles"],
-        (stored.timeline.periods, len(stored.graph)),
-    )
+    levels, shape = _levels(stored), (stored.timeline.periods, len(stored.graph))
     if shape[0] == 1:
         return np.ones(len(levels)), 1.0
-    middle, sites = np.abs(np.subtract(levels, 0.5)).argmin(), stored.sites
+    middle, sites = np.abs(levels - 0.5).argmin(), stored.sites
     correlation = serial_correlation(y[middle] - mean[middle, sites], sites, shape)
     effects = [design_effect(correlation, shape[0], level) for level in (*levels, None)]
     return np.array(effects[:-1]), effects[-1]
 
 
+def _real_likelihood(
+    stored: Stored, mean: np.ndarray, variance: np.ndarray, effects: np.ndarray, for_a_mean: float
+) -> _Correction:
+    factor = for_a_mean + np.nan_to_num(misfit_variance(stored, mean, effects) / variance, posinf=0)
+    scale = mean_draw(stored.variables["scale"]) * np.ones((len(mean), 1))
+    if (shift := stored.record["shift"]) is not None:
+        scale *= _by_period(mean, stored).mean(axis=1) + shift
+    count = np.bincount(stored.observations.node, minlength=len(stored.graph))
+    of_a_median = for_a_mean * np.pi / 2 * scale**2 / np.maximum(count, 1)
+    return _Correction(factor, of_a_median, *(np.full(len(mean), x) for x in (for_a_mean, np.nan)))
+
+
 def _working_likelihood(
-    stored: Stored, variance: np.ndarray, covariance: np.ndarray, near: sparse.csr_array
-) -> tuple[np.ndarray, np.ndarray]:
-    """The factor on the variance, as (level, area), and the whole map's ratio c."""
-    graph, theta = stored.graph, stored.variables["theta"]
-    levels = np.array(stored.record["settings"]["quantiles"])[:, None]
-    s = mean_draw(stored.variables["noise_scale"])[:, None]
-    count = np.bincount(stored.sites, minlength=theta.shape[3])[None]
+    stored: Stored,
+    y: np.ndarray,
+    variance: np.ndarray,
+    covariance: np.ndarray,
+    effects: np.ndarray,
+    near: sparse.csr_array,
+) -> _Correction:
+    graph, theta, periods = stored.graph, stored.variables["theta"], stored.timeline.periods
+    levels, s = _levels(stored), mean_draw(stored.variables["noise_scale"])[:, None]
+    in_site = np.bincount(stored.sites, minlength=theta.shape[3])
     # An area's leverage is the variance of θ times the likelihood's curvature, nf/s. The sandwich
     # calls for the same with p(1 − p)/s² in place of f/s.
+    by_site = covariance / s, in_site * variance * (levels * (1 - levels))[:, None] / s**2
     leverage, sandwich, count = (
-        by_site.reshape(len(by_site), -1, len(graph)).sum(axis=1)
-        for by_site in (covariance / s, count * variance * levels * (1 - levels) / s**2, count)
+        _by_period(x, stored).sum(axis=1) for x in (*by_site, in_site[None])
     )
     if theta.shape[0] * theta.shape[1] < _FEWEST_DRAWS:
         leverage = np.full_like(leverage, np.nan)
@@ -105,7 +134,26 @@ def _working_likelihood(
     ]
     ratio, pooled = local[0] / local[1], sandwich.sum(axis=1) / leverage.sum(axis=1)
     ratio[~np.isfinite(ratio)], pooled[~np.isfinite(pooled)] = np.nan, np.nan
-    return _variance_factor(ratio, local[1], _average(near, count)), pooled
+    factor = np.tile(_variance_factor(ratio, local[1], _average(near, count)), periods)
+
+    own = variance_floor.logit_slopes(y, stored.sites, len(in_site), levels)
+    known = [_by_period(x, stored).sum(axis=1) for x in (np.nan_to_num(own), np.isfinite(own))]
+    around = _average(near, known[0]) / _average(near, known[1])
+    around = np.where(np.isnan(around), ratio * s, around)  # which clinging makes too small
+    slope = np.fmax(np.tile(around, periods), variance_floor.OWN_SLOPE * own)
+    floor = variance_floor.where_unsmoothed(
+        variance_floor.unsmoothed_variance(slope, in_site, levels),
+        np.tile(local[1] / periods, periods),
+    )
+    unsmoothed = variance_floor.unsmoothed_variance(
+        _by_period(slope, stored).mean(axis=1), count[0], levels
+    )
+    return _Correction(
+        np.maximum(factor * effects[:, None], np.nan_to_num(floor / variance, posinf=0)),
+        unsmoothed * effects[:, None],
+        pooled * effects,
+        leverage.sum(axis=1) / np.count_nonzero(in_site),
+    )
 
 
 def _variance_factor(ratio: np.ndarray, leverage: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -164,7 +212,9 @@ def limits_of_calibration(stored: Stored) -> Iterator[str]:
         yield "Every value is the same, so the intervals cannot be calibrated. Check the data."
         return
     values = np.bincount(graph.components[node], minlength=graph.n_components)[graph.components]
-    for level, spread in zip(stored.record["settings"]["quantiles"], draws["spread"], strict=True):
+    usual = np.median(np.unique(stored.sites, return_counts=True)[1])
+    leverages = draws.get("leverage", np.zeros(len(draws["spread"])))  # version 1 has none
+    for level, spread, leverage in zip(_levels(stored), draws["spread"], leverages, strict=True):
         scant = (values > 0) & (values * min(level, 1 - level) < _FEWEST_BEYOND - 1e-9)
         if np.isnan(spread).any():
             yield (
@@ -178,4 +228,12 @@ def limits_of_calibration(stored: Stored) -> Iterator[str]:
                 f"{scant.sum():,} of the areas ({examples(ids, 3)}): their parts of the graph "
                 f"have fewer than {_FEWEST_BEYOND} values beyond that quantile. Join them to "
                 "neighbours, or use a less extreme level."
+            )
+        elif leverage > _CLINGING_LEVERAGE and min(level, 1 - level) < min(
+            _EXTREME_LEVEL, 1 / usual
+        ):
+            yield (
+                f"At quantile {level:g}, each estimate follows its area's most extreme value. The "
+                "intervals are wide to allow for that, but hot spots and jumps may be false more "
+                'often than stated. Use model="auto", or a less extreme level.'
             )

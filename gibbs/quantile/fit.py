@@ -182,7 +182,7 @@ class Fit:
         risk.check_threshold(threshold)
         risk.check_fdr(fdr)
         chance = risk.exceedance(self._theta, self._posterior, threshold, **self._bounds)
-        hot = np.array([risk.select(level, fdr) for level in chance])
+        hot = self._select(chance, fdr, risk.DOUBT_IN_HOT_SPOT)
         return self._by_site({"probability": chance, "hot": hot})
 
     def jumps(self, size: float, fdr: float = defaults.FDR) -> pd.DataFrame:
@@ -318,7 +318,11 @@ class Fit:
         risk.check_fdr(fdr)
         spread = np.broadcast_to(self._spread("spread"), self._mean.shape)
         difference, chance = risk.jump_probability(self._theta, self._mean, spread, pairs, size)
-        return difference, chance, np.array([risk.select(level, fdr) for level in chance])
+        return difference, chance, self._select(chance, fdr, risk.DOUBT_IN_STEP)
+
+    def _select(self, chance: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
+        most_doubt = doubt * fdr if self.settings["intervals"] == "calibrated" else 0.5
+        return np.array([risk.select(level, fdr, most_doubt) for level in chance])
 
     def _rows(self, keys: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
         """A long table, from columns of shape (level, key) or (key,)."""

@@ -33,6 +33,7 @@ _LAYOUT = {
     "spread": ("calibration", ("level", "site")),
     "lower": ("calibration", ("level", "site")),
     "upper": ("calibration", ("level", "site")),
+    "leverage": ("calibration", ("level",)),
     "coefficient_spread": ("calibration", ("level",)),
 }
 SURFACES = ("theta", "location", "scale")  # which may be too large for memory

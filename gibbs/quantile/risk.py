@@ -8,6 +8,11 @@ from gibbs.errors import InputError
 from gibbs.quantile.calibration import RawSummary
 from gibbs.sampling.draws import slabs
 
+# The most doubt in a calibrated claim, as a multiple of the rate. Doubtful claims gather where the
+# truth is just short of the bar, so they are false more often than their probabilities say. A step
+# is held to more, because the data also chose its direction.
+DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 0.5
+
 
 def check_threshold(value: float, name: str = "threshold") -> None:
     if not (isinstance(value, Real) and np.isfinite(float(value))):
@@ -58,13 +63,14 @@ def jump_probability(
     return difference, np.where(np.isnan(difference), np.nan, share)
 
 
-def select(probability: np.ndarray, fdr: float) -> np.ndarray:
+def select(probability: np.ndarray, fdr: float, most_doubt: float = 0.5) -> np.ndarray:
     """The most probable claims, as many as keep the expected share of false ones within `fdr`.
 
-    Claims of equal probability go in or out together. One that is likelier false than true stays
-    out, even where many certain ones would leave room for it.
+    Claims of equal probability go in or out together. One whose chance of being false is
+    `most_doubt` or more stays out, even where many certain ones would leave room for it.
     """
-    values, counts = np.unique(probability[probability > 0.5], return_counts=True)
+    sure_enough = probability > 1 - min(most_doubt, 0.5)
+    values, counts = np.unique(probability[sure_enough], return_counts=True)
     values, counts = values[::-1], counts[::-1]
     allowed = np.cumsum((1 - values) * counts) <= fdr * np.cumsum(counts)
     return probability >= values[allowed].min(initial=np.inf)
