@@ -18,7 +18,7 @@ CONFIGURATIONS: dict[str, dict[str, Any]] = {
     "laplace-published": {"prior": "laplace-published", **_PUBLISHED},
     "default": {},
     "joint": {"model": "joint"},
-    "joint-auto": {"model": "joint", "order": "auto"},
+    "auto": {"model": "auto"},
 }
 
 
@@ -39,13 +39,17 @@ def losses() -> Iterator[dict[str, str]]:
     train, test, graph = philadelphia()
 
     def row(name: str, estimates: np.ndarray) -> dict[str, str]:
+        """`estimates` is (level, area, year), where one year may stand for all."""
         return {"method": name} | {
-            f"p = {p}": f"{pinball(test.to_numpy() - estimate[:, None], p).mean():.4f}"
+            f"p = {p}": f"{pinball(test.to_numpy() - estimate, p).mean():.4f}"
             for p, estimate in zip(LEVELS, estimates, strict=True)
         }
 
-    yield row("each area's own quantile", np.quantile(train, LEVELS, axis=1))
+    yield row("each area's own quantile", np.quantile(train, LEVELS, axis=1, keepdims=True))
     for name, settings in CONFIGURATIONS.items():
         with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
             fit = gibbs.smooth(train, graph, LEVELS, **settings)
-        yield row(f"{name}, order {fit.settings['order']}", fit.draws.mean(axis=(0, 1)))
+        yield row(f"{name}, order {fit.settings['order']}", fit.draws.mean(axis=(0, 1))[..., None])
+    with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
+        fit = gibbs.smooth(train, graph, LEVELS, model="auto", time=train.columns)
+    yield row("auto, with time", np.array([fit.predict(graph.ids, time=year) for year in test]).T)

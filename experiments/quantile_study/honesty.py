@@ -35,16 +35,16 @@ def _normal(seed: int, repeats: int, levels: tuple[float, ...], **settings: Any)
     return Case(y, graph, levels, signal + ndtri(levels)[:, None], settings)
 
 
-def _extreme(seed: int, skew: float) -> Case:
-    case = _normal(seed, 25, (0.98,))
+def _extreme(seed: int, skew: float, **settings: Any) -> Case:
+    case = _normal(seed, 25, (0.98,), **settings)
     signal, bend = case.truth[0] - ndtri(0.98), lambda z: np.expm1(skew * z) / skew if skew else z
     y = signal[:, None] + bend(case.y - signal[:, None])
     return case._replace(y=y, truth=signal[None] + bend(ndtri(0.98)))
 
 
-def _step(seed: int, repeats: int) -> Case:
+def _step(seed: int, repeats: int, **settings: Any) -> Case:
     """A step of three standard deviations along a straight line."""
-    case, rng = _normal(seed, repeats, (0.5, 0.9)), np.random.default_rng([seed, 2])
+    case, rng = _normal(seed, repeats, (0.5, 0.9), **settings), np.random.default_rng([seed, 2])
     _, points, signal = scattered_map(("nearest", "delaunay")[seed % 2], seed)
     along = points @ rng.normal(size=2)
     high = along > np.median(along)
@@ -55,7 +55,7 @@ def _step(seed: int, repeats: int) -> Case:
     )
 
 
-def _dependent(seed: int, shock: float, correlation: float, timed: bool) -> Case:
+def _dependent(seed: int, shock: float, correlation: float, timed: bool, **settings: Any) -> Case:
     case = _normal(seed, _PERIODS, (0.5, 0.9))
     noise = case.y - case.truth[0][:, None]
     for period in range(1, _PERIODS):
@@ -66,7 +66,7 @@ def _dependent(seed: int, shock: float, correlation: float, timed: bool) -> Case
     if not timed:
         return case._replace(truth=case.truth[0] + np.hypot(1, shock) * ndtri(case.levels)[:, None])
     truth = (case.truth[:, None] + shocks[:, None]).reshape(len(case.levels), -1)
-    return case._replace(truth=truth, settings={"time": np.arange(_PERIODS)})
+    return case._replace(truth=truth, settings={"time": np.arange(_PERIODS), **settings})
 
 
 def _houses(seed: int, repeats: int) -> Case:
@@ -85,11 +85,16 @@ CASES: dict[str, Callable[[int], Case]] = {
     "independent values": partial(_normal, repeats=_PERIODS, levels=(0.5, 0.9)),
     "p = 0.98, normal": partial(_extreme, skew=0),
     "p = 0.98, skewed": partial(_extreme, skew=0.5),
+    "p = 0.98, skewed, joint": partial(_extreme, skew=0.5, model="joint"),
     "edge of a step, 5 values": partial(_step, repeats=5),
+    "edge of a step, 5 values, joint": partial(_step, repeats=5, model="joint"),
     "edge of a step, 20 values": partial(_step, repeats=20),
     "shared shock, with time": partial(_dependent, shock=0.7, correlation=0, timed=True),
     "shared shock, without": partial(_dependent, shock=0.7, correlation=0, timed=False),
     "AR(1), with time": partial(_dependent, shock=0, correlation=0.7, timed=True),
+    "AR(1), with time, joint": partial(
+        _dependent, shock=0, correlation=0.7, timed=True, model="joint"
+    ),
     "AR(1), without": partial(_dependent, shock=0, correlation=0.7, timed=False),
     "house prices, joint, 10 values": partial(_houses, repeats=10),
     "house prices, joint, 40 values": partial(_houses, repeats=40),
@@ -112,17 +117,18 @@ def judge(case: Case, fit: gibbs.Fit) -> dict[str, float]:
 
     summary, truth = fit.summary(), case.truth
     covered = (by_level(summary, "lower") <= truth) & (truth <= by_level(summary, "upper"))
-    # Not on a plateau, where every claim would be false by a hair.
-    threshold, jumps = np.nanquantile(truth, 0.7) - _JUMP, fit.jumps(_JUMP)
+    # The threshold is just above where many areas lie, which is the hardest place for it.
+    bars, jumps = np.nanquantile(truth, 0.4, axis=1) + 0.1, fit.jumps(_JUMP)
+    hot = np.array([by_level(fit.hot_spots(bar), "hot")[k] for k, bar in enumerate(bars)])
     surfaces = truth.reshape(len(truth), -1, len(case.graph))
     steps = np.diff(surfaces[..., case.graph.edges]).reshape(len(truth), -1)
     short = steps * np.sign(by_level(jumps, "difference")) <= _JUMP
     return {
         "coverage": covered[:, case.judged].mean(),
-        "false hot spots": false_share(
-            by_level(fit.hot_spots(threshold), "hot"), truth <= threshold
-        ),
+        "false hot spots": false_share(hot, truth <= bars[:, None]),
         "false jumps": false_share(by_level(jumps, "jump"), short),
+        "jumps found": np.sum(by_level(jumps, "jump") & ~short)
+        / max(np.sum(abs(steps) > _JUMP), 1),
         "warned of dependence": any("look dependent" in warning for warning in fit.warnings),
     }
 

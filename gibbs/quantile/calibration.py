@@ -5,13 +5,11 @@ density at the quantile. The ratio c = p(1 − p)/fs is estimated around each ar
 spread about their mean by a factor that grows with it. docs/intervals.md has the reasoning.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gibbs.errors import examples
 from gibbs.graph import Graph
 from gibbs.quantile import variance_floor
 from gibbs.quantile.dependence import design_effect, serial_correlation
@@ -24,8 +22,6 @@ from gibbs.sampling.draws import mean_draw, slabs
 _DRAWS_USED, _FEWEST_DRAWS = 800, 20
 _WALK_STEPS = 8
 _VALUES_IN_CACHE = 100_000
-_FEWEST_BEYOND = 3
-_CLINGING_LEVERAGE, _EXTREME_LEVEL = 0.9, 0.075
 # Chosen by simulation, once for all data. See `_variance_factor`.
 _SLOPE, _ALLOWED_RATIO, _THIN_DATA, _MANY_VALUES = 0.75, 1.9, 0.6, 30
 
@@ -201,39 +197,3 @@ def _average(near: sparse.csr_array, values: np.ndarray) -> np.ndarray:
     for _ in range(_WALK_STEPS):
         values = (near @ values.T).T / sizes
     return values
-
-
-def limits_of_calibration(stored: Stored) -> Iterator[str]:
-    """Warnings for the levels and areas at which the data cannot calibrate the intervals."""
-    graph, (y, node), draws = stored.graph, stored.observations, stored.variables
-    if "spread" not in draws or "location" in draws:
-        return
-    if np.ptp(y) == 0:
-        yield "Every value is the same, so the intervals cannot be calibrated. Check the data."
-        return
-    values = np.bincount(graph.components[node], minlength=graph.n_components)[graph.components]
-    usual = np.median(np.unique(stored.sites, return_counts=True)[1])
-    leverages = draws.get("leverage", np.zeros(len(draws["spread"])))  # version 1 has none
-    for level, spread, leverage in zip(_levels(stored), draws["spread"], leverages, strict=True):
-        scant = (values > 0) & (values * min(level, 1 - level) < _FEWEST_BEYOND - 1e-9)
-        if np.isnan(spread).any():
-            yield (
-                f"The intervals at quantile {level:g} are not calibrated, because too few draws "
-                "fall on both sides of the data. Keep more draws, or use a less extreme level."
-            )
-        elif scant.any():
-            ids = (graph.ids[area] for area in np.flatnonzero(scant))
-            yield (
-                f"The intervals at quantile {level:g} cannot be calibrated reliably for "
-                f"{scant.sum():,} of the areas ({examples(ids, 3)}): their parts of the graph "
-                f"have fewer than {_FEWEST_BEYOND} values beyond that quantile. Join them to "
-                "neighbours, or use a less extreme level."
-            )
-        elif leverage > _CLINGING_LEVERAGE and min(level, 1 - level) < min(
-            _EXTREME_LEVEL, 1 / usual
-        ):
-            yield (
-                f"At quantile {level:g}, each estimate follows its area's most extreme value. The "
-                "intervals are wide to allow for that, but hot spots and jumps may be false more "
-                'often than stated. Use model="auto", or a less extreme level.'
-            )

@@ -15,7 +15,8 @@ from gibbs.graph import Graph
 from gibbs.graph.checks import number_within
 from gibbs.model import Model
 from gibbs.quantile import fit_file, risk
-from gibbs.quantile.calibration import RawSummary, calibrate, limits_of_calibration
+from gibbs.quantile.calibration import RawSummary, calibrate
+from gibbs.quantile.calibration_limits import limits_of_calibration
 from gibbs.quantile.choice import choice_table
 from gibbs.quantile.convergence import Evidence, advise, out_of_range
 from gibbs.quantile.description import describe

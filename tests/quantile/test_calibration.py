@@ -5,11 +5,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gibbs
+from experiments.quantile_study import honesty
 from experiments.quantile_study.irregular import Irregular
 from gibbs import FitWarning, Graph
 from gibbs.quantile.calibration import neighbourhoods
 from gibbs.quantile.observations import Observations
 from gibbs.quantile.ties import _order_statistic_bounds
+from gibbs.quantile.variance_floor import logit_slopes, unsmoothed_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 RUN = {"chains": 2, "warmup": 300, "draws": 400, "thin": 1}
@@ -43,6 +45,33 @@ def test_coverage_where_the_posterior_falls_short(noise, repeats, p):
     assert np.mean(covered["posterior"]) < 0.88
 
 
+@pytest.mark.parametrize(
+    ("name", "least"), [("p = 0.98, skewed", 0.9), ("edge of a step, 5 values", 0.88)]
+)
+def test_coverage_at_an_extreme_level_and_beside_a_step(name, least):
+    cases = [honesty.CASES[name](seed) for seed in range(200, 206)]
+    found = [honesty.judge(case, honesty.fit_case(case, 0))["coverage"] for case in cases]
+    assert np.mean(found) > least - stats.sem(found)
+
+
+def test_false_jumps_and_hot_spots_stay_near_their_rate():
+    cases = [honesty.CASES["independent values"](seed) for seed in range(200, 206)]
+    fits = [honesty.fit_case(case, 0) for case in cases]
+    assert min(fit.jumps(0.5)["jump"].sum() for fit in fits) > 10
+    for kind in "false jumps", "false hot spots":
+        found = [honesty.judge(*pair)[kind] for pair in zip(cases, fits, strict=True)]
+        assert np.mean(found) < 0.05 + 2 * stats.sem(found)
+
+
+@pytest.mark.parametrize(("count", "p", "rank"), [(5, 0.9, 5), (25, 0.98, 25), (41, 0.5, 21)])
+def test_the_unsmoothed_variance_is_that_of_a_logistic_order_statistic(count, p, rank):
+    y, levels = np.random.default_rng(0).logistic(scale=3, size=(20_000, count)), np.array([p])
+    (slopes,) = logit_slopes(y.reshape(1, -1), np.repeat(range(len(y)), count), len(y), levels)
+    assert slopes.mean() == pytest.approx(3, abs=4 * stats.sem(slopes))
+    variance = unsmoothed_variance(np.array([[3.0]]), np.array([count]), levels)
+    assert variance.item() == pytest.approx(np.sort(y)[:, rank - 1].var(), rel=0.06)
+
+
 def test_the_draws_stay_raw_and_intervals_only_widen():
     calibrated, raw = (
         gibbs.smooth(Y.round(), GRAPH, intervals=kind, **RUN)
@@ -60,6 +89,12 @@ def test_the_draws_stay_raw_and_intervals_only_widen():
     [
         (Y, {"quantiles": 0.99}, "0.99 cannot be calibrated reliably for 25"),
         (Y, {"draws": 5}, "not calibrated, because too few draws"),
+        (
+            np.random.default_rng(0).lognormal(size=(25, 25)),
+            {"quantiles": 0.98},
+            "most extreme value",
+        ),
+        (Y, {"quantiles": 0.9, "time": range(4)}, "too few values in each period"),
         (0 * Y, {}, "Every value is the same"),
     ],
 )

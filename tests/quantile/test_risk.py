@@ -54,6 +54,11 @@ def test_selection_is_the_largest_that_keeps_the_rate(twentieths, fdr):
     np.testing.assert_array_equal(select(chance, fdr), chance >= min(allowed, default=2))
 
 
+def test_a_doubtful_claim_does_not_ride_on_certain_ones():
+    chance = np.array([*[1.0] * 20, 0.95, 0.7])
+    assert select(chance, 0.05).sum() == 22 and select(chance, 0.05, most_doubt=0.1).sum() == 21
+
+
 def test_crossings_are_reported_and_rearranged():
     fit = gibbs.smooth(Y, GRAPH, [0.502, 0.5, 0.501], warmup=20, draws=30, thin=1)
     raw, tidy = (

@@ -81,6 +81,16 @@ def test_format_version_1_still_opens(kind):
     assert len(fit.coefficients()) == (0 if kind == "fit" else 2)
 
 
+def test_format_version_2_still_opens():
+    """Of the joint model on logarithms, with time, a row covariate and a choice."""
+    fixtures = Path(__file__).parent / "fixtures"
+    fit, expected = gibbs.load(fixtures / "time-v2.nc"), pd.read_csv(fixtures / "time-v2.csv")
+    numbers = ["period", "quantile", "mean", "lower", "upper"]
+    np.testing.assert_allclose(fit.summary()[numbers], expected[numbers], rtol=1e-4)
+    assert (fit.periods, fit.reference, len(fit.choice)) == ((2020, 2021, 2023), {"kind": "a"}, 3)
+    assert fit.predict("2", time=2024, row_covariates={"kind": "b"}).min() > 0
+
+
 def test_unreadable_files(tmp_path):
     path = tmp_path / "fit.nc"
     with pytest.raises(gibbs.InputError, match="no file"):
