@@ -24,6 +24,7 @@ setup(
     package_data={"gibbs": ["py.typed"], "gibbs.studies.quantile": ["published.csv"]},
     install_requires=[
         "charset-normalizer>=3.3",
+        "filelock>=3.30",
         "h5netcdf>=1.4",
         "h5py>=3.11",
         "highspy>=1.8",

@@ -7,6 +7,7 @@ The data ship inside libpysal. They are from Messner, Anselin, Hawkins, Deane, T
 from pathlib import Path
 
 from experiments import reference
+from gibbs.cli.destination import Destination
 from gibbs.cli.smooth_run import run_smoothing
 
 
@@ -15,5 +16,9 @@ def main(out: Path) -> None:
     label = "log(1 + yearly homicides per 100,000)"
     settings = {"quantiles": [0.5, 0.9]}
     run_smoothing(
-        reference.inputs("st_louis"), settings, out, "make demo", overwrite=True, label=label
+        reference.inputs("st_louis"),
+        settings,
+        Destination(out, overwrite=True),
+        "make demo",
+        label=label,
     )

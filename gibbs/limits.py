@@ -1,8 +1,14 @@
 """The sizes beyond which input is refused at once, before it can exhaust time or memory."""
 
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
 from gibbs.errors import InputError
 
 MOST = {"areas": 5_000_000, "edges": 50_000_000, "rows": 20_000_000, "bytes": 2_000_000_000}
+_LEAST_ADDRESS_SPACE = 1_500_000_000
 
 
 def require_within(count: int, unit: str, holder: object) -> None:
@@ -11,3 +17,37 @@ def require_within(count: int, unit: str, holder: object) -> None:
             f"{holder} has {count:,} {unit}, above the limit of {MOST[unit]:,}. "
             "Check that it is what you meant, then aggregate it or split it into regions."
         )
+
+
+def address_space() -> Iterator[int]:
+    """The bytes left under `ulimit -v` and `ulimit -d`, for each that is set."""
+    with suppress(ImportError):  # Windows has neither
+        import resource
+
+        for kind, used in (resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data"):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                import psutil
+
+                yield limit - getattr(psutil.Process().memory_info(), used, 0)
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """For a command. Short of address space, libraries hang or abort, so that is checked first."""
+    if (room := min(address_space(), default=None)) is not None:
+        if room < _LEAST_ADDRESS_SPACE:
+            raise InputError(
+                f"ulimit leaves {room / 1e9:.1f} GB of address space, and the libraries alone need "
+                f"{_LEAST_ADDRESS_SPACE / 1e9:.1f} GB. Raise ulimit -v and -d, or lift them."
+            )
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread reserves a large buffer
+    try:
+        yield
+    except (MemoryError, OSError, RuntimeError) as error:
+        no_room = getattr(error, "errno", None) == errno.ENOMEM or "start new thread" in str(error)
+        if not (no_room or isinstance(error, MemoryError)):
+            raise
+        raise InputError(
+            f"Memory ran out. {'Raise ulimit -v and -d' if room else 'Ask for more'}, or use fewer "
+            "workers, chains or draws. Any checkpoint is kept."
+        ) from error

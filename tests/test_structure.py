@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     ["gibbs.kernels"],
     ["gibbs.errors", "gibbs.defaults"],
-    ["gibbs.atomic", "gibbs.limits"],
+    ["gibbs.atomic", "gibbs.limits", "gibbs.locks"],
     ["gibbs.graph"],
     ["gibbs.engine"],
     ["gibbs.model"],

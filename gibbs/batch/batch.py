@@ -4,7 +4,6 @@ import json
 import os
 import re
 import sys
-import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -12,7 +11,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from gibbs.batch import executors, slurm
+from gibbs.batch import executors, queue, slurm
+from gibbs.batch.claims import claimed
 from gibbs.batch.task import Task, read_json, write_json
 from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError, examples
@@ -83,11 +83,7 @@ class Batch:
             raise InputError("Some task names differ only in letter case. Rename them.")
         self._tasks = [Task(self.folder, name, work) for name, work in tasks.items()]
         self._key = json.loads(json.dumps(key))
-        path = self.folder / "batch.json"
-        if path.exists() and (stored := read_json(path)["key"]) != self._key:
-            raise InputError(
-                f"{self.folder} holds another batch, {stored}, not {self._key}. Use another folder."
-            )
+        self._refuse_another_key()
 
     def run(
         self,
@@ -101,16 +97,40 @@ class Batch:
         """Do the tasks that are missing or failed, by default in local processes.
 
         `shard=(i, n)`, with i from 1 to n, keeps to every n-th task. With `wait=False`, tasks are
-        left in Slurm's queue. Returns the status of the whole batch.
+        left in Slurm's queue, as many as it takes. Returns the status of the whole batch. It is an
+        error if another run is at work on any of the same tasks.
         """
         index, step = shard or (1, 1)
         if whole_number(index, "The shard's number", 1) > whole_number(step, "The shard count", 1):
             raise InputError(f"There is no shard {index} of {step}. Count from 1 to {step}.")
         workers = count_workers(workers)
-        before = self.status()
-        settled = {*before.done, *before.queued}
-        tasks = [task for task in self._tasks[index - 1 :: step] if task.name not in settled]
+        share = self._tasks[index - 1 :: step]
+        with claimed(self.folder, [task.name for task in share], self._record_key):
+            before = self.status()
+            settled = {*before.done, *before.queued}
+            tasks = [task for task in share if task.name not in settled]
+            self._hand_out(tasks, executor, workers, wait, progress)
+        return self.status()
+
+    def _refuse_another_key(self) -> None:
+        path = self.folder / "batch.json"
+        if path.exists() and (stored := read_json(path)["key"]) != self._key:
+            raise InputError(
+                f"{self.folder} holds another batch, {stored}, not {self._key}. Use another folder."
+            )
+
+    def _record_key(self) -> None:
+        self._refuse_another_key()
         write_json({"key": self._key}, self.folder / "batch.json")
+
+    def _hand_out(
+        self,
+        tasks: list[Task],
+        executor: Executor | slurm.Slurm | None,
+        workers: int,
+        wait: bool,
+        progress: bool,
+    ) -> None:
         for task in tasks:
             task.forget_error()
         counter = count(1)
@@ -123,18 +143,14 @@ class Batch:
         if executor is None:
             executors.run_locally(workers, tasks, finished)
         elif isinstance(executor, slurm.Slurm):
-            slurm.submit(executor, tasks, self.folder)
-            began = time.monotonic()
-            while wait and self.status().queued:
-                time.sleep(min(60, 1 + (time.monotonic() - began) / 20))
+            slurm.run(executor, tasks, self._tasks, self.folder, wait)
         else:
             executors.run_on(executor, tasks, finished)
-        return self.status()
 
     def status(self) -> Status:
         jobs = slurm.submitted_jobs(self.folder)
         # The queue before the files, since a job writes its file before it leaves the queue.
-        active = slurm.active_jobs() if jobs else set()
+        active = queue.active_jobs() if jobs else set()
         done, failed, queued, missing = [], {}, [], []
         for task in self._tasks:
             job = jobs.get(task.name)

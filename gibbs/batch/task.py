@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 import gibbs
-from gibbs.atomic import atomic_path
+from gibbs.atomic import atomic_path, remove_partials
 from gibbs.errors import InputError
+from gibbs.locks import locked
 
 FORMAT_VERSION = 1
 
@@ -60,22 +61,25 @@ class Task:
     def forget_error(self) -> None:
         self._path("errors", ".txt").unlink(missing_ok=True)
 
+    @property
+    def saved_at(self) -> int | None:
+        """When its checkpoint was last written."""
+        path = self._path("checkpoints", ".npz")
+        return path.stat().st_mtime_ns if path.exists() else None
+
     def __call__(self) -> None:
-        if self.done:
-            return
-        checkpoint = self._path("checkpoints", ".npz")
-        try:
-            resumable = "checkpoint" in inspect.signature(self.work).parameters
-            self._save(self.work(checkpoint=checkpoint) if resumable else self.work())
-            checkpoint.unlink(missing_ok=True)
-        except Exception as error:
-            self.record_error(f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
-
-    def checkpoint(self) -> Any:
-        """submitit calls this at a time-out or pre-emption, to learn what to requeue."""
-        from submitit.helpers import DelayedSubmission
-
-        return DelayedSubmission(self)
+        # An earlier attempt may still be writing its checkpoint, or even its result.
+        with locked(self.folder / f".{self.name}.task.lock", self.folder, wait=True):
+            if self.done:
+                return
+            checkpoint = self._path("checkpoints", ".npz")
+            try:
+                remove_partials(self._path("results", ".nc"))
+                resumable = "checkpoint" in inspect.signature(self.work).parameters
+                self._save(self.work(checkpoint=checkpoint) if resumable else self.work())
+                checkpoint.unlink(missing_ok=True)
+            except Exception as error:
+                self.record_error(f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
 
     def _save(self, result: Any) -> None:
         if isinstance(result, pd.DataFrame):

@@ -17,6 +17,7 @@ from gibbs.cli.graph import graph
 from gibbs.cli.predict import predict
 from gibbs.cli.smooth import smooth
 from gibbs.errors import InputError, printable
+from gibbs.limits import within_memory
 
 app = typer.Typer(
     add_completion=False,
@@ -57,7 +58,8 @@ def run_app(commands: typer.Typer, name: str, arguments: Sequence[str] | None = 
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         typed = shlex.join(sys.argv[1:] if arguments is None else arguments)
-        commands(arguments, prog_name=name, obj=f"{name} {typed}")
+        with within_memory():
+            commands(arguments, prog_name=name, obj=f"{name} {typed}")
     except InputError as error:
         typer.echo(f"Error: {printable(str(error))}", err=True)
         sys.exit(2)

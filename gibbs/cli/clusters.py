@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gibbs import defaults
 from gibbs.cli import options
 from gibbs.cli.options import comma_list, number_list, option
 from gibbs.errors import InputError
@@ -93,15 +94,25 @@ def clusters(
     thin: Annotated[int | None, option("N", "fused-bayes: sweeps a draw; 1.")] = None,
     target_ess: Annotated[float | None, option("N", "fused-bayes: draw until it is met.")] = None,
     max_draws: Annotated[int | None, option("N", "fused-bayes: where that gives up.")] = None,
-    checkpoint: Annotated[Path | None, option("FILE", "fused-bayes: save and resume.")] = None,
-    checkpoint_every: Annotated[
-        float | None, option("SECONDS", "fused-bayes: between saves; 60.")
-    ] = None,
     alpha: Annotated[str | None, option("X|estimate", "potts: the pull of neighbours.")] = None,
     reach: Annotated[float | None, option("X", "potts: the widest gap, l_d.")] = None,
     individuals: Annotated[int | None, option("N", "potts: in a generation; 16.")] = None,
     seed: Annotated[int | None, option("N", "The same seed gives the same result; 0.")] = None,
     workers: options.Workers = None,
+    resume: options.Resume = False,
+    checkpoint_every: options.CheckpointEvery = defaults.CHECKPOINT_EVERY,
+    slurm: options.OnSlurm = False,
+    jobs: options.Jobs = None,
+    partition: options.Partition = None,
+    account: options.Account = None,
+    qos: options.Qos = None,
+    constraint: options.Constraint = None,
+    minutes: options.Minutes = None,
+    memory: options.Memory = None,
+    cpus: options.Cpus = None,
+    throttle: options.Throttle = None,
+    setup: options.Setup = None,
+    sbatch: options.Sbatch = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
@@ -126,6 +137,7 @@ def clusters(
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
     from gibbs.cli.clusters_run import run_detection
+    from gibbs.cli.destination import Destination
     from gibbs.graph.time.periods import TimeOptions
     from gibbs.io.counts import CountInputs
     from gibbs.io.satscan import SatscanInputs
@@ -176,12 +188,12 @@ def clusters(
         "restarts": restarts, "prior": prior, "tail": tail, "chains": chains, "warmup": warmup,
         "draws": draws, "thin": thin, "alpha": _alpha(alpha), "reach": reach,
         "individuals": individuals, "seed": seed, "workers": workers, "target_ess": target_ess,
-        "max_draws": max_draws, "checkpoint": checkpoint, "checkpoint_every": checkpoint_every,
+        "max_draws": max_draws, "checkpoint_every": checkpoint_every,
     }  # fmt: skip
     settings |= {k: number_list(v, options.flag(k)) for k, v in numbers.items() if v is not None}
     settings = {name: given for name, given in settings.items() if given is not None}
     reader = options.reader(context)
-    run_detection(method, inputs, reader, settings, out, context.obj, overwrite, gpkg)
+    run_detection(method, inputs, reader, settings, Destination.from_flags(context), context.obj)
 
 
 def _refuse(flags: dict[str, Any], where: str) -> None:

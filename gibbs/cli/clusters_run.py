@@ -3,7 +3,7 @@
 import inspect
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ import typer
 
 from gibbs import clusters as detectors
 from gibbs.cli import common
+from gibbs.cli.destination import Destination
 from gibbs.cli.options import flag
+from gibbs.clusters.pieces import digest
 from gibbs.clusters.result import with_remarks
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, InputError, printable
@@ -28,6 +30,7 @@ from gibbs.report.detection import headline, write_pictures_and_report
 AnyInputs = Inputs | CountInputs | SatscanInputs
 # One script can then give these to every method.
 _HARMLESS = ("seed", "replicates", "max_share")
+_NO_EFFECT = "workers", "checkpoint_every"
 
 
 class DetectorInputs(NamedTuple):
@@ -44,10 +47,8 @@ def run_detection(
     inputs: AnyInputs,
     reader: Reader,
     settings: dict[str, Any],
-    out: Path,
+    where: Destination,
     command: str,
-    overwrite: bool,
-    gpkg: bool,
 ) -> None:
     detector = getattr(detectors, method.replace("-", "_"))
     takes, flags = inspect.signature(detector).parameters, common.flags_of(inputs, reader)
@@ -57,50 +58,83 @@ def run_detection(
             raise InputError(f"{shown} does not apply to {method}. Leave it out.")
     ignored = [f"{method} has no use for {flag(name)}." for name in settings if name not in takes]
     sources = [value for value in flags.values() if isinstance(value, Path)]
-    results.check_folder(out, "clusters", sources, overwrite=overwrite)
+    own = {name: value for name, value in settings.items() if name in takes}
+    with where.reserved("clusters", sources):
+        if isinstance(inputs, Inputs):
+            data = _read_values(inputs, reader)
+        else:
+            with reader.noting_errors():
+                data = _read_counts(inputs, reader, method, takes)
+        if where.gpkg:
+            export.check_geopackage(data.geography.locations)
+        common.tell_remarks(remarks := [*ignored, *reader.notes])
+        if data.study_period:
+            typer.echo(data.study_period)
+        changed = {name: value for name, value in own.items() if value != takes[name].default}
+        decisive = {n: v for n, v in (data.arguments | changed).items() if n not in _NO_EFFECT}
+        identity = digest(method, list(decisive), *decisive.values())
+        if where.may_be_finished and _is_finished(where, identity):
+            typer.echo(f"Note: This run had finished. Its results are in {where.out}.", err=True)
+            return
+        if "draws" in takes:
+            chains, draws = (own.get(name, takes[name].default) for name in ("chains", "draws"))
+            results.check_space(where.out, chains * draws * data.arguments["cases"].size)
+        result = _detect(detector, {**data.arguments, **own, "checkpoint": where.checkpoint})
+        result = with_remarks(result, remarks, data.study_period)
+        _write(result, _record(result, flags) | {"digest": identity}, data, where, command)
+        results.discard_unfinished(where.out)
+    typer.echo(printable(headline(result)))
+    typer.echo(results.written(where.out, "clusters"))
 
-    if isinstance(inputs, Inputs):
-        data = _read_values(inputs, reader)
-    else:
-        with reader.noting_errors():
-            data = _read_counts(inputs, reader, method, takes)
-    locations = data.geography.locations
-    if gpkg:
-        export.check_geopackage(locations)
-    common.tell_remarks(remarks := [*ignored, *reader.notes])
-    if data.study_period:
-        typer.echo(data.study_period)
+
+def _is_finished(where: Destination, identity: str) -> bool:
+    if not (where.out / results.RECORD).exists():
+        return False
+    if results.read_record(where.out).get("digest") != identity:
+        raise InputError(
+            f"{where.out} cannot be resumed: its result is of other data or settings, or of an "
+            "earlier release. Give another --out, or --overwrite to replace it."
+        )
+    wanted = results.REPORT, *[results.GEOPACKAGE] * where.gpkg
+    return all((where.out / name).exists() for name in wanted)
+
+
+def _detect(detector: Callable[..., Any], arguments: dict[str, Any]) -> detectors.Clusters:
+    takes = inspect.signature(detector).parameters
 
     def as_flags(text: str) -> str:
         return re.sub(r"\b[a-z]+_[a-z]+\b", lambda m: flag(m[0]) if m[0] in takes else m[0], text)
 
-    own = {name: value for name, value in settings.items() if name in takes}
     try:
         with warnings.catch_warnings(), sweep_progress("Searching", "steps") as progress:
             warnings.simplefilter("ignore", FitWarning)  # printed plainly, from result.warnings
-            result = detector(**data.arguments, **own, progress=progress)
+            result = detector(**arguments, progress=progress)
     except InputError as error:
         raise InputError(as_flags(str(error))) from None
     result = replace(result, warnings=list(map(as_flags, result.warnings)))
     common.tell("Note", result.notes)
     common.tell("Warning", result.warnings)
-    result = with_remarks(result, remarks, data.study_period)
+    return result
 
-    results.write_record(_record(result, flags), out / results.RECORD)
+
+def _write(
+    result: detectors.Clusters,
+    record: dict[str, Any],
+    data: DetectorInputs,
+    where: Destination,
+    command: str,
+) -> None:
+    out, locations = where.out, data.geography.locations
     results.clear_folder(out, "clusters", keep=results.RECORD)
-    for name, table in {
-        "clusters": result.clusters,
-        "areas": result.areas,
-        **result.tables,
-    }.items():
+    results.write_record(record, out / results.RECORD)
+    tables = {"clusters": result.clusters, "areas": result.areas, **result.tables}
+    for name, table in tables.items():
         results.write_table(table, out / f"{name}.csv")
     if result.posterior:
         result.posterior.save(out / results.POSTERIOR)
-    if gpkg and locations:
+    if where.gpkg and locations:
         export.write_geopackage({"areas": result.areas}, locations, out / results.GEOPACKAGE)
     write_pictures_and_report(result, locations, data.label, command, out)
-    typer.echo(printable(headline(result)))
-    typer.echo(results.written(out, "clusters"))
 
 
 def _read_counts(

@@ -1,6 +1,7 @@
 """One run of `gibbs graph`: reading a graph, describing it and exporting it."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -36,11 +37,18 @@ class GraphInputs:
 def run_graph(
     inputs: GraphInputs, reader: Reader, out: Path | None, command: str, overwrite: bool, gpkg: bool
 ) -> None:
-    if out:
-        sources = inputs.data, inputs.areas, inputs.neighbours.graph
-        results.check_folder(out, "graph", sources, overwrite=overwrite)
-    elif gpkg:
+    if gpkg and not out:
         raise InputError("--gpkg needs a folder to write in. Give --out DIR.")
+    sources = inputs.data, inputs.areas, inputs.neighbours.graph
+    with ExitStack() as folder:
+        if out:
+            folder.enter_context(
+                results.reserved_folder(out, "graph", sources, overwrite=overwrite)
+            )
+        _run(inputs, reader, out, command, gpkg)
+
+
+def _run(inputs: GraphInputs, reader: Reader, out: Path | None, command: str, gpkg: bool) -> None:
     with reader.noting_errors():
         geography = _read(inputs, reader)
     graph, locations, notes = geography.graph, geography.locations, reader.notes
@@ -57,8 +65,8 @@ def run_graph(
 
     record: dict[str, Any] = {"command": "graph", "inputs": common.flags_of(inputs, reader)}
     record |= {"notes": notes_among(notes), "warnings": doubts_among(notes)}
-    results.write_record(record, out / results.RECORD)
     results.clear_folder(out, "graph", keep=results.RECORD)
+    results.write_record(record, out / results.RECORD)
     edges = pd.DataFrame(np.array(graph.ids, object)[graph.edges], columns=["from", "to"])
     areas = pd.DataFrame({"id": graph.ids, "degree": graph.degrees, "component": _ranks(graph)})
     results.write_table(edges, out / results.EDGES)

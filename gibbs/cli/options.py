@@ -9,6 +9,7 @@ import typer
 from gibbs.errors import InputError
 
 if TYPE_CHECKING:
+    from gibbs.batch import Slurm
     from gibbs.io.geography import GraphOptions
     from gibbs.io.reader import Reader
 
@@ -64,6 +65,23 @@ DateOrder = Annotated[str | None, option("dmy|mdy|ymd", "Settles 03/04/2020.")]
 Workers = Annotated[int | None, option("N", "Cores to use; by default, all.")]
 GeoPackage = Annotated[bool, typer.Option("--gpkg", help="Also write results.gpkg, for a GIS.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a result already in --out.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Continue the run in --out, or start if there is none.")
+]
+CheckpointEvery = Annotated[float, option("SECONDS", "The time between checkpoints.")]
+OnSlurm = Annotated[bool, typer.Option("--slurm", help="Do the work in Slurm job arrays.")]
+Jobs = Annotated[int | None, option("N", "The most Slurm jobs to share the work among; 8.")]
+Partition = Annotated[str | None, option("NAME", "Slurm's partition.")]
+Account = Annotated[str | None, option("NAME", "Slurm's account.")]
+Qos = Annotated[str | None, option("NAME", "Slurm's quality of service.")]
+Constraint = Annotated[str | None, option("FEATURES", "What Slurm's nodes must have.")]
+Minutes = Annotated[int | None, option("N", "Each Slurm job's time limit; 60.")]
+Memory = Annotated[float | None, option("GB", "Each Slurm job's memory; 4.")]
+Cpus = Annotated[int | None, option("N", "Each Slurm job's cores; 1.")]
+Throttle = Annotated[int | None, option("N", "The most Slurm jobs to run at once.")]
+Setup = Annotated[list[str] | None, option("LINE", "A shell line that each Slurm job runs first.")]
+Sbatch = Annotated[list[str] | None, option("NAME=VALUE", "Any other long option of sbatch.")]
+_OF_SLURM = "partition", "account", "qos", "constraint", "minutes", "cpus", "throttle", "setup"
 
 
 def flag(name: str) -> str:
@@ -85,6 +103,18 @@ def reader(context: typer.Context) -> "Reader":
     from gibbs.io.reader import Reader
 
     return Reader(**_flags_for(Reader, context))
+
+
+def slurm_jobs(context: typer.Context) -> "Slurm | None":
+    flags = {name: name for name in _OF_SLURM} | {"memory": "memory_gb", "sbatch": "options"}
+    given = {name: value for name in flags if (value := context.params[name]) not in (None, (), [])}
+    if not context.params["slurm"]:
+        for name in given:
+            raise InputError(f"{flag(name)} describes Slurm jobs. Add --slurm, or leave it out.")
+        return None
+    from gibbs.batch import Slurm
+
+    return Slurm(**{flags[name]: value for name, value in given.items()})
 
 
 def _flags_for(group: Any, context: typer.Context) -> dict[str, Any]:

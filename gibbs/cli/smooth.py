@@ -87,12 +87,20 @@ def smooth(
         str, option("NAME", "Sparse solver: auto, builtin or cholmod.")
     ] = defaults.BACKEND,
     workers: options.Workers = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Continue the run in --out, or start if there is none.")
-    ] = False,
-    checkpoint_every: Annotated[
-        float, option("SECONDS", "The time between checkpoints.")
-    ] = defaults.CHECKPOINT_EVERY,
+    resume: options.Resume = False,
+    checkpoint_every: options.CheckpointEvery = defaults.CHECKPOINT_EVERY,
+    slurm: options.OnSlurm = False,
+    jobs: options.Jobs = None,
+    partition: options.Partition = None,
+    account: options.Account = None,
+    qos: options.Qos = None,
+    constraint: options.Constraint = None,
+    minutes: options.Minutes = None,
+    memory: options.Memory = None,
+    cpus: options.Cpus = None,
+    throttle: options.Throttle = None,
+    setup: options.Setup = None,
+    sbatch: options.Sbatch = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
@@ -114,6 +122,7 @@ def smooth(
 
     Writes summary.csv, posterior.nc, map.png, report.html and run.json. Ctrl-C keeps the draws.
     """
+    from gibbs.cli.destination import Destination
     from gibbs.cli.smooth_run import run_smoothing
     from gibbs.graph.time.periods import TimeOptions
     from gibbs.io.values import Inputs
@@ -153,17 +162,8 @@ def smooth(
         "checkpoint_every": checkpoint_every,
     }
     asked = Questions(rearrange, threshold, jump, fdr)
-    fit = run_smoothing(
-        inputs,
-        settings,
-        out,
-        context.obj,
-        reader=options.reader(context),
-        overwrite=overwrite,
-        resume=resume,
-        asked=asked,
-        gpkg=gpkg,
-    )
+    where, reader = Destination.from_flags(context), options.reader(context)
+    fit = run_smoothing(inputs, settings, where, context.obj, reader=reader, asked=asked)
     if fit.interrupted:
         raise typer.Exit(130)
 

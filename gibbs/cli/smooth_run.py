@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +11,12 @@ import pandas as pd
 import typer
 
 import gibbs
+from gibbs import defaults
 from gibbs.atomic import remove_partials
 from gibbs.cli import common
+from gibbs.cli.destination import Destination
 from gibbs.engine.progress import sweep_progress
-from gibbs.errors import FitWarning, InputError, notes_among, printable
+from gibbs.errors import FitWarning, notes_among, printable
 from gibbs.io import export, results
 from gibbs.io.reader import Reader
 from gibbs.io.values import AreaValues, Inputs, read_values
@@ -32,80 +32,64 @@ _NOTHING_MORE = smoothing_outputs.Questions()
 def run_smoothing(
     inputs: Inputs,
     settings: dict[str, Any],
-    out: Path,
+    where: Destination,
     command: str,
     *,
     reader: Reader | None = None,
-    overwrite: bool = False,
-    resume: bool = False,
     label: str | None = None,
     asked: smoothing_outputs.Questions = _NOTHING_MORE,
-    gpkg: bool = False,
 ) -> Fit:
     """Read, fit and write. `settings` go to `gibbs.smooth`; `label` names the map's scale."""
-    sources = inputs.data, inputs.areas, inputs.neighbours.graph
-    results.check_folder(out, "smooth", sources, overwrite=overwrite, resume=resume)
-    reader = reader or Reader()
-    study = read_values(inputs, reader)
-    if gpkg:
-        export.check_geopackage(study.locations)
-    common.tell_remarks(study.notes)
-
-    checkpoint, posterior = out / results.CHECKPOINT, out / results.POSTERIOR
-    settings = {**settings, "covariates": study.covariates}
-    settings |= {"time": study.time, "row_covariates": study.row_covariates}
-    if resume and not overwrite and posterior.exists() and not checkpoint.exists():
-        fit = _finished_fit(posterior, study, settings)
-    else:
-        remove_partials(posterior)
-        with nullcontext() if resume else _set_aside(checkpoint):
-            fit = _fit(study, {**settings, "checkpoint": checkpoint})
-        out.mkdir(parents=True, exist_ok=True)
-        fit.save(posterior)  # first, since all else can be made again from the draws
-        results.clear_folder(out, "smooth", keep=results.POSTERIOR)
-    if not fit.interrupted:
-        checkpoint.unlink(missing_ok=True)
-    found = smoothing_outputs.tables(fit, asked)
-    for name, table in found.items():
-        results.write_table(table, out / name)
-    results.write_record(
-        _record(common.flags_of(inputs, reader), study, fit, asked), out / results.RECORD
-    )
-    common.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
-    if gpkg and study.locations:
-        export.write_geopackage(
-            smoothing_outputs.layers(found), study.locations, out / results.GEOPACKAGE
+    out, reader = where.out, reader or Reader()
+    with where.reserved("smooth", (inputs.data, inputs.areas, inputs.neighbours.graph)):
+        study = read_values(inputs, reader)
+        if where.gpkg:
+            export.check_geopackage(study.locations)
+        common.tell_remarks(study.notes)
+        fit = _saved_fit(study, settings, where)
+        found = smoothing_outputs.tables(fit, asked)
+        for name, table in found.items():
+            results.write_table(table, out / name)
+        results.write_record(
+            _record(common.flags_of(inputs, reader), study, fit, asked), out / results.RECORD
         )
-    pictures = smoothing_outputs.draw(found, study, asked, label or study.label, out)
-    write_report(fit, found, study, label or study.label, pictures, command, out)
+        common.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
+        if where.gpkg and study.locations:
+            export.write_geopackage(
+                smoothing_outputs.layers(found), study.locations, out / results.GEOPACKAGE
+            )
+        pictures = smoothing_outputs.draw(found, study, asked, label or study.label, out)
+        write_report(fit, found, study, label or study.label, pictures, command, out)
     _report(fit, found, study, out)
     return fit
 
 
-@contextmanager
-def _set_aside(checkpoint: Path) -> Iterator[None]:
-    """Start afresh, but give an unfinished run back if the new one is refused."""
-    aside = checkpoint.with_name(f".replaced.{checkpoint.name}")
-    if checkpoint.exists():
-        checkpoint.replace(aside)
-    try:
-        yield
-    except InputError:
-        if aside.exists() and not checkpoint.exists():
-            aside.replace(checkpoint)
-        raise
-    finally:
-        aside.unlink(missing_ok=True)
-
-
-def _fit(study: AreaValues, settings: dict[str, Any]) -> Fit:
-    try:
+def _saved_fit(study: AreaValues, settings: dict[str, Any], where: Destination) -> Fit:
+    """The draws are saved first, since all else can be made again from them."""
+    out, posterior = where.out, where.out / results.POSTERIOR
+    settings = {**settings, "covariates": study.covariates}
+    settings |= {"time": study.time, "row_covariates": study.row_covariates}
+    if where.may_be_finished and posterior.exists():
+        fit = _finished_fit(posterior, study, settings)
+    else:
+        remove_partials(posterior)
+        results.check_space(out, _numbers_drawn(study, settings))
         with warnings.catch_warnings(), sweep_progress() as progress:
             warnings.simplefilter("ignore", FitWarning)  # printed plainly, from fit.warnings
-            return gibbs.smooth(study.y, study.graph, progress=progress, **settings)
-    except KeyboardInterrupt:
-        typer.echo("Interrupted before any draw was kept. --resume continues.", err=True)
-        raise
+            fit = gibbs.smooth(
+                study.y, study.graph, progress=progress, checkpoint=where.checkpoint, **settings
+            )
+        fit.save(posterior)
+    results.clear_folder(out, "smooth", keep=results.POSTERIOR)
+    if not fit.interrupted:
+        results.discard_unfinished(out)
+    return fit
+
+
+def _numbers_drawn(study: AreaValues, settings: dict[str, Any]) -> int:
+    chains, draws = settings.get("chains", defaults.CHAINS), settings.get("draws", defaults.DRAWS)
+    sites = len(study.graph) * (1 if study.time is None else len(pd.unique(study.time)))
+    return chains * draws * len(settings.get("quantiles", defaults.QUANTILES)) * sites
 
 
 def _finished_fit(path: Path, study: AreaValues, settings: dict[str, Any]) -> Fit:

@@ -3,11 +3,12 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gibbs.atomic import atomic_path
+from gibbs.cli import options
 from gibbs.cli.options import comma_list, option
 from gibbs.errors import InputError
 
@@ -53,6 +54,7 @@ def _write(table: "pd.DataFrame", path: Path) -> None:
 
 
 def run(
+    context: typer.Context,
     name: Name,
     methods: Methods = None,
     replications: Replications = None,
@@ -60,27 +62,26 @@ def run(
     out: Out = None,
     workers: Annotated[int | None, option("N", "Local processes; by default, one a core.")] = None,
     shard: Annotated[str | None, option("I/N", "Only the I-th of N shares, from 1.")] = None,
-    slurm: Annotated[bool, typer.Option("--slurm", help="Submit job arrays.")] = False,
-    partition: Annotated[str | None, option("NAME", "Slurm's partition.")] = None,
-    account: Annotated[str | None, option("NAME", "Slurm's account.")] = None,
-    minutes: Annotated[int | None, option("N", "Each Slurm job's time limit; 60.")] = None,
-    memory: Annotated[float | None, option("GB", "Each Slurm job's memory; 4.")] = None,
+    slurm: options.OnSlurm = False,
+    partition: options.Partition = None,
+    account: options.Account = None,
+    qos: options.Qos = None,
+    constraint: options.Constraint = None,
+    minutes: options.Minutes = None,
+    memory: options.Memory = None,
+    cpus: options.Cpus = None,
+    throttle: options.Throttle = None,
+    setup: options.Setup = None,
+    sbatch: options.Sbatch = None,
     wait: Annotated[bool, typer.Option(help="Wait for Slurm's jobs to end.")] = True,
 ) -> None:
     """Do a study's tasks that are missing or failed."""
     from gibbs import studies
-    from gibbs.batch import Slurm
 
-    limits: dict[str, Any] = {"minutes": minutes, "memory_gb": memory}
-    cluster = Slurm(
-        partition, account=account, **{k: v for k, v in limits.items() if v is not None}
-    )
-    if not slurm and (cluster != Slurm() or not wait):
-        raise InputError("Those options describe Slurm jobs. Add --slurm, or leave them out.")
+    if (cluster := options.slurm_jobs(context)) is None and not wait:
+        raise InputError("--no-wait is for Slurm jobs. Add --slurm, or leave it out.")
     batch = studies.as_batch(*_select(name, methods, replications, quick, out))
-    outcome = batch.run(
-        cluster if slurm else None, workers=workers, shard=_shard(shard), wait=wait, progress=True
-    )
+    outcome = batch.run(cluster, workers=workers, shard=_shard(shard), wait=wait, progress=True)
     print(outcome)
     raise typer.Exit(1 if outcome.failed else 0)
 

@@ -1,19 +1,20 @@
 """Independent pieces of compiled work, spread over threads."""
 
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import lru_cache
+from itertools import islice
 from threading import Event
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from gibbs.engine.progress import silent
-
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_AHEAD = 8  # items for each thread, so that a slow one holds up no other
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -31,18 +32,23 @@ def in_threads(
     work: Callable[[Item], Answer],
     items: Sequence[Item],
     workers: int,
-    progress: Callable[[int, int], None] = silent,
+    waiting: Callable[[], None] = lambda: None,
     stop: Event | None = None,
-) -> list[Answer]:
-    """The answers, in order. After an error or Ctrl-C, no further item is begun, and
-    `stop` is set for those under way."""
-    pool, answers = ThreadPoolExecutor(workers), []
+) -> Generator[Answer, None, None]:
+    """The answers, in order. `waiting` is called twice a second while one is awaited.
+
+    Once the generator is closed, no further item is begun, and `stop` is set for those under way.
+    """
+    pool = ThreadPoolExecutor(workers)
+    futures = (pool.submit(work, item) for item in items)
     try:
-        for answer in pool.map(work, items):
-            answers.append(answer)
-            progress(len(answers), len(items))
+        ahead = deque(islice(futures, _AHEAD * workers))
+        while ahead:
+            while not wait([ahead[0]], 0.5).done:
+                waiting()
+            ahead.extend(islice(futures, 1))
+            yield ahead.popleft().result()
     finally:
         if stop:
             stop.set()
         pool.shutdown(cancel_futures=True)
-    return answers

@@ -3,9 +3,10 @@
 import json
 import os
 import platform
+import shutil
 import tempfile
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from gibbs import __version__
 from gibbs.atomic import atomic_path, remove_partials
 from gibbs.errors import InputError
 from gibbs.io.formulas import guard
+from gibbs.locks import locked
 
 FORMAT_VERSION = 1
 POSTERIOR, SUMMARY, RECORD, MAP = "posterior.nc", "summary.csv", "run.json", "map.png"
@@ -42,25 +44,49 @@ FILES = {
         "graph": (EDGES, AREAS, GAL),
     }.items()
 }
+JOBS = "slurm-jobs"
+_PROOF_OF_WORK = {"smooth": POSTERIOR, "clusters": RECORD}
+_LEAST_SPACE = 1_000_000
 _LIBRARIES = (
     "numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "shapely", "scikit-sparse",
     "highspy",
 )  # fmt: skip
 
 
-def check_folder(
+@contextmanager
+def reserved_folder(
     out: Path,
     command: str,
     sources: Iterable[Path | None],
     *,
     overwrite: bool,
     resume: bool = False,
+) -> Iterator[None]:
+    """Keep other runs out. Refuse, before hours of work, a folder that cannot take the results."""
+    with locked(out / ".lock", f"The folder {out}"):
+        _check_folder(out, command, sources, overwrite, resume)
+        check_space(out)
+        yield
+
+
+def check_space(out: Path, draws: float = 0) -> None:
+    """Each of so many `draws` is in a checkpoint, and in the file that then replaces that."""
+    saved = (out / CHECKPOINT).stat().st_size if (out / CHECKPOINT).exists() else 0
+    size, free = 2 * 8 * draws + _LEAST_SPACE - saved, shutil.disk_usage(out).free
+    if size > free:
+        raise InputError(
+            f"The results need about {size / 1e6:,.0f} MB, and {out} has {free / 1e6:,.0f} MB "
+            f"free. Make room{', keep fewer --draws' * bool(draws)}, or give another --out."
+        )
+
+
+def _check_folder(
+    out: Path, command: str, sources: Iterable[Path | None], overwrite: bool, resume: bool
 ) -> None:
-    """Refuse, before hours of sampling, a folder that could not take the results."""
     try:
-        # Try the nearest folder that exists, so that a refused run leaves nothing behind.
         nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
         tempfile.TemporaryFile(dir=nearest).close()
+        out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {out}: {error.strerror}. Give another --out.") from error
     present = [name for name in FILES[command] if (out / name).exists()]
@@ -74,7 +100,7 @@ def check_folder(
             )
     if (owner := _owner(out)) not in (None, command):
         raise InputError(f"{out} holds a result of gibbs {owner}. Give another --out.")
-    if resume and ((out / CHECKPOINT).exists() or (out / POSTERIOR).exists()):
+    if resume and any((out / name).exists() for name in (CHECKPOINT, _PROOF_OF_WORK[command])):
         return  # each is compared with the data and settings before anything is replaced
     if (out / CHECKPOINT).exists() and not overwrite:
         raise InputError(
@@ -93,19 +119,38 @@ def check_folder(
         )
 
 
+def read_record(out: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((out / RECORD).read_text("utf-8")))
+    return {}
+
+
 def _owner(out: Path) -> str | None:
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        if (command := json.loads((out / RECORD).read_text("utf-8"))["command"]) in FILES:
-            return str(command)
-    return "smooth" if (out / CHECKPOINT).exists() else None
+    if (command := read_record(out).get("command")) in list(FILES):
+        return str(command)
+    if (out / CHECKPOINT).exists():
+        from gibbs.sampling.checkpoint_file import read_header
+
+        with suppress(InputError):
+            return (
+                "smooth" if "quantiles" in read_header(out / CHECKPOINT)["settings"] else "clusters"
+            )
+    return None
 
 
 def clear_folder(out: Path, command: str, *, keep: str) -> None:
     """Remove an earlier run's files, so that no old map stands beside new numbers."""
-    for name in FILES[command]:
+    for name in REPORT, *FILES[command]:  # the report first, since it marks a finished run
         remove_partials(out / name)
         if name != keep:
             (out / name).unlink(missing_ok=True)
+
+
+def discard_unfinished(out: Path) -> None:
+    """Once the result is safe. The checkpoint goes last, since it lets a stopped run resume."""
+    shutil.rmtree(out / JOBS, ignore_errors=True)
+    (out / CHECKPOINT).unlink(missing_ok=True)
 
 
 def written(out: Path, command: str) -> str:

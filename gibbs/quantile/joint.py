@@ -22,6 +22,7 @@ CONCENTRATION = np.array([4.0, 0.5, 0.5, 0.5])
 MEAN_VARIANCE = np.array([0.25, 4.0, 4.0, 4.0])
 PRECISION_SHAPE = np.array([8.0, 1.0, 1.0, 1.0])  # of a gamma with mean 1
 _BINS, _MIXTURE_EVERY, _VALUES_PER_PASS, _MOST_PASSES = 80, 4, 1000, 12
+_SETTLING = 48  # sweeps of warm-up in which the errors stay normal
 
 
 class LocationScale(Likelihood):
@@ -111,7 +112,9 @@ def _error_block(y: np.ndarray, owners: tuple[np.ndarray, np.ndarray], label: np
 
         def update() -> None:
             find_errors()
-            if not state.sweep % _MIXTURE_EVERY:
+            # At first the surface follows the noise. Errors fitted to that would keep it there.
+            settling = state.tuning and state.sweep < _SETTLING
+            if not (settling or state.sweep % _MIXTURE_EVERY):
                 move_mixture()
             draw_labels()
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 from gibbs import defaults
@@ -21,7 +20,7 @@ from gibbs.quantile.problem import prepare
 from gibbs.quantile.provenance import stored_fit
 from gibbs.quantile.published import find_prior
 from gibbs.quantile.settings import CHOSEN, Settings
-from gibbs.sampling.checkpoint import Checkpoint, read_header
+from gibbs.sampling.checkpoint import Checkpoint, saved_header
 from gibbs.sampling.posterior import warn_about
 
 
@@ -127,7 +126,7 @@ def smooth(
     data = None if checkpoint is None else fingerprint(given)
     saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=asdict(asked))
     tried = saving.carried.setdefault("choice", [])
-    with reporter(progress) as report:
+    with saving, reporter(progress) as report:
         with saving.guard_carried(report) as choosing:
             settings = choose(given, own_prior, asked, tried, workers=workers, progress=choosing)
         shrinkage, problem = own_prior or find_prior(settings.prior), prepare(given, settings)
@@ -147,7 +146,7 @@ def smooth(
 
 def _with_saved_order(asked: Settings, checkpoint: str | os.PathLike[str] | None) -> Settings:
     """A checkpoint of version 1 holds only the order that was chosen, and not the choice."""
-    saved = read_header(Path(checkpoint)) if checkpoint and asked.order == "auto" else {}
+    saved = saved_header(checkpoint) if asked.order == "auto" else {}
     return (
         replace(asked, order=saved["settings"]["order"])
         if saved and not saved.get("carried", {}).get("choice") and "sweeps" in saved

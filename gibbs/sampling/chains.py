@@ -35,7 +35,10 @@ class Snapshot(NamedTuple):
 
 
 class Chains:
-    """Lane chain × M + m runs the m-th of M models. An `auto` back end in `settings` is set."""
+    """Lane chain × M + m runs the m-th of M models. An `auto` back end in `settings` is set.
+
+    The chains are numbered from `first_chain`, if they are a share of a larger run.
+    """
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class Chains:
         keep: KeepOnly | Sequence[str],
         workers: int,
         plan: Mapping[str, Any] | None = None,
+        first_chain: int = 0,
     ) -> None:
         check_backend(settings.backend)
         self._models, self._settings = models, settings
@@ -74,7 +78,8 @@ class Chains:
         for members, width in shares:
             chains, own = np.divmod(np.resize(members, width), len(models))
             by_lane = [models[m] for m in own]
-            identities = [(int(c), *m.stream) for c, m in zip(chains, by_lane, strict=True)]
+            numbers = (first_chain + chains).tolist()
+            identities = [(c, *m.stream) for c, m in zip(numbers, by_lane, strict=True)]
             random = Random([seeds[m] for m in own], identities)
             blocks = Sweep(by_lane, layout, known, random, settings.backend).blocks
             sampler = Sampler(blocks, random, settings.warmup, by_lane, threads)

@@ -1,33 +1,56 @@
-"""A run's state and draws in one file, and when to write it. docs/batches.md has the format."""
+"""When a run is saved, and whether a saved one may be continued."""
 
-import json
+import hashlib
+import math
 import os
-import signal
-import threading
 import time
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, Protocol, Self
 
 from gibbs import defaults
-from gibbs.atomic import atomic_path, remove_partials
+from gibbs.atomic import remove_partials
 from gibbs.engine.progress import Progress
+from gibbs.engine.signals import HeldSignals
 from gibbs.errors import InputError
+from gibbs.locks import locked
+from gibbs.sampling import checkpoint_file
 from gibbs.sampling.chains import Chains
-from gibbs.sampling.draws import slabs
 from gibbs.sampling.settings import RunSettings
 
-FORMAT_VERSION = 2
-# Slurm's warning is SIGUSR2 under submitit, and by custom SIGUSR1 in hand-written scripts.
-_STOP_SIGNALS = [
-    getattr(signal, s) for s in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, s)
-]
 _CHOSEN = "backend", "thin"
 _LEAST_WORK_PER_SAVE = 20  # so that a large checkpoint takes at most a twentieth of the time
+
+
+class Spread(Protocol):
+    """Other machines, which take shares of a run. See `gibbs.batch.spread`."""
+
+    folder: Path
+
+    def shares(self, numbers: range) -> list[range]:
+        """The chains, replicates or restarts of each job."""
+
+    def run(self, stage: str, jobs: Sequence[Callable[[Path], None]]) -> list[Path]:
+        """Each job is given a checkpoint's path, and leaves its result there. Returns the files."""
+
+
+@dataclass(frozen=True)
+class CheckpointPlan(os.PathLike[str]):
+    """A checkpoint's path, with what a command's flags add. `afresh` ignores the present file."""
+
+    path: Path
+    afresh: bool = False
+    spread: Spread | None = None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def saved_header(path: str | os.PathLike[str] | None) -> dict[str, Any]:
+    afresh = isinstance(path, CheckpointPlan) and path.afresh
+    return {} if path is None or afresh else checkpoint_file.read_header(Path(path))
 
 
 class Checkpoint:
@@ -40,10 +63,12 @@ class Checkpoint:
         settings: Further JSON values that must match for the file to be continued.
 
     Work of several runs can share one file. `carried` holds what the finished runs found, and is
-    saved with the present one. Call `next_run()` between them.
+    saved with the present one. Call `next_run()` between them. No other run can use the file until
+    the `with` block ends.
 
     >>> from gibbs.extending import Checkpoint
-    >>> Checkpoint("not-yet-written.npz", every=600).carried
+    >>> with Checkpoint("not-yet-written.npz", every=600) as checkpoint:
+    ...     checkpoint.carried
     {}
     """
 
@@ -57,22 +82,35 @@ class Checkpoint:
     ) -> None:
         if not (isinstance(every, int | float) and every >= 0):
             raise InputError(f"checkpoint_every must be a number of seconds, not {every!r}.")
-        self.path, self.data = None if path is None else Path(path), data
-        self._every, self._due, self._settings = every, time.monotonic() + every, settings or {}
-        self._saved = read_header(self.path) if self.path else {}
-        self._header: dict[str, Any] = {}
+        self.path, self.data, self.every = None if path is None else Path(path), data, every
+        self.spread = path.spread if isinstance(path, CheckpointPlan) else None
+        self._due, self._settings = time.monotonic() + every, dict(settings or {})
+        self._header: dict[str, Any] = {"data": data, "settings": self._settings}
+        with ExitStack() as lock:
+            if file := self.path:
+                lock.enter_context(locked(file.parent / f".{file.name}.lock", file))
+                remove_partials(file)
+            self._saved = saved_header(path)
+            if data is not None:
+                self._refuse_another(data, self._settings)
+            self._lock = lock.pop_all()
+        self._over_other_work = bool(self.path and self.path.exists() and not self._saved)
         self.carried: dict[str, Any] = self._saved.get("carried", {})
-        if data is not None:
-            self._refuse_another(data, self._settings)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: Any) -> None:
+        self._lock.close()
 
     def next_run(self) -> None:
         self._saved = {}
 
     def claim(self, data: str, settings: Mapping[str, Any]) -> Mapping[str, Any]:
-        """The saved header, if there is one, once it is known to belong to this run."""
+        """The header of any saved chains, once they are known to belong to this run."""
         self._header = {"data": data, "settings": {**settings, **self._settings}}
         self._refuse_another(**self._header)
-        return self._saved
+        return self._saved if "sweeps" in self._saved else {}
 
     def _refuse_another(self, data: str, settings: Mapping[str, Any]) -> None:
         saved = self._saved
@@ -82,88 +120,76 @@ class Checkpoint:
                 "data and settings, or delete the checkpoint to start again."
             )
 
+    def save(self, chains: Chains | None = None) -> None:
+        if self.path:
+            checkpoint_file.save(self.path, self._header | {"carried": self.carried}, chains)
+            self._over_other_work = False
+
+    def begin_stage(self, *position: Any) -> str:
+        """Save what is carried, and name the work that goes to other machines from here.
+
+        A resumed run comes to the same name, and so finds the jobs that were already sent.
+        """
+        if not (self._over_other_work or "sweeps" in self._saved):
+            self.save()
+        identity = checkpoint_file.as_json([self._header, self.carried, position])
+        return hashlib.sha256(identity.encode()).hexdigest()[:16]
+
     @contextmanager
     def guard(self, chains: Chains, settings: RunSettings, report: Progress) -> Iterator[Progress]:
         """Restore the chains, and yield `report` with the saving of checkpoints added."""
-        if (path := self.path) is None:
+        if self.path:
+            if "sweeps" in self._saved:
+                checkpoint_file.restore([self.path], chains)
+            recorded = self._header["settings"]
+            recorded["backend"] = settings.backend
+            if recorded["thin"] == "auto":
+                recorded["thin"] = settings.thin
+        if self.path is None or self.spread:
             yield report
-            return
-        if "sweeps" in self._saved:
-            _restore(path, chains, self._saved)
-        recorded = self._header["settings"]
-        recorded["backend"] = settings.backend
-        if recorded["thin"] == "auto":
-            recorded["thin"] = settings.thin
-
-        def save_now() -> None:
-            save(path, chains, self._header, self.carried)
-
-        with self._reporting(save_now, report) as between_rounds:
-            yield between_rounds
+        else:
+            yield from self._saving(chains, report)
 
     @contextmanager
     def guard_carried(self, report: Progress) -> Iterator[Progress]:
-        """The same for work before the run, of which only what is `carried` is saved."""
-        if (path := self.path) is None or "sweeps" in self._saved:
+        """The same for work without chains, of which only what is `carried` is saved."""
+        if self.path is None or "sweeps" in self._saved:
             yield report
-            return
+        else:
+            yield from self._saving(None, report)
 
-        def save_now() -> None:
-            with _writing(path, {"data": self.data, "settings": self._settings}, self.carried):
-                pass
+    def _saving(self, chains: Chains | None, report: Progress) -> Iterator[Progress]:
+        """A signal is held back until the save is done."""
 
-        with self._reporting(save_now, report) as between_rounds:
-            yield between_rounds
+        def save_on_stopping() -> None:
+            found = any(one for one in self.carried.values() if isinstance(one, list | dict))
+            # A few sweeps of warm-up are not worth another run's checkpoint.
+            made = chains and (chains.run.kept if self._over_other_work else chains.run.sweeps)
+            if found or made:
+                self.save(chains)
 
-    @contextmanager
-    def _reporting(self, save_now: Callable[[], None], report: Progress) -> Iterator[Progress]:
         def between_rounds(done: int, total: int) -> None:
-            save_if_due()
+            if self._due == math.inf and done:
+                self._due = time.monotonic() + self.every
+            if signals.pending:
+                save_on_stopping()
+                signals.let_through()
+            elif (began := time.monotonic()) >= self._due and done:
+                self.save(chains)
+                ended = time.monotonic()
+                self._due = ended + max(self.every, _LEAST_WORK_PER_SAVE * (ended - began))
             report(done, total)
 
-        with self._saving(save_now) as save_if_due:
+        if self._over_other_work:  # time spent in compiling must not count as work worth keeping
+            self._due = math.inf
+        with HeldSignals() as signals:
             try:
                 yield between_rounds
             except KeyboardInterrupt:
-                save_now()
+                save_on_stopping()
                 raise
-
-    @contextmanager
-    def _saving(self, save_now: Callable[[], None]) -> Iterator[Callable[[], None]]:
-        """Yield a function to call between rounds, which saves if it is time or a signal came.
-
-        A signal is held back until the save is done, and then goes to its earlier handler.
-        """
-        held: list[int] = []
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        handlers: dict[int, Any] = {n: signal.getsignal(n) for n in _STOP_SIGNALS if on_main_thread}
-
-        def hold() -> None:
-            for number in handlers:
-                signal.signal(number, lambda number, _: held.append(number))
-
-        def release() -> None:
-            for number, handler in handlers.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
-            while held:
-                signal.raise_signal(held.pop(0))
-
-        def between_rounds() -> None:
-            if held or time.monotonic() >= self._due:
-                began = time.monotonic()
-                save_now()
-                ended = time.monotonic()
-                self._due = ended + max(self._every, _LEAST_WORK_PER_SAVE * (ended - began))
-                release()
-                hold()
-
-        hold()
-        try:
-            yield between_rounds
-            if held:
-                save_now()
-        finally:
-            release()
+            if signals.pending:
+                save_on_stopping()
 
 
 def differences(
@@ -175,83 +201,3 @@ def differences(
         if stored.get(name, value) != value and not (name in _CHOSEN and value == "auto"):
             found.append(f"{name} was {stored[name]}, and is now {value}")
     return "; ".join(found)
-
-
-@contextmanager
-def _writing(path: Path, header: Mapping[str, Any], carried: Any) -> Iterator[zipfile.ZipFile]:
-    with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
-        whole = {**header, "carried": carried, "format_version": FORMAT_VERSION}
-        archive.writestr("header.json", json.dumps(whole))
-        yield archive
-
-
-def save(path: Path, chains: Chains, header: dict[str, Any], carried: Any) -> None:
-    run, snapshot = chains.run, chains.snapshot()
-    if snapshot is None or not run.sweeps:
-        return
-    progress = {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin, "plan": snapshot.plan}
-    with _writing(path, header | progress, carried) as archive:
-
-        def put(name: str, array: np.ndarray) -> None:
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-
-        for name, values in snapshot.state.items():
-            put(f"state/{name}", values)
-        if run.kept:
-            for part, slab in slabs(run.store.first(run.kept)[None], axis=1):
-                put(f"draws/{part.start}", slab[0])
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            yield archive
-    except InputError:
-        raise
-    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"The checkpoint {path} is truncated or damaged ({error}). Restore a whole copy, or "
-            "delete it to start again."
-        ) from error
-
-
-def read_header(path: Path) -> dict[str, Any]:
-    """Empty if there is nothing to continue."""
-    remove_partials(path)
-    if not path.exists():
-        return {}
-    with _opened(path) as archive:
-        header = json.loads(archive["header.json"])
-        if header["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} was written by a later graph-gibbs. Upgrade to resume it.")
-        if header["format_version"] == 1:
-            header["plan"] = {"elimination": header["elimination"], "sorted_rows": ["surface"]}
-        return header
-
-
-def _restore(path: Path, chains: Chains, header: Mapping[str, Any]) -> None:
-    with _opened(path) as archive:
-        if header["format_version"] == 1:
-            state = _state_of_version_1(archive, chains.shapes)
-        else:
-            state = {name: archive[f"state/{name}"] for name in chains.shapes}
-        chains.run.thin = header.get("thin", chains.run.thin)
-        chains.resume(header["sweeps"], header["goal"], state)
-        first = 0
-        while first < chains.run.kept:
-            draws = archive[f"draws/{first}"]
-            chains.run.store.write(first, draws)
-            first += len(draws)
-
-
-def _state_of_version_1(archive: Any, shapes: Mapping[str, int]) -> dict[str, np.ndarray]:
-    """Only `smooth` wrote it. It named no term, and had site steps for the covariates too.
-
-    What it lacks is the step size of a move that it did not make, which keeps its starting value.
-    Its joint model's errors were their own raw mixture.
-    """
-    plain = {name: name.replace("surface.", "").removeprefix("raw_") for name in shapes}
-    former = {name: "state/" + old.replace("gradient", "pull") for name, old in plain.items()}
-    return {n: archive[key][: shapes[n]] for n, key in former.items() if key in archive}

@@ -12,6 +12,7 @@ import numpy as np
 
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
+from gibbs.limits import address_space
 
 _MOST_IN_MEMORY = 1_000_000_000
 _SLAB_BYTES = 64_000_000
@@ -26,6 +27,11 @@ def fits_in_memory(size: int) -> bool:
 
 def check_room(size: int) -> None:
     folder = tempfile.gettempdir()
+    if size > (room := min(address_space(), default=size)):  # a mapped file counts too
+        raise InputError(
+            f"The draws need {gigabytes(size)}, and ulimit leaves {gigabytes(room)}. Raise it, or "
+            "keep fewer draws (raise thin to keep the run's length)."
+        )
     if not fits_in_memory(size) and size > (free := shutil.disk_usage(folder).free):
         raise InputError(
             f"The draws need {gigabytes(size)}, too much for memory, and {folder} has "

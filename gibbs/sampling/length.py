@@ -1,12 +1,11 @@
 """How long a run goes on: the choice of `thin`, and of further draws for `target_ess`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from gibbs.engine.progress import Progress
 from gibbs.sampling import diagnostics
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.convergence import CHANCE_SHARE, GOOD_RHAT
@@ -22,7 +21,11 @@ _SURE_FACTOR, _STEPS_LEFT = 5, 3.5
 
 
 def sample_enough(
-    chains: Chains, settings: RunSettings, watch: Sequence[str], workers: int, report: Progress
+    chains: Chains,
+    extend: Callable[[int], None],
+    settings: RunSettings,
+    watch: Sequence[str],
+    workers: int,
 ) -> None:
     """An `auto` thin starts at 1 and grows by whole factors, keeping the draws that fall on it.
 
@@ -31,7 +34,7 @@ def sample_enough(
     run = chains.run
     draws = run.goal or settings.draws
     while True:
-        run.extend(draws, report)
+        extend(draws)
         watched = [values for name, values in chains.draws().items() if name in (watch or [name])]
         choosing = settings.thin == "auto" and draws == settings.draws
         if choosing and (factor := _thinning(watched, run.thin, workers)) > 1:

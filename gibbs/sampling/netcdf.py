@@ -71,10 +71,18 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     import h5py
 
     try:
-        with h5py.File(path, "r") as file:
+        try:
+            file = h5py.File(path, "r")
+        except OSError:
+            # Many cluster file systems cannot lock. Files are replaced whole, so none is needed.
+            file = h5py.File(path, "r", locking=False)
+        with file:
             yield file
     except FileNotFoundError as error:
         raise InputError(f"There is no file {path}. Check the path.") from error
+    except (PermissionError, IsADirectoryError) as error:
+        cause = os.strerror(error.errno or 0)
+        raise InputError(f"Cannot read {path}: {cause}. Give a file that you may read.") from error
     except (OSError, KeyError, json.JSONDecodeError) as error:
         raise InputError(
             f"{path} is damaged, or is not a saved fit. Give a whole file from save(), or the "

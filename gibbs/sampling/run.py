@@ -58,9 +58,9 @@ class Run:
 
     @property
     def kept(self) -> int:
-        return self._kept_after(self.sweeps)
+        return self.kept_after(self.sweeps)
 
-    def _kept_after(self, sweeps: int) -> int:
+    def kept_after(self, sweeps: int) -> int:
         return max(sweeps - self._warmup, 0) // self.thin
 
     @property
@@ -71,9 +71,9 @@ class Run:
     def resume_at(self, sweeps: int, goal: int) -> None:
         """Set the counters. The caller puts back the state and the draws."""
         self.store.reserve(goal)
-        self.goal, self._reached = goal, [sweeps] * len(self.batches)
         for batch in self.batches:
             batch.sampler.sweeps = sweeps
+        self.goal, self._reached = goal, [sweeps] * len(self.batches)
 
     def extend(self, draws: int, progress: Progress) -> None:
         """Sample until `draws` are kept. On Ctrl-C, finish the round and then raise."""
@@ -107,7 +107,7 @@ class Run:
 
     def _advance(self, until: int, index: int) -> None:
         sampler, lanes, observe = self.batches[index]
-        first, last = self._kept_after(sampler.sweeps), self._kept_after(until)
+        first, last = self.kept_after(sampler.sweeps), self.kept_after(until)
         kept = np.empty((last - first, self.store.shape[1], sampler.state.random.width))
         with sampler.team.at_work():
             for draw, out in enumerate(kept, first + 1):

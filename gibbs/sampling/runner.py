@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from copy import copy
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -22,6 +23,7 @@ from gibbs.sampling.posterior import Posterior, Posteriors, warn_about
 from gibbs.sampling.posterior_file import Sampled
 from gibbs.sampling.recorder import KeepOnly
 from gibbs.sampling.settings import RunSettings
+from gibbs.sampling.shares import Recipe, extend_in_shares
 
 
 @overload
@@ -87,26 +89,25 @@ def sample(  # type: ignore[misc]
     )  # fmt: skip
     only = keep if isinstance(keep, KeepOnly) else None
     names: Any = None if only else [keep] if isinstance(keep, str) else list(keep or ())
-    if not isinstance(checkpoint, Checkpoint):
-        checkpoint = Checkpoint(checkpoint, checkpoint_every)
-    saved: Mapping[str, Any] = {}
-    if checkpoint.path:
-        data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
-        own = settings.arguments() | {"seeds": seeds, "keep": names}
-        if saved := checkpoint.claim(data, own):
-            settings.backend = saved["settings"]["backend"]
-            if settings.thin == "auto":
-                settings.thin = saved["settings"]["thin"]
-    # Another SciPy may choose another order, in which the saved state would be shuffled.
-    running = Chains(models, seeds, settings, only or names or (), workers, saved.get("plan"))
-    running.start_at({} if init is None else init)
     watch, interrupted = list(only.watch if only else models[0].variables), False
-    with closing(running.run), reporter(progress) as report:
+    with ExitStack() as stack:
+        if not isinstance(checkpoint, Checkpoint):
+            checkpoint = stack.enter_context(Checkpoint(checkpoint, checkpoint_every))
+        plan = _saved_plan(checkpoint, models, settings, {"seeds": seeds, "keep": names})
+        recipe = Recipe(models, seeds, settings, only or names or ())
+        running = Chains(*recipe, workers, plan)
+        stack.callback(running.run.close)
+        running.start_at({} if init is None else init)
+        report = stack.enter_context(reporter(progress))
         try:
             with checkpoint.guard(running, settings, report) as between_rounds:
-                sample_enough(running, settings, watch, workers, between_rounds)
+                extend: Any = running.run.extend
+                if checkpoint.spread:
+                    extend = partial(extend_in_shares, running, recipe, checkpoint)
+                extend = partial(extend, progress=between_rounds)
+                sample_enough(running, extend, settings, watch, workers)
         except KeyboardInterrupt:
-            if not running.run.kept:
+            if checkpoint.spread or not running.run.kept:
                 raise
             interrupted = True
         results, snapshot = Posteriors(), running.snapshot()
@@ -123,6 +124,23 @@ def sample(  # type: ignore[misc]
     if warn:
         warn_about(results)
     return results[0] if isinstance(model, Model) else results
+
+
+def _saved_plan(
+    checkpoint: Checkpoint, models: Sequence[Model], settings: RunSettings, more: dict[str, Any]
+) -> Mapping[str, Any] | None:
+    """Another SciPy may choose another order, in which the saved state would be shuffled.
+
+    The saved back end, and any `thin` that was left open, are put into `settings`.
+    """
+    if not checkpoint.path:
+        return None
+    data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
+    if saved := checkpoint.claim(data, settings.arguments() | more):
+        settings.backend = saved["settings"]["backend"]
+        if settings.thin == "auto":
+            settings.thin = saved["settings"]["thin"]
+    return saved.get("plan")
 
 
 def _seeds(seed: Any, models: int) -> list[int]:

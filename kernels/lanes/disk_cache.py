@@ -3,15 +3,18 @@
 numba's own cache goes stale when a function's callee in another file is edited, and fails at import
 where it cannot write. Here an entry's name is a digest of all the kernel sources, so any edit makes
 new entries; processes and machines that share a folder never write different code to one name; and
-a folder that cannot be used costs only the time to compile.
+a folder that cannot be used costs only the time to compile. An entry begins with a checksum, since
+damaged machine code would crash the process.
 """
 
 import hashlib
 import inspect
 import os
 import pickle
+import re
 import secrets
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -31,6 +34,22 @@ def cache_folder() -> Path:
 
 
 _KERNELS = Path(__file__).parents[1]
+_DAY, _DAYS_KEPT = 86_400, 30
+_OURS = re.compile(r".+\..+-[0-9a-f]{24}|\.[0-9a-f]{16}")  # an entry, or one half written
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).hexdigest().encode()
+
+
+@cache
+def _prune(folder: Path) -> None:
+    """Once in a process, remove the entries that have long gone unused."""
+    for entry in folder.iterdir():
+        with suppress(OSError):
+            old = entry.stat().st_mtime < time.time() - _DAYS_KEPT * _DAY
+            if old and _OURS.fullmatch(entry.name):
+                entry.unlink()
 
 
 @cache
@@ -68,12 +87,18 @@ class DiskCache(NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         if not self._usable:
             return None
+        path = self._path(signature, context)
         try:
-            payload = pickle.loads(self._path(signature, context).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
+            checksum, _, payload = path.read_bytes().partition(b"\n")
+        except OSError:
             return None
+        if checksum != _checksum(path, payload):
+            return None
+        with suppress(OSError):
+            if path.stat().st_mtime < time.time() - _DAY:
+                path.touch()
         rtsys.initialize(context)
-        return CompileResult._rebuild(context, *payload)
+        return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not self._usable:
@@ -83,7 +108,9 @@ class DiskCache(NullCache):
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             try:
-                partial.write_bytes(dumps(compiled._reduce()))
+                payload = dumps(compiled._reduce())
+                partial.write_bytes(_checksum(path, payload) + b"\n" + payload)
                 partial.replace(path)
             finally:
                 partial.unlink(missing_ok=True)
+            _prune(path.parent)

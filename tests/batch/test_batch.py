@@ -1,16 +1,23 @@
 import os
 import shutil
+import signal
+import subprocess
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import gibbs
 from gibbs import InputError
 from gibbs.batch import Batch, Slurm
+from gibbs.batch.queue import is_full
 
 TABLE = pd.DataFrame({"id": ["01001", "NA"], "x": [0.1 + 0.2, np.nan], "n": [1, 2]})
 
@@ -113,3 +120,49 @@ def test_bad_input(tmp_path, threads):
         Batch(tmp_path, dict.fromkeys("aA", TABLE.copy))
     with pytest.raises(InputError, match="partition"):
         Slurm(partition="main\necho")
+    for option, cause in [("--array=1-9", "itself"), ("-n", "long option"), ("a=b\nc", "long")]:
+        with pytest.raises(InputError, match=cause):
+            Slurm(options=[option])
+
+
+def test_two_runs_may_share_a_folder_but_no_task(tmp_path, threads):
+    def others():
+        for shard in (1, 1), (1, 2), (3, 3):
+            with pytest.raises(InputError, match="is in use"):
+                Batch(tmp_path, tasks).run(threads, shard=shard)
+        return pd.DataFrame([Batch(tmp_path, tasks).run(threads, shard=(2, 2)).done])
+
+    tasks = {"a": others, "b": TABLE.copy, "c": TABLE.copy}
+    assert Batch(tmp_path, tasks).run(threads, shard=(1, 2)).complete
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["batch.json", "results"]
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_a_worker_saves_and_ends_with_its_driver(ending, tmp_path):
+    script = """if True:
+        import functools, os, pathlib, gibbs, gibbs.batch
+        tell = lambda *_: pathlib.Path(f"worker-{os.getpid()}").touch()
+        fit = functools.partial(
+            gibbs.smooth, [1, 4, 2], gibbs.Graph.chain(3), thin=10**6, progress=tell
+        )
+        gibbs.batch.Batch("batch", {"fit": fit}).run()"""
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as driver:
+        while not (told := list(tmp_path.glob("worker-*"))) and driver.poll() is None:
+            time.sleep(0.05)
+        worker = psutil.Process(int(told[0].name.split("-")[1]))
+        driver.send_signal(ending)
+    assert driver.returncode == -ending
+    deadline = time.monotonic() + 30
+    with suppress(psutil.NoSuchProcess):
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline, worker.kill()
+            time.sleep(0.05)
+    assert (tmp_path / "batch/checkpoints/fit.npz").exists()
+    assert Batch(tmp_path / "batch", {"fit": TABLE.copy}).run(ThreadPoolExecutor()).complete
+
+
+def test_only_a_limit_on_the_number_of_jobs_is_waited_out():
+    policy = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
+    assert all(is_full(f"{r}\n{policy}") for r in ("QOSMaxSubmitJobPerUserLimit", ""))
+    assert not is_full(f"QOSMaxWallDurationPerJobLimit\n{policy}")
+    assert not is_full("Invalid partition name specified")

@@ -1,7 +1,9 @@
 """Through a real Slurm. `.ci/with-slurm` starts a private one, with arrays of at most three."""
 
 import os
+import shutil
 import subprocess
+import sys
 import time
 from dataclasses import replace
 from functools import partial
@@ -13,6 +15,7 @@ import pytest
 import gibbs
 from gibbs.batch import Batch, Slurm
 from gibbs.batch.slurm import submitted_jobs
+from gibbs.cli import main
 from gibbs.studies import study as studies
 
 pytestmark = pytest.mark.skipif(
@@ -89,3 +92,80 @@ def test_a_warned_fit_checkpoints_and_resumes_and_a_dead_job_is_named(tmp_path):
 def test_a_partition_that_does_not_exist(tmp_path):
     with pytest.raises(gibbs.InputError, match=r"(?s)refused.*partition"):
         Batch(tmp_path, {"a": pd.DataFrame}).run(Slurm(partition="nowhere"))
+
+
+def test_a_driver_inside_a_job_passes_none_of_that_jobs_requests_on(tmp_path):
+    script = (
+        "import pandas; from gibbs.batch import Batch, Slurm; "
+        "assert Batch('batch', {'a': pandas.DataFrame}).run(Slurm(memory_gb=1)).complete"
+    )
+    job = ["sbatch", "--wait", "--mem-per-cpu=500M", f'--wrap={sys.executable} -c "{script}"']
+    assert subprocess.run(job, cwd=tmp_path).returncode == 0
+
+
+def test_options_reach_slurm_and_no_variable_hides_a_job(tmp_path, monkeypatch):
+    monkeypatch.setenv("SQUEUE_STATES", "COMPLETED")
+    monkeypatch.setenv("SBATCH_PARTITION", "main")
+    cluster = Slurm(
+        "hidden", memory_gb=1, constraint="fast", throttle=2, setup=["export MINE=set"],
+        options=["--hold", "comment=two words"],
+    )  # fmt: skip
+    batch = Batch(tmp_path, dict.fromkeys("abcd", lambda: pd.DataFrame([os.environ["MINE"]])))
+    assert batch.run(cluster, wait=False).queued == tuple("abcd")
+    first, *_, last = (job.split("_")[0] for job in submitted_jobs(tmp_path).values())
+    shown = subprocess.check_output(["scontrol", "--all", "show", "job"], text=True)
+    for wanted in "Partition=hidden", "Features=fast", "Throttle=2", "Comment=two words":
+        assert wanted in shown
+    assert f"Dependency=afterany:{first}" in shown
+    subprocess.run(["scontrol", "release", first, last], check=True)
+    assert batch.run(cluster).complete and batch.results()["d"].iloc[0, 0] == "set"
+
+
+def test_a_task_that_cannot_checkpoint_is_not_requeued_at_its_limit(tmp_path):
+    started = tmp_path / "started"
+    batch = Batch(tmp_path, {"slow": lambda: started.touch() or time.sleep(600)})
+    batch.run(replace(CLUSTER, minutes=2), wait=False)
+    wait_for(started.exists)
+    subprocess.run(["scancel", "--signal=USR2", submitted_jobs(tmp_path)["slow"]], check=True)
+    assert "not requeued. Raise minutes" in finish(batch).failed["slow"]
+
+
+def put_before(command, script, folder, monkeypatch):
+    """The script runs first, and then the real command."""
+    real = shutil.which(command)
+    (folder / command).write_text(f'#!/bin/bash\n{script}\nexec {real} "$@"\n')
+    (folder / command).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+
+
+def test_the_queue_is_fed_as_it_drains_though_squeue_sometimes_fails(tmp_path, monkeypatch):
+    # The limit itself needs an accounting database, so its refusal is imitated.
+    limit = f"""
+        last=$(sed -n 's/^#SBATCH --array=0-\\([0-9]*\\).*/\\1/p' "$1")
+        if (( $({shutil.which("squeue")} --me --array --noheader | wc -l) + last + 1 > 2 )); then
+            echo 'sbatch: error: AssocMaxSubmitJobLimit' >&2; exit 1
+        fi"""
+    put_before("sbatch", limit, tmp_path, monkeypatch)
+    every_other = f"rm {tmp_path}/up 2>/dev/null || {{ touch {tmp_path}/up; exit 1; }}"
+    put_before("squeue", every_other, tmp_path, monkeypatch)
+    batch = Batch(tmp_path / "batch", dict.fromkeys("abcde", pd.DataFrame))
+    assert batch.run(CLUSTER).complete
+    assert len(list(batch.folder.glob("slurm/*.pkl"))) == 2 * 5  # what was sent, and what came back
+
+
+@pytest.mark.parametrize(
+    ("command", "table"),
+    [
+        ("smooth areas.csv --value cases --knn 2 --warmup 50 --draws 50 --thin 2", "summary.csv"),
+        ("clusters circular areas.csv --cases cases --population people", "replicates.csv"),
+    ],
+)
+def test_a_command_on_slurm_equals_one_on_this_machine(command, table, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    areas = {"cases": [3, 9, 4, 20, 24, 5], "people": 100, "x": [0, 1, 3, 6, 10, 15], "y": 500}
+    pd.DataFrame(areas).to_csv("areas.csv", index_label="id")
+    for flags in "--out here", "--out there --slurm --jobs 2 --memory 1":
+        with pytest.raises(SystemExit, match="0"):
+            main(f"{command} --id id --xy x,y {flags}".split())
+    assert (tmp_path / "here" / table).read_text() == (tmp_path / "there" / table).read_text()
+    assert len(list(tmp_path.glob("here/*"))) == len(list(tmp_path.glob("there/*")))

@@ -424,11 +424,11 @@ def test_a_file_is_read_by_its_content(name, scan):
     ("content", "name"),
     [
         (b"$FL2@(#) IBM SPSS", "an SPSS file"),
-        (gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
+        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "an R data file"),
         (b"\x80\x04\x95", "a Python pickle"),
         (b"%PDF-1.7", "a PDF document"),
         (b"<!DOCTYPE html><title>Sign in</title>", "a web page"),
-        (gzip.compress(AREAS.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(AREAS.encode(), mtime=0)[:-12], "damaged or cut short"),
     ],
 )
 def test_any_other_kind_is_named(content, name, scan):

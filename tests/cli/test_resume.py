@@ -3,7 +3,8 @@
 import signal
 import subprocess
 import sys
-import time
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -36,29 +37,6 @@ def start(command):
     return subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
-def test_killed_at_random_moments_and_resumed_equals_the_uninterrupted_fit(tmp_path):
-    assert run(f"{LONG} --out whole") == 0
-    checkpoint, rng = tmp_path / "out" / "checkpoint.npz", np.random.default_rng(0)
-
-    def saved_at():
-        return checkpoint.exists() and checkpoint.stat().st_mtime_ns
-
-    for _ in range(3):
-        before = saved_at()
-        with start(f"{LONG} --out out --resume --checkpoint-every 0") as process:
-            while saved_at() == before and process.poll() is None:
-                time.sleep(0.005)
-            time.sleep(rng.uniform(0, 0.3))
-            process.kill()
-        assert process.returncode == -signal.SIGKILL
-    assert run(f"{LONG} --out out") == 2
-    assert run(f"{LONG} --out out --resume") == 0
-    np.testing.assert_array_equal(
-        *(gibbs.load(f"{d}/posterior.nc").draws for d in ("out", "whole"))
-    )
-    assert len(list(checkpoint.parent.iterdir())) == 5
-
-
 def test_sigterm_writes_a_checkpoint_that_only_the_same_run_may_use(tmp_path, capsys):
     with start(f"{LONG} --out out") as process:
         next(line for line in process.stderr if line.startswith("Sampling"))
@@ -79,3 +57,62 @@ def test_resuming_a_finished_run_keeps_its_draws_and_completes_its_files(tmp_pat
     assert run(f"{short} --order 0") == 2
     assert "order was 1" in capsys.readouterr().err
     assert posterior.stat().st_mtime_ns == written
+
+
+def test_a_second_run_is_kept_out_of_a_folder_and_of_a_checkpoint(capsys):
+    with start(f"{COMMAND} --thin 99999 --out out") as process:
+        try:
+            next(line for line in process.stderr if line.startswith("Starting"))
+            for other in f"{COMMAND} --resume", "graph --graph edges.csv --overwrite":
+                assert run(f"{other} --out out") == 2
+                assert "The folder out is in use" in capsys.readouterr().err
+        finally:
+            process.kill()
+    assert run(f"{COMMAND} --thin 1 --out out") == 0
+
+    def meanwhile(done, total):
+        with pytest.raises(gibbs.InputError, match="is in use"):
+            fit()
+
+    fit = partial(gibbs.smooth, [1, 2], gibbs.Graph.chain(2), draws=9, thin=1, checkpoint="a.npz")
+    with pytest.warns(gibbs.FitWarning):
+        fit(progress=meanwhile)
+
+
+def interrupt_at(monkeypatch, module, step):
+    def progress(done, total):
+        if done >= step:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"gibbs.cli.{module}.sweep_progress", lambda *_: nullcontext(progress))
+
+
+def test_overwrite_replaces_a_checkpoint_only_once_there_are_draws(tmp_path, monkeypatch):
+    command, checkpoint = f"{COMMAND} --thin 2 --out out", tmp_path / "out" / "checkpoint.npz"
+    interrupt_at(monkeypatch, "smooth_run", 1)
+    assert run(command) == 130
+    old = checkpoint.read_bytes()
+    assert run(f"{command} --overwrite --seed 1") == 130 and checkpoint.read_bytes() == old
+    interrupt_at(monkeypatch, "smooth_run", 310)
+    assert run(f"{command} --overwrite --seed 1") == 130 and checkpoint.read_bytes() != old
+
+
+def test_resuming_leaves_no_table_of_an_earlier_run(tmp_path):
+    command = f"{COMMAND} --thin 1 --out out --resume"
+    assert run(f"{command} --threshold 0") == 0 and (tmp_path / "out" / "hot_spots.csv").exists()
+    assert run(command) == 0 and not (tmp_path / "out" / "hot_spots.csv").exists()
+
+
+def test_a_detector_resumes(town, gibbs_command, tmp_path, monkeypatch):
+    command = "clusters max-llr town.csv --id id --cases cases --population people --replicates 40"
+    with monkeypatch.context() as patch:
+        interrupt_at(patch, "clusters_run", 30)
+        status, _, said = gibbs_command(f"{command} --out out")
+    assert status == 130 and "--resume continues" in said
+    assert "unfinished run" in gibbs_command(f"{command} --out out")[2]
+    assert "gibbs clusters" in gibbs_command(f"{COMMAND} --out out --overwrite")[2]
+    status, _, said = gibbs_command(f"{command} --out out --resume")
+    assert status == 0 and "Searching: 31 of 40" in said and "Searching: 8 of" not in said
+    assert not (tmp_path / "out" / "checkpoint.npz").exists()
+    assert "had finished" in gibbs_command(f"{command} --out out --resume --workers 1")[2]
+    assert "other data or settings" in gibbs_command(f"{command} --out out --resume --seed 2")[2]

@@ -188,6 +188,15 @@ def test_at_the_time_limit_the_best_so_far_comes_with_its_gap():
     assert "same search of each replicate" in early.notes[-1]
 
 
+def test_more_time_is_advised_only_if_time_ran_out(monkeypatch):
+    cases, graph = np.random.default_rng(0).poisson(4, 100), Graph.lattice(10, 10)
+    with pytest.warns(FitWarning, match="Raise time_limit"):
+        connected(cases, graph, population=np.ones(100), time_limit=0, replicates=0)
+    monkeypatch.setattr("highspy.Highs.run", lambda self: None)
+    with pytest.warns(FitWarning, match="more time would not help"):
+        connected(cases, graph, population=np.ones(100), replicates=0)
+
+
 def test_what_cannot_be_done_is_refused():
     with pytest.raises(InputError, match="space alone"):
         connected(np.ones((3, 2)), Graph.chain(3), population=np.ones(3))

@@ -114,11 +114,12 @@ def fused_bayes(
     running: dict[str, Any] = {"checkpoint": saving, "workers": workers, "progress": progress}
     chosen, tables = grid[0], {}
     warnings: list[str] = []
-    if len(grid) > 1:
-        sweeps = run.draws * run.thin // _SEARCH_SHARE
-        tables["grid"] = scores = score_grid(model, design, grid, run, sweeps=sweeps, **running)
-        chosen, warnings = _choose(scores)
-    posterior = sample(with_penalties(model, chosen), **run.arguments(), **running, warn=False)
+    with saving:
+        if len(grid) > 1:
+            sweeps = run.draws * run.thin // _SEARCH_SHARE
+            tables["grid"] = scores = score_grid(model, design, grid, run, sweeps=sweeps, **running)
+            chosen, warnings = _choose(scores)
+        posterior = sample(with_penalties(model, chosen), **run.arguments(), **running, warn=False)
     if posterior.interrupted:
         raise KeyboardInterrupt
 

@@ -58,7 +58,8 @@ def score_grid(
     tallying = copy(model).add(_tally(design, settings.warmup, half))
     keep = KeepOnly(lambda state: {name: state[name] for name in (*_SUMS, *_MOMENTS)})
     # Enough λ at a time to fill every worker's lanes, as far as memory allows.
-    lanes = min(8 * workers, usable_memory() // (_BYTES_PER_CELL * design.cells))
+    lanes = usable_memory() // (_BYTES_PER_CELL * design.cells)
+    lanes = min(len(grid) * settings.chains if checkpoint.spread else 8 * workers, lanes)
     step = checkpoint.carried.setdefault("step", max(1, lanes // settings.chains))
     rows = checkpoint.carried.setdefault("scores", [])
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs import defaults
 from gibbs.clusters.counts import check_counts
 from gibbs.clusters.fused import tables as fused_tables
 from gibbs.clusters.fused.design import Design, penalty_grid
 from gibbs.clusters.fused.majorise import LANES, MOST_STEPS, Minimiser
+from gibbs.clusters.pieces import CheckpointPath, Pieces, each
 from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.engine.progress import Progress, silent
-from gibbs.engine.resources import count_workers
-from gibbs.engine.threads import in_threads
 from gibbs.graph import Graph
 from gibbs.graph.covariates import doubts_about_covariates
 from gibbs.graph.graph import require_graph
@@ -32,6 +32,8 @@ def fused_lasso(
     fusion: Any = FUSION,
     sparsity: Any = SPARSITY,
     shrinkage: Any = 1.0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -51,7 +53,7 @@ def fused_lasso(
     ['3', '4']
     """
     require_graph(graph)
-    workers = count_workers(workers)
+    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
     remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
@@ -67,8 +69,10 @@ def fused_lasso(
         )
 
     batches = [grid[first : first + LANES] for first in range(0, len(grid), LANES)]
-    solved = in_threads(Minimiser(design), batches, workers, progress)
-    estimates = [_snap(design, theta) for thetas, _ in solved for theta in thetas.T]
+    minimise, data = Minimiser(design), (design.cases, design.expected, design.regressors, graph)
+    with pieces.of("fused-lasso", settings, *data):
+        solved = pieces.gather("grid", each(lambda k, _: minimise(batches[k])), range(len(batches)))
+    estimates = [_snap(design, theta) for thetas, _ in solved for theta in np.transpose(thetas)]
     scores = pd.DataFrame(grid).assign(
         deviance=[_deviance(design, theta) for theta, _ in estimates],
         parameters=[parameters for _, parameters in estimates],

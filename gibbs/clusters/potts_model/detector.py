@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from gibbs import defaults
 from gibbs.clusters.counts import in_order
+from gibbs.clusters.pieces import CheckpointPath, Pieces, each
 from gibbs.clusters.potts_model.criterion import Landscape
 from gibbs.clusters.potts_model.evolution import MOST_GENERATIONS, Outcome, evolve
 from gibbs.clusters.potts_model.lengths import edge_lengths
 from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.engine.progress import Progress, silent
-from gibbs.engine.resources import count_workers
-from gibbs.engine.threads import in_threads
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within, whole_number
@@ -49,6 +49,8 @@ def potts(
     restarts: int = 6,
     individuals: int = 16,
     seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -65,7 +67,7 @@ def potts(
         reach: The widest gap within a cluster, the paper's l_d. By default it adapts too.
         max_share: The most of the areas that the clusters hold together.
         restarts: Runs of the genetic algorithm, of which the best is kept.
-        individuals: In each generation.
+        individuals: In each generation. The later arguments are as in `circular`.
 
     >>> from gibbs import Graph, clusters
     >>> values = [1.0, 1.1, 0.9, 5.0, 5.1, 1.0, 0.9, 1.1]
@@ -95,23 +97,24 @@ def potts(
         "individuals": whole_number(individuals, "individuals", 2),
         "seed": whole_number(seed, "seed", 0),
     }
-    threads, notes = count_workers(workers), list(_notes(land))
+    pieces, notes = Pieces(workers, progress, checkpoint, checkpoint_every), list(_notes(land))
     areas = pd.DataFrame({"id": graph.ids, "cluster": 0, "value": land.values, "stability": 0.0})
     if np.nanmin(land.values) == np.nanmax(land.values):
         notes.append("Every value is the same, so there is no cluster to find.")
         nothing = cluster_table([], False, _OWN)
         return announce(Clusters("potts", nothing, areas, settings, notes=notes), remarks)
 
-    for attempt in range(_MOST_ESTIMATES):
-        model = land.model(strength, gap, max_share)
-        runs = _restarts(model, settings, threads, progress)
-        labels = max(runs, key=lambda run: run.score).labels
-        if not (estimate and labels.any() and usual) or attempt == _MOST_ESTIMATES - 1:
-            break
-        better = land.pseudo_likelihood_alpha(labels, _ALPHA_RANGE * usual)
-        if abs(better - strength) < 0.02 * strength:
-            break
-        strength = better
+    with pieces.of("potts", settings, land.values, land.lengths, graph):
+        for attempt in range(_MOST_ESTIMATES):
+            model = land.model(strength, gap, max_share)
+            runs = _restarts(model, settings, pieces, f"restarts {attempt + 1}")
+            labels = max(runs, key=lambda run: run.score).labels
+            if not (estimate and labels.any() and usual) or attempt == _MOST_ESTIMATES - 1:
+                break
+            better = land.pseudo_likelihood_alpha(labels, _ALPHA_RANGE * usual)
+            if abs(better - strength) < 0.02 * strength:
+                break
+            strength = better
     if estimate and not labels.any():
         notes.append("With no cluster, the data say nothing further about alpha.")
 
@@ -156,16 +159,15 @@ def _check_values(values: Any, graph: Graph) -> np.ndarray:
     return found
 
 
-def _restarts(
-    model: Model, settings: dict[str, Any], workers: int, progress: Progress
-) -> list[Outcome]:
-    stop, most = Event(), min(settings["max_clusters"], model.observed)
+def _restarts(model: Model, settings: dict[str, Any], pieces: Pieces, name: str) -> list[Outcome]:
+    most = min(settings["max_clusters"], model.observed)
 
-    def run(number: int) -> Outcome:
+    def run(number: int, stop: Event) -> Outcome:
         rng = np.random.default_rng([settings["seed"], number])
         return evolve(model, settings["individuals"], most, rng, stop=stop)
 
-    return in_threads(run, range(settings["restarts"]), workers, progress, stop)
+    runs = pieces.gather(name, each(run), range(settings["restarts"]))
+    return [Outcome(*map(np.asarray, run)) for run in runs]
 
 
 def _describe(land: Landscape, model: Model, labels: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gibbs.clusters.scan.relaxation import Relaxation, Solution, Unsolved
+from gibbs.clusters.scan.relaxation import OutOfTime, Relaxation, Solution, Unsolved
 from gibbs.kernels.scan.connected_sets import Map, Rules, anneal
 
 TOLERANCE = 1e-6  # on the statistic, for a proof
@@ -33,7 +33,7 @@ class Solver:
         self, areas: Map, rules: Rules, value: float, inside: np.ndarray, bound: float
     ) -> None:
         self.value, self.inside, self.bound = value, inside, bound
-        self._areas, self._rules = areas, rules
+        self._areas, self._rules, self.timed_out = areas, rules, False
         self._rng = np.random.default_rng(0)
         links = np.ones(len(areas.neighbours)), areas.neighbours, areas.start
         self._adjacency = sparse.csr_array(links, shape=(len(inside), len(inside)))
@@ -59,7 +59,8 @@ class Solver:
                     if len(child.corners):
                         heapq.heappush(waiting, (-self._node_bound, -next(tickets), child))
             self.bound = self.value
-        except Unsolved:
+        except Unsolved as cause:
+            self.timed_out = isinstance(cause, OutOfTime)
             self.bound = max(self._node_bound, -waiting[0][0] if waiting else 0, self.value)
 
     def _whole_plane(self) -> np.ndarray:
@@ -77,7 +78,7 @@ class Solver:
         before = np.inf
         while True:
             if (left := self._deadline - time.monotonic()) <= 0:
-                raise Unsolved
+                raise OutOfTime
             if (found := self._programme.solve(left)) is None:
                 return []
             self._node_bound = min(self._node_bound, found.bound)

@@ -1,11 +1,14 @@
 """Connected clusters of any shape: exactly, after Murray et al., or fast, after Inoue et al."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from gibbs import defaults
 from gibbs.clusters.counts import check_counts
+from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, announce
 from gibbs.clusters.scan.heuristic import Best, Search
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
@@ -19,6 +22,10 @@ from gibbs.graph.graph import require_graph
 
 MOST_NEIGHBORS = 15
 _RESTARTS = 3
+_SOLVER_FAILED = (
+    "The linear solver met a numerical difficulty, so more time would not help. Try a smaller "
+    "max_share, or merge areas of very small population."
+)
 _HEURISTIC_TEST = (
     "The exact solver is too slow to repeat on every replicate. So p-values compare a heuristic "
     "search of the data (the column `heuristic`) with the same search of each replicate."
@@ -39,6 +46,8 @@ def connected(
     time_limit: float = 60.0,
     replicates: int = 999,
     seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -63,13 +72,14 @@ def connected(
     from gibbs.clusters.scan.branch_and_cut import Solver
 
     require_graph(graph)
-    test = MonteCarlo.check(replicates, seed, workers, progress)
+    test = MonteCarlo.check(replicates, seed)
+    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts = check_counts(cases, population, expected, graph.ids)
     refuse_time(counts, "connected")
     limits, count = check_limits(counts, max_share, max_size), check_case_count(case_count, counts)
     seconds = number_within(time_limit, "time_limit", 0, or_equal=True)
     whole = Search.on(graph, counts, limits, compactness, count)
-    warnings = []
+    warnings: list[str] = []
 
     def guess(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Best:
         tries = (search.refine(cases, search.nothing_yet(cases), rng) for _ in range(_RESTARTS))
@@ -77,34 +87,34 @@ def connected(
 
     def solve(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Found:
         start, areas = guess(search, cases, rng), search.areas(cases)
-        ceiling = best_subset(areas.cases, areas.expected, counts.total, limits.cap, count)[0]
-        solver = Solver(areas, search.rules, start.statistic, start.inside, ceiling)
-        solver.run(seconds)
-        gap = 1 - solver.value / solver.bound if solver.bound else 0.0
-        if not solver.proven:
-            warnings.append(
-                f"The search stopped before it had a proof. Its best is {solver.value:.4f} "
-                f"and none can exceed {solver.bound:.4f}, a gap of {gap:.2%}. Raise time_limit."
-            )
-        own = solver.value, solver.bound, gap, solver.proven, start.statistic
-        window = start._replace(inside=solver.inside).window
-        return Found(window, start.statistic, dict(zip(columns, own, strict=True)))
 
-    columns = ["statistic", "bound", "gap", "proven", "heuristic"]
-    found = list(_one_after_another(solve, whole, counts.cases, test, max_clusters))
-    maxima = np.empty(0)
-    if found:
-        maxima = test.null_maxima(counts, lambda cases, rng: guess(whole, cases, rng).statistic)
-    settings = (
-        limits.settings
-        | test.settings
-        | {
-            "case_count": count or None,
-            "compactness": whole.rules.compactness,
-            "max_clusters": max_clusters,
-            "time_limit": seconds,
-        }
-    )
+        def prove() -> tuple[Any, ...]:
+            ceiling = best_subset(areas.cases, areas.expected, counts.total, limits.cap, count)[0]
+            solver = Solver(areas, search.rules, start.statistic, start.inside, ceiling)
+            solver.run(seconds)
+            return solver.value, solver.bound, solver.proven, solver.timed_out, solver.inside
+
+        value, bound, proven, timed_out, inside = pieces.once(f"proof {next(numbers)}", prove)
+        gap = 1 - value / bound if bound else 0.0
+        if not proven:
+            warnings.append(
+                f"The search stopped before it had a proof. Its best is {value:.4f} and none can "
+                f"exceed {bound:.4f}, a gap of {gap:.2%}. "
+                + ("Raise time_limit." if timed_out else _SOLVER_FAILED)
+            )
+        own = dict(zip(columns, (value, bound, gap, proven, start.statistic), strict=True))
+        return Found(start._replace(inside=np.array(inside)).window, start.statistic, own)
+
+    def tested(cases: np.ndarray, rng: np.random.Generator) -> float:
+        return guess(whole, cases, rng).statistic
+
+    columns, numbers = ["statistic", "bound", "gap", "proven", "heuristic"], itertools.count(1)
+    settings = limits.settings | test.settings
+    settings |= {"case_count": count or None, "compactness": whole.rules.compactness}
+    settings |= {"max_clusters": max_clusters, "time_limit": seconds}
+    with pieces.of("connected", settings, counts.cases, counts.expected, graph):
+        found = list(_one_after_another(solve, whole, counts.cases, test, max_clusters))
+        maxima = test.null_maxima(counts, tested, pieces) if found else np.empty(0)
     notes = count_notes(count, found) + ([_HEURISTIC_TEST] if len(maxima) else [])
     result = scan_result("connected", counts, found, maxima, settings, columns, notes, warnings)
     return announce(result, counts.remarks)
@@ -126,6 +136,8 @@ def hierarchical(
     max_clusters: int = 1,
     replicates: int = 999,
     seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -147,7 +159,8 @@ def hierarchical(
     ['3', '4']
     """
     require_graph(graph)
-    test = MonteCarlo.check(replicates, seed, workers, progress)
+    test = MonteCarlo.check(replicates, seed)
+    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts = check_counts(cases, population, expected, graph.ids)
     limits = check_limits(counts, max_share, max_size, max_duration)
     if (most := whole_number(max_neighbors, "max_neighbors", 1)) > MOST_NEIGHBORS:
@@ -173,25 +186,19 @@ def hierarchical(
         best = max(candidates(search, cases, rng), key=lambda best: best.statistic)
         return Found(best.window, best.statistic, {"statistic": best.statistic})
 
-    found = list(_one_after_another(find, whole, counts.cases, test, max_clusters))
+    def tested(cases: np.ndarray, rng: np.random.Generator) -> float:
+        return find(whole, cases, rng).tested
+
+    settings = limits.settings | test.settings
+    settings |= {"max_neighbors": most, "refine": bool(refine), "restarts": tries}
+    settings |= {"compactness": whole.rules.compactness, "max_clusters": max_clusters}
+    with pieces.of("hierarchical", settings, counts.cases, counts.expected, graph):
+        found = list(_one_after_another(find, whole, counts.cases, test, max_clusters))
+        maxima = test.null_maxima(counts, tested, pieces) if found else np.empty(0)
     # A later search can stumble on a better cluster. Its rank must not pass for the first's test.
     first = found[0].tested if found else 0.0
     found = [one._replace(tested=min(one.tested, first)) for one in found]
     found.sort(key=lambda one: -one.own["statistic"])
-    maxima = np.empty(0)
-    if found:
-        maxima = test.null_maxima(counts, lambda cases, rng: find(whole, cases, rng).tested)
-    settings = (
-        limits.settings
-        | test.settings
-        | {
-            "max_neighbors": most,
-            "refine": bool(refine),
-            "restarts": tries,
-            "compactness": whole.rules.compactness,
-            "max_clusters": max_clusters,
-        }
-    )
     result = scan_result("hierarchical", counts, found, maxima, settings, ["statistic"])
     return announce(result, counts.remarks, counts.study_period)
 

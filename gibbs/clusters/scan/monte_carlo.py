@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gibbs.clusters.counts import Counts
-from gibbs.engine.progress import Progress
-from gibbs.engine.resources import count_workers, usable_memory
-from gibbs.engine.threads import in_threads
+from gibbs.clusters.pieces import Pieces, each
+from gibbs.engine.resources import usable_memory
+from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
 
-_BYTES_PER_CELL = 50
+_BYTES_PER_CELL, _BYTES_PER_REPLICATE = 50, 200
+_MOST_REPLICATES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -20,15 +22,16 @@ class MonteCarlo:
 
     replicates: int
     seed: int
-    workers: int
-    progress: Progress
 
     @classmethod
-    def check(
-        cls, replicates: int, seed: int, workers: int | None, progress: Progress
-    ) -> "MonteCarlo":
-        numbers = whole_number(replicates, "replicates", 0), whole_number(seed, "seed", 0)
-        return cls(*numbers, count_workers(workers), progress)
+    def check(cls, replicates: int, seed: int) -> "MonteCarlo":
+        most = min(_MOST_REPLICATES, usable_memory() // _BYTES_PER_REPLICATE)
+        if (count := whole_number(replicates, "replicates", 0)) > most:
+            raise InputError(
+                f"replicates is {count:,}, and there is room for at most {most:,}. Lower it: "
+                "99,999 already give p-values down to 0.00001."
+            )
+        return cls(count, whole_number(seed, "seed", 0))
 
     @property
     def settings(self) -> dict[str, int]:
@@ -38,18 +41,20 @@ class MonteCarlo:
         return np.random.default_rng([self.seed, number])
 
     def null_maxima(
-        self, counts: Counts, search: Callable[[np.ndarray, np.random.Generator], float]
+        self,
+        counts: Counts,
+        search: Callable[[np.ndarray, np.random.Generator], float],
+        pieces: Pieces,
     ) -> np.ndarray:
         """The statistic that `search(cases, generator)` finds in each replicate."""
         scatter = null_cases(counts)
 
-        def replicate(number: int) -> float:
+        def replicate(number: int, _: Any) -> float:
             rng = self.generator(number)
             return search(scatter(rng), rng)
 
-        workers = min(self.workers, 1 + usable_memory() // (_BYTES_PER_CELL * counts.cases.size))
-        numbers = range(1, self.replicates + 1)
-        return np.array(in_threads(replicate, numbers, workers, self.progress))
+        work = each(replicate, memory=_BYTES_PER_CELL * counts.cases.size)
+        return np.array(pieces.gather("replicates", work, range(1, self.replicates + 1)))
 
 
 def null_cases(counts: Counts) -> Callable[[np.random.Generator], np.ndarray]:

@@ -24,7 +24,11 @@ _Status = highspy.HighsModelStatus
 
 
 class Unsolved(Exception):
-    """Time ran out, or HiGHS could not settle a programme."""
+    """HiGHS could not settle a programme."""
+
+
+class OutOfTime(Unsolved):
+    """It might have, with more time."""
 
 
 class Solution(NamedTuple):
@@ -118,7 +122,7 @@ class Relaxation:
             if status == _Status.kOptimal:
                 break
             if status == _Status.kTimeLimit:
-                raise Unsolved
+                raise OutOfTime
             highs.clearSolver()  # a numerical difficulty rarely survives a fresh start
         else:
             raise Unsolved

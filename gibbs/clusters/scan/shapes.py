@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs import defaults
 from gibbs.clusters.counts import Counts, check_counts
+from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, announce
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Limits, check_limits, scan_result
@@ -35,6 +37,8 @@ def circular(
     max_clusters: int = 10,
     replicates: int = 999,
     seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -55,6 +59,8 @@ def circular(
         max_clusters: How many to return, at most. They share no area.
         replicates: Maps with no cluster, from which each p-value comes.
         seed: Fixes those maps.
+        checkpoint: A file to continue from if it exists, and to save to, as in `gibbs.sample`.
+        checkpoint_every: Seconds between saves.
         workers: Threads; by default, one for each usable core.
         progress: A function of (steps made, steps planned).
 
@@ -63,12 +69,15 @@ def circular(
     >>> clusters.circular(cases, places, population=[100] * 8).members(1)
     ['3', '4']
     """
-    test = MonteCarlo.check(replicates, seed, workers, progress)
+    test = MonteCarlo.check(replicates, seed)
+    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
     points = on_unit_sphere(points, counts.ids) if lonlat else points
     limits = check_limits(counts, max_share, max_size, max_duration)
     settings = {"lonlat": lonlat, "rates": rates, "max_clusters": max_clusters}
-    result = _scan("circular", counts, points, [Shape()], limits, test, settings, ["centre"])
+    result = _scan(
+        "circular", counts, points, [Shape()], limits, test, pieces, settings, ["centre"]
+    )
     return announce(result, counts.remarks, counts.study_period)
 
 
@@ -88,6 +97,8 @@ def elliptic(
     max_clusters: int = 10,
     replicates: int = 999,
     seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -105,7 +116,8 @@ def elliptic(
     >>> clusters.elliptic(cases, places, population=[100] * 8).members(1)
     ['3', '4']
     """
-    test = MonteCarlo.check(replicates, seed, workers, progress)
+    test = MonteCarlo.check(replicates, seed)
+    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
     points = _stereographic(on_unit_sphere(points, counts.ids)) if lonlat else points
     limits = check_limits(counts, max_share, max_size, max_duration)
@@ -120,7 +132,7 @@ def elliptic(
     settings = {"lonlat": lonlat, "rates": rates, "max_clusters": max_clusters}
     shaped = settings | {"axis_ratios": ratios, "penalty": power}
     own = ["centre", "statistic", "axis_ratio", "angle"]
-    result = _scan("elliptic", counts, points, shapes, limits, test, shaped, own)
+    result = _scan("elliptic", counts, points, shapes, limits, test, pieces, shaped, own)
     return announce(result, counts.remarks, counts.study_period)
 
 
@@ -152,6 +164,7 @@ def _scan(
     shapes: Sequence[Shape],
     limits: Limits,
     test: MonteCarlo,
+    pieces: Pieces,
     settings: dict[str, Any],
     own: Sequence[str],
 ) -> Clusters:
@@ -167,7 +180,7 @@ def _scan(
             "Use fewer and longer periods, lower max_size or max_duration, or use hierarchical."
         )
     scan = Scan(counts, points - points.mean(axis=0), shapes, limits, _SIGNS[settings["rates"]])
-    found, maxima = scan.run(test, most)
-    return scan_result(
-        method, counts, found, maxima, settings | limits.settings | test.settings, own
-    )
+    settings = settings | limits.settings | test.settings
+    with pieces.of(method, settings, counts.cases, counts.expected, points):
+        found, maxima = scan.run(test, pieces, most)
+    return scan_result(method, counts, found, maxima, settings, own)

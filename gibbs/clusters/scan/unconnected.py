@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs import defaults
 from gibbs.clusters.counts import Counts, check_counts
+from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, Window, announce
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
@@ -26,6 +28,8 @@ def max_llr(
     max_share: float = 0.5,
     replicates: int = 999,
     seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
@@ -41,7 +45,8 @@ def max_llr(
     >>> clusters.max_llr([10, 40, 11, 9, 42], population=[100] * 5, replicates=9).members(1)
     ['1', '4']
     """
-    test = MonteCarlo.check(replicates, seed, workers, progress)
+    test = MonteCarlo.check(replicates, seed)
+    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     named = cases.index if isinstance(cases, pd.Series | pd.DataFrame) else None
     ids = node_ids(named, len(real_numbers(cases, "cases")))
     counts = check_counts(cases, population, expected, ids)
@@ -53,8 +58,11 @@ def max_llr(
 
     ratio, members = search(counts.cases)
     found = [Found(Window(members, 0, 1), ratio, {})] if ratio else []
-    maxima = test.null_maxima(counts, lambda cases, _: search(cases)[0]) if found else np.empty(0)
     settings = {"case_count": count or None, "max_share": max_share, **test.settings}
+    maxima = np.empty(0)
+    with pieces.of("max-llr", settings, counts.cases, counts.expected):
+        if found:
+            maxima = test.null_maxima(counts, lambda cases, _: search(cases)[0], pieces)
     result = scan_result(
         "max-llr", counts, found, maxima, settings, notes=count_notes(count, found)
     )

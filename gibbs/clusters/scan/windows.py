@@ -1,13 +1,16 @@
 """Kulldorff's scans, with circles or ellipses around each area, and cylinders over time."""
 
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gibbs.clusters.counts import Counts
+from gibbs.clusters.pieces import Assignment, Pieces
 from gibbs.clusters.result import Window
 from gibbs.clusters.scan.monte_carlo import MonteCarlo, null_cases
 from gibbs.clusters.scan.results import Found, Limits
@@ -43,41 +46,65 @@ class Scan:
     limits: Limits
     sign: float
 
-    def run(self, test: MonteCarlo, max_clusters: int) -> tuple[list[Found], np.ndarray]:
+    def run(self, test: MonteCarlo, pieces: Pieces, most: int) -> tuple[list[Found], np.ndarray]:
         """The clusters, and each replicate's highest statistic."""
-        counts, n = self.counts, len(self.points)
-        if not counts.total:
+        if not self.counts.total:
             return [], np.empty(0)
-        step = max(1, min(_DISTANCES_AT_ONCE // n, -(-n // test.workers)))
-        chunks = [slice(first, first + step) for first in range(0, n, step)]
-        tasks = [(shape, chunk) for shape in range(len(self.shapes)) for chunk in chunks]
-        scores, best = np.zeros((len(self.shapes), n)), np.zeros((len(self.shapes), n, 3), int)
+        work = partial(self._in_rounds, test)
+        own, *maxima = pieces.gather("replicates", work, range(test.replicates + 1))
+        return self._apart(np.array(own[0]), np.array(own[1]), most), np.array(maxima)
+
+    def _in_rounds(self, test: MonteCarlo, assignment: Assignment) -> Generator[Any, None, None]:
+        """Sorting is paid again for each round, so a round takes all the replicates that fit."""
+        numbers, answers, unfinished, workers, report = assignment
+        each, n = max(8, _REPLICATE_BYTES // (4 * self.counts.cases.size)), len(self.points)
+
+        def tell(done: int, tasks: int) -> None:
+            report(len(answers) // each * tasks + done, -(-len(numbers) // each) * tasks)
+
+        while own := numbers[len(answers) :][:each]:
+            if unfinished.get("round") != [own.start, own.stop]:
+                unfinished.clear()
+            step = unfinished.get("step", max(1, min(_DISTANCES_AT_ONCE // n, -(-n // workers))))
+            yield from self._round(test, own, step, assignment._replace(report=tell))
+            unfinished.clear()
+
+    def _round(self, test: MonteCarlo, own: range, step: int, assignment: Assignment) -> list[Any]:
+        """Each replicate's maximum. The data, number 0, get each centre's best score and window."""
+        counts, saved, shape = (
+            self.counts,
+            assignment.unfinished,
+            (len(self.shapes), len(self.points)),
+        )
+        chunks = [slice(first, first + step) for first in range(0, shape[1], step)]
+        tasks, done = list(product(range(shape[0]), chunks)), saved.get("done", 0)
+        replicates = own[1:] if 0 in own else own
+        blocks = list(self._replicates(test, replicates))
         rules = counts.expected, counts.total, self.sign, self.limits.longest
-        maxima, merging = np.zeros(test.replicates), threading.Lock()
-        # Sorting is paid again for each round, so a round takes all the replicates that fit.
-        each = max(8, _REPLICATE_BYTES // (4 * counts.cases.size))
-        rounds = range(0, max(test.replicates, 1), each)
+        maxima = np.array(saved.get("maxima", np.zeros(len(replicates))))
+        scores = np.array(saved.get("scores", np.zeros(shape)))
+        best = np.array(saved.get("best", np.zeros((*shape, 3), int)))
 
-        for number, first in enumerate(rounds):
-            blocks = list(self._replicates(test, first, min(first + each, test.replicates)))
+        def scan(task: tuple[int, slice]) -> np.ndarray:
+            factor, raised = self.shapes[task[0]].factor, maxima.copy()
+            nested = self._nested(self.shapes[task[0]], task[1])
+            if 0 in own:
+                ratios, best[task] = windows.best_windows(*nested, counts.cases, *rules)
+                scores[task] = factor * ratios
+            for lanes, cases in blocks:
+                windows.raise_maxima(*nested, cases, *rules, factor, raised[lanes])
+            return raised
 
-            def scan(task: tuple[int, slice], blocks: list = blocks, number: int = number) -> None:
-                shape = self.shapes[task[0]]
-                nested = self._nested(shape, task[1])
-                if number == 0:
-                    ratios, best[task] = windows.best_windows(*nested, counts.cases, *rules)
-                    scores[task] = shape.factor * ratios
-                for lanes, cases in blocks:
-                    own = maxima[lanes].copy()
-                    windows.raise_maxima(*nested, cases, *rules, shape.factor, own)
-                    with merging:
-                        np.maximum(maxima[lanes], own, out=maxima[lanes])
+        def tell() -> None:
+            assignment.report(done, len(tasks))
 
-            def report(done: int, total: int, number: int = number) -> None:
-                test.progress(number * total + done, len(rounds) * total)
-
-            in_threads(scan, tasks, test.workers, report)
-        return self._apart(scores, best, max_clusters), maxima
+        state = {"round": [own.start, own.stop], "step": step, "scores": scores, "best": best}
+        with closing(in_threads(scan, tasks[done:], assignment.workers, tell)) as found:
+            for raised in found:
+                maxima, done = np.maximum(maxima, raised), done + 1
+                saved.update(state, maxima=maxima, done=done)
+                tell()
+        return [(scores, best)] * (0 in own) + maxima.tolist()
 
     def _nested(self, shape: Shape, centres: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The arguments `order`, `lengths` and `closes` of `gibbs.kernels.scan.windows`.
@@ -97,17 +124,15 @@ class Scan:
         closes[:, :-1] = squares[:, 1:] > squares[:, :-1] * (1 + _SAME_DISTANCE)
         return order.astype(np.uint32), lengths, closes
 
-    def _replicates(
-        self, test: MonteCarlo, first: int, stop: int
-    ) -> Iterator[tuple[slice, np.ndarray]]:
+    def _replicates(self, test: MonteCarlo, numbers: range) -> Iterator[tuple[slice, np.ndarray]]:
         scatter = null_cases(self.counts)
         exact = np.float32 if self.counts.total < 2**24 else np.float64
-        for start in range(first, stop, _LANES):
-            lanes = range(start, min(start + _LANES, stop))
-            cases = np.empty((len(lanes), *self.counts.cases.shape), exact)
-            for lane, number in enumerate(lanes):
-                cases[lane] = scatter(test.generator(number + 1))
-            yield slice(lanes.start, lanes.stop), np.moveaxis(cases, 0, 2).copy()
+        for start in range(0, len(numbers), _LANES):
+            lanes = slice(start, start + _LANES)
+            cases = np.empty((len(numbers[lanes]), *self.counts.cases.shape), exact)
+            for lane, number in enumerate(numbers[lanes]):
+                cases[lane] = scatter(test.generator(number))
+            yield lanes, np.moveaxis(cases, 0, 2).copy()
 
     def _apart(self, scores: np.ndarray, best: np.ndarray, most: int) -> list[Found]:
         """As in SaTScan: each centre's best window, best first, unless it overlaps an earlier."""

@@ -15,7 +15,7 @@ from gibbs.engine.tiles.tiling import Tiling, cut, tile
 TILE_SIZES = 128, 256, 640  # columns; the smallest fits the second-level cache
 TILINGS = 3  # odd, so that a move made on every second or fourth sweep still meets them all
 # Below either of these, a draw of the whole map costs little more than one of its tiles.
-FEWEST_COLUMNS, FEWEST_OPERATIONS = 1000, 300
+FEWEST_COLUMNS, FEWEST_OPERATIONS = 1000, 700
 # Above either of these, the whole map is never factorised. Free memory must not decide the draws.
 MOST_COLUMNS, MOST_ENTRIES = 150_000, 25_000_000
 _WIDE, _FEWEST_WIDE = 10, 100  # times the usual count of a column's rows; and rows

@@ -1,0 +1,69 @@
+"""Where a command's work is kept and done: its folder, its checkpoint, and any Slurm jobs."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from gibbs.cli import options
+from gibbs.errors import InputError
+from gibbs.graph.checks import whole_number
+from gibbs.io import results
+
+if TYPE_CHECKING:
+    from gibbs.batch import Slurm
+    from gibbs.sampling.checkpoint import CheckpointPlan
+
+_USUAL_JOBS = 8
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The flags of the same names."""
+
+    out: Path
+    overwrite: bool = False
+    resume: bool = False
+    gpkg: bool = False
+    slurm: "Slurm | None" = None
+    jobs: int = _USUAL_JOBS
+
+    @classmethod
+    def from_flags(cls, context: typer.Context) -> "Destination":
+        given: dict[str, Any] = context.params
+        jobs = _USUAL_JOBS if given["jobs"] is None else whole_number(given["jobs"], "--jobs", 1)
+        if (slurm := options.slurm_jobs(context)) is None and given["jobs"]:
+            raise InputError("--jobs counts Slurm jobs. Add --slurm, or use --workers.")
+        switches = given["overwrite"], given["resume"], given["gpkg"]
+        return cls(Path(given["out"]), *switches, slurm, jobs)
+
+    @contextmanager
+    def reserved(self, command: str, sources: Iterable[Path | None]) -> Iterator[None]:
+        with results.reserved_folder(
+            self.out, command, sources, overwrite=self.overwrite, resume=self.resume
+        ):
+            try:
+                yield
+            except KeyboardInterrupt:
+                jobs = " Jobs that were sent to Slurm go on." * bool(self.slurm)
+                typer.echo(f"Interrupted.{jobs} --resume continues.", err=True)
+                raise
+
+    @property
+    def may_be_finished(self) -> bool:
+        """Whether to look for a finished result, in place of running."""
+        return self.resume and not self.overwrite and not (self.out / results.CHECKPOINT).exists()
+
+    @property
+    def checkpoint(self) -> "CheckpointPlan":
+        from gibbs.sampling.checkpoint import CheckpointPlan
+
+        spread = None
+        if self.slurm:
+            from gibbs.batch.spread import SpreadOverJobs
+
+            spread = SpreadOverJobs(self.slurm, self.out.absolute() / results.JOBS, self.jobs)
+        return CheckpointPlan(self.out / results.CHECKPOINT, not self.resume, spread)

@@ -1,0 +1,34 @@
+"""Holding back the signals that end a job, until its work is safe."""
+
+import signal
+import threading
+from typing import Any, Self
+
+# Slurm's warning is SIGUSR2 under submitit, and by custom SIGUSR1 in hand-written scripts.
+_STOP_SIGNALS = [
+    getattr(signal, s) for s in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, s)
+]
+
+
+class HeldSignals:
+    """Within its `with` block, signals wait in `pending`. Then they go to their usual handlers."""
+
+    def __init__(self, numbers: list[int] = _STOP_SIGNALS) -> None:
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        self._usual: dict[int, Any] = {n: signal.getsignal(n) for n in numbers if on_main_thread}
+        self.pending: list[int] = []
+
+    def __enter__(self) -> Self:
+        for number in self._usual:
+            signal.signal(number, lambda number, _: self.pending.append(number))
+        return self
+
+    def __exit__(self, *details: Any) -> None:
+        for number, handler in self._usual.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        while self.pending:
+            signal.raise_signal(self.pending.pop(0))
+
+    def let_through(self) -> None:
+        self.__exit__()
+        self.__enter__()

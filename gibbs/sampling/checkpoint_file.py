@@ -1,0 +1,108 @@
+"""A run's state and draws in one file. docs/batches.md has the format."""
+
+import json
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gibbs.atomic import atomic_path
+from gibbs.errors import InputError
+from gibbs.sampling.chains import Chains
+from gibbs.sampling.draws import slabs
+
+FORMAT_VERSION = 2
+
+
+def as_json(content: Any) -> str:
+    return json.dumps(content, default=lambda array: array.tolist())
+
+
+def save(path: Path, header: Mapping[str, Any], chains: Chains | None = None) -> None:
+    """The file stays as it is if the chains do not rest at one sweep."""
+    whole = {**header, "format_version": FORMAT_VERSION}
+    arrays: Iterable[tuple[str, np.ndarray]] = ()
+    if chains:
+        if (snapshot := chains.snapshot()) is None:
+            return
+        run = chains.run
+        whole |= {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin, "plan": snapshot.plan}
+        arrays = _arrays(chains, snapshot.state)
+    with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
+        archive.writestr("header.json", as_json(whole))
+        for name, array in arrays:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def _arrays(chains: Chains, state: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+    for name, values in state.items():
+        yield f"state/{name}", values
+    if kept := chains.run.kept:
+        for part, slab in slabs(chains.run.store.first(kept)[None], axis=1):
+            yield f"draws/{part.start}", slab[0]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            yield archive
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from error
+    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"The checkpoint {path} is truncated or damaged ({error}). Restore a whole copy, or "
+            "delete it to start again."
+        ) from error
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """Empty if there is nothing to continue."""
+    if not path.exists():
+        return {}
+    with _opened(path) as archive:
+        header = json.loads(archive["header.json"])
+        if header["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a later graph-gibbs. Upgrade to resume it.")
+        if header["format_version"] == 1:
+            header["plan"] = {"elimination": header["elimination"], "sorted_rows": ["surface"]}
+        return header
+
+
+def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -> None:
+    """From these `lanes` of each file, laid side by side. The files must stand at one sweep."""
+    header, run, states, placed = read_header(paths[0]), chains.run, [], 0
+    run.thin = header.get("thin", run.thin)
+    run.store.reserve(header["goal"])
+    for path in paths:
+        with _opened(path) as archive:
+            if header["format_version"] == 1:
+                state = _state_of_version_1(archive, chains.shapes)
+            else:
+                state = {name: archive[f"state/{name}"] for name in chains.shapes}
+            states.append({name: values[:, lanes] for name, values in state.items()})
+            own, first = range(placed, placed + states[-1]["random"].shape[1]), 0
+            while first < run.kept_after(header["sweeps"]):
+                draws = archive[f"draws/{first}"]
+                run.store.write(first, draws[:, lanes], own)
+                first += len(draws)
+        placed = own.stop
+    whole = {name: np.hstack([state[name] for state in states]) for name in states[0]}
+    chains.resume(header["sweeps"], header["goal"], whole)
+
+
+def _state_of_version_1(archive: Any, shapes: Mapping[str, int]) -> dict[str, np.ndarray]:
+    """Only `smooth` wrote it. It named no term, and had site steps for the covariates too.
+
+    What it lacks is the step size of a move that it did not make, which keeps its starting value.
+    Its joint model's errors were their own raw mixture.
+    """
+    plain = {name: name.replace("surface.", "").removeprefix("raw_") for name in shapes}
+    former = {name: "state/" + old.replace("gradient", "pull") for name, old in plain.items()}
+    return {n: archive[key][: shapes[n]] for n, key in former.items() if key in archive}
