@@ -14,8 +14,9 @@ $(READY): setup.py $(CHOLMOD_HEADER)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 ifdef CHOLMOD_HEADER
+	@# 0.4 builds with any SuiteSparse, and the benchmark's baseline is written for it.
 	SUITESPARSE_INCLUDE_DIR=$(dir $(CHOLMOD_HEADER)) \
-		$(BIN)/python -m pip install --quiet --editable ".[cholmod]" \
+		$(BIN)/python -m pip install --quiet --editable ".[cholmod]" "scikit-sparse<0.5" \
 		|| echo "scikit-sparse did not build. The built-in Cholesky will serve."
 endif
 	touch $@

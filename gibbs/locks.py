@@ -8,6 +8,8 @@ from pathlib import Path
 
 from gibbs.errors import FitWarning, InputError
 
+_HELD: set[Path] = set()
+
 
 class InUse(InputError):
     """Another run holds the lock."""
@@ -38,9 +40,17 @@ def locked(path: Path, what: object, *, wait: bool = False) -> Iterator[None]:
                 raise InUse(f"{what} is in use by another run. Wait for that one, or use another.")
             with suppress(FileNotFoundError):  # its last holder may have just removed it
                 if os.path.samestat(os.fstat(descriptor), path.stat()):
+                    _HELD.add(path := path.absolute())
+                    undo.callback(_HELD.discard, path)
                     undo.callback(path.unlink, missing_ok=True)
                     break
         yield
+
+
+def remove_lock_files() -> None:
+    """For a process that a signal is about to end."""
+    for path in list(_HELD):
+        path.unlink(missing_ok=True)
 
 
 def _opened(path: Path) -> int | None:

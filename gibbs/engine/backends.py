@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -71,34 +71,49 @@ class CholmodFactor(Factor):
         places, entry = np.unique(place, return_inverse=True)
         source = np.concatenate([row, operator.rows + np.arange(n)])
         self._assembly = sparse.csr_array((np.append(coefficient, np.ones(n)), (entry, source)))
-        self._matrix = sparse.csc_matrix((np.ones(len(places)), (places % n, places // n)))
         self._failure = cholmod.CholmodNotPositiveDefiniteError
-        self._factors = [
-            cholmod.analyze(self._matrix, mode="supernodal", ordering_method="natural")
-            for _ in range(width)
-        ]
+        lane = _Cholmod05 if hasattr(cholmod, "CholeskyFactor") else _Cholmod04
+        self._matrix = lane.matrix((np.ones(len(places)), (places % n, places // n)))
+        self._factors = [lane(cholmod, self._matrix) for _ in range(width)]
 
     def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
         for lane, factor in enumerate(self._factors):
             self._matrix.data = self._assembly @ np.append(u[:, lane], d[:, lane])
             try:
-                factor.cholesky_inplace(self._matrix)
+                factor.factorise(self._matrix)
+                whitened[:, lane] = factor.forward(right[:, lane])
+                log_det[0, lane] = factor.log_det()
             except self._failure:
                 log_det[0, lane] = np.nan
-                continue
-            # Without this flag, scikit-sparse solves with the L of LDLᵀ.
-            whitened[:, lane] = factor.solve_L(right[:, lane], use_LDLt_decomposition=False)
-            log_det[0, lane] = factor.logdet()
         self._factorised = np.isfinite(log_det[0])
 
     def solve_forward(self, x: Array) -> None:
         for lane in np.flatnonzero(self._factorised):
-            x[:, lane] = self._factors[lane].solve_L(x[:, lane], use_LDLt_decomposition=False)
+            x[:, lane] = self._factors[lane].forward(x[:, lane])
 
     def solve_backward(self, x: Array) -> None:
-        for lane, factor in enumerate(self._factors):
-            if self._factorised[lane]:
-                x[:, lane] = factor.solve_Lt(x[:, lane], use_LDLt_decomposition=False)
+        for lane in np.flatnonzero(self._factorised):
+            x[:, lane] = self._factors[lane].backward(x[:, lane])
+
+
+class _Cholmod04:
+    matrix = sparse.csc_matrix
+
+    def __init__(self, cholmod: Any, matrix: Any) -> None:
+        factor = cholmod.analyze(matrix, mode="supernodal", ordering_method="natural")
+        self.factorise, self.log_det = factor.cholesky_inplace, factor.logdet
+        # Without this flag, it solves with the L of LDLᵀ.
+        self.forward = partial(factor.solve_L, use_LDLt_decomposition=False)
+        self.backward = partial(factor.solve_Lt, use_LDLt_decomposition=False)
+
+
+class _Cholmod05:
+    matrix = sparse.csc_array
+
+    def __init__(self, cholmod: Any, matrix: Any) -> None:
+        factor = cholmod.CholeskyFactor(matrix, lower=True, order=None, supernodal_mode="supernodal")
+        self.factorise, self.log_det = factor.factorize, factor.logdet
+        self.forward, self.backward = (partial(factor.solve, system=s) for s in ("L", "Lt"))
 
 
 BACKENDS: dict[str, type[Factor]] = {"builtin": BuiltinFactor, "cholmod": CholmodFactor}
@@ -110,8 +125,8 @@ _CHOLMOD_WINS_ABOVE = {1: 350, 2: 700, 4: 700, 8: 700}
 def why_no_cholmod() -> str | None:
     try:
         version = metadata.version("scikit-sparse")
-        if not version.startswith("0.4."):
-            return f"scikit-sparse {version} is installed, but only 0.4.x is supported"
+        if not version.startswith(("0.4.", "0.5.")):
+            return f"scikit-sparse {version} is installed, but only 0.4 and 0.5 are supported"
         import sksparse.cholmod  # noqa: F401
     except ImportError:
         return "scikit-sparse is not installed, or does not load"

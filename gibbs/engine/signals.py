@@ -4,6 +4,8 @@ import signal
 import threading
 from typing import Any, Self
 
+from gibbs.locks import remove_lock_files
+
 # Slurm's warning is SIGUSR2 under submitit, and by custom SIGUSR1 in hand-written scripts.
 _STOP_SIGNALS = [
     getattr(signal, s) for s in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, s)
@@ -27,6 +29,8 @@ class HeldSignals:
         for number, handler in self._usual.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         while self.pending:
+            if self._usual[self.pending[0]] in (None, signal.SIG_DFL):
+                remove_lock_files()
             signal.raise_signal(self.pending.pop(0))
 
     def let_through(self) -> None:

@@ -4,7 +4,6 @@ Checkpoints hold the variables by position, so their order must not change.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -59,6 +58,19 @@ class _DataUnits:
         return np.vstack([state[name] for name in self._slopes]) * factor if len(factor) else factor
 
 
+class _UnitsByBatch(dict[State, _DataUnits]):
+    """Each is made on first use, and none is sent to another machine."""
+
+    def __init__(self, problems: Problems, areas: int) -> None:
+        self._given = problems, areas
+
+    def __missing__(self, state: State) -> _DataUnits:
+        return self.setdefault(state, _DataUnits(state, *self._given))
+
+    def __reduce__(self) -> tuple[type, tuple[Problems, int]]:
+        return _UnitsByBatch, self._given
+
+
 def _scales(state: State, prior: Prior, further: Sequence[str] = ()) -> Reading:
     """`further` names other surfaces whose numerical limits matter."""
     changing = "interaction" in state.models[0].terms
@@ -70,10 +82,10 @@ def _scales(state: State, prior: Prior, further: Sequence[str] = ()) -> Reading:
 
 
 def read_separate(problems: Problems, areas: int, prior: Prior) -> Callable[[State], Reading]:
-    units_of = cache(lambda state: _DataUnits(state, problems, areas))
+    units_of = _UnitsByBatch(problems, areas)
 
     def read(state: State) -> Reading:
-        units, scales = units_of(state), _scales(state, prior)
+        units, scales = units_of[state], _scales(state, prior)
         return {
             "theta": units.surfaces(state).reshape(-1, state.random.width),
             "global_scale": scales.pop("global_scale"),
@@ -90,11 +102,11 @@ def read_separate(problems: Problems, areas: int, prior: Prior) -> Callable[[Sta
 def read_joint(
     problems: Problems, areas: int, prior: Prior, levels: Sequence[float]
 ) -> Callable[[State], Reading]:
-    units_of = cache(lambda state: _DataUnits(state, problems, areas))
+    units_of = _UnitsByBatch(problems, areas)
     wanted = np.array([*levels, 0.25, 0.75])
 
     def read(state: State) -> Reading:
-        units, errors = units_of(state), error_quantiles(state, wanted)
+        units, errors = units_of[state], error_quantiles(state, wanted)
         location, scale = units.surfaces(state), units.area_scales(state)
         scales, width = _scales(state, prior, ["spread_surface"]), state.random.width
         # Unlike a mean's, a median's last bit does not depend on the batch's width.

@@ -43,7 +43,7 @@ def test_every_method_finds_the_corner_and_writes_the_same_files(method, gibbs_c
 
 def test_every_setting_of_every_detector_is_a_flag():
     flags = {*inspect.signature(clusters_command).parameters, "refine"}
-    data = {"values", "coordinates", "lengths", "progress"}
+    data = {"values", "coordinates", "lengths", "progress", "checkpoint"}
     for method in METHODS:
         detector = getattr(clusters, method.replace("-", "_"))
         assert set(inspect.signature(detector).parameters) - data <= flags

@@ -44,6 +44,25 @@ def test_a_truncated_entry_is_compiled_again(run, tmp_path):
     assert run(1.0) == "1.0 compiled"
 
 
+def test_damaged_machine_code_is_compiled_again(run, tmp_path):
+    run(1.0)
+    (entry,) = (tmp_path / "cache").iterdir()
+    whole = entry.read_bytes()
+    code = whole.index(b"\x7fELF") + 64
+    entry.write_bytes(whole[:code] + b"\xcc" * 200 + whole[code + 200 :])
+    assert [run(1.0), run(1.0)] == ["1.0 compiled", "1.0 cached"]
+
+
+def test_entries_that_go_unused_for_a_month_are_removed(run, tmp_path):
+    run(1.0), run(2.0)
+    (tmp_path / "cache" / "notes.txt").touch()
+    for path in (tmp_path / "cache").iterdir():
+        os.utime(path, (0, 0))
+    steps = [run(number) for number in (1.0, 3.0, 1.0, 2.0)]
+    assert steps == ["1.0 cached", "3.0 compiled", "1.0 cached", "2.0 compiled"]
+    assert (tmp_path / "cache" / "notes.txt").exists()
+
+
 def test_nothing_need_be_writable(run, tmp_path):
     # A folder below a file cannot be made even by root, who ignores permissions.
     assert run(1.0, cache=tmp_path / "caller.py" / "cache") == "1.0 compiled"
