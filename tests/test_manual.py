@@ -94,7 +94,8 @@ def test_the_readme_lists_every_page_and_the_manual_every_flag():
     assert all(
         f"docs/{name}" in PAGES["README.md"].read_text() for name in PAGES.keys() - {"README.md"}
     )
-    documented = set(re.findall(r"--[a-z-]+", PAGES["command-line.md"].read_text("utf-8")))
+    pages = "".join(PAGES[name].read_text("utf-8") for name in ("command-line.md", "batches.md"))
+    documented = set(re.findall(r"--[a-z-]+", pages))
     commands = typer.main.get_command(app).commands.values()
     flags = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
     assert len(flags) > 50 and not flags - documented

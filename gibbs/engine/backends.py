@@ -111,7 +111,9 @@ class _Cholmod05:
     matrix = sparse.csc_array
 
     def __init__(self, cholmod: Any, matrix: Any) -> None:
-        factor = cholmod.CholeskyFactor(matrix, lower=True, order=None, supernodal_mode="supernodal")
+        factor = cholmod.CholeskyFactor(
+            matrix, lower=True, order=None, supernodal_mode="supernodal"
+        )
         self.factorise, self.log_det = factor.factorize, factor.logdet
         self.forward, self.backward = (partial(factor.solve, system=s) for s in ("L", "Lt"))
 

@@ -1,12 +1,14 @@
 """Through a real Slurm. `.ci/with-slurm` starts a private one, with arrays of at most three."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -169,3 +171,18 @@ def test_a_command_on_slurm_equals_one_on_this_machine(command, table, tmp_path,
             main(f"{command} --id id --xy x,y {flags}".split())
     assert (tmp_path / "here" / table).read_text() == (tmp_path / "there" / table).read_text()
     assert len(list(tmp_path.glob("here/*"))) == len(list(tmp_path.glob("there/*")))
+
+
+def test_the_manuals_job_script_requeues_itself_and_finishes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    page = (Path(__file__).parents[2] / "docs/batches.md").read_text("utf-8")
+    script = re.findall(r"(?s)```sh\n(#!/bin/bash.*?)```", page)[0]
+    Path("job.sh").write_text(script.replace("--resume", "--resume --thin 100"))
+    Path("counts.csv").write_text("id,violent\na,1\nb,4\nc,2\n")
+    Path("edges.csv").write_text("from,to\na,b\nb,c\n")
+    job = subprocess.check_output(["sbatch", "--parsable", "-o", "log", "job.sh"], text=True)
+    wait_for(lambda: Path("log").exists() and "Sampling" in Path("log").read_text())
+    subprocess.run(["scancel", "--batch", "--signal=USR1", job.strip()], check=True)
+    wait_for(Path("results/violent/report.html").exists)
+    assert Path("log").read_text().count("Starting") == 2
