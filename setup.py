@@ -6,7 +6,7 @@ from setuptools import find_packages, setup
 HERE = Path(__file__).parent
 VERSION = re.findall(r'__version__ = "(.+)"', (HERE / "gibbs/__init__.py").read_text("utf-8"))[0]
 
-GEO = ["geopandas>=1.0", "libpysal>=4.12"]
+GEO = ["geopandas>=1.0", "libpysal>=4.12", "shapely>=2.1"]
 
 setup(
     name="graph-gibbs",
@@ -36,7 +36,7 @@ setup(
         "pandas>=2.2.2",
         "platformdirs>=4",
         "psutil>=5.9",
-        "python-calamine>=0.3",
+        "python-calamine>=0.11",
         "rich>=13",
         "scipy>=1.15",
         "threadpoolctl>=3.5",
@@ -63,7 +63,6 @@ setup(
             "pytest",
             "pytest-xdist",
             "ruff",
-            "shapely>=2.1",
         ],
     },
     entry_points={"console_scripts": ["gibbs = gibbs.cli:main"]},
