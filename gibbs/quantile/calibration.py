@@ -45,10 +45,12 @@ def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
     """The variables of the `calibration` group. A spread is NaN where it cannot be estimated."""
     levels, joint = _levels(stored), "location" in stored.variables
     periods, near, y = stored.timeline.periods, neighbourhoods(stored.graph), stored.at_reference()
-    effects, for_a_mean = _design_effects(stored, y, raw.mean)
+    correlation = _correlation_over_time(stored, y, raw.mean)
+    effects = np.array([design_effect(correlation, periods, level) for level in levels])
     variance, covariance = _moments(stored.variables["theta"], y, stored.sites)
     with np.errstate(divide="ignore", invalid="ignore"):
         if joint:
+            for_a_mean = design_effect(correlation, periods)
             found = _real_likelihood(stored, raw.mean, variance, effects, for_a_mean)
         else:
             found = _working_likelihood(stored, y, variance, covariance, effects, near)
@@ -67,6 +69,8 @@ def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
         around = sparse.block_diag([near] * periods, "csr")
         lower, upper = widen_at_ties(lower, upper, levels, sites, around)
     variables = {"spread": spread, "lower": lower, "upper": upper, "leverage": found.leverage}
+    if periods > 1:
+        variables["serial_correlation"] = np.full(len(levels), correlation)
     if "coefficient" in stored.variables:
         variables["coefficient_spread"] = np.sqrt(np.maximum(found.pooled, 1))
     return variables
@@ -80,15 +84,12 @@ def _by_period(by_site: np.ndarray, stored: Stored) -> np.ndarray:
     return by_site.reshape(len(by_site), -1, len(stored.graph))
 
 
-def _design_effects(stored: Stored, y: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:
-    """Of dependence over time: for each level's quantile, and for a mean."""
-    levels, shape = _levels(stored), (stored.timeline.periods, len(stored.graph))
+def _correlation_over_time(stored: Stored, y: np.ndarray, mean: np.ndarray) -> float:
+    shape = stored.timeline.periods, len(stored.graph)
     if shape[0] == 1:
-        return np.ones(len(levels)), 1.0
-    middle, sites = np.abs(levels - 0.5).argmin(), stored.sites
-    correlation = serial_correlation(y[middle] - mean[middle, sites], sites, shape)
-    effects = [design_effect(correlation, shape[0], level) for level in (*levels, None)]
-    return np.array(effects[:-1]), effects[-1]
+        return 0.0
+    middle, sites = np.abs(_levels(stored) - 0.5).argmin(), stored.sites
+    return serial_correlation(y[middle] - mean[middle, sites], sites, shape)
 
 
 def _real_likelihood(

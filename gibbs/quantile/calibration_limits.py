@@ -9,10 +9,17 @@ from gibbs.quantile.fit_file import Stored
 
 _FEWEST_BEYOND = 3
 _CLINGING_LEVERAGE, _EXTREME_LEVEL = 0.9, 0.075
+_MOST_CORRELATION = 0.3
 
 
 def limits_of_calibration(stored: Stored) -> Iterator[str]:
     graph, (y, node), draws = stored.graph, stored.observations, stored.variables
+    if (correlation := draws.get("serial_correlation", [0])[0]) > _MOST_CORRELATION:
+        yield (
+            f"An area's noise carries over from one period to the next, with a correlation of "
+            f"{correlation:.1f}. The intervals allow for that, but jumps and changes may be false "
+            "more often than stated. Longer periods would lessen it."
+        )
     if "spread" not in draws or "location" in draws:
         return
     if np.ptp(y) == 0:

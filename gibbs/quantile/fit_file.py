@@ -34,6 +34,7 @@ _LAYOUT = {
     "lower": ("calibration", ("level", "site")),
     "upper": ("calibration", ("level", "site")),
     "leverage": ("calibration", ("level",)),
+    "serial_correlation": ("calibration", ("level",)),
     "coefficient_spread": ("calibration", ("level",)),
 }
 SURFACES = ("theta", "location", "scale")  # which may be too large for memory

@@ -43,6 +43,10 @@ def test_a_fit_warns_unless_it_has_the_time_and_then_widens_its_intervals():
     fit = gibbs.smooth(y, Graph.lattice(8, 8), 0.5, time=range(12), **run)
     assert not any("dependent" in warning for warning in fit.warnings)
     assert float(fit.to_datatree()["calibration/spread"].min()) > 1.5
+    assert any("carries over" in warning for warning in fit.warnings)
+    fresh = series(np.random.default_rng(2), 0, 64, 12)
+    fit = gibbs.smooth(fresh, Graph.lattice(8, 8), 0.5, time=range(12), **run)
+    assert not any("carries over" in warning for warning in fit.warnings)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 0.8])
