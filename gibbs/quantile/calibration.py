@@ -47,12 +47,13 @@ def calibrate(stored: Stored, raw: RawSummary) -> dict[str, np.ndarray]:
     periods, near, y = stored.timeline.periods, neighbourhoods(stored.graph), stored.at_reference()
     correlation = _correlation_over_time(stored, y, raw.mean)
     effects = np.array([design_effect(correlation, periods, level) for level in levels])
-    variance, covariance = _moments(stored.variables["theta"], y, stored.sites)
     with np.errstate(divide="ignore", invalid="ignore"):
         if joint:
+            variance = _variance(stored.variables["theta"], raw.mean)
             for_a_mean = design_effect(correlation, periods)
             found = _real_likelihood(stored, raw.mean, variance, effects, for_a_mean)
         else:
+            variance, covariance = _moments(stored.variables["theta"], y, stored.sites)
             found = _working_likelihood(stored, y, variance, covariance, effects, near)
         estimates = _by_period(raw.mean, stored).mean(axis=1)
         edges = variance_floor.at_edges(found.unsmoothed, estimates, stored.graph.edges)
@@ -95,8 +96,9 @@ def _correlation_over_time(stored: Stored, y: np.ndarray, mean: np.ndarray) -> f
 def _real_likelihood(
     stored: Stored, mean: np.ndarray, variance: np.ndarray, effects: np.ndarray, for_a_mean: float
 ) -> _Correction:
-    factor = for_a_mean + np.nan_to_num(misfit_variance(stored, mean, effects) / variance, posinf=0)
-    scale = mean_draw(stored.variables["scale"]) * np.ones((len(mean), 1))
+    scale = mean_draw(_some(stored.variables["scale"])) * np.ones((len(mean), 1))
+    misfit = misfit_variance(stored, mean, scale, effects)
+    factor = for_a_mean + np.nan_to_num(misfit / variance, posinf=0)
     if (shift := stored.record["shift"]) is not None:
         scale *= _by_period(mean, stored).mean(axis=1) + shift
     count = np.bincount(stored.observations.node, minlength=len(stored.graph))
@@ -165,6 +167,18 @@ def _variance_factor(ratio: np.ndarray, leverage: np.ndarray, count: np.ndarray)
     return own * np.maximum(ratio, 1) + (1 - own) * smoothed
 
 
+def _some(draws: np.ndarray) -> np.ndarray:
+    return draws[:, :: max(1, draws.shape[0] * draws.shape[1] // _DRAWS_USED)]
+
+
+def _variance(theta: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    some, squares = _some(theta), np.zeros(mean.shape)
+    for _, slab in slabs(some, axis=1):
+        centred = np.subtract(slab, mean, order="C")
+        squares += np.einsum("cdli,cdli->li", centred, centred)
+    return np.nan_to_num(squares) / (some.shape[0] * some.shape[1])
+
+
 def _moments(theta: np.ndarray, y: np.ndarray, site: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The variance of θ, and its covariance with the number of the area's values below it.
 
@@ -172,7 +186,7 @@ def _moments(theta: np.ndarray, y: np.ndarray, site: np.ndarray) -> tuple[np.nda
     """
     order = np.lexsort((y[0], site))
     y, node = y[:, order], site[order]
-    some = theta[:, :: max(1, theta.shape[0] * theta.shape[1] // _DRAWS_USED)]
+    some = _some(theta)
     size, mean = some.shape[0] * some.shape[1], mean_draw(some)
     variance, products = np.zeros(theta.shape[2:]), np.zeros(y.shape)
     step = max(1, _VALUES_IN_CACHE // products.size)

@@ -8,12 +8,14 @@ import numpy as np
 import scipy  # which loads `special` on first use
 
 from gibbs.quantile.fit_file import Stored
-from gibbs.sampling.draws import in_memory, mean_draw
+from gibbs.sampling.draws import in_memory
 
 _DRAWS_USED, _STEP = 100, 0.02
 
 
-def misfit_variance(stored: Stored, mean: np.ndarray, design_effects: np.ndarray) -> np.ndarray:
+def misfit_variance(
+    stored: Stored, mean: np.ndarray, scale: np.ndarray, design_effects: np.ndarray
+) -> np.ndarray:
     """The mean squared bias of each quantile, as (level, site). `mean` is the estimates."""
     theta, order = stored.variables["theta"], np.argsort(stored.observations.node, kind="stable")
     levels = np.array(stored.record["settings"]["quantiles"])[:, None]
@@ -29,7 +31,7 @@ def misfit_variance(stored: Stored, mean: np.ndarray, design_effects: np.ndarray
         excess += np.sum(((below - count * levels) ** 2 - binomial) * free, axis=(0, 2))
         pairs += np.sum(count * (count - 1) * free, axis=(0, 2))
     in_shares = np.maximum(excess, 0) / np.maximum(pairs, 1)
-    slope = _sparsity(stored, levels[:, 0])[:, None] * mean_draw(stored.variables["scale"])
+    slope = _sparsity(stored, levels[:, 0])[:, None] * scale
     slope = np.tile(slope, stored.timeline.periods)
     if (shift := stored.record["shift"]) is not None:
         slope *= mean + shift
@@ -44,7 +46,7 @@ def _sparsity(stored: Stored, levels: np.ndarray) -> np.ndarray:
         ].ravel()
         for name in ("weight", "mean", "sd")
     )
-    grid = np.sinh(np.linspace(-5, 5, 1001))
+    grid = np.sinh(np.linspace(-5, 5, 401))
     shares = scipy.special.ndtr((grid[:, None] - mean) / sd) @ weight / weight.sum()
     step = np.minimum(_STEP, np.minimum(levels, 1 - levels) / 2)
     low, high = (np.interp(levels + side * step, shares, grid) for side in (-1, 1))
