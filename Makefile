@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 CHOLMOD_HEADER := $(firstword $(wildcard $(addsuffix /cholmod.h, \
 	/usr/include/suitesparse /usr/local/include/suitesparse /opt/homebrew/include/suitesparse)))
 
-.PHONY: install demo test lint benchmark tables figures clusters
+.PHONY: install demo test test-quick lint docs benchmark tables figures clusters
 
 install: $(READY)
 
@@ -26,6 +26,22 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+QUICK := tests/kernels tests/graph tests/engine/test_factor.py tests/model/test_posteriors.py \
+	tests/quantile/test_posterior.py tests/clusters/test_every_count_method.py tests/test_dependencies.py
+
+test-quick: $(READY)
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 $(QUICK)
+
+build/output/%.txt: examples/%.py $(READY)
+	@mkdir -p $(@D)
+	$(BIN)/python $< >$@.partial
+	@mv $@.partial $@
+
+docs: $(patsubst examples/%.py,build/output/%.txt,$(wildcard examples/*.py))
+	$(BIN)/python docs/site/pages.py build/pages
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning -c docs/site build/pages build/site
+	@echo "The manual is build/site/index.html"
 
 lint: $(READY)
 	$(BIN)/ruff check .

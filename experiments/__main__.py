@@ -1,5 +1,6 @@
 """`python -m experiments`: the demo, the benchmark and the studies."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ from experiments import (
 from gibbs.cli import options, run_app
 from gibbs.cli.options import comma_list, option
 from gibbs.cli.study import COMMANDS
-from gibbs.errors import InputError
+from gibbs.errors import FitWarning, InputError
 from gibbs.io.reader import Reader
 from gibbs.io.values import Inputs
 from gibbs.studies.markdown import markdown_table
@@ -68,6 +69,19 @@ def clusters(
     from experiments.cluster_studies.examples import run
 
     run(names, quick, out)
+
+
+@app.command()
+def northeast(
+    methods: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
+    sets: Annotated[int, option("N", "Data sets for each true cluster.")] = 20,
+    seed: int = 2026,
+) -> None:
+    """Measure the scans' power, and their overlap with the true cluster, on a benchmark."""
+    from experiments.cluster_studies.northeast import compare
+
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        print(markdown_table(list(compare(methods, sets, seed))))
 
 
 @app.command()

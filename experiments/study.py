@@ -10,5 +10,6 @@ BUILT_IN |= {
     "fused": "experiments.cluster_studies.fused",
     "fused-defaults": "experiments.cluster_studies.fused_defaults",
     "null": "experiments.cluster_studies.null",
+    "false-alarms": "experiments.cluster_studies.false_alarms",
     "potts": "experiments.cluster_studies.planted",
 }

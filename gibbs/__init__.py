@@ -7,7 +7,8 @@ from gibbs.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from gibbs.graph import Graph
-    from gibbs.quantile.fit import Fit, load
+    from gibbs.quantile.fit import Fit
+    from gibbs.quantile.loading import load
     from gibbs.quantile.smoothing import smooth
     from gibbs.quantile.validation import cross_validate
     from gibbs.sampling.posterior import Posterior
@@ -32,7 +33,7 @@ _HOMES = {
     "Posterior": "gibbs.sampling.posterior",
     "sample": "gibbs.sampling.runner",
     "Fit": "gibbs.quantile.fit",
-    "load": "gibbs.quantile.fit",
+    "load": "gibbs.quantile.loading",
     "smooth": "gibbs.quantile.smoothing",
     "cross_validate": "gibbs.quantile.validation",
 }

@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -41,3 +42,28 @@ def file_size_limit():
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
     return limited
+
+
+@pytest.fixture
+def open_page():
+    """Open a file in Chromium. The test fails if the page logs an error or asks for anything."""
+    from playwright.sync_api import sync_playwright
+
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("GIBBS_REQUIRE_CHROMIUM") else pytest.skip)("No Chromium")
+    faults = []
+
+    def opened(file, **device):
+        page, address = browser.new_page(offline=True, **device), Path(file).resolve().as_uri()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda said: said.type in ("error", "warning") and faults.append(said))
+        page.on("request", lambda r: r.url.startswith((address, "data:")) or faults.append(r.url))
+        page.goto(address)
+        page.wait_for_selector("[aria-busy=true]", state="detached")
+        return page
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path)
+        yield opened
+        browser.close()
+    assert not faults

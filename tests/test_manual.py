@@ -1,7 +1,10 @@
 """The manual's examples, run as a reader would run them, and its links."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import geopandas
@@ -16,8 +19,8 @@ from gibbs import Graph
 from gibbs.cli import app, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-TESTED_ELSEWHERE = {"batches.md"}
+PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]}
+TESTED_ELSEWHERE = {"batches.md", "README.md", "tutorial.md"}
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
 
@@ -29,7 +32,7 @@ def readers_data(tmp_path, monkeypatch):
     lat, lon = np.indices((4, 5)).reshape(2, -1) / 100 + [[35], [139]]
     y = rng.poisson(np.repeat([20, 5], [5, 15]), (3, 20)).T
     table = pd.DataFrame({"id": graph.ids, "lon": lon, "lat": lat, "crimes": y.sum(axis=1)})
-    table = table.assign(land_km2=1.0, people=1000, year=2020)
+    table = table.assign(name="Block " + table["id"], land_km2=1.0, people=1000, year=2020)
     table.drop(columns="year").to_csv("areas.csv", index=False)
     boxes = shapely.box(lon - 0.005, lat - 0.005, lon + 0.005, lat + 0.005)
     areas = geopandas.GeoDataFrame(table, geometry=shapely.set_precision(boxes, 1e-6), crs=4326)
@@ -80,6 +83,24 @@ def test_the_examples_run(name, readers_data):
         assert stopped.value.code == 0, example
 
 
+@pytest.mark.parametrize("name", ["README.md", "tutorial.md"])
+def test_every_block_runs_as_pasted_into_a_new_folder(name, tmp_path, monkeypatch):
+    """The demo stands in for `make demo`. The other targets of make are too long for a test."""
+    monkeypatch.chdir(tmp_path)
+    Path(".venv").symlink_to(sys.prefix)
+    own = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
+    variables = {}
+    for language, code in re.findall(r"```(\w*)\n(.*?)```", PAGES[name].read_text("utf-8"), re.S):
+        if language == "python":
+            exec(code, variables)
+            continue
+        code = re.sub("make .*", "", code.replace("make demo", "python -m experiments demo"))
+        ran = subprocess.run(["bash", "-ec", code], env=os.environ | own, capture_output=True)
+        assert ran.returncode == 0, ran.stderr
+    pyplot.close("all")
+    assert len(list(tmp_path.rglob("report.html"))) >= 3
+
+
 @pytest.mark.parametrize("name", sorted(PAGES))
 def test_links_lead_somewhere(name):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[name].read_text()):
@@ -91,9 +112,8 @@ def test_links_lead_somewhere(name):
 
 
 def test_the_readme_lists_every_page_and_the_manual_every_flag():
-    assert all(
-        f"docs/{name}" in PAGES["README.md"].read_text() for name in PAGES.keys() - {"README.md"}
-    )
+    readme = PAGES["README.md"].read_text("utf-8")
+    assert all(f"{name})" in readme for name in PAGES.keys() - {"README.md"})
     pages = "".join(PAGES[name].read_text("utf-8") for name in ("command-line.md", "batches.md"))
     documented = set(re.findall(r"--[a-z-]+", pages))
     commands = typer.main.get_command(app).commands.values()

@@ -19,7 +19,7 @@ LAYERS = [
     ["gibbs.errors", "gibbs.defaults"],
     ["gibbs.atomic", "gibbs.limits", "gibbs.locks"],
     ["gibbs.graph"],
-    ["gibbs.engine"],
+    ["gibbs.engine", "gibbs.display"],
     ["gibbs.model"],
     ["gibbs.sampling"],
     ["gibbs.quantile", "gibbs.clusters"],

@@ -17,7 +17,7 @@ from gibbs.clusters.potts_model.criterion import Landscape
 from gibbs.clusters.potts_model.detector import REACH_IN_EDGES, usual_alpha
 from gibbs.clusters.potts_model.evolution import evolve
 from gibbs.clusters.potts_model.lengths import edge_lengths
-from gibbs.clusters.scan.monte_carlo import null_cases
+from gibbs.clusters.scan.probability import null_cases
 
 REPLICATES = 999
 _ONE_SEARCH: dict[str, Any] = {"replicates": 0, "workers": 1}

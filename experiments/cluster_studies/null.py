@@ -38,6 +38,7 @@ STUDY = Study(
     methods={
         "circular": scan(clusters.circular, _POINTS),
         "elliptic": scan(clusters.elliptic, _POINTS),
+        "averaged": scan(clusters.averaged, _POINTS),
         "max-llr": scan(clusters.max_llr),
         "connected": scan(clusters.connected, _GRAPH, time_limit=0),  # a proof changes no p-value
         "hierarchical": scan(clusters.hierarchical, _GRAPH),

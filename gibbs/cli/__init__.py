@@ -14,6 +14,7 @@ from gibbs import __version__
 from gibbs.cli import study
 from gibbs.cli.clusters import clusters
 from gibbs.cli.graph import graph
+from gibbs.cli.methods import ByMethod
 from gibbs.cli.predict import predict
 from gibbs.cli.smooth import smooth
 from gibbs.errors import InputError, printable
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (smooth, predict, clusters, graph):
-    app.command(no_args_is_help=True)(_command)
+    app.command(no_args_is_help=True, cls=ByMethod if _command is clusters else None)(_command)
 app.add_typer(study.app, name="study")
 
 

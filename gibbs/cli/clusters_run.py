@@ -15,6 +15,7 @@ from gibbs.cli import common
 from gibbs.cli.destination import Destination
 from gibbs.cli.options import flag
 from gibbs.clusters.pieces import digest
+from gibbs.clusters.presentation import headline
 from gibbs.clusters.result import with_remarks
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, InputError, printable
@@ -25,7 +26,7 @@ from gibbs.io.geography import Geography
 from gibbs.io.reader import Reader
 from gibbs.io.satscan import SatscanInputs, read_satscan
 from gibbs.io.values import Inputs, read_values
-from gibbs.report.detection import headline, write_pictures_and_report
+from gibbs.report.detection import write_pictures_and_report
 
 AnyInputs = Inputs | CountInputs | SatscanInputs
 # One script can then give these to every method.
@@ -103,6 +104,8 @@ def _detect(detector: Callable[..., Any], arguments: dict[str, Any]) -> detector
     takes = inspect.signature(detector).parameters
 
     def as_flags(text: str) -> str:
+        text = re.sub(r'Set (\w+) to "(\w+)"', r"Give --\1 \2", text)
+        text = text.replace('compactness "auto"', "--compactness auto")
         return re.sub(r"\b[a-z]+_[a-z]+\b", lambda m: flag(m[0]) if m[0] in takes else m[0], text)
 
     try:
@@ -111,7 +114,8 @@ def _detect(detector: Callable[..., Any], arguments: dict[str, Any]) -> detector
             result = detector(**arguments, progress=progress)
     except InputError as error:
         raise InputError(as_flags(str(error))) from None
-    result = replace(result, warnings=list(map(as_flags, result.warnings)))
+    said = {kind: list(map(as_flags, getattr(result, kind))) for kind in ("notes", "warnings")}
+    result = replace(result, notes=said["notes"], warnings=said["warnings"])
     common.tell("Note", result.notes)
     common.tell("Warning", result.warnings)
     return result
@@ -134,7 +138,7 @@ def _write(
         result.posterior.save(out / results.POSTERIOR)
     if where.gpkg and locations:
         export.write_geopackage({"areas": result.areas}, locations, out / results.GEOPACKAGE)
-    write_pictures_and_report(result, locations, data.label, command, out)
+    write_pictures_and_report(result, data.geography, data.label, command, out)
 
 
 def _read_counts(
@@ -144,8 +148,12 @@ def _read_counts(
         study = read_satscan(inputs, reader, graph_needed="graph" in takes)
     else:
         study = read_counts(inputs, reader, graph_needed="graph" in takes)
-    kind = "population" if getattr(inputs, "population", ()) else "expected"
-    arguments: dict[str, Any] = {"cases": study.cases, kind: study.at_risk}
+    if study.kind not in takes:
+        raise InputError(
+            f"{method} needs a population, and cannot use controls. Use averaged, circular or "
+            "elliptic."
+        )
+    arguments: dict[str, Any] = {"cases": study.cases, study.kind: study.at_risk}
     if "coordinates" in takes:
         centres = study.geography.centres(list(study.cases.index), method)
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}

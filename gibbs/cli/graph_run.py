@@ -11,6 +11,7 @@ import pandas as pd
 import typer
 
 from gibbs.cli import common
+from gibbs.display.page import Report
 from gibbs.errors import InputError, doubts_among, examples, notes_among, printable
 from gibbs.graph import Graph
 from gibbs.graph.links import Links
@@ -21,7 +22,6 @@ from gibbs.io.geography import Geography, GraphOptions, read_geography
 from gibbs.io.graph_files import graph_alone, read_graph_file
 from gibbs.io.reader import Reader
 from gibbs.report import sections
-from gibbs.report.page import Report
 
 
 @dataclass(frozen=True)

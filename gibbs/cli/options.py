@@ -22,6 +22,7 @@ Data = Annotated[Path, typer.Argument(metavar="DATA", help="A table or a map.")]
 _ID = option("COL", "The column of area ids.", "--id")
 Id = Annotated[str, _ID]
 OptionalId = Annotated[str | None, _ID]
+Name = Annotated[str | None, option("COL", "The areas' names, for the report.")]
 Per = Annotated[str | None, option("COL", "Divide the values by this column.")]
 Out = Annotated[Path, option("DIR", "The folder for the results.")]
 AreasFile = Annotated[

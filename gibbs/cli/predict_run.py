@@ -17,6 +17,7 @@ from gibbs.io.areas import require_known
 from gibbs.io.circumstances import read_covariate, read_time, require_covariates
 from gibbs.io.names import regroup
 from gibbs.io.reader import Reader
+from gibbs.quantile.presentation import in_original_units
 
 
 class PredictionInputs(NamedTuple):
@@ -58,6 +59,8 @@ def run_prediction(
     ], axis=1)  # fmt: skip
     if fit.no_data:
         table["no_data"] = table["id"].isin(fit.no_data)
+    for level, own in zip(fit.quantiles, found.T, strict=True) if fit.transform else ():
+        table[f"original_quantile_{level}"] = in_original_units(own, fit.transform)
     if len(lacking := table.loc[np.isnan(found[:, 0]), "id"].unique()):
         common.tell(
             "Warning", [f"The fit has no estimate for {examples(lacking)}, so they are blank."]

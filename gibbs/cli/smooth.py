@@ -24,6 +24,7 @@ def smooth(
     per: options.Per = None,
     transform: Annotated[str | None, option("log1p", "Smooth log(1 + value), after --per.")] = None,
     areas: options.AreasFile = None,
+    name: options.Name = None,
     graph: options.GraphFile = None,
     contiguity: options.Contiguity = None,
     snap: options.Snap = None,

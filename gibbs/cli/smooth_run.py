@@ -20,6 +20,7 @@ from gibbs.errors import FitWarning, notes_among, printable
 from gibbs.io import export, results
 from gibbs.io.reader import Reader
 from gibbs.io.values import AreaValues, Inputs, read_values
+from gibbs.quantile.fit import label_values
 from gibbs.report import smoothing_outputs
 from gibbs.report.smoothing import write_report
 
@@ -39,14 +40,14 @@ def run_smoothing(
     label: str | None = None,
     asked: smoothing_outputs.Questions = _NOTHING_MORE,
 ) -> Fit:
-    """Read, fit and write. `settings` go to `gibbs.smooth`; `label` names the map's scale."""
+    """Read, fit and write. `settings` go to `smooth`. `label` names the untransformed values."""
     out, reader = where.out, reader or Reader()
     with where.reserved("smooth", (inputs.data, inputs.areas, inputs.neighbours.graph)):
         study = read_values(inputs, reader)
         if where.gpkg:
             export.check_geopackage(study.locations)
         common.tell_remarks(study.notes)
-        fit = _saved_fit(study, settings, where)
+        fit = _saved_fit(study, settings, where, measure := label or study.measure)
         found = smoothing_outputs.tables(fit, asked)
         for name, table in found.items():
             results.write_table(table, out / name)
@@ -58,19 +59,21 @@ def run_smoothing(
             export.write_geopackage(
                 smoothing_outputs.layers(found), study.locations, out / results.GEOPACKAGE
             )
-        pictures = smoothing_outputs.draw(found, study, asked, label or study.label, out)
-        write_report(fit, found, study, label or study.label, pictures, command, out)
+        pictures = smoothing_outputs.draw(found, study, asked, measure, out)
+        write_report(fit, found, study, asked.threshold, pictures, command, out)
     _report(fit, found, study, out)
     return fit
 
 
-def _saved_fit(study: AreaValues, settings: dict[str, Any], where: Destination) -> Fit:
+def _saved_fit(
+    study: AreaValues, settings: dict[str, Any], where: Destination, measure: str
+) -> Fit:
     """The draws are saved first, since all else can be made again from them."""
     out, posterior = where.out, where.out / results.POSTERIOR
     settings = {**settings, "covariates": study.covariates}
     settings |= {"time": study.time, "row_covariates": study.row_covariates}
     if where.may_be_finished and posterior.exists():
-        fit = _finished_fit(posterior, study, settings)
+        label_values(fit := _finished_fit(posterior, study, settings), measure, study.transform)
     else:
         remove_partials(posterior)
         results.check_space(out, _numbers_drawn(study, settings))
@@ -79,6 +82,7 @@ def _saved_fit(study: AreaValues, settings: dict[str, Any], where: Destination) 
             fit = gibbs.smooth(
                 study.y, study.graph, progress=progress, checkpoint=where.checkpoint, **settings
             )
+        label_values(fit, measure, study.transform)
         fit.save(posterior)
     results.clear_folder(out, "smooth", keep=results.POSTERIOR)
     if not fit.interrupted:

@@ -23,6 +23,7 @@ class Counts:
 
     `expected` is in proportion to the population at risk, and has the same total as `cases`.
     `periods` is None if the data have no time. `remarks` are the notes and doubts on the input.
+    `controls` is their total, if windows are scored by the Bernoulli ratio.
     """
 
     ids: tuple[str, ...]
@@ -32,6 +33,12 @@ class Counts:
     missing: np.ndarray
     remarks: Sequence[str] = ()
     study_period: str | None = None
+    controls: float = 0.0
+
+    @property
+    def by_area(self) -> tuple[np.ndarray, np.ndarray]:
+        """Cases and expected cases, over all periods."""
+        return self.cases.sum(axis=1), self.expected.sum(axis=1)
 
     @property
     def total(self) -> float:
@@ -44,30 +51,32 @@ def check_counts(
     expected: Any,
     ids: Sequence[str],
     remarks: Sequence[str] = (),
+    called: str = "cases",
 ) -> Counts:
     """`remarks` are those already made, on the areas' coordinates."""
     if (population is None) == (expected is None):
         raise InputError("Give either population or expected, to say how many cases to expect.")
     name, given = ("population", population) if expected is None else ("expected", expected)
-    counts = in_order(cases, ids, "cases")
+    counts = in_order(cases, ids, called)
     periods = None
     if counts.ndim == 2:
         periods = pd.Index(getattr(cases, "columns", range(counts.shape[1])))
         if periods.has_duplicates:
             twice = examples(periods[periods.duplicated()])
-            raise InputError(f"cases has two columns for the period {twice}. Add them together.")
+            raise InputError(f"{called} has two columns for the period {twice}. Add them up.")
     counts = counts.reshape(len(ids), -1)
     at_risk = _for_each_period(in_order(given, ids, name), given, name, periods)
     at_risk = np.broadcast_to(at_risk, counts.shape)
     missing = np.isnan(counts)
     if missing.all():
-        raise InputError("There are no data: cases is empty, or every count is missing.")
+        raise InputError(f"There are no data: {called} is empty, or every count is missing.")
 
+    kind = "Controls" if called == "controls" else "Counts"
     for bad, complaint in [
-        (counts < 0, "Counts are negative in {}. Correct them, or mark them as missing."),
+        (counts < 0, f"{kind} are negative in {{}}. Correct them, or mark them as missing."),
         (
             ~missing & (np.isinf(counts) | (counts != np.round(counts))),
-            "Counts are not whole numbers in {}. Give counts, not rates; round shared cases.",
+            f"{kind} are not whole numbers in {{}}. Give counts, not rates; round shared cases.",
         ),
         (
             ~missing & ~(np.isfinite(at_risk) & (at_risk >= 0)),
@@ -86,11 +95,11 @@ def check_counts(
     found, times = list(remarks), None
     if readers_remarks(cases) is None:
         found += doubts_about_ids(ids)
-        found += codes_in_areas(cases, "cases", ids, pooled=True)
+        found += codes_in_areas(cases, called, ids, pooled=True)
         found += codes_in_areas(given, name, ids, pooled=True)
         if periods is not None:
-            times = periods_of_columns(periods, "cases", found)
-            found += running_totals(counts, ids, "cases")
+            times = periods_of_columns(periods, called, found)
+            found += running_totals(counts, ids, called)
     if times is not None and (expected is None or np.ndim(given) == 1):
         at_risk = at_risk * exposure(at_risk.sum(axis=0), times.lengths, name, found)
     found += _gaps(counts, ids)

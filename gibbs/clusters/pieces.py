@@ -118,6 +118,8 @@ def digest(*things: Any) -> str:
     for thing in things:
         if isinstance(thing, Graph):
             thing = digest(thing.ids, thing.edges)
+        elif isinstance(thing, Mapping):
+            thing = digest(list(map(str, thing)), *thing.values())
         elif isinstance(thing, pd.Series | pd.DataFrame):
             thing = digest(*(list(map(str, axis)) for axis in thing.axes), thing.to_numpy())
         elif isinstance(thing, np.ndarray) and thing.dtype != object:

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gibbs.clusters import presentation
 from gibbs.clusters.counts import Counts
+from gibbs.display.page import Report
 from gibbs.errors import FitWarning, InputError, doubts_among, notes_among
-from gibbs.kernels.scan.likelihood_ratio import log_ratio
+from gibbs.graph.places import names_of, shapes_of
+from gibbs.kernels.scan.likelihood_ratio import window_ratio
 
 if TYPE_CHECKING:
     import xarray
@@ -34,7 +37,8 @@ class Clusters:
 
     `clusters` has a row for each cluster, strongest first: cluster, size, cases, expected,
     relative_risk, llr and p_value; start and end if the data have time; then the method's own.
-    `areas` has id and cluster (0 for none), then the method's own columns.
+    `areas` has id and cluster (0 for none), then the method's own columns. An area that is in
+    several clusters, at different times, has the strongest; the table `members` has them all.
     `details` holds what else the method worked out, and `tables` its further tables, by name.
     `notes` say how to read the result, and `warnings` what may be wrong with it.
     `draws` holds a Bayesian method's posterior, as arrays (chain, draw, ...), and `posterior` is
@@ -67,7 +71,24 @@ class Clusters:
 
     def members(self, cluster: int = 1) -> list[str]:
         """The ids of a cluster's areas."""
-        return list(self.areas.loc[self.areas["cluster"] == cluster, "id"].unique())
+        table = self.tables.get("members", self.areas) if cluster else self.areas
+        return list(table.loc[table["cluster"] == cluster, "id"].unique())
+
+    def explore(
+        self, locations: Any = None, *, names: Any = None, lonlat: bool | None = None
+    ) -> Report:
+        """An interactive map and table. The arguments are those of `gibbs.Fit.explore`."""
+        ids = tuple(self.areas["id"].unique())
+        shapes, lonlat = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
+        page = presentation.opening(self, names := names_of(names, locations, ids))
+        page.explorer(presentation.explorer(self, shapes, lonlat, names))
+        return page
+
+    def _repr_html_(self) -> str:
+        page = presentation.opening(self)
+        if len(self.clusters):
+            page.table(self.clusters.head(10))
+        return page.fragment()
 
     def __repr__(self) -> str:
         count, areas = len(self.clusters), self.areas["id"].nunique()
@@ -102,6 +123,11 @@ class Window(NamedTuple):
     start: int
     stop: int
 
+    @property
+    def with_margin(self) -> tuple[np.ndarray, slice]:
+        """The cells that no later cluster may hold: its own, and a period on either side."""
+        return self.areas, slice(max(self.start - 1, 0), self.stop + 1)
+
 
 def describe_cluster(
     counts: Counts, window: Window, cases: float, expected: float
@@ -115,7 +141,7 @@ def describe_cluster(
         "cases": cases,
         "expected": expected,
         "relative_risk": risk,
-        "llr": log_ratio(float(cases), float(expected), total),
+        "llr": window_ratio(float(cases), float(expected), total, counts.controls),
         "p_value": np.nan,
     }
     if counts.periods is not None:

@@ -87,6 +87,7 @@ def read_areas(
     `locate` gives DATA its column of ids, if it has none. `drop_outside` is None for a command that
     has no such flag.
     """
+    shared = [*shared, *filter(None, [reader.name])]
     table = reader.table(data, [id_column, *keys], own, shared)
     listed = None
     if listing is not None:
@@ -95,7 +96,8 @@ def read_areas(
         require_key(
             listed, "--areas-id", table.text(id_column).categories if table.has(id_column) else ()
         )
-        listed = without_totals(_filled(listed), regroup(lacking, listed.names), reader.totals)
+        amounts = regroup([name for name in lacking if name != reader.name], listed.names)
+        listed = without_totals(_filled(listed), amounts, reader.totals)
     table = locate(_filled(table), listed) if locate else _filled(table)
     table = without_totals(table, regroup(measured, table.names), reader.totals)
     remedy = "If those rows are outside the study, give --drop-outside." * (drop_outside is False)
@@ -205,6 +207,18 @@ class Areas:
                 f"of {column!r}. Give each area one value of it, or choose another --id."
             )
         return pd.Series(first, self.ids, name=column)
+
+    def names(self, column: str) -> dict[str, str]:
+        """Each area's one name, where a row gives it."""
+        table = self.holder(column)
+        pairs = pd.DataFrame({"id": table.ids(table.key), "name": table.text(column)})
+        pairs = pairs[pairs["name"] != ""].drop_duplicates()
+        if len(again := pairs.index[pairs["id"].duplicated()]):
+            raise InputError(
+                f"{table.place(again[0])}, gives id {pairs['id'][again[0]]!r} a second, different "
+                f"{column!r}. Give each area one name, or choose another --name."
+            )
+        return dict(zip(pairs["id"], pairs["name"], strict=True))
 
     def columns(self, names: Sequence[str], *, coordinates: bool = False) -> pd.DataFrame:
         return pd.concat([self.by_area(name, coordinate=coordinates) for name in names], axis=1)

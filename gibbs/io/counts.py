@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gibbs.errors import InputError
 from gibbs.graph.screening import mark_screened
-from gibbs.graph.time.periods import Periods, TimeOptions
+from gibbs.graph.time.periods import WEEKDAY, Periods, TimeOptions, weekdays
 from gibbs.graph.time.study import read_periods
 from gibbs.io.areas import read_areas
 from gibbs.io.events import place_in_polygons
@@ -37,9 +38,24 @@ class CountInputs:
     areas: Path | None = None
     neighbours: GraphOptions = field(default_factory=GraphOptions)
     repeated_population: str | None = None
+    controls: Sequence[str] = ()
+    model: str | None = None
 
     def __post_init__(self) -> None:
-        if bool(self.population) == bool(self.expected):
+        if self.model == "permutation":
+            if self.at_risk or self.controls:
+                raise InputError(
+                    "The permutation model uses the cases alone. Leave out --population, "
+                    "--expected and --controls."
+                )
+        elif self.controls or self.model == "bernoulli":
+            if not (self.cases and self.controls):
+                raise InputError("The bernoulli model needs --cases COL and --controls COL.")
+            if self.at_risk or self.strata or self.are_events:
+                raise InputError(
+                    "With --controls, leave out --population, --expected, --strata and --events."
+                )
+        elif bool(self.population) == bool(self.expected):
             raise InputError("Give one of --population COL and --expected COL.")
         if not (self.cases or self.are_events):
             raise InputError("Give --cases COL, or --events if each row of DATA is one case.")
@@ -67,25 +83,32 @@ class CountInputs:
 
 @dataclass(frozen=True)
 class CountStudy:
-    """`cases` and `at_risk` are indexed by id, with a column for each period if there is time."""
+    """`cases` and `at_risk` are indexed by id, with a column for each period if there is time.
+
+    `at_risk` is the detector's argument that `kind` names. For `strata` it may be None.
+    """
 
     cases: pd.Series | pd.DataFrame
-    at_risk: pd.Series | pd.DataFrame
+    at_risk: Any
     geography: Geography
     covariates: pd.DataFrame | None = None
     study_period: str | None = None
+    kind: str = "expected"
 
 
 def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> CountStudy:
     times, events = inputs.times, inputs.are_events
+    permuted = inputs.model == "permutation"
+    strata = [name for name in inputs.strata if not (permuted and name == WEEKDAY)]
+    counted = [*inputs.cases, *inputs.controls]
     areas = read_areas(
         reader,
         inputs.data,
         inputs.areas,
         inputs.id,
-        [*inputs.cases, *inputs.points, *inputs.strata, *filter(None, [times.time])],
+        [*counted, *inputs.points, *strata, *filter(None, [times.time])],
         [*inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns],
-        measured=[*inputs.cases, *inputs.at_risk] if inputs.cases else (),
+        measured=[*counted, *inputs.at_risk] if inputs.cases else (),
         keys=inputs.points,
         drop_outside=times.drop_outside,
         locate=partial(place_in_polygons, columns=inputs.points, drop_outside=times.drop_outside)
@@ -99,8 +122,8 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         areas.distinct(inputs.at_risk, "--expected" if inputs.expected else "--population"),
         bool(inputs.expected),
         events,
-        inputs.absent,
-        areas.regroup(inputs.strata),
+        inputs.absent or ("zero" if permuted else None),
+        areas.regroup(strata),
         inputs.repeated_population,
     )
     periods = Periods.timeless(len(data))
@@ -108,13 +131,35 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         every = how.absent_is_zero or events
         labels = data.labels(times.time)
         periods = read_periods(labels, times, data.place, reader.notes, every_period=every)
-    cases, at_risk = (
-        by_id(sums, ids, periods) for sums in Tally(how, areas, ids, periods).totals()
-    )
+    tally = Tally(how, areas, ids, periods)
+    cases, at_risk = (by_id(sums, ids, periods) for sums in tally.totals())
+    kind = "population" if inputs.population else "expected"
+    if inputs.controls:
+        areas.distinct(counted, "--cases with --controls")
+        others = replace(how, cases=areas.regroup(inputs.controls))
+        controls = Tally(others, areas, ids, periods).totals()[0]
+        kind, at_risk = "controls", by_id(controls, ids, periods)
+        reader.notes[:] = dict.fromkeys(reader.notes)
+    elif permuted:
+        keys = [data.area_ids(name).codes for name in how.strata]
+        if WEEKDAY in inputs.strata:
+            keys.append(weekdays(periods)[periods.of_row])
+        layers = tally.by_stratum(stratum_codes(keys)) if keys else []
+        kind, at_risk = "strata", as_strata(layers, ids, periods)
     covariates = None
     if inputs.covariates:
         covariates = mark_screened(areas.columns(areas.regroup(inputs.covariates)))
-    return CountStudy(cases, at_risk, geography, covariates, periods.description)
+    return CountStudy(cases, at_risk, geography, covariates, periods.description, kind)
+
+
+def stratum_codes(keys: Sequence[np.ndarray]) -> np.ndarray:
+    return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
+
+
+def as_strata(
+    layers: Sequence[np.ndarray], ids: Sequence[str], periods: Periods
+) -> dict[int, pd.Series | pd.DataFrame] | None:
+    return {k: by_id(layer, ids, periods) for k, layer in enumerate(layers)} or None
 
 
 def by_id(values: np.ndarray, ids: Sequence[str], periods: Periods) -> pd.Series | pd.DataFrame:

@@ -61,6 +61,7 @@ class Geography:
     polygons: Locations | None
     points: Locations | None
     lengths: pd.DataFrame | None = None
+    names: dict[str, str] | None = None
 
     @property
     def locations(self) -> Locations | None:
@@ -89,8 +90,9 @@ def read_geography(
     maps = [given] if isinstance(given, Table) else areas.tables
     outlines = next((table for table in reversed(maps) if table.has_polygons), None)
     polygons = None if outlines is None else Locations.of_layer(outlines)
+    centres = _points(areas, options, maps[-1] if polygons is None else None)
     places = Geography(
-        None, polygons, _points(areas, options, maps[-1] if polygons is None else None)
+        None, polygons, centres, names=areas.names(reader.name) if reader.name else None
     )
     by_contiguity = isinstance(given, Table) or (path is None and options.knn is None)
     if not graph_needed:
@@ -102,8 +104,8 @@ def read_geography(
         flag = "--contiguity" if options.contiguity else "--snap"
         raise InputError(f"{flag} applies only to a graph made from polygons. Leave it out.")
     if options.knn is not None:
-        centres = places.centres(areas.ids, "--knn")
-        graph = Graph.knn(centres.shapes, options.knn, ids=areas.ids, lonlat=centres.lonlat)
+        placed = places.centres(areas.ids, "--knn")
+        graph = Graph.knn(placed.shapes, options.knn, ids=areas.ids, lonlat=placed.lonlat)
     elif path and isinstance(given, Links):
         links = with_area_ids(given, path, areas, reader)
         graph = fit_to_areas(links, path, areas)

@@ -46,6 +46,7 @@ class Reader:
     graph_id: str | None = None
     graph_sheet: str | None = None
     graph_layer: str | None = None
+    name: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -40,7 +40,7 @@ FILES = {
             RISK_MAP,
             PERIOD_MAPS,
         ),
-        "clusters": (CLUSTERS, AREAS, POSTERIOR, *_DETECTORS_OWN),
+        "clusters": (CLUSTERS, AREAS, "members.csv", POSTERIOR, *_DETECTORS_OWN),
         "graph": (EDGES, AREAS, GAL),
     }.items()
 }

@@ -1,9 +1,10 @@
-"""SaTScan's case, population and coordinates files, for its discrete Poisson model."""
+"""SaTScan's files of cases, controls, population and coordinates."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,22 +13,24 @@ from gibbs.errors import InputError, examples
 from gibbs.graph.ids import positions_of
 from gibbs.graph.time import calendars
 from gibbs.graph.time.labels import Times, is_whole_number, read_times
-from gibbs.graph.time.periods import WHOLE_STUDY, Periods, TimeOptions
+from gibbs.graph.time.periods import WEEKDAY, WHOLE_STUDY, Periods, TimeOptions, weekdays
 from gibbs.graph.time.study import read_periods, study_bound
 from gibbs.io.areas import Areas, require_known
-from gibbs.io.counts import CountStudy, by_id
+from gibbs.io.censuses import amounts, standardise
+from gibbs.io.counts import CountStudy, as_strata, by_id, stratum_codes
 from gibbs.io.geography import GraphOptions, read_geography
 from gibbs.io.reader import Reader
 from gibbs.io.table import Table
 from gibbs.io.tally import require_room
 
 _USUAL_ORDERS = ("mdy",)  # SaTScan's other order starts with the year
+_ENDINGS = {"poisson": "pop", "bernoulli": "ctl"}
 _GEO_COLUMNS = {"latlon": ["id", "lat", "lon"], "cartesian": ["id", "x", "y"]}
 
 
 @dataclass(frozen=True)
 class SatscanInputs:
-    """The flags of the same names. The other two files are by default beside the case file."""
+    """The flags of the same names. The other files are by default beside the case file."""
 
     data: Path
     geo_coordinates: str | None
@@ -35,10 +38,13 @@ class SatscanInputs:
     geo_file: Path | None = None
     times: TimeOptions = field(default_factory=TimeOptions)
     neighbours: GraphOptions = field(default_factory=GraphOptions)
+    ctl_file: Path | None = None
+    model: str | None = None
+    strata: Sequence[str] = ()
 
 
 def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -> CountStudy:
-    """Expected counts are adjusted for the strata, by indirect standardisation."""
+    """Expected counts are adjusted for any strata, by indirect standardisation."""
     if inputs.geo_coordinates not in _GEO_COLUMNS:
         raise InputError(
             "A .geo file does not say what its coordinates are. Give --geo-coordinates latlon "
@@ -46,16 +52,21 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
         )
     geo = _read(inputs.geo_file or inputs.data.with_suffix(".geo"), reader)
     geo = _name(geo, _GEO_COLUMNS[inputs.geo_coordinates])
-    population = _read(inputs.pop_file or _population_beside(inputs.data), reader)
-    strata = [f"stratum {k}" for k in range(1, len(population.names) - 2)]
-    population = _name(population, ["id", "date", "population", *strata])
-    cases = _read(inputs.data, reader)
+    model, path = _model_and_file(inputs, reader)
+    other, cases = _read(path, reader) if path else None, _read(inputs.data, reader)
+    beyond = 0 if model == "bernoulli" else len((other or cases).names) - 3
+    strata = [f"stratum {k + 1}" for k in range(beyond)]
     dated = len(cases.names) > 2 + len(strata) or inputs.times.calendar is not None
-    cases = _name(cases, ["id", "cases", *(["date"] if dated else []), *strata])
+    cases = _name(cases, columns := ["id", "cases", *(["date"] if dated else []), *strata])
 
-    areas = Areas(cases, geo)
-    require_known(population.ids("id"), population.path, areas.ids, geo.path)
-    if unpeopled := sorted(set(areas.ids) - set(population.ids("id"))):
+    areas, counted, population = Areas(cases, geo), [cases], None
+    if other is not None:
+        if model == "bernoulli":
+            counted.append(other := _name(other, ["id", "controls", *columns[2:]]))
+        else:
+            population = other = _name(other, ["id", "date", "population", *strata])
+        require_known(other.ids("id"), other.path, areas.ids, geo.path)
+    if population and (unpeopled := sorted(set(areas.ids) - set(population.ids("id")))):
         raise InputError(f"{population.path} has no row for {examples(unpeopled)}. Add them.")
     if geo.has("lon"):
         options = replace(inputs.neighbours, lonlat=["lon", "lat"])
@@ -63,28 +74,67 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
         options = replace(inputs.neighbours, xy=["x", "y"])
     geography = read_geography(areas, options, reader, graph_needed=graph_needed)
 
-    census, periods = _times(cases if dated else None, population, inputs.times, len(cases))
-    require_room(len(areas.ids), len(periods.lengths))
-    observed, expected = _standardise(cases, population, strata, areas.ids, census, periods)
+    census, periods = _times(counted, population, inputs.times)
+    require_room(len(ids := areas.ids), len(periods.lengths))
+    of_case, of_control = np.split(periods.of_row, [len(cases)])
+    observed = by_id(_tally(cases, ids, of_case, periods), ids, periods)
+    at_risk: Any
+    if population:
+        expected = standardise(cases, population, strata, ids, census, periods)
+        kind, at_risk = "expected", by_id(expected, ids, periods)
+    elif model == "bernoulli":
+        kind, at_risk = (
+            "controls",
+            by_id(_tally(counted[1], ids, of_control, periods), ids, periods),
+        )
+    else:
+        keys = [cases.text(name).codes for name in strata]
+        keys += [weekdays(periods)[of_case]] if inputs.strata else []
+        codes = stratum_codes(keys) if keys else np.empty(0)
+        rows = (np.where(codes == code, of_case, -1) for code in np.unique(codes))
+        kind, at_risk = (
+            "strata",
+            as_strata([_tally(cases, ids, r, periods) for r in rows], ids, periods),
+        )
     if strata:
         reader.notes.append(f"Expected counts are adjusted for {len(strata)} covariate(s).")
-    observed, expected = (by_id(sums, areas.ids, periods) for sums in (observed, expected))
-    return CountStudy(observed, expected, geography, None, periods.description)
+    return CountStudy(observed, at_risk, geography, None, periods.description, kind)
 
 
-def _population_beside(cases: Path) -> Path:
-    if not (path := cases.with_suffix(".pop")).exists():
-        controls = cases.with_suffix(".ctl")
-        model = (
-            f"{controls} beside it is for the Bernoulli model"
-            if controls.exists()
-            else ("the permutation model and others need none")
-        )
+def _model_and_file(inputs: SatscanInputs, reader: Reader) -> tuple[str, Path | None]:
+    """The model, and its file of population or of controls."""
+    given = {"poisson": inputs.pop_file, "bernoulli": inputs.ctl_file}
+    beside = {model: inputs.data.with_suffix(f".{ending}") for model, ending in _ENDINGS.items()}
+    model = inputs.model or next((model for model, path in given.items() if path), None)
+    if model is None and beside["bernoulli"].exists() and not beside["poisson"].exists():
+        reader.notes.append(f"The Bernoulli model is used, with {beside[model := 'bernoulli']}.")
+    model = model or "poisson"
+    for other, path in given.items():
+        if path and other != model:
+            raise InputError(f"The {model} model has no use for --{_ENDINGS[other]}-file.")
+    if inputs.strata and (model, list(inputs.strata)) != ("permutation", [WEEKDAY]):
         raise InputError(
-            f"There is no {path}; {model}. Of SaTScan's models only the discrete Poisson model is "
-            "supported, which needs a population file. If it is elsewhere, give --pop-file."
+            "--strata does not apply to SaTScan's files, whose last columns are the strata. Only "
+            "the permutation model takes --strata weekday."
         )
-    return path
+    if model not in given:
+        return model, None
+    if given[model] is None and not beside[model].exists():
+        raise InputError(
+            f"There is no {beside[model]}, which the {model} model needs. If it is elsewhere, give "
+            f"--{_ENDINGS[model]}-file. With cases alone, give --model permutation."
+        )
+    return model, given[model] or beside[model]
+
+
+def _tally(table: Table, ids: list[str], period: np.ndarray, periods: Periods) -> np.ndarray:
+    """The second column's sums, as (areas, periods). A row whose period is −1 is left out."""
+    counts, kept = amounts(table, name := table.names[1]), period >= 0
+    if (counts % 1).any():
+        raise InputError(f"{table.place(int(np.argmax(counts % 1)))}: {name} must be whole.")
+    sums = np.zeros((len(ids), len(periods.lengths)))
+    np.add.at(sums, (positions_of(table.ids("id"), ids)[kept], period[kept]), counts[kept])
+    return sums
 
 
 def _read(path: Path, reader: Reader) -> Table:
@@ -109,16 +159,22 @@ def _name(table: Table, columns: list[str]) -> Table:
     if len(table.names) != len(columns):
         raise InputError(
             f"{table.path} has {len(table.names)} field(s) a line, but should have "
-            f"{len(columns)}: {', '.join(columns)}. The .cas and .pop files need the same strata."
+            f"{len(columns)}: {', '.join(columns)}. A .pop file needs the strata of the .cas "
+            "file, and a .ctl file its columns."
         )
     return replace(table, names=columns)
 
 
 def _times(
-    cases: Table | None, population: Table, options: TimeOptions, rows: int
+    counted: Sequence[Table], population: Table | None, options: TimeOptions
 ) -> tuple[np.ndarray, Periods]:
-    """The day of each census, and the study's periods. `cases` is None if they have no dates."""
-    censuses, dates = population.text("date"), cases.labels("date") if cases else None
+    """The day of each census, and the study's periods, for the rows of cases and then controls."""
+    cases, rows, dates = counted[0], sum(map(len, counted)), None
+    if cases.has("date"):
+        dates = pd.Categorical(np.concatenate([table.labels("date") for table in counted]))
+    elif population is None:
+        return np.empty(0), Periods.timeless(rows)
+    censuses = population.text("date") if population else pd.Categorical([])
     bounds = [text for text in (options.start, options.end) if text]
     counting = [*([] if dates is None else dates.categories), *bounds] or list(censuses.categories)
     numbered = options.time_unit == "number" or (
@@ -133,33 +189,46 @@ def _times(
             if dates is None
             else pd.Categorical([_with_century(t, near, options) for t in dates])
         )
-    times = read_times(
-        list(censuses.categories),
-        lambda label: population.place(int(np.argmax(censuses.codes == label))),
-        order=options.date_order,
-        unit="number" if numbered else None,
-        dated=not numbered,
-        usual=_USUAL_ORDERS,
-    )
-    census = _census_days(times)[censuses.codes]
-    if cases is None:
-        start, end = (study_bound(times, options, side) for side in ("start", "end"))
-        first = int(census.min() if start is None else start)
-        last = int(max(census.max(), first) if end is None else end)
-        if (first := min(first, last) if start is None else first) > last:
-            raise InputError("The study period ends before it starts. Check --start and --end.")
-        shown = [str(day) if numbered else calendars.day_text(day) for day in (first, last)]
-        description = f"Study period: {' to '.join(shown)}, as 1 period."
-        return census, replace(Periods.timeless(rows, first, last), description=description)
+    census = np.empty(0)
+    if population:
+        times = read_times(
+            list(censuses.categories),
+            lambda label: population.place(int(np.argmax(censuses.codes == label))),
+            order=options.date_order,
+            unit="number" if numbered else None,
+            dated=not numbered,
+            usual=_USUAL_ORDERS,
+        )
+        census = _census_days(times)[censuses.codes]
+        if dates is None:
+            return census, _one_period(times, census, options, rows, numbered)
     options = replace(
         options,
         period=options.period or (None if numbered else WHOLE_STUDY),
         time_unit="number" if numbered else options.time_unit,
     )
+
+    def place(row: int) -> str:
+        return cases.place(row) if row < len(cases) else counted[1].place(row - len(cases))
+
     return census, read_periods(
-        dates, options, cases.place, cases.notes, every_period=True, usual=_USUAL_ORDERS,
+        dates, options, place, cases.notes, every_period=True, usual=_USUAL_ORDERS,
         dated=not numbered,
     )  # fmt: skip
+
+
+def _one_period(
+    times: Times, census: np.ndarray, options: TimeOptions, rows: int, numbered: bool
+) -> Periods:
+    """For cases with no dates, it says which years' population to use."""
+    start, end = (study_bound(times, options, side) for side in ("start", "end"))
+    first = int(census.min() if start is None else start)
+    last = int(max(census.max(), first) if end is None else end)
+    if (first := min(first, last) if start is None else first) > last:
+        raise InputError("The study period ends before it starts. Check --start and --end.")
+    shown = [str(day) if numbered else calendars.day_text(day) for day in (first, last)]
+    description = f"Study period: {' to '.join(shown)}, as 1 period."
+    return replace(Periods.timeless(rows, first, last), description=description)
 
 
 def _are_numbered(times: Sequence[str], censuses: Sequence[str]) -> bool:
@@ -184,74 +253,3 @@ def _census_days(times: Times) -> np.ndarray:
     july = calendars.first_of_month(calendars.month_of(first) + 6)
     days = np.select([last - first > 360, last - first > 26], [july, first + 14], first)
     return days + 0.5 * times.numbered
-
-
-def _standardise(
-    cases: Table,
-    population: Table,
-    strata: list[str],
-    ids: list[str],
-    census: np.ndarray,
-    periods: Periods,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Observed and expected cases (areas, periods)."""
-    counts, people = _amounts(cases, "cases"), _amounts(population, "population")
-    if (counts % 1).any():
-        raise InputError(f"{cases.place(int(np.argmax(counts % 1)))}: cases must be whole.")
-    keys = [
-        pd.Series(
-            list(map(" ".join, zip([""] * len(table), *map(table.text, strata), strict=True)))
-        )
-        for table in (cases, population)
-    ]
-    stratum, names = pd.factorize(pd.concat(keys), sort=True)
-    case_stratum, stratum = np.split(stratum, [len(counts)])
-    kept = periods.of_row >= 0
-    observed = np.zeros((len(ids), len(periods.lengths)))
-    np.add.at(
-        observed, (positions_of(cases.ids("id"), ids)[kept], periods.of_row[kept]), counts[kept]
-    )
-
-    days, which = np.unique(census, return_inverse=True)
-    counted = np.zeros((len(ids), len(names), len(days)))
-    area = positions_of(population.ids("id"), ids)
-    np.add.at(counted, (area, stratum, which), people)
-    taken = np.zeros((len(ids), len(days)), bool)
-    taken[area, which] = True
-    patterns, pattern = np.unique(taken, axis=0, return_inverse=True)
-    shares = [_person_days(days[own], periods) for own in patterns]
-
-    def exposure(weights: np.ndarray, i: int) -> np.ndarray:
-        return weights[..., patterns[pattern[i]]] @ shares[pattern[i]]
-
-    person_days = sum(exposure(counted[i], i).sum(axis=1) for i in range(len(ids)))
-    by_stratum = np.bincount(case_stratum[kept], counts[kept], len(names))
-    if (empty := (by_stratum > 0) & (person_days == 0)).any():
-        raise InputError(
-            f"{cases.path} has cases in strata that have no population in {population.path}: "
-            f"{examples(name.strip() for name in names[empty])}. Spell strata alike in both."
-        )
-    rate = by_stratum / np.where(person_days > 0, person_days, 1)
-    return observed, np.array([exposure(rate @ counted[i], i) for i in range(len(ids))])
-
-
-def _amounts(table: Table, column: str) -> np.ndarray:
-    values = table.measurements(column)
-    if (bad := ~(values >= 0)).any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"{table.place(row)}: the {column} of area {table.ids('id')[row]!r} must be zero or "
-            "more. Correct it."
-        )
-    return values
-
-
-def _person_days(censuses: np.ndarray, periods: Periods) -> np.ndarray:
-    """(census, period): what one person in each census adds to each period.
-
-    Population is linear between censuses and constant outside them, and is read at each noon.
-    """
-    first, last = periods.days
-    noons, starts = np.arange(first[0], last[-1] + 1) + 0.5, first - first[0]
-    units = np.eye(len(censuses))
-    return np.array([np.add.reduceat(np.interp(noons, censuses, one), starts) for one in units])

@@ -29,7 +29,7 @@ def require_room(areas: int, periods: int) -> None:
 class Counting:
     """The columns and flags that say how rows are counted. `at_risk` is people, or else `expected`.
 
-    With `events`, rows are cases, and say nothing of the population.
+    With `events`, rows are cases, and say nothing of the population. Some models need no `at_risk`.
     """
 
     cases: Sequence[str]
@@ -70,7 +70,7 @@ class Tally:
         how, data = self.how, self.data
         rows, seen = self._sum(1, self.kept), self._sum(1, self.counted)
         cases = np.where(seen > 0, self._sum(self.counts, self.counted), np.nan)
-        by_row = not how.events and all(map(data.has, how.at_risk))
+        by_row = bool(how.at_risk) and not how.events and all(map(data.has, how.at_risk))
         if not how.events:
             self._check_times()
         people = self._row_population() if by_row else None
@@ -92,6 +92,8 @@ class Tally:
                 f"{np.sum(rows == 0):,} count(s) have no row in {data.path}, and were taken as "
                 "missing. Give --absent zero if they are zero."
             )
+        if not how.at_risk:
+            return cases, np.ones(self.shape)
         named = self._sum(self.periods.unit_lengths[self.periods.unit_of_row], self.first)
         days = self._days_at_risk(named)
         if people is not None:
@@ -107,6 +109,11 @@ class Tally:
         check_added_columns(self.areas.tables[-1], how.at_risk, columns.to_numpy(), "--population")
         at_risk = columns.sum(axis=1, skipna=False).reindex(self.ids).to_numpy()
         return cases, at_risk[:, None] * days
+
+    def by_stratum(self, strata: np.ndarray) -> list[np.ndarray]:
+        """The cases of each stratum, given each row's."""
+        rows = (self.counted & (strata == stratum) for stratum in np.unique(strata[self.counted]))
+        return [self._sum(self.counts, own) for own in rows]
 
     def _row_counts(self) -> np.ndarray:
         names = self.how.cases

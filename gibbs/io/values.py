@@ -57,6 +57,12 @@ class AreaValues:
     covariates: pd.DataFrame | None = None  # indexed by id
     time: np.ndarray | None = None  # this and the next have a row for each value
     row_covariates: pd.DataFrame | None = None
+    transform: str | None = None
+
+    @property
+    def measure(self) -> str:
+        """What the values measure before any transform."""
+        return self.label.removeprefix("log(1 + ")[:-1] if self.transform else self.label
 
     @property
     def locations(self) -> Locations | None:
@@ -115,6 +121,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         covariates,
         None if times is None else times.flat[source],
         by_row,
+        inputs.transform,
     )
 
 

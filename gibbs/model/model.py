@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
+from gibbs.display.page import Report
 from gibbs.engine.blocks import Block, Sampler, prefixed
 from gibbs.engine.random import Random
 from gibbs.errors import InputError, examples
@@ -216,6 +218,17 @@ class Model:
 
     def _sampler(self) -> Sampler:
         return Sampler(self.blocks, Random(0, [(0,)]))
+
+    def _repr_html_(self) -> str:
+        sampler, page = self._sampler(), Report("Model")
+        parts = {"Likelihood": self.likelihood, **self.terms}
+        rows = [(name, repr(part)[1:-1]) for name, part in parts.items()]
+        constraints = self.layout(self.likelihood.informative).constraints.words
+        rows += [("Constraints", "; ".join(constraints))] * bool(constraints)
+        rows += [("Variables kept", ", ".join(self.variables))]
+        rows += [(f"Block {k}", block.name) for k, block in enumerate(sampler.blocks, 1)]
+        page.table(pd.DataFrame(rows, columns=["Part", "What it is"]))
+        return page.fragment()
 
     def __repr__(self) -> str:
         sampler = self._sampler()

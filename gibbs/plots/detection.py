@@ -29,6 +29,7 @@ _LABELS = {
     "sd": "Posterior sd of the effect",
     "value": "Value",
     "stability": "Share of restarts in a cluster",
+    "probability": "Probability of lying in a cluster",
 }
 
 
@@ -41,7 +42,11 @@ class Shading(NamedTuple):
 
 
 def usual_columns(result: "Clusters") -> list[str]:
-    return [name for name in _LABELS if name in result.areas] or ["ratio"]
+    if result.method == "averaged":
+        return ["ratio", "probability"]
+    return [name for name in ("effect", "sd", "value", "stability") if name in result.areas] or [
+        "ratio"
+    ]
 
 
 def shading(result: "Clusters", column: str) -> Shading:
@@ -60,7 +65,10 @@ def shading(result: "Clusters", column: str) -> Shading:
         scale.set_norm(Normalize(*scale.get_clim(), clip=cells.max() > scale.get_clim()[1]))
     else:
         scale = colour_scale(values.to_numpy(), "viridis")
-    return Shading(values, scale, _LABELS.get(column, column))
+    excess = column == "probability" and "effect" in result.areas
+    return Shading(
+        values, scale, "Probability of excess" if excess else _LABELS.get(column, column)
+    )
 
 
 def _by_period(result: "Clusters", column: str) -> pd.DataFrame:
@@ -117,10 +125,8 @@ def cluster_maps(
             for values, scale, label in shadings
         ]
         rows[0] = rows[0]._replace(label=value_label or rows[0].label)
-        rows[1:] = [
-            row._replace(title="Uncertainty" if "sd" in result.areas else "Stability")
-            for row in rows[1:]
-        ]
+        second = "Stability" if "stability" in result.areas else "Uncertainty"
+        rows[1:] = [row._replace(title=second) for row in rows[1:]]
         return map_grid(rows, layer, lonlat, str, beside=True)
     values, scale, label = shadings[0]
     detected = _by_period(result, "cluster").gt(0).sum().to_numpy()

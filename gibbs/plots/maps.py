@@ -21,6 +21,10 @@ from gibbs.plots.style import paper_style, quantile_title
 _PANEL, _TITLE, _COLOUR_BAR, _FOOT = 3.05, 0.3, 1.0, 0.3
 
 
+class Logged(Normalize):
+    """For values that are log(1 + x), whose colour bar should show x."""
+
+
 class MapRow(NamedTuple):
     """Maps that share a colour scale. `values` is area × level, in the order of the layer's ids.
 
@@ -45,6 +49,7 @@ def quantile_maps(
     lonlat: bool,
     label: str,
     unobserved: Collection[str] = (),
+    logged: bool = False,
 ) -> Figure:
     """One column for each quantile: posterior means above, widths of their intervals below.
 
@@ -61,8 +66,14 @@ def quantile_maps(
 
     shades = colour_scale(width.to_numpy(), "magma_r")
     rows = [
-        MapRow(mean, colour_scale(mean.to_numpy(), "viridis"), "{}", label, mark),
-        MapRow(width, shades, "{}: uncertainty", "Width of the 95% interval", mark),
+        MapRow(mean, colour_scale(mean.to_numpy(), "viridis", logged), "{}", label, mark),
+        MapRow(
+            width,
+            shades,
+            "{}: uncertainty",
+            "Width of the 95% interval" + ", in logs" * logged,
+            mark,
+        ),
     ]
     return map_grid(rows, layer, lonlat)
 
@@ -120,6 +131,11 @@ def draw_map(
 def colour_bar(scale: ScalarMappable, axes: Axes, label: str) -> None:
     extend = "max" if scale.norm.clip else "neither"
     bar = axes.figure.colorbar(scale, axes, label=label, extend=extend)
+    if isinstance(scale.norm, Logged):
+        low, high = scale.get_clim()
+        digits = 2 if high - low > 1 else 4
+        marks = [float(f"{x:.{digits}g}") for x in np.expm1(np.linspace(low, high, 11)[1::2])]
+        bar.set_ticks(list(np.log1p(marks)), labels=[f"{mark:,g}" for mark in marks])
     if isinstance(scale.norm, LogNorm):
         ticks = np.geomspace(*scale.get_clim(), 5)
         signs = zip(["≤ ", "", "", "", "≥ "], ticks, strict=True)
@@ -146,7 +162,7 @@ def map_view(layer: Layer, lonlat: bool) -> tuple[dict[str, Any], float]:
     return view, float(np.clip(aspect * (north - south) / (east - west), 0.55, 1.5))
 
 
-def colour_scale(values: np.ndarray, palette: str) -> ScalarMappable:
+def colour_scale(values: np.ndarray, palette: str, logged: bool = False) -> ScalarMappable:
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
     if low == high:  # a colour bar would widen the range itself, after the areas are coloured
@@ -154,7 +170,7 @@ def colour_scale(values: np.ndarray, palette: str) -> ScalarMappable:
     # The others' palest tenth would be lost on white paper.
     shades = colormaps[palette](np.linspace(0 if palette == "viridis" else 0.1, 1, 256))
     colours = ListedColormap(shades).with_extremes(bad=NO_ESTIMATE_COLOUR)
-    return ScalarMappable(Normalize(low, high), colours)
+    return ScalarMappable((Logged if logged else Normalize)(low, high), colours)
 
 
 def diverging_scale(values: np.ndarray, *, ratios: bool = False) -> ScalarMappable:

@@ -12,7 +12,7 @@ from gibbs.plots.style import quantile_title
 MOST_PERIODS, _ACROSS = 36, 6
 
 
-def period_rows(summary: pd.DataFrame, layer: Layer, label: str) -> list[MapRow]:
+def period_rows(summary: pd.DataFrame, layer: Layer, label: str, logged: bool) -> list[MapRow]:
     """Each quantile's periods share a colour scale. Of very many, an even selection is drawn."""
     periods = summary["period"].unique()
     shown = periods[np.unique(np.linspace(0, len(periods) - 1, MOST_PERIODS).round()).astype(int)]
@@ -20,7 +20,8 @@ def period_rows(summary: pd.DataFrame, layer: Layer, label: str) -> list[MapRow]
     rows = []
     for level, own in summary.groupby("quantile"):
         mean = own.pivot(index="id", columns="period", values="mean").reindex(layer.ids)[shown]
-        scale, title = colour_scale(mean.to_numpy(), "viridis"), f"{quantile_title(level)}, {{}}"
+        scale = colour_scale(mean.to_numpy(), "viridis", logged)
+        title = f"{quantile_title(level)}, {{}}"
         for first in range(0, len(shown), across):
             rows.append(
                 MapRow(mean.iloc[:, first : first + across], scale, title, label, lambda *_: {})

@@ -12,10 +12,9 @@ from matplotlib.cm import ScalarMappable
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.graph.checks import whole_number
-from gibbs.graph.coordinates import located
 from gibbs.graph.graph import along_chain
-from gibbs.graph.ids import as_ids, node_ids, positions_of
-from gibbs.graph.shapes import is_geographic
+from gibbs.graph.ids import as_ids, positions_of
+from gibbs.graph.places import shapes_of
 from gibbs.plots import detection, intervals, traces
 from gibbs.plots.layers import Layer, layer_of
 from gibbs.plots.maps import by_area, colour_bar, colour_scale, draw_map
@@ -243,22 +242,8 @@ def _map(
 
 
 def _layer(locations: Any, ids: tuple[str, ...], lonlat: bool | None) -> tuple[Layer, bool]:
-    indexed = isinstance(locations, pd.Series | pd.DataFrame)
-    shapes = getattr(locations, "geometry", locations)
-    lonlat = is_geographic(shapes) if lonlat is None else lonlat
-    if isinstance(shapes, pd.Series) and all(getattr(one, "area", 0) > 0 for one in shapes):
-        layer = layer_of(shapes.set_axis(node_ids(shapes.index)), lonlat)
-    elif isinstance(shapes, pd.Series) and not all(hasattr(one, "x") for one in shapes):
-        raise InputError("locations must all be polygons, or else two columns of coordinates.")
-    else:
-        places = located(locations, locations.index if indexed else ids, lonlat)
-        layer = layer_of(pd.DataFrame(places.points, places.ids), lonlat)
-    if absent := [area for area in ids if area not in layer.ids]:
-        raise InputError(
-            f"locations has no row for {examples(absent)}; its index starts "
-            f"{examples(layer.ids[:3])}. Index it by id, as with set_index."
-        )
-    return layer, bool(lonlat)
+    shapes, degrees = shapes_of(locations, ids, lonlat)
+    return layer_of(shapes, degrees), degrees
 
 
 def _choice(given: Any, known: Any, name: str) -> Any:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gibbs import defaults
-from gibbs.engine.resources import usable_cores
+from gibbs.display.page import Report
 from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within
-from gibbs.model import Model
+from gibbs.graph.places import names_of, shapes_of
 from gibbs.quantile import fit_file, risk
 from gibbs.quantile.calibration import RawSummary, calibrate
 from gibbs.quantile.calibration_limits import limits_of_calibration
@@ -22,8 +22,8 @@ from gibbs.quantile.convergence import Evidence, advise, out_of_range
 from gibbs.quantile.description import describe
 from gibbs.quantile.pointwise import log_likelihood_group
 from gibbs.quantile.prediction import Predictor, rows_for
-from gibbs.sampling import diagnostics, netcdf, posterior_file
-from gibbs.sampling.posterior import Posterior
+from gibbs.quantile.presentation import ORIGINAL, Presentation, in_original_units
+from gibbs.sampling import diagnostics, netcdf
 
 if TYPE_CHECKING:
     import xarray
@@ -97,6 +97,11 @@ class Fit:
         return {int(order): list(values) for order, values in losses.items()}
 
     @property
+    def transform(self) -> str | None:
+        """The `--transform` that the command gave the values before the fit."""
+        return self._stored.record.get("transform")
+
+    @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C cut the run short."""
         return self._stored.record["interrupted"]
@@ -138,13 +143,18 @@ class Fit:
         bounds, across the quantiles, so that they cannot cross.
 
         With time, this and the other tables by area have a `period` too. If any area has no value,
-        or none in some period, they end with a column `no_data` that marks it.
+        or none in some period, they end with a column `no_data` that marks it. After
+        `gibbs smooth --transform`, the estimate and its interval follow in the original units.
         """
         columns = self._raw | {"sd": self._raw["sd"] * self._spread("spread"), **self._bounds}
         if rearrange:
             rank = np.argsort(np.argsort(self.quantiles))
             columns |= {name: np.sort(columns[name], axis=0)[rank] for name in RawSummary._fields}
-        return self._by_site(columns)
+        table = self._by_site(columns)
+        if self.transform:
+            for name, original in ORIGINAL.items():
+                table[original] = in_original_units(table[name], self.transform)
+        return table
 
     def coefficients(self) -> pd.DataFrame:
         """The same for each covariate's effect, in the data's units for one unit of its own."""
@@ -243,6 +253,38 @@ class Fit:
                [5.]])
         """
         return Predictor(self._stored).quantiles(rows_for(self._stored, ids, time, row_covariates))
+
+    def explore(
+        self,
+        locations: Any = None,
+        *,
+        names: Any = None,
+        threshold: float | None = None,
+        lonlat: bool | None = None,
+    ) -> Report:
+        """An interactive map and table. A notebook shows it, and its `save(path)` writes a page.
+
+        Args:
+            locations: This and `lonlat` are as in `gibbs.plots.quantile_map`. Without them there is
+                only the table.
+            names: The areas' names: a column of `locations`, or a Series indexed by id.
+            threshold: Show the probability of exceeding it too, and outline the hot spots.
+        """
+        ids, table = self.graph.ids, self.summary()
+        if threshold is not None:
+            table = table.merge(self.hot_spots(threshold))
+        shapes = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
+        view = Presentation(self._stored, table, threshold, names_of(names, locations, ids))
+        page = view.opening(self.description, self.warnings)
+        page.explorer(view.explorer(*shapes))
+        return page
+
+    def _repr_html_(self) -> str:
+        view = Presentation(self._stored, self.summary())
+        page = view.opening([repr(self)[1:-1] + ".", *self.description], self.warnings)
+        page.table(view.summary.head())
+        page.text("summary() has every row, and explore(locations) draws them on a map.")
+        return page.fragment()
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xarray.DataTree":
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
@@ -351,22 +393,12 @@ def _summarise(draws: np.ndarray, workers: int = 1) -> dict[str, np.ndarray]:
     return dict(zip(diagnostics.COLUMNS, columns, strict=True))
 
 
-def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
-    """Read a `Fit` or a `Posterior` that was saved. Large draws stay on disk.
+def label_values(fit: Fit, measure: str, transform: str | None) -> None:
+    """Record what the values measure, and how they were transformed before the fit."""
+    fit._stored.record.update(measure=measure, transform=transform)
 
-    Args:
-        path: A file from `save`, or the posterior.nc that a command wrote.
-        model: The model that was sampled. It is needed only to extend a posterior whose model has
-            blocks or functions of your own, since a file holds no code.
 
-    >>> import gibbs
-    >>> from gibbs import model as gm
-    >>> gibbs.sample(gm.Model(gm.Poisson([30, 50]))).save("counts.nc")
-    >>> gibbs.load("counts.nc")
-    <Posterior of intercept: 4 chains of 1,000 draws>
-    """
-    with netcdf.opened(path) as file:
-        if "content" not in file.attrs:
-            return Fit(fit_file.read(file), usable_cores(), loaded=True)
-        model, described, outcome = posterior_file.read(file, model)
-    return Posterior(model, outcome, usable_cores(), described=described)
+def presentation(
+    fit: Fit, summary: pd.DataFrame, threshold: float | None, names: Any
+) -> Presentation:
+    return Presentation(fit._stored, summary, threshold, names)

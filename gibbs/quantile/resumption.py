@@ -7,8 +7,9 @@ from typing import Any
 from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.quantile.fingerprint import fingerprint
-from gibbs.quantile.fit import Fit, load
+from gibbs.quantile.fit import Fit
 from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.loading import load
 from gibbs.quantile.settings import Settings
 from gibbs.sampling.checkpoint import differences
 

@@ -3,56 +3,34 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from gibbs.clusters import Clusters
-from gibbs.errors import examples
+from gibbs.clusters.presentation import explorer, opening, some_members
 from gibbs.io import results
-from gibbs.io.locations import Locations
+from gibbs.io.geography import Geography
 from gibbs.report import sections
-from gibbs.report.page import Report
 
 _MOST_ROWS = 20
 
 
-def headline(result: Clusters) -> str:
-    found, areas = result.clusters, result.areas["id"].nunique()
-    text = f"{result.method} found {len(found):,} cluster(s) among {areas:,} areas"
-    if not len(found):
-        return f"{text}."
-    first = found.iloc[0]
-    if found["p_value"].notna().any():
-        text += f", {(found['p_value'] <= 0.05).sum():,} with p <= 0.05"
-    text += f". The strongest has {first['size']:,.0f} area(s)"
-    if "start" in found:
-        text += f", from {found['start'][0]} to {found['end'][0]}"
-    if "mean" in found:
-        return f"{text}, with a mean of {first['mean']:,.4g}."
-    test = "" if np.isnan(first["p_value"]) else f" (p = {first['p_value']:.3g})"
-    return (
-        f"{text}, with {first['cases']:,.0f} cases against {first['expected']:,.1f} expected{test}."
-    )
-
-
 def write_pictures_and_report(
-    result: Clusters, locations: Locations | None, label: str | None, command: str, out: Path
+    result: Clusters, geography: Geography, label: str | None, command: str, out: Path
 ) -> None:
     # Imported late, so that a mistake in the input is reported without waiting for matplotlib.
     from gibbs.plots import detection, traces
     from gibbs.plots.style import as_png, save_figure
 
-    layer, lonlat = sections.map_layer(locations)
+    layer, lonlat = sections.map_layer(places := geography.locations)
     if layer:
         save_figure(detection.cluster_maps(result, layer, lonlat, label), out / results.MAP)
     else:
         save_figure(detection.clusters_by_area(result, label), out / results.MAP)
-    report = Report(f"Clusters by {result.method}")
-    report.text(headline(result), *filter(None, [result.study_period]))
-    report.warnings(*result.warnings)
-    report.picture((out / results.MAP).read_bytes(), "The areas, with the clusters marked")
+    report = opening(result, geography.names)
+    explored = report.explorer(explorer(result, places and places.shapes, lonlat, geography.names))
+    folded = explored and bool(places)
+    report.pictures([out / results.MAP], "The areas, with the clusters marked", folded=folded)
     if len(top := result.clusters.head(_MOST_ROWS)):
         report.heading("The strongest clusters")
-        members = [examples(result.members(k), 4).replace("'", "") for k in top["cluster"]]
+        members = [some_members(result, k, geography.names) for k in top["cluster"]]
         report.table(top.assign(areas=members))
     if "coefficients" in result.tables:
         report.heading("Covariates")

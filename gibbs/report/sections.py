@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
+from gibbs.display.page import Report
 from gibbs.errors import notes_among
 from gibbs.io.locations import Locations
-from gibbs.report.page import Report
 
 
 def map_layer(locations: Locations | None) -> tuple[Any, bool]:

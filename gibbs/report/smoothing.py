@@ -7,8 +7,8 @@ import pandas as pd
 
 from gibbs.io import results
 from gibbs.io.values import AreaValues
+from gibbs.quantile.fit import presentation
 from gibbs.report import sections
-from gibbs.report.page import Report
 from gibbs.report.smoothing_outputs import latest
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def write_report(
     fit: "Fit",
     found: dict[str, pd.DataFrame],
     study: AreaValues,
-    label: str,
+    threshold: float | None,
     pictures: list[Path],
     command: str,
     out: Path,
@@ -32,28 +32,26 @@ def write_report(
     summary, settings = found[results.SUMMARY], fit.settings
     if results.HOT_SPOTS in found:
         summary = summary.merge(found[results.HOT_SPOTS])
-    report = Report(f"Quantiles of {label}")
-    report.text(
-        f"{len(study.y):,} values in {len(study.graph):,} areas, smoothed by the "
-        f"{settings['model']} model with the {settings['prior']} prior at order "
-        f"{settings['order']}. An area's p quantile is the level that a share p of its values "
-        "stay below."
+    view = presentation(fit, summary, threshold, study.geography.names)
+    report = view.opening(fit.description if fit.reference else (), fit.warnings)
+    places = study.locations
+    explored = report.explorer(
+        view.explorer(places and places.shapes, bool(places and places.lonlat))
     )
-    report.text(*fit.description)
-    report.warnings(*fit.warnings)
-    for path in pictures:
-        report.picture(path.read_bytes(), "The estimates for each area")
+    report.pictures(pictures, "The estimates for each area", folded=explored and bool(places))
     slowest = {}
     for number, level in enumerate(fit.quantiles):
         rows = summary[summary["quantile"] == level].reset_index(drop=True).dropna(subset="mean")
-        report.heading(f"{quantile_title(level)}: the highest areas, with 95% intervals")
-        report.table(latest(rows).nlargest(_TOP, "mean").drop(columns="quantile"))
+        if not explored:
+            report.heading(f"{quantile_title(level)}: the highest areas, with 95% intervals")
+            report.table(latest(rows).nlargest(_TOP, "mean").drop(columns="quantile"))
         area = rows["ess"].fillna(0).idxmin()
         title = f"{quantile_title(level)}, in the slowest area: {rows['id'][area]}"
         slowest[title] = fit.draws.reshape(*fit.draws.shape[:3], -1)[:, :, number, area]
     if results.CHANGES in found:
         changes = found[results.CHANGES]
         report.heading(f"Where it rose or fell, from {fit.periods[0]} to {fit.periods[-1]}")
+        report.text(*[f"Changes are in {study.label}."] * bool(study.transform))
         for level, rows in changes.groupby("quantile"):
             rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
             report.text(
@@ -63,6 +61,14 @@ def write_report(
             largest = [rose.nlargest(_TOP // 2, "change"), fell.nsmallest(_TOP // 2, "change")]
             if len(rose) + len(fell):
                 report.table(pd.concat(largest).drop(columns=["quantile", "start", "end"]))
+    report.heading("The model")
+    report.text(
+        f"{len(study.y):,} values of {study.label} in {len(study.graph):,} areas were smoothed by "
+        f"the {settings['model']} model, with the {settings['prior']} prior at order "
+        f"{settings['order']}. An area's p quantile is the level that a share p of its values "
+        "stay below.",
+        *(() if fit.reference else fit.description),
+    )
     if len(fit.choice):
         report.heading("The candidates, by their loss on held-out values and areas")
         report.table(fit.choice.dropna(axis=1))

@@ -12,6 +12,7 @@ from gibbs import defaults
 from gibbs.graph.graph import along_chain
 from gibbs.io import results
 from gibbs.io.values import AreaValues
+from gibbs.quantile.presentation import ORIGINAL, in_original_units
 from gibbs.quantile.risk import check_fdr, check_jump, check_threshold
 from gibbs.report.sections import map_layer
 
@@ -71,7 +72,7 @@ def layers(found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 
 
 def draw(
-    found: dict[str, pd.DataFrame], study: AreaValues, asked: Questions, label: str, out: Path
+    found: dict[str, pd.DataFrame], study: AreaValues, asked: Questions, measure: str, out: Path
 ) -> list[Path]:
     # Imported late, so that a mistake in the input is reported without waiting for matplotlib.
     from gibbs.plots.intervals import quantile_intervals
@@ -80,30 +81,37 @@ def draw(
     from gibbs.plots.risk import hot_spot_row, jump_row
     from gibbs.plots.style import save_figure
 
-    summary, measure = latest(found[results.SUMMARY]), label
+    summary = latest(found[results.SUMMARY])
     unobserved = summary.loc[summary["no_data"], "id"].tolist() if "no_data" in summary else []
+    when, logged = "", bool(study.transform)
     if "period" in summary:
-        label = f"{label}, {summary['period'].iloc[0]}"
+        when = f", {summary['period'].iloc[0]}"
+    label = (f"log(1 + {measure})" if logged else measure) + when
     layer, lonlat = map_layer(study.locations)
     if layer is None:
         chain = along_chain(study.graph)
-        figure = quantile_intervals(summary, label=label, unobserved=unobserved, chain=chain)
+        if logged:
+            summary = summary.assign(**{name: summary[own] for name, own in ORIGINAL.items()})
+        figure = quantile_intervals(
+            summary, label=measure + when, unobserved=unobserved, chain=chain
+        )
         save_figure(figure, out / results.MAP)
         return [out / results.MAP]
-    figure = quantile_maps(summary, layer, lonlat=lonlat, label=label, unobserved=unobserved)
+    figure = quantile_maps(
+        summary, layer, lonlat=lonlat, label=measure + when, unobserved=unobserved, logged=logged
+    )
     save_figure(figure, out / results.MAP)
     rows = []
     if asked.threshold is not None:
-        rows.append(
-            hot_spot_row(latest(found[results.HOT_SPOTS]), layer, asked.threshold, asked.fdr)
-        )
+        above = float(f"{in_original_units(asked.threshold, study.transform):.4g}")
+        rows.append(hot_spot_row(latest(found[results.HOT_SPOTS]), layer, above, asked.fdr))
     if asked.jump is not None:
         rows.append(jump_row(latest(found[results.JUMPS]), summary, layer, asked.jump, label))
     drawn = [out / results.MAP]
     if results.CHANGES in found:
         rows.append(change_row(found[results.CHANGES], layer, asked.fdr))
         drawn.append(out / results.PERIOD_MAPS)
-        periods = period_rows(found[results.SUMMARY], layer, measure)
+        periods = period_rows(found[results.SUMMARY], layer, measure, logged)
         save_figure(map_grid(periods, layer, lonlat, str, panel=_SMALL_PANEL), drawn[-1])
     if rows:
         drawn.append(out / results.RISK_MAP)

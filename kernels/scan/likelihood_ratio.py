@@ -1,4 +1,4 @@
-"""Kulldorff's Poisson likelihood ratio, which every detector of counts shares."""
+"""Kulldorff's likelihood ratio, which every detector of counts shares."""
 
 import math
 
@@ -16,6 +16,16 @@ def log_ratio(cases: float, expected: float, total: float) -> float:
     inside = cases * math.log(cases / expected) if cases > 0 else 0.0
     rest = total - cases
     return inside + (rest * math.log(rest / (total - expected)) if rest > 0 else 0.0)
+
+
+@compiled
+def window_ratio(cases: float, expected: float, total: float, controls: float) -> float:
+    """The Bernoulli ratio is that of the cases plus that of the `controls`, whose total this is."""
+    ratio = log_ratio(cases, expected, total)
+    if controls:
+        due = expected * controls / total
+        ratio += log_ratio(due + expected - cases, due, controls)
+    return ratio
 
 
 @compiled

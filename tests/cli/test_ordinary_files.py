@@ -506,9 +506,10 @@ def test_undated_cases_have_the_population_of_the_study_period(scan):
 
 
 def test_satscans_other_models_are_named(scan):
-    write(t_cas=lines("{} 3"), t_ctl=lines("{} 4"), t_geo=GEO)
-    said = scan(SATSCAN)[1]
-    assert "Bernoulli" in said and "only the discrete Poisson model is supported" in said
+    write(t_cas=lines("{} 3"), t_geo=GEO)
+    assert "--model permutation" in scan(SATSCAN)[1]
+    write(t_ctl=lines("{} 4"))
+    assert "The Bernoulli model is used" in scan(SATSCAN)[1]
 
 
 def test_satscans_own_sample_gives_its_own_clusters(scan, reference_data):

@@ -1,10 +1,6 @@
 """Users' text in reports, pictures, spreadsheets and logs, and the report in a real browser."""
 
-import os
 import re
-import shutil
-import subprocess
-from html import unescape
 from pathlib import Path
 
 import pandas as pd
@@ -33,7 +29,8 @@ def said(request, gibbs_command, town):
 def test_no_output_runs_it(said):
     assert "\x1b" not in said
     page = Path("out/report.html").read_text("utf-8")
-    assert "<script" not in page and "<img src=x" not in page
+    assert "<script>document" not in page and "<img src=x" not in page
+    page = re.sub("<script.*?</script>", "", page, flags=re.S)
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     for path in Path("out").glob("*.csv"):
         cells = pd.read_csv(path, dtype=str).fillna("").to_numpy().ravel()
@@ -41,15 +38,9 @@ def test_no_output_runs_it(said):
     assert "'=1+cmd|x" in "".join(path.read_text() for path in Path("out").glob("*.csv"))
 
 
-def test_a_browser_shows_it_as_typed(said, tmp_path):
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("GIBBS_REQUIRE_CHROMIUM") else pytest.skip)("No Chromium")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
-    flags += " --disable-background-networking --disable-component-update"
-    flags += " --no-sandbox" * (os.geteuid() == 0)
-    address = (tmp_path / "out" / "report.html").as_uri()
-    words = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", address]
-    page = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120).stdout
-    assert "To reproduce this" in page and "<script" not in page
-    assert page.count("<img") == page.count('src="data:image/png') > 0
-    assert IDS[0] in unescape(page)
+def test_a_browser_shows_it_as_typed(said, open_page):
+    page = open_page("out/report.html")
+    assert page.locator("img").count() == page.locator('img[src^="data:image/png"]').count() > 0
+    if page.locator("#search").count():
+        page.fill("#search", "<img")
+    assert IDS[0] in page.inner_text("body") and page.title() != "1"

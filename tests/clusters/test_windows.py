@@ -5,7 +5,7 @@ import pytest
 from gibbs import InputError
 from gibbs.clusters import circular, elliptic
 from gibbs.clusters.counts import check_counts
-from gibbs.clusters.scan.monte_carlo import null_cases
+from gibbs.clusters.scan.probability import null_cases
 
 COORDINATES = {
     "planar_east_north": ["east", "north"],
@@ -96,9 +96,10 @@ def test_data_and_replicates_get_the_best_of_every_window(seed, ratio):
     top = result.clusters.iloc[0]
     found = [top.get("statistic", top["llr"]), *result.tables["replicates"]["statistic"]]
     assert found == pytest.approx(wanted, rel=1e-7, abs=1e-5)
-    assert result.areas["cluster"].value_counts().drop(0, errors="ignore").sum() == sum(
-        result.clusters["size"]
-    )
+    taken = np.zeros(cases.shape, int)
+    for row in result.clusters.itertuples():  # each with the period after it, so that none touch
+        taken[list(map(int, result.members(row.cluster))), row.start : row.end + 2] += 1
+    assert taken.max() == 1
 
 
 def test_workers_and_the_order_of_areas_change_nothing():
@@ -131,7 +132,7 @@ def test_a_scan_that_would_take_days_is_refused():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"rates": "both"}, "high or low"),
+        ({"rates": "odd"}, "high or low"),
         ({"max_share": 50}, "max_share must be a number above 0 and at most 1"),
         ({"max_duration": 0}, "max_duration"),
         ({"replicates": -1}, "replicates"),

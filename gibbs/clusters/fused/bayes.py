@@ -10,6 +10,7 @@ import pandas as pd
 from gibbs import defaults
 from gibbs.clusters.counts import check_counts
 from gibbs.clusters.fused import tables as fused_tables
+from gibbs.clusters.fused.alarms import check_false_alarms, judge_map
 from gibbs.clusters.fused.design import Design, Penalties, penalty_grid
 from gibbs.clusters.fused.grid import fused_model, score_grid, with_penalties
 from gibbs.clusters.result import Clusters, announce, cluster_table
@@ -46,6 +47,7 @@ def fused_bayes(
     sparsity: Any = CANDIDATES,
     shrinkage: Any = 1.0,
     tail: float = 0.1,
+    false_alarms: float | None = None,
     chains: int = 4,
     warmup: int = 200,
     draws: int = 1000,
@@ -76,6 +78,8 @@ def fused_bayes(
         prior: "laplace"; "horseshoe" for horseshoes of scale 1/λ; or any `gibbs.model.Prior`.
         fusion: The candidates for λ₁. `sparsity` and `shrinkage` are those for λ₂ and λ₃.
         tail: An area is detected if this lower point of its effect is above zero.
+        false_alarms: Detect nothing unless a scan of the whole map is significant at this level,
+            such as 0.05. At most that share of maps with no cluster then have a detection.
         chains: This and the later arguments are as in `gibbs.sample`. A `checkpoint` covers the
             search of the grid too, and `target_ess` applies to the last run.
 
@@ -99,7 +103,7 @@ def fused_bayes(
     design = Design(counts, graph, covariates)
     remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
-    settings |= fused_tables.candidates(grid)
+    settings |= {**fused_tables.candidates(grid), **check_false_alarms(false_alarms)}
     if not counts.total:  # the intercept's posterior would be improper
         areas = fused_tables.cell_table(counts, 0, dict.fromkeys(_OWN, np.nan))
         nothing = cluster_table([], counts.periods is not None)
@@ -128,15 +132,16 @@ def fused_bayes(
     if "coefficient" in kept:
         summary = posterior.summary("coefficient").rename_axis("covariate")
         tables["coefficients"], slopes = summary.reset_index(), summary["mean"].to_numpy()
-    detected = columns.pop("below") < tail
+    verdict = judge_map(design, graph, slopes * design.spreads, false_alarms, run.seed, workers)
+    detected = (columns.pop("below") < tail) & verdict.stands
     table, labels = fused_tables.number_clusters(design, detected, slopes * design.spreads)
     if run.target_ess:
         ess = posterior.summary()["ess"].min()
         warnings += cut_short(len(kept["effect"][0]), ess, run.target_ess, interrupted=False)
     areas = fused_tables.cell_table(counts, labels, columns)
     result = Clusters(
-        "fused-bayes", table, areas, settings, chosen._asdict(), tables,
-        [fused_tables.NO_TEST], [*warnings, *_unconverged(areas, tables)], kept,
+        "fused-bayes", table, areas, settings, chosen._asdict() | verdict.details, tables,
+        [verdict.note], [*warnings, *_unconverged(areas, tables)], kept,
         posterior=posterior,
     )  # fmt: skip
     return announce(result, remarks, counts.study_period)

@@ -8,6 +8,7 @@ import pandas as pd
 from gibbs import defaults
 from gibbs.clusters.counts import check_counts
 from gibbs.clusters.fused import tables as fused_tables
+from gibbs.clusters.fused.alarms import check_false_alarms, judge_map
 from gibbs.clusters.fused.design import Design, penalty_grid
 from gibbs.clusters.fused.majorise import LANES, MOST_STEPS, Minimiser
 from gibbs.clusters.pieces import CheckpointPath, Pieces, each
@@ -32,6 +33,7 @@ def fused_lasso(
     fusion: Any = FUSION,
     sparsity: Any = SPARSITY,
     shrinkage: Any = 1.0,
+    false_alarms: float | None = None,
     checkpoint: CheckpointPath = None,
     checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     workers: int | None = None,
@@ -58,7 +60,7 @@ def fused_lasso(
     design = Design(counts, graph, covariates)
     remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
-    settings = fused_tables.candidates(grid)
+    settings: dict[str, Any] = {**fused_tables.candidates(grid), **check_false_alarms(false_alarms)}
     if not counts.total:
         areas = fused_tables.cell_table(
             counts, 0, dict.fromkeys(["effect", "relative_risk"], np.nan)
@@ -89,7 +91,9 @@ def fused_lasso(
             f"The estimate was still moving after {MOST_STEPS:,} steps, so areas at the edge of a "
             "cluster may be misplaced. Compare it with a fit at slightly different penalties."
         )
-    table, labels = fused_tables.number_clusters(design, effect > 0, theta[n + 1 :])
+    verdict = judge_map(design, graph, theta[n + 1 :], false_alarms, 0, workers)
+    detected = (effect > 0) & verdict.stands
+    table, labels = fused_tables.number_clusters(design, detected, theta[n + 1 :])
     tables = {"grid": scores}
     if len(names := design.covariates.columns):
         slopes = theta[n + 1 :] / design.spreads
@@ -98,8 +102,8 @@ def fused_lasso(
         counts, labels, {"effect": effect, "relative_risk": np.exp(effect)}
     )
     result = Clusters(
-        "fused-lasso", table, areas, settings, grid[best]._asdict(), tables,
-        [fused_tables.NO_TEST], warnings,
+        "fused-lasso", table, areas, settings, grid[best]._asdict() | verdict.details, tables,
+        [verdict.note], warnings,
     )  # fmt: skip
     return announce(result, remarks, counts.study_period)
 

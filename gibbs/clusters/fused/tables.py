@@ -11,11 +11,6 @@ from gibbs.clusters.counts import Counts
 from gibbs.clusters.fused.design import Design, Penalties
 from gibbs.clusters.result import Window, cluster_table, describe_cluster
 
-NO_TEST = (
-    "The fused lassos make no test of the whole map, so there are no p-values. Even data with no "
-    "cluster often have a few areas detected."
-)
-
 
 def components(edges: np.ndarray, cells: int) -> np.ndarray:
     links = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(cells, cells))

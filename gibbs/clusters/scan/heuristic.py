@@ -1,7 +1,6 @@
 """The heuristic searches for a connected cluster, over space and time."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +33,14 @@ class Best(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """Everything about a search but its cases, so that data and replicates are treated alike."""
+    """Everything about a search but its cases, so that data and replicates are treated alike.
+
+    `load` is what each area counts towards the cap.
+    """
 
     adjacency: tuple[np.ndarray, np.ndarray]
     expected: np.ndarray
+    load: np.ndarray
     rules: Rules
     longest: int
 
@@ -48,16 +51,22 @@ class Search:
         charge = number_within(compactness, "compactness", 0, or_equal=True)
         rules = Rules(counts.total, limits.cap, float(limits.size), charge, float(case_count))
         adjacency = index_arrays(graph.to_sparse().sorted_indices())
-        return cls(adjacency, counts.expected, rules, limits.longest)
+        return cls(adjacency, counts.expected, counts.by_area[1], rules, limits.longest)
 
-    def without(self, inside: np.ndarray, cases: np.ndarray) -> tuple["Search", np.ndarray]:
-        """A search and cases in which these areas are barred, by being far over the cap."""
-        barred = np.where(inside[:, None], 2 * self.rules.total, self.expected)
-        return replace(self, expected=barred), np.where(inside[:, None], 0.0, cases)
+    def without(self, window: Window, cases: np.ndarray) -> tuple["Search", np.ndarray]:
+        """A search and cases in which the window is barred, by expecting far too many cases."""
+        barred, far = np.zeros(cases.shape, bool), 2 * self.rules.total
+        barred[window.with_margin] = True
+        expected = np.where(barred, far, self.expected)
+        load = np.where((expected == far).all(axis=1), far, self.load)
+        return replace(self, expected=expected, load=load), np.where(barred, 0.0, cases)
+
+    def charging(self, compactness: float) -> "Search":
+        return replace(self, rules=self.rules._replace(compactness=compactness))
 
     def areas(self, cases: np.ndarray, start: int = 0, stop: int | None = None) -> Map:
         sums = (values[:, start:stop].sum(axis=1) for values in (cases, self.expected))
-        return Map(*self.adjacency, next(sums), next(sums), self._load)
+        return Map(*self.adjacency, next(sums), next(sums), self.load)
 
     def published(self, cases: np.ndarray, max_neighbors: int, rng: np.random.Generator) -> Best:
         running = _running(cases), _running(self.expected)
@@ -85,19 +94,13 @@ class Search:
 
     def nothing_yet(self, cases: np.ndarray) -> Best:
         """No areas, and the period in which the whole map's rate stands out most."""
-        sums = (
-            _running(by[self._load <= self.rules.cap].sum(axis=0)[None])[0]
-            for by in (cases, self.expected)
-        )
+        free = (self.load <= self.rules.cap)[:, None] & (self.expected < 2 * self.rules.total)
+        sums = (_running((by * free).sum(axis=0)[None])[0] for by in (cases, self.expected))
         times = np.arange(cases.shape[1] + 1)
         ratio, start, stop = best_period(*sums, times, self.longest, self.rules.total)
         return Best(
             0.0, np.zeros(len(cases), bool), *((start, stop) if ratio else (0, self.longest))
         )
-
-    @cached_property
-    def _load(self) -> np.ndarray:
-        return self.expected.sum(axis=1)
 
 
 def _running(values: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from gibbs import defaults
-from gibbs.clusters.counts import check_counts
 from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, announce
+from gibbs.clusters.scan.compactness import Standardised, mark_sprawl
 from gibbs.clusters.scan.heuristic import Best, Search
+from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
 from gibbs.clusters.scan.unconnected import best_subset, check_case_count, count_notes
@@ -38,6 +39,7 @@ def connected(
     *,
     population: Any = None,
     expected: Any = None,
+    overdispersion: float | str = 0.0,
     case_count: int | None = None,
     max_share: float = 0.5,
     max_size: int | None = None,
@@ -69,12 +71,14 @@ def connected(
     >>> clusters.connected(cases, Graph.chain(8), population=[100] * 8, replicates=9).members(1)
     ['3', '4']
     """
+    arguments = dict(locals())
     from gibbs.clusters.scan.branch_and_cut import Solver
 
     require_graph(graph)
     test = MonteCarlo.check(replicates, seed)
     pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
-    counts = check_counts(cases, population, expected, graph.ids)
+    model = probability_model(arguments, graph.ids)
+    counts = model.counts
     refuse_time(counts, "connected")
     limits, count = check_limits(counts, max_share, max_size), check_case_count(case_count, counts)
     seconds = number_within(time_limit, "time_limit", 0, or_equal=True)
@@ -109,14 +113,15 @@ def connected(
         return guess(whole, cases, rng).statistic
 
     columns, numbers = ["statistic", "bound", "gap", "proven", "heuristic"], itertools.count(1)
-    settings = limits.settings | test.settings
+    settings = limits.settings | test.settings | dict(model.settings)
     settings |= {"case_count": count or None, "compactness": whole.rules.compactness}
     settings |= {"max_clusters": max_clusters, "time_limit": seconds}
     with pieces.of("connected", settings, counts.cases, counts.expected, graph):
         found = list(_one_after_another(solve, whole, counts.cases, test, max_clusters))
-        maxima = test.null_maxima(counts, tested, pieces) if found else np.empty(0)
+        maxima = test.null_maxima(model, tested, pieces) if found else np.empty(0)
     notes = count_notes(count, found) + ([_HEURISTIC_TEST] if len(maxima) else [])
-    result = scan_result("connected", counts, found, maxima, settings, columns, notes, warnings)
+    found = mark_sprawl(found, graph, warnings)
+    result = scan_result("connected", model, found, maxima, settings, columns, notes, warnings)
     return announce(result, counts.remarks)
 
 
@@ -126,13 +131,15 @@ def hierarchical(
     *,
     population: Any = None,
     expected: Any = None,
+    adjust: str | None = None,
+    overdispersion: float | str = 0.0,
     max_neighbors: int = 9,
     refine: bool = True,
     restarts: int | None = None,
     max_share: float = 0.5,
     max_size: int | None = None,
     max_duration: float = 1.0,
-    compactness: float = 0.0,
+    compactness: float | str = 0.0,
     max_clusters: int = 1,
     replicates: int = 999,
     seed: int = 0,
@@ -150,7 +157,11 @@ def hierarchical(
         graph: The areas and their neighbours.
         max_neighbors: Candidates merge in random groups of one and up to so many others.
         refine: Improve the result by local moves, which can bridge areas with no cases.
-        restarts: Searches, of which the best is kept: by default three, or one without `refine`.
+        restarts: Searches, of which the best is kept: by default three, or one without `refine`
+            or with "auto".
+        compactness: As in `connected`, or "auto", which we recommend. That tries three values, and
+            keeps the one whose cluster has the highest `score`: standard deviations above what the
+            same value finds in maps with no cluster. Each replicate makes its own choice.
             The other arguments are those of `circular` and `connected`.
 
     >>> from gibbs import Graph, clusters
@@ -158,18 +169,22 @@ def hierarchical(
     >>> clusters.hierarchical(cases, Graph.chain(8), population=[100] * 8, replicates=9).members(1)
     ['3', '4']
     """
+    arguments = dict(locals())
     require_graph(graph)
     test = MonteCarlo.check(replicates, seed)
     pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
-    counts = check_counts(cases, population, expected, graph.ids)
+    model = probability_model(arguments, graph.ids)
+    counts = model.counts
     limits = check_limits(counts, max_share, max_size, max_duration)
     if (most := whole_number(max_neighbors, "max_neighbors", 1)) > MOST_NEIGHBORS:
         raise InputError(
             f"max_neighbors must be at most {MOST_NEIGHBORS}, since each one doubles the work."
         )
-    usual = _RESTARTS if refine else 1
+    if (auto := isinstance(compactness, str)) and compactness != "auto":
+        raise InputError(f'compactness must be a number or "auto", not {compactness!r}.')
+    usual = _RESTARTS if refine and not auto else 1
     tries = usual if restarts is None else whole_number(restarts, "restarts", 1)
-    whole = Search.on(graph, counts, limits, compactness)
+    whole = Search.on(graph, counts, limits, 0.0 if isinstance(compactness, str) else compactness)
 
     def candidates(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Iterator[Best]:
         for _ in range(tries):
@@ -186,20 +201,26 @@ def hierarchical(
         best = max(candidates(search, cases, rng), key=lambda best: best.statistic)
         return Found(best.window, best.statistic, {"statistic": best.statistic})
 
-    def tested(cases: np.ndarray, rng: np.random.Generator) -> float:
-        return find(whole, cases, rng).tested
-
-    settings = limits.settings | test.settings
+    settings = limits.settings | test.settings | dict(model.settings)
     settings |= {"max_neighbors": most, "refine": bool(refine), "restarts": tries}
-    settings |= {"compactness": whole.rules.compactness, "max_clusters": max_clusters}
+    settings |= {"compactness": "auto" if auto else whole.rules.compactness}
+    settings |= {"max_clusters": max_clusters}
     with pieces.of("hierarchical", settings, counts.cases, counts.expected, graph):
-        found = list(_one_after_another(find, whole, counts.cases, test, max_clusters))
-        maxima = test.null_maxima(counts, tested, pieces) if found else np.empty(0)
+        choose = (
+            Standardised.on(find, whole, model, test, pieces) if auto and counts.total else find
+        )
+        found = list(_one_after_another(choose, whole, counts.cases, test, max_clusters))
+        maxima = np.empty(0)
+        if found:
+            maxima = test.null_maxima(model, lambda c, rng: choose(whole, c, rng).tested, pieces)
     # A later search can stumble on a better cluster. Its rank must not pass for the first's test.
     first = found[0].tested if found else 0.0
+    found.sort(key=lambda one: -one.tested)
+    warnings: list[str] = []
     found = [one._replace(tested=min(one.tested, first)) for one in found]
-    found.sort(key=lambda one: -one.own["statistic"])
-    result = scan_result("hierarchical", counts, found, maxima, settings, ["statistic"])
+    found = mark_sprawl(found, graph, warnings)
+    own = ["statistic", *["compactness", "score"] * auto]
+    result = scan_result("hierarchical", model, found, maxima, settings, own, (), warnings)
     return announce(result, counts.remarks, counts.study_period)
 
 
@@ -215,4 +236,4 @@ def _one_after_another(
         if not cases.any() or not len((found := find(search, cases, rng)).window.areas):
             return
         yield found
-        search, cases = search.without(np.isin(np.arange(len(cases)), found.window.areas), cases)
+        search, cases = search.without(found.window, cases)

@@ -1,4 +1,4 @@
-"""The one Monte Carlo test. With no cluster, the cases fall at random in proportion to expected."""
+"""The one Monte Carlo test, in which maps with no cluster get the same search as the data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gibbs.clusters.counts import Counts
 from gibbs.clusters.pieces import Pieces, each
+from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.engine.resources import usable_memory
 from gibbs.errors import InputError
 from gibbs.graph.checks import whole_number
@@ -42,39 +42,31 @@ class MonteCarlo:
 
     def null_maxima(
         self,
-        counts: Counts,
+        model: ProbabilityModel,
         search: Callable[[np.ndarray, np.random.Generator], float],
         pieces: Pieces,
     ) -> np.ndarray:
         """The statistic that `search(cases, generator)` finds in each replicate."""
-        scatter = null_cases(counts)
+        scatter = model.null()
 
         def replicate(number: int, _: Any) -> float:
             rng = self.generator(number)
             return search(scatter(rng), rng)
 
-        work = each(replicate, memory=_BYTES_PER_CELL * counts.cases.size)
+        work = each(replicate, memory=_BYTES_PER_CELL * model.counts.cases.size)
         return np.array(pieces.gather("replicates", work, range(1, self.replicates + 1)))
-
-
-def null_cases(counts: Counts) -> Callable[[np.random.Generator], np.ndarray]:
-    """A function that scatters the same number of cases afresh."""
-    cells = np.flatnonzero(counts.expected)
-    total, chance = int(counts.total), counts.expected.ravel()[cells] / counts.expected.sum()
-    rising = np.cumsum(chance)[:-1]
-
-    def scatter(rng: np.random.Generator) -> np.ndarray:
-        cases = np.zeros(counts.cases.size)
-        if 10 * total < len(cells):  # then it is quicker to place each case
-            np.add.at(cases, cells[np.searchsorted(rising, np.sort(rng.random(total)))], 1)
-        else:
-            cases[cells] = rng.multinomial(total, chance)
-        return cases.reshape(counts.cases.shape)
-
-    return scatter
 
 
 def p_value(statistic: float, maxima: np.ndarray) -> float:
     """The data's rank among the replicates. A tie, to within rounding, counts against the data."""
-    beaten_by = np.sum(maxima >= statistic * (1 - 1e-9))
+    beaten_by = np.sum(maxima >= statistic - 1e-9 * abs(statistic))
     return (1 + beaten_by) / (1 + len(maxima)) if len(maxima) else np.nan
+
+
+def gumbel_p(statistic: float, maxima: np.ndarray) -> float:
+    """The upper tail of the Gumbel distribution that has the replicates' mean and variance."""
+    if len(maxima) < 2 or not np.ptp(maxima):
+        return np.nan
+    scale = maxima.std(ddof=1) * np.sqrt(6) / np.pi
+    above_mode = (statistic - maxima.mean()) / scale + np.euler_gamma
+    return -np.expm1(-np.exp(min(-above_mode, 700)))

@@ -8,9 +8,13 @@ import pandas as pd
 
 from gibbs.clusters.counts import Counts
 from gibbs.clusters.result import Clusters, Window, cluster_table, describe_cluster
-from gibbs.clusters.scan.monte_carlo import p_value
+from gibbs.clusters.scan.assumptions import unmet_assumptions
+from gibbs.clusters.scan.monte_carlo import gumbel_p, p_value
+from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.errors import InputError
 from gibbs.graph.checks import number_within, whole_number
+
+_SIGNIFICANT = 0.05
 
 
 class Limits(NamedTuple):
@@ -37,22 +41,26 @@ def check_limits(
 def refuse_time(counts: Counts, method: str) -> None:
     if counts.periods is not None:
         raise InputError(
-            f"{method} looks for clusters in space alone. Add up the periods, or use circular, "
-            "elliptic or hierarchical."
+            f"{method} looks for clusters in space alone. Add up the periods, or use averaged, "
+            "circular, elliptic or hierarchical."
         )
 
 
 class Found(NamedTuple):
-    """A window, the statistic by which it is tested, and the method's own columns."""
+    """A window, the statistic by which it is tested, and the method's own columns.
+
+    One that `sprawls` was picked area by area, and so says nothing of where the rest is even.
+    """
 
     window: Window
     tested: float
     own: Mapping[str, Any]
+    sprawls: bool = False
 
 
 def scan_result(
     method: str,
-    counts: Counts,
+    model: ProbabilityModel,
     found: Sequence[Found],
     maxima: np.ndarray,
     settings: Mapping[str, Any],
@@ -60,19 +68,37 @@ def scan_result(
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> Clusters:
-    rows, labels = [], np.zeros(len(counts.ids), int)
-    for number, (window, tested, columns) in enumerate(found, 1):
+    counts, rows, real = model.counts, [], []
+    for window, tested, columns, sprawls in found:
         cells = window.areas, slice(window.start, window.stop)
         row = describe_cluster(
             counts, window, counts.cases[cells].sum(), counts.expected[cells].sum()
         )
-        rows.append({**row, "p_value": p_value(tested, maxima), **columns})
-        labels[window.areas] = number
-    known = np.where(counts.missing.all(axis=1), np.nan, 1)
-    areas = pd.DataFrame({"id": counts.ids, "cluster": labels}).assign(
-        cases=pd.array(counts.cases.sum(axis=1) * known, "Int64"),
-        expected=counts.expected.sum(axis=1) * known,
+        row |= {"p_value": p_value(tested, maxima), "gumbel_p": gumbel_p(tested, maxima)}
+        rows.append({**row, **columns})
+        if not sprawls and row["p_value"] <= max(_SIGNIFICANT, 1 / (1 + len(maxima))):
+            real.append(window.areas)
+    table = cluster_table(rows, counts.periods is not None, [*own, "gumbel_p"])
+    tables, details = {}, {}
+    if len(maxima):
+        tables["replicates"] = pd.DataFrame({"statistic": maxima})
+        warnings = [*warnings, *unmet_assumptions(model, real)]
+    if counts.periods is not None:
+        pairs = [
+            (k, counts.ids[i]) for k, one in enumerate(found, 1) for i in np.sort(one[0].areas)
+        ]
+        tables["members"] = pd.DataFrame(pairs, columns=["cluster", "id"])
+    if "overdispersion" in model.settings:
+        details["overdispersion"] = model.overdispersion
+    areas = _area_table(counts, found)
+    return Clusters(method, table, areas, settings, details, tables, list(notes), list(warnings))
+
+
+def _area_table(counts: Counts, found: Sequence[Found]) -> pd.DataFrame:
+    labels = np.zeros(len(counts.ids), int)
+    for number, one in reversed(list(enumerate(found, 1))):
+        labels[one.window.areas] = number
+    known, (cases, expected) = np.where(counts.missing.all(axis=1), np.nan, 1), counts.by_area
+    return pd.DataFrame({"id": counts.ids, "cluster": labels}).assign(
+        cases=pd.array(cases * known, "Int64"), expected=expected * known
     )
-    table = cluster_table(rows, counts.periods is not None, own)
-    tables = {"replicates": pd.DataFrame({"statistic": maxima})} if len(maxima) else {}
-    return Clusters(method, table, areas, settings, {}, tables, list(notes), list(warnings))

@@ -1,26 +1,14 @@
-"""The circular and the elliptic scan."""
+"""The scans whose windows have fixed shapes: circular, elliptic and averaged."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from gibbs import defaults
-from gibbs.clusters.counts import Counts, check_counts
-from gibbs.clusters.pieces import CheckpointPath, Pieces
+from gibbs.clusters.pieces import CheckpointPath
 from gibbs.clusters.result import Clusters, announce
-from gibbs.clusters.scan.monte_carlo import MonteCarlo
-from gibbs.clusters.scan.results import Limits, check_limits, scan_result
-from gibbs.clusters.scan.windows import Scan, Shape
+from gibbs.clusters.scan.window_run import FEWEST_CASES, scan_windows
 from gibbs.engine.progress import Progress, silent
-from gibbs.errors import InputError
-from gibbs.graph.checks import number_within, whole_number
-from gibbs.graph.coordinates import located, on_unit_sphere
 
-AXIS_RATIOS = (1, 1.5, 2, 3, 4, 5)
-_MOST_WINDOWS = 1e15
-_SIGNS = {"high": 1.0, "low": -1.0}
+AXIS_RATIOS, AVERAGED_AXIS_RATIOS = (1, 1.5, 2, 3, 4, 5), (1, 2, 4)
 
 
 def circular(
@@ -29,11 +17,20 @@ def circular(
     *,
     population: Any = None,
     expected: Any = None,
+    controls: Any = None,
+    model: str | None = None,
+    strata: Any = None,
+    adjust: str | None = None,
+    overdispersion: float | str = 0.0,
     lonlat: bool = False,
     rates: str = "high",
+    prospective: bool = False,
     max_share: float = 0.5,
     max_size: int | None = None,
+    max_radius: float | None = None,
     max_duration: float = 0.5,
+    max_periods: int | None = None,
+    min_cases: int = FEWEST_CASES,
     max_clusters: int = 10,
     replicates: int = 999,
     seed: int = 0,
@@ -42,7 +39,7 @@ def circular(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Clusters:
-    """Kulldorff's (1997) Poisson scan, with circles around each area.
+    """Kulldorff's (1997) scan, with circles around each area.
 
     Args:
         cases: An array in the order of `coordinates` or a Series indexed by id, with NaN where
@@ -51,12 +48,25 @@ def circular(
         coordinates: An array (areas, 2) or a DataFrame indexed by id. A GeoSeries gives centroids.
         population: The people at risk. Only its proportions matter.
         expected: Expected counts, in place of `population`.
+        controls: The people who are not cases, shaped like `cases`, for the Bernoulli model.
+        model: "poisson", "bernoulli" (the default if there are `controls`), or "permutation", which
+            needs periods and no population.
+        strata: For the permutation model: "weekday", a label for each period, or a dict that has
+            each stratum's table of cases.
+        adjust: "time" allows for a season or a trend that all areas share.
+        overdispersion: How much the areas' own rates vary with no cluster, as a coefficient of
+            variation such as 0.2; or "estimate".
         lonlat: The coordinates are longitude and latitude, and distance is great-circle.
-        rates: "high" or "low".
+        rates: "high", "low", or "both" in one test.
+        prospective: Seek only clusters that last to the final period. Each gets a `recurrence`: the
+            periods, and `recurrence_days` the days, between false alarms as strong.
         max_share: The most of the population that a cluster may hold.
         max_size: The most areas.
+        max_radius: In the coordinates' units, or in km with `lonlat`.
         max_duration: The largest share of the periods.
-        max_clusters: How many to return, at most. They share no area.
+        max_periods: The most periods, if that is fewer.
+        min_cases: The fewest cases in a cluster of high rates.
+        max_clusters: How many to return, at most. No two meet in both space and time.
         replicates: Maps with no cluster, from which each p-value comes.
         seed: Fixes those maps.
         checkpoint: A file to continue from if it exists, and to save to, as in `gibbs.sample`.
@@ -69,16 +79,7 @@ def circular(
     >>> clusters.circular(cases, places, population=[100] * 8).members(1)
     ['3', '4']
     """
-    test = MonteCarlo.check(replicates, seed)
-    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
-    counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
-    points = on_unit_sphere(points, counts.ids) if lonlat else points
-    limits = check_limits(counts, max_share, max_size, max_duration)
-    settings = {"lonlat": lonlat, "rates": rates, "max_clusters": max_clusters}
-    result = _scan(
-        "circular", counts, points, [Shape()], limits, test, pieces, settings, ["centre"]
-    )
-    return announce(result, counts.remarks, counts.study_period)
+    return announce(*scan_windows("circular", locals()))
 
 
 def elliptic(
@@ -87,13 +88,22 @@ def elliptic(
     *,
     population: Any = None,
     expected: Any = None,
+    controls: Any = None,
+    model: str | None = None,
+    strata: Any = None,
+    adjust: str | None = None,
+    overdispersion: float | str = 0.0,
     lonlat: bool = False,
     rates: str = "high",
+    prospective: bool = False,
     axis_ratios: Any = AXIS_RATIOS,
     penalty: float = 0.5,
     max_share: float = 0.5,
     max_size: int | None = None,
+    max_radius: float | None = None,
     max_duration: float = 0.5,
+    max_periods: int | None = None,
+    min_cases: int = FEWEST_CASES,
     max_clusters: int = 10,
     replicates: int = 999,
     seed: int = 0,
@@ -104,7 +114,8 @@ def elliptic(
 ) -> Clusters:
     """The elliptic scan of Kulldorff, Huang, Pickle and Duczmal (2006).
 
-    Longitude and latitude are first projected to a plane, with east as x.
+    Longitude and latitude are first projected to a plane, with east as x. `max_radius` limits the
+    shorter half-axis.
 
     Args:
         axis_ratios: The shapes. A ratio s above 1 is tried at 3s angles, rounded down.
@@ -116,71 +127,52 @@ def elliptic(
     >>> clusters.elliptic(cases, places, population=[100] * 8).members(1)
     ['3', '4']
     """
-    test = MonteCarlo.check(replicates, seed)
-    pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
-    counts, points, lonlat = _located_counts(cases, coordinates, population, expected, lonlat)
-    points = _stereographic(on_unit_sphere(points, counts.ids)) if lonlat else points
-    limits = check_limits(counts, max_share, max_size, max_duration)
-    power = number_within(penalty, "penalty", 0, or_equal=True)
-    given = np.ravel(axis_ratios).tolist() or [None]
-    ratios = sorted({number_within(s, "axis_ratios", 1, 100, or_equal=True) for s in given})
-    shapes = [
-        Shape(s, angle, (4 * s / (s + 1) ** 2) ** power)
-        for s in ratios
-        for angle in np.linspace(0, 180, int(3 * s) if s > 1 else 1, endpoint=False)
-    ]
-    settings = {"lonlat": lonlat, "rates": rates, "max_clusters": max_clusters}
-    shaped = settings | {"axis_ratios": ratios, "penalty": power}
-    own = ["centre", "statistic", "axis_ratio", "angle"]
-    result = _scan("elliptic", counts, points, shapes, limits, test, pieces, shaped, own)
-    return announce(result, counts.remarks, counts.study_period)
+    return announce(*scan_windows("elliptic", locals()))
 
 
-def _located_counts(
-    cases: Any, coordinates: Any, population: Any, expected: Any, lonlat: bool
-) -> tuple[Counts, np.ndarray, bool]:
-    named = [given for given in (coordinates, cases) if isinstance(given, pd.Series | pd.DataFrame)]
-    ids, points, lonlat, remarks = located(coordinates, named[0].index if named else None, lonlat)
-    return check_counts(cases, population, expected, ids, remarks), points, lonlat
-
-
-def _stereographic(on_sphere: np.ndarray) -> np.ndarray:
-    """Project about the points' own middle. This projection keeps small shapes as they are."""
-    up = on_sphere.mean(axis=0)
-    if np.min(on_sphere @ up) <= 0:
-        raise InputError(
-            "Ellipses need a plane, and these areas span more than half the globe. Use circular."
-        )
-    up /= np.linalg.norm(up)
-    longitude = np.arctan2(up[1], up[0])
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
-    return on_sphere @ np.column_stack([east, np.cross(up, east)]) / (1 + on_sphere @ up)[:, None]
-
-
-def _scan(
-    method: str,
-    counts: Counts,
-    points: np.ndarray,
-    shapes: Sequence[Shape],
-    limits: Limits,
-    test: MonteCarlo,
-    pieces: Pieces,
-    settings: dict[str, Any],
-    own: Sequence[str],
+def averaged(
+    cases: Any,
+    coordinates: Any,
+    *,
+    population: Any = None,
+    expected: Any = None,
+    controls: Any = None,
+    model: str | None = None,
+    strata: Any = None,
+    adjust: str | None = None,
+    overdispersion: float | str = 0.0,
+    lonlat: bool = False,
+    rates: str = "high",
+    prospective: bool = False,
+    axis_ratios: Any = AVERAGED_AXIS_RATIOS,
+    max_share: float = 0.5,
+    max_size: int | None = None,
+    max_radius: float | None = None,
+    max_duration: float = 0.5,
+    max_periods: int | None = None,
+    max_clusters: int = 1,
+    replicates: int = 999,
+    seed: int = 0,
+    checkpoint: CheckpointPath = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
+    workers: int | None = None,
+    progress: Progress = silent,
 ) -> Clusters:
-    if settings["rates"] not in _SIGNS:
-        raise InputError(f"rates must be high or low, not {settings['rates']!r}.")
-    most = whole_number(settings["max_clusters"], "max_clusters", 1)
-    areas, periods = counts.cases.shape
-    sizes = min(limits.size, areas * limits.settings["max_share"])
-    runs = limits.longest * (periods - limits.longest / 2)
-    if (work := len(shapes) * areas * sizes * runs * (1 + test.replicates)) > _MOST_WINDOWS:
-        raise InputError(
-            f"This scan would try about {work:.0e} windows, over all replicates, and take days. "
-            "Use fewer and longer periods, lower max_size or max_duration, or use hierarchical."
-        )
-    scan = Scan(counts, points - points.mean(axis=0), shapes, limits, _SIGNS[settings["rates"]])
-    settings = settings | limits.settings | test.settings
-    with pieces.of(method, settings, counts.cases, counts.expected, points):
-        found, maxima = scan.run(test, pieces, most)
-    return scan_result(method, counts, found, maxima, settings, own)
+    """A scan that averages over ellipses, where the others take the best. We recommend it.
+
+    Each area gets a `probability` of lying in the cluster, given that there is one. The cluster is
+    the set of areas that is expected to overlap the true one most, and need not be connected. The
+    p-value says whether there is a cluster at all.
+
+    Args:
+        axis_ratios: The shapes, as in `elliptic`.
+        max_clusters: Each further cluster is sought after the ones before have been evened out. The
+            other arguments are those of `circular`.
+
+    >>> from gibbs import clusters
+    >>> cases, places = [10, 9, 11, 40, 42, 10, 9, 10], [(x**2, 500) for x in range(20, 28)]
+    >>> found = clusters.averaged(cases, places, population=[100] * 8)
+    >>> found.members(1), found.areas["probability"].round(1).tolist()
+    (['3', '4'], [0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+    """
+    return announce(*scan_windows("averaged", locals()))

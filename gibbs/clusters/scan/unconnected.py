@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gibbs import defaults
-from gibbs.clusters.counts import Counts, check_counts
+from gibbs.clusters.counts import Counts
 from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, Window, announce
+from gibbs.clusters.scan.compactness import FEWEST_TO_SPRAWL
+from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
 from gibbs.engine.progress import Progress, silent
@@ -24,6 +26,7 @@ def max_llr(
     *,
     population: Any = None,
     expected: Any = None,
+    overdispersion: float | str = 0.0,
     case_count: int | None = None,
     max_share: float = 0.5,
     replicates: int = 999,
@@ -45,27 +48,29 @@ def max_llr(
     >>> clusters.max_llr([10, 40, 11, 9, 42], population=[100] * 5, replicates=9).members(1)
     ['1', '4']
     """
+    arguments = dict(locals())
     test = MonteCarlo.check(replicates, seed)
     pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     named = cases.index if isinstance(cases, pd.Series | pd.DataFrame) else None
     ids = node_ids(named, len(real_numbers(cases, "cases")))
-    counts = check_counts(cases, population, expected, ids)
-    refuse_time(counts, "max-llr")
+    model = probability_model(arguments, tuple(ids))
+    refuse_time(counts := model.counts, "max-llr")
     limits, count = check_limits(counts, max_share), check_case_count(case_count, counts)
 
     def search(cases: np.ndarray) -> tuple[float, np.ndarray]:
         return best_subset(cases[:, 0], counts.expected[:, 0], counts.total, limits.cap, count)
 
     ratio, members = search(counts.cases)
-    found = [Found(Window(members, 0, 1), ratio, {})] if ratio else []
+    found = (
+        [Found(Window(members, 0, 1), ratio, {}, len(members) >= FEWEST_TO_SPRAWL)] if ratio else []
+    )
     settings = {"case_count": count or None, "max_share": max_share, **test.settings}
+    settings |= model.settings
     maxima = np.empty(0)
     with pieces.of("max-llr", settings, counts.cases, counts.expected):
         if found:
-            maxima = test.null_maxima(counts, lambda cases, _: search(cases)[0], pieces)
-    result = scan_result(
-        "max-llr", counts, found, maxima, settings, notes=count_notes(count, found)
-    )
+            maxima = test.null_maxima(model, lambda cases, _: search(cases)[0], pieces)
+    result = scan_result("max-llr", model, found, maxima, settings, notes=count_notes(count, found))
     return announce(result, counts.remarks)
 
 

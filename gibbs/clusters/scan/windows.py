@@ -1,63 +1,158 @@
-"""Kulldorff's scans, with circles or ellipses around each area, and cylinders over time."""
+"""Kulldorff's scan, for any probability model: the best of the windows, and its replicates."""
 
+import heapq
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from gibbs.clusters.counts import Counts
 from gibbs.clusters.pieces import Assignment, Pieces
 from gibbs.clusters.result import Window
-from gibbs.clusters.scan.monte_carlo import MonteCarlo, null_cases
-from gibbs.clusters.scan.results import Found, Limits
+from gibbs.clusters.scan.geometry import Nested, WindowFamily
+from gibbs.clusters.scan.monte_carlo import MonteCarlo
+from gibbs.clusters.scan.probability import ProbabilityModel
+from gibbs.clusters.scan.results import Found
 from gibbs.engine.threads import in_threads
 from gibbs.kernels.scan import windows
 
-_DISTANCES_AT_ONCE, _REPLICATE_BYTES, _LANES = 1_000_000, 256_000_000, 128
-_SAME_DISTANCE = 1e-9
+DISTANCES_AT_ONCE, _REPLICATE_BYTES = 1_000_000, 256_000_000
+
+Task = tuple[int, slice]  # a shape, and some centres
+Blocks = Sequence[tuple[slice, np.ndarray]]  # some replicates' places, and their cases
 
 
-class Shape(NamedTuple):
-    """`angle` is that of the long axis, in degrees from the x axis. `factor` is the penalty's."""
+class Offer(NamedTuple):
+    """A centre's best window within the periods from `first` to `last`. The best sorts first."""
 
-    axis_ratio: float = 1.0
-    angle: float = 0.0
-    factor: float = 1.0
-
-    def make_round(self, points: np.ndarray) -> np.ndarray:
-        """The points, moved so that this shape becomes a circle."""
-        if self.axis_ratio == 1:
-            return points
-        along, across = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
-        return points @ np.array([[along, -across], [across, along]]) / [self.axis_ratio, 1]
+    rank: float
+    centre: int
+    first: int
+    last: int
+    shape: int
+    size: int
+    start: int
+    stop: int
 
 
 @dataclass(frozen=True)
 class Scan:
-    """`sign` is 1 for high rates and −1 for low."""
+    """`signs` has 1 for high rates, −1 for low. `prospective` windows reach the last period."""
 
-    counts: Counts
-    points: np.ndarray
-    shapes: Sequence[Shape]
-    limits: Limits
-    sign: float
+    model: ProbabilityModel
+    family: WindowFamily
+    signs: Sequence[float]
+    fewest: int
+    prospective: bool
 
-    def run(self, test: MonteCarlo, pieces: Pieces, most: int) -> tuple[list[Found], np.ndarray]:
-        """The clusters, and each replicate's highest statistic."""
-        if not self.counts.total:
+    lanes: ClassVar[int] = 128
+    lowest: ClassVar[float] = 0.0
+    bytes_a_count: ClassVar[int] = 4
+
+    def run(self, test: MonteCarlo, pieces: Pieces) -> tuple[list[Offer], np.ndarray]:
+        """Each centre's best window, and each replicate's statistic."""
+        if not self.model.counts.total:
             return [], np.empty(0)
         work = partial(self._in_rounds, test)
         own, *maxima = pieces.gather("replicates", work, range(test.replicates + 1))
-        return self._apart(np.array(own[0]), np.array(own[1]), most), np.array(maxima)
+        return self.offers(np.array(own[0]), np.array(own[1])), np.array(maxima)
+
+    def offers(self, scores: np.ndarray, best: np.ndarray) -> list[Offer]:
+        """From the best score and window of each shape and centre."""
+        periods = self.model.counts.cases.shape[1]
+        return [
+            Offer(-scores[shape, centre], centre, 0, periods, shape, *best[shape, centre].tolist())
+            for centre, shape in enumerate(scores.argmax(axis=0).tolist())
+            if scores[shape, centre] > 0
+        ]
+
+    def apart(self, offers: list[Offer], most: int) -> list[Found]:
+        """As in SaTScan: the best offers that do not meet a better one in both space and time."""
+        counts, found = self.model.counts, list[Found]()
+        taken = np.zeros(counts.cases.shape, bool)
+        heapq.heapify(offers)
+        while offers and len(found) < most:
+            offer = heapq.heappop(offers)
+            if not taken[offer.centre, offer.start : offer.stop].any():
+                window = self.window(offer)
+                if not taken[window.areas, offer.start : offer.stop].any():
+                    taken[window.with_margin] = True
+                    own = {"centre": counts.ids[offer.centre], "statistic": -offer.rank}
+                    own |= self.family.shapes[offer.shape]._asdict()
+                    found.append(Found(window, -offer.rank, own))
+            for other in self._before_and_after(offer):
+                heapq.heappush(offers, other)
+        return found
+
+    def window(self, offer: Offer) -> Window:
+        order = self.family.nested(offer.shape, slice(offer.centre, offer.centre + 1)).order
+        return Window(order[0, : offer.size], offer.start, offer.stop)
+
+    def _before_and_after(self, offer: Offer) -> Iterator[Offer]:
+        spans = [(offer.first, offer.start), (offer.stop, offer.last)]
+        if self.prospective or not (spans := [span for span in spans if span[0] < span[1]]):
+            return
+        nested, factors = self.family.around(offer.centre), [s.factor for s in self.family.shapes]
+        for first, last in spans:
+            ratios, best = self.best_windows(nested, first, last)
+            if (scores := ratios * factors).any():
+                shape = int(scores.argmax())
+                yield Offer(-scores[shape], offer.centre, first, last, shape, *best[shape].tolist())
+
+    def best_windows(
+        self, nested: Nested, first: int = 0, last: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The data's best ratio in each row, and that window's size, start and stop."""
+        counts = self.model.counts
+        cases, expected = (self.seen(by[:, first:last]) for by in (counts.cases, counts.expected))
+        tried = [windows.best_windows(*nested, cases, expected, c) for c in self._criteria(cases)]
+        ratios, best = (np.array(parts) for parts in zip(*tried, strict=True))
+        best = best[ratios.argmax(axis=0), np.arange(len(nested.order))]
+        if self.prospective:
+            best[:, 1:] = counts.cases.shape[1] - best[:, :0:-1]
+        return ratios.max(axis=0), best + np.array([0, first, first])
+
+    def seen(self, cells: np.ndarray) -> np.ndarray:
+        """The periods that windows can reach. A prospective scan takes them from the last back."""
+        reached = cells[:, ::-1][:, : self.family.limits.longest] if self.prospective else cells
+        return np.ascontiguousarray(reached)
+
+    def _criteria(self, seen: np.ndarray) -> list[windows.Criteria]:
+        counts, starts = self.model.counts, 1 if self.prospective else seen.shape[1]
+        rest = float(self.fewest), self.family.limits.longest, starts
+        return [windows.Criteria(counts.total, counts.controls, s, *rest) for s in self.signs]
+
+    def centres_at_once(self, workers: int) -> int:
+        areas = len(self.family.points)
+        return max(1, min(DISTANCES_AT_ONCE // areas, -(-areas // workers)))
+
+    def tasks(self, step: int) -> list[Task]:
+        chunks = [slice(first, first + step) for first in range(0, len(self.family.points), step)]
+        return list(product(range(len(self.family.shapes)), chunks))
+
+    def block(self, maps: np.ndarray) -> np.ndarray:
+        """Replicates (lane, area, period), as `score` takes them."""
+        return np.moveaxis(maps, 0, 2).copy()
+
+    def score(self, shape: int, nested: Nested, blocks: Blocks, so_far: np.ndarray) -> np.ndarray:
+        """Each replicate's statistic over these windows, for `combine` to join to that `so_far`."""
+        raised, factor = so_far.copy(), self.family.shapes[shape].factor
+        expected = self.seen(self.model.counts.expected)
+        for (lanes, cases), criteria in product(blocks, self._criteria(expected)):
+            windows.raise_maxima(*nested, cases, expected, criteria, factor, raised[lanes])
+        return raised
+
+    def combine(self, so_far: np.ndarray, further: np.ndarray) -> np.ndarray:
+        return np.maximum(so_far, further)
 
     def _in_rounds(self, test: MonteCarlo, assignment: Assignment) -> Generator[Any, None, None]:
         """Sorting is paid again for each round, so a round takes all the replicates that fit."""
         numbers, answers, unfinished, workers, report = assignment
-        each, n = max(8, _REPLICATE_BYTES // (4 * self.counts.cases.size)), len(self.points)
+        size = self.bytes_a_count * self.seen(self.model.counts.cases).size
+        each = max(8, _REPLICATE_BYTES // size)
 
         def tell(done: int, tasks: int) -> None:
             report(len(answers) // each * tasks + done, -(-len(numbers) // each) * tasks)
@@ -65,90 +160,44 @@ class Scan:
         while own := numbers[len(answers) :][:each]:
             if unfinished.get("round") != [own.start, own.stop]:
                 unfinished.clear()
-            step = unfinished.get("step", max(1, min(_DISTANCES_AT_ONCE // n, -(-n // workers))))
+            step = unfinished.get("step", self.centres_at_once(workers))
             yield from self._round(test, own, step, assignment._replace(report=tell))
             unfinished.clear()
 
     def _round(self, test: MonteCarlo, own: range, step: int, assignment: Assignment) -> list[Any]:
-        """Each replicate's maximum. The data, number 0, get each centre's best score and window."""
-        counts, saved, shape = (
-            self.counts,
-            assignment.unfinished,
-            (len(self.shapes), len(self.points)),
-        )
-        chunks = [slice(first, first + step) for first in range(0, shape[1], step)]
-        tasks, done = list(product(range(shape[0]), chunks)), saved.get("done", 0)
+        """Each replicate's statistic. The data, number 0, get each centre's best window."""
+        saved, shape = assignment.unfinished, (len(self.family.shapes), len(self.family.points))
+        tasks, done = self.tasks(step), saved.get("done", 0)
         replicates = own[1:] if 0 in own else own
         blocks = list(self._replicates(test, replicates))
-        rules = counts.expected, counts.total, self.sign, self.limits.longest
-        maxima = np.array(saved.get("maxima", np.zeros(len(replicates))))
+        maxima = np.array(saved.get("maxima", np.full(len(replicates), self.lowest)))
         scores = np.array(saved.get("scores", np.zeros(shape)))
         best = np.array(saved.get("best", np.zeros((*shape, 3), int)))
 
-        def scan(task: tuple[int, slice]) -> np.ndarray:
-            factor, raised = self.shapes[task[0]].factor, maxima.copy()
-            nested = self._nested(self.shapes[task[0]], task[1])
+        def scan(task: Task) -> np.ndarray:
+            nested = self.family.nested(*task)
             if 0 in own:
-                ratios, best[task] = windows.best_windows(*nested, counts.cases, *rules)
-                scores[task] = factor * ratios
-            for lanes, cases in blocks:
-                windows.raise_maxima(*nested, cases, *rules, factor, raised[lanes])
-            return raised
+                ratios, best[task] = self.best_windows(nested)
+                scores[task] = self.family.shapes[task[0]].factor * ratios
+            return self.score(task[0], nested, blocks, maxima) if blocks else maxima
 
         def tell() -> None:
             assignment.report(done, len(tasks))
 
         state = {"round": [own.start, own.stop], "step": step, "scores": scores, "best": best}
         with closing(in_threads(scan, tasks[done:], assignment.workers, tell)) as found:
-            for raised in found:
-                maxima, done = np.maximum(maxima, raised), done + 1
+            for further in found:
+                maxima, done = self.combine(maxima, further), done + 1
                 saved.update(state, maxima=maxima, done=done)
                 tell()
         return [(scores, best)] * (0 in own) + maxima.tolist()
 
-    def _nested(self, shape: Shape, centres: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The arguments `order`, `lengths` and `closes` of `gibbs.kernels.scan.windows`.
-
-        Areas at one distance enter together, so the order of the rows never matters.
-        """
-        from scipy.spatial.distance import cdist
-
-        points = shape.make_round(self.points)
-        squares = cdist(points[centres], points, "sqeuclidean")
-        order = np.argsort(squares, axis=1)[:, : self.limits.size + 1]
-        held = np.cumsum(self.counts.expected.sum(axis=1)[order[:, : self.limits.size]], axis=1)
-        lengths = np.count_nonzero(held <= self.limits.cap, axis=1)
-        order = order[:, : lengths.max() + 1]
-        squares = np.take_along_axis(squares, order, axis=1)
-        closes = np.ones(order.shape, bool)
-        closes[:, :-1] = squares[:, 1:] > squares[:, :-1] * (1 + _SAME_DISTANCE)
-        return order.astype(np.uint32), lengths, closes
-
     def _replicates(self, test: MonteCarlo, numbers: range) -> Iterator[tuple[slice, np.ndarray]]:
-        scatter = null_cases(self.counts)
-        exact = np.float32 if self.counts.total < 2**24 else np.float64
-        for start in range(0, len(numbers), _LANES):
-            lanes = slice(start, start + _LANES)
-            cases = np.empty((len(numbers[lanes]), *self.counts.cases.shape), exact)
+        counts, scatter = self.model.counts, self.model.null()
+        exact = np.float32 if counts.total < 2**24 else np.float64
+        for start in range(0, len(numbers), self.lanes):
+            lanes = slice(start, start + self.lanes)
+            maps = np.empty((len(numbers[lanes]), *self.seen(counts.cases).shape), exact)
             for lane, number in enumerate(numbers[lanes]):
-                cases[lane] = scatter(test.generator(number))
-            yield lanes, np.moveaxis(cases, 0, 2).copy()
-
-    def _apart(self, scores: np.ndarray, best: np.ndarray, most: int) -> list[Found]:
-        """As in SaTScan: each centre's best window, best first, unless it overlaps an earlier."""
-        found: list[Found] = []
-        taken, highest = np.zeros(len(self.points), bool), scores.max(axis=0)
-        for centre in np.argsort(-highest, kind="stable"):
-            if len(found) == most or highest[centre] <= 0:
-                break
-            if taken[centre]:
-                continue
-            which = int(scores[:, centre].argmax())
-            shape, (size, start, stop) = self.shapes[which], best[which, centre]
-            members = self._nested(shape, slice(centre, centre + 1))[0][0, :size]
-            if not taken[members].any():
-                taken[members] = True
-                own = {"centre": self.counts.ids[centre], "statistic": highest[centre]}
-                window = Window(members, start, stop)
-                found.append(Found(window, highest[centre], own | shape._asdict()))
-        return found
+                maps[lane] = self.seen(scatter(test.generator(number)))
+            yield lanes, self.block(maps)

@@ -10,7 +10,7 @@ from gibbs.graph.time import calendars
 from gibbs.graph.time.calendars import Calendar
 from gibbs.graph.time.spellings import ORDERS
 
-WHOLE_STUDY = "all"
+WHOLE_STUDY, WEEKDAY = "all", "weekday"
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,17 @@ class Periods:
             return np.zeros(len(first), bool)
         meeting = ((first <= end) & (last >= start) for start, end in self.unit_days.T)
         return np.array([lengths[others].min() for others in meeting]) < lengths
+
+
+def weekdays(periods: Periods | None) -> np.ndarray:
+    if (
+        periods is None
+        or periods.labels is None
+        or periods.numbered
+        or (periods.lengths != 1).any()
+    ):
+        raise InputError("Strata by weekday need periods that are dated days. Count cases by day.")
+    return periods.days[0] % 7
 
 
 def exposure(

@@ -1,0 +1,32 @@
+"""Reading a saved result, whichever kind it is."""
+
+import os
+from typing import Any
+
+from gibbs.engine.resources import usable_cores
+from gibbs.model import Model
+from gibbs.quantile import fit_file
+from gibbs.quantile.fit import Fit
+from gibbs.sampling import netcdf, posterior_file
+from gibbs.sampling.posterior import Posterior
+
+
+def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
+    """Read a `Fit` or a `Posterior` that was saved. Large draws stay on disk.
+
+    Args:
+        path: A file from `save`, or the posterior.nc that a command wrote.
+        model: The model that was sampled. It is needed only to extend a posterior whose model has
+            blocks or functions of your own, since a file holds no code.
+
+    >>> import gibbs
+    >>> from gibbs import model as gm
+    >>> gibbs.sample(gm.Model(gm.Poisson([30, 50]))).save("counts.nc")
+    >>> gibbs.load("counts.nc")
+    <Posterior of intercept: 4 chains of 1,000 draws>
+    """
+    with netcdf.opened(path) as file:
+        if "content" not in file.attrs:
+            return Fit(fit_file.read(file), usable_cores(), loaded=True)
+        model, described, outcome = posterior_file.read(file, model)
+    return Posterior(model, outcome, usable_cores(), described=described)
