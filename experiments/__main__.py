@@ -74,7 +74,7 @@ def clusters(
 @app.command()
 def northeast(
     methods: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
-    sets: Annotated[int, option("N", "Data sets for each true cluster.")] = 20,
+    sets: Annotated[int, option("N", "Data sets for each true cluster.")] = 25,
     seed: int = 2026,
 ) -> None:
     """Measure the scans' power, and their overlap with the true cluster, on a benchmark."""

@@ -27,9 +27,10 @@ def with_season(amplitude: float, rng: np.random.Generator) -> tuple[np.ndarray]
     return (rng.poisson(CASES_AN_AREA / MONTHS * np.outer(_PEOPLE, season)),)
 
 
-def with_variation(spread: float, rng: np.random.Generator) -> tuple[np.ndarray]:
-    """Lognormal, so as not to flatter the scans, which assume a gamma distribution."""
-    return (rng.poisson(CASES_AN_AREA * _PEOPLE * rng.lognormal(0, spread, SIDE**2)),)
+def with_variation(gamma: bool, rng: np.random.Generator) -> tuple[np.ndarray]:
+    """The areas' rates vary by 20%. The scans assume neither of these distributions."""
+    rates = rng.gamma(25, 1 / 25, SIDE**2) if gamma else rng.lognormal(0, 0.2, SIDE**2)
+    return (rng.poisson(CASES_AN_AREA * _PEOPLE * rates),)
 
 
 def scan(detect: Callable[..., clusters.Clusters], places: Any, adjusted: bool, **own: Any) -> Any:
@@ -51,7 +52,8 @@ STUDY = Study(
     scenarios={
         "even": partial(with_season, 0.0),
         "season": partial(with_season, 0.2),
-        "variation": partial(with_variation, 0.2),
+        "lognormal": partial(with_variation, False),
+        "gamma": partial(with_variation, True),
     },
     methods={
         name + "-adjusted" * adjusted: scan(detect, places, adjusted, **own)

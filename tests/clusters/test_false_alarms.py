@@ -16,7 +16,7 @@ def rates(scenario, method, maps):
     return [np.mean([metric(None, r) for r in results]) for metric in STUDY.metrics.values()]
 
 
-@pytest.mark.parametrize("scenario", ["season", "variation"])
+@pytest.mark.parametrize("scenario", ["season", "gamma"])
 def test_what_is_not_adjusted_for_is_warned_of_and_what_is_raises_few_alarms(scenario):
     alarms, warnings = rates(scenario, "circular", 30)
     assert alarms > 0.7 and warnings > 0.8

@@ -6,15 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gibbs import defaults
 from gibbs.clusters.fused.design import Design
-from gibbs.clusters.pieces import Pieces
-from gibbs.clusters.scan.compactness import Standardised
-from gibbs.clusters.scan.heuristic import Search
+from gibbs.clusters.scan.compactness import compact_scan
 from gibbs.clusters.scan.monte_carlo import MonteCarlo, p_value
-from gibbs.clusters.scan.probability import ProbabilityModel
-from gibbs.clusters.scan.results import Found, check_limits
-from gibbs.engine.progress import silent
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within
 
@@ -51,18 +45,9 @@ def judge_map(
     if rate is None:
         return Verdict(True, {}, _NO_TEST)
     counts = replace(design.counts, expected=design.baseline(slopes))
-    model, test = ProbabilityModel(counts), MonteCarlo(math.ceil(10 / rate) - 1, seed)
-    search = Search.on(graph, counts, check_limits(counts, 0.5), 0.0)
-    pieces = Pieces(workers, silent, None, defaults.CHECKPOINT_EVERY)
-
-    def find(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Found:
-        best = search.refine(cases, search.nothing_yet(cases), rng)
-        return Found(best.window, best.statistic, {})
-
-    with pieces.of("false alarms", {}):
-        choose = Standardised.on(find, search, model, test, pieces)
-        maxima = test.null_maxima(model, lambda c, rng: choose(search, c, rng).tested, pieces)
-    p = float(p_value(choose(search, counts.cases, test.generator(0)).tested, maxima))
+    test = MonteCarlo(math.ceil(10 / rate) - 1, seed)
+    find, maxima = compact_scan(counts, graph, test, workers)
+    p = float(p_value(find(counts.cases, test.generator(0)).tested, maxima))
     outcome = "the detections stand" if p <= rate else "no area is reported as detected"
     note = f"A scan of the whole map for any cluster gave p = {p:.3g}, so {outcome}."
     return Verdict(p <= rate, {"p_value": p}, note)

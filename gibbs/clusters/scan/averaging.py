@@ -15,7 +15,8 @@ from gibbs.kernels.scan import averages
 
 _GROWTH, _MOST_CENTRES = 0.2, 128
 # The share of a window's areas that are in the cluster, and its log risk over the best window's.
-_FILLS, _STRENGTHS = np.array([1, 0.8, 0.6, 0.4]), 2 ** np.linspace(-0.75, 0.75, 7)
+# Being the best makes that window's risk too high, so most of the strengths are below 1.
+_FILLS, _STRENGTHS = np.array([1, 0.75, 0.5]), 2 ** np.linspace(-1.5, 0.5, 5)
 
 
 def ladder(most: int) -> tuple[np.ndarray, np.ndarray]:

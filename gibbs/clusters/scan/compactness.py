@@ -2,28 +2,36 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gibbs import defaults
+from gibbs.clusters.counts import Counts
 from gibbs.clusters.pieces import Pieces, each
-from gibbs.clusters.scan.heuristic import Search
+from gibbs.clusters.scan.heuristic import Hierarchy, Search
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.probability import ProbabilityModel
-from gibbs.clusters.scan.results import Found
+from gibbs.clusters.scan.results import Found, check_limits
+from gibbs.engine.progress import silent
 from gibbs.graph import Graph
 
 Finder = Callable[[Search, np.ndarray, np.random.Generator], Found]
 
 FEWEST_TO_SPRAWL = 10
 # What a typical area pays for standing alone, so that the choice does not depend on the degrees.
-_CHARGES_AN_AREA = np.array([0.7, 1.2, 2.0])
+# At much less than the first, the best set of a map with no cluster spreads across it.
+_CHARGES_AN_AREA = np.array([0.9, 1.3, 1.8])
 _CALIBRATION_MAPS = 49
 
 
 @dataclass(frozen=True)
 class Standardised:
-    """A search at each of several `charges`, whose statistics are put on one scale."""
+    """A search at each of several `charges`, whose statistics are put on one scale.
+
+    The highest gives the cluster. Their mean is tested, which has more power than their maximum.
+    """
 
     find: Finder
     charges: np.ndarray
@@ -49,8 +57,19 @@ class Standardised:
         found = [self.find(search.charging(charge), cases, rng) for charge in self.charges]
         scores = (np.array([one.tested for one in found]) - self.mean) / self.sd
         best = max(range(len(found)), key=lambda k: (found[k].tested > 0, scores[k]))
-        own = {**found[best].own, "compactness": self.charges[best], "score": scores[best]}
-        return Found(found[best].window, scores[best], own)
+        own = {**found[best].own, "compactness": self.charges[best], "score": scores.mean()}
+        return Found(found[best].window, scores.mean(), own)
+
+
+def compact_scan(
+    counts: Counts, graph: Graph, test: MonteCarlo, workers: int | None
+) -> tuple[Callable[[np.ndarray, np.random.Generator], Found], np.ndarray]:
+    """The search that "auto" makes of any map with these expected counts, and its replicates."""
+    model, search = ProbabilityModel(counts), Search.on(graph, counts, check_limits(counts, 0.5), 0)
+    pieces = Pieces(workers, silent, None, defaults.CHECKPOINT_EVERY)
+    with pieces.of("compact scan", {}):
+        find = partial(Standardised.on(Hierarchy(), search, model, test, pieces), search)
+        return find, test.null_maxima(model, lambda cases, rng: find(cases, rng).tested, pieces)
 
 
 def mark_sprawl(found: Sequence[Found], graph: Graph, warnings: list[str]) -> list[Found]:

@@ -20,19 +20,28 @@ def estimate_overdispersion(
 
     Each area is weighted by how much it can tell, so neither tiny nor huge ones decide.
     """
+    variance = 0.0
+    for _ in range(_ROUNDS):
+        variance = max(0.0, next_estimate(cases, expected, people, variance))
+    return float(np.sqrt(variance))
+
+
+def next_estimate(
+    cases: np.ndarray, expected: np.ndarray, people: np.ndarray | None, variance: float
+) -> float:
+    """The rates' relative variance, with the weights that suit a guess at it."""
     known = expected > 0 if people is None else (expected > 0) & (people > 1)
     if np.count_nonzero(known) < 2 or not cases[known].any():
         return 0.0
     cases, expected = cases[known], expected[known]
     people = None if people is None else people[known]
-    variance, weight = 0.0, np.ones(len(cases))
-    for _ in range(_ROUNDS):
+    weight = np.ones(len(cases))
+    for _ in range(2):  # the mean and the weights depend on each other
         mean = expected * (weight @ cases) / (weight @ expected)
         chance = mean if people is None else mean * np.maximum(1 - mean / people, 1e-9)
         weight = 1 / (1 + variance * chance)
-        # The mean is fitted to these same counts, which hides a share of each deviation.
-        leverage = np.minimum(weight * mean / (weight @ mean), 0.99)
-        excess = excess_variance(cases, mean, people) + leverage * chance
-        pairs = chance**2 * (1 - leverage) * (1 if people is None else 1 - 1 / people)
-        variance = max(0.0, weight**2 @ excess / (weight**2 @ pairs))
-    return float(np.sqrt(variance))
+    # The mean is fitted to these same counts, which hides a share of each deviation.
+    leverage = np.minimum(weight * mean / (weight @ mean), 0.99)
+    excess = excess_variance(cases, mean, people) + leverage * chance
+    pairs = chance**2 * (1 - leverage) * (1 if people is None else 1 - 1 / people)
+    return float(weight**2 @ excess / (weight**2 @ pairs))

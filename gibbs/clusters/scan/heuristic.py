@@ -1,5 +1,6 @@
 """The heuristic searches for a connected cluster, over space and time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gibbs.clusters.counts import Counts
 from gibbs.clusters.result import Window
-from gibbs.clusters.scan.results import Limits
+from gibbs.clusters.scan.results import Found, Limits
 from gibbs.engine.ordering import index_arrays
 from gibbs.graph import Graph
 from gibbs.graph.checks import number_within
@@ -101,6 +102,32 @@ class Search:
         return Best(
             0.0, np.zeros(len(cases), bool), *((start, stop) if ratio else (0, self.longest))
         )
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """The best of several hierarchical searches, each refined if that is asked for."""
+
+    max_neighbors: int = 9
+    refine: bool = True
+    restarts: int = 2
+
+    def __call__(self, search: Search, cases: np.ndarray, rng: np.random.Generator) -> Found:
+        best = max(self._candidates(search, cases, rng), key=lambda best: best.statistic)
+        return Found(best.window, best.statistic, {"statistic": best.statistic})
+
+    def _candidates(
+        self, search: Search, cases: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[Best]:
+        for _ in range(self.restarts):
+            best = search.published(cases, self.max_neighbors, rng)
+            if self.refine:
+                best = search.refine(
+                    cases, best if best.statistic else search.nothing_yet(cases), rng
+                )
+            yield best
+        if self.refine and cases.shape[1] > 1:  # a rise that is wide but slight merges poorly
+            yield search.refine(cases, search.nothing_yet(cases), rng)
 
 
 def _running(values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from gibbs import defaults
 from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, announce
 from gibbs.clusters.scan.compactness import Standardised, mark_sprawl
-from gibbs.clusters.scan.heuristic import Best, Search
+from gibbs.clusters.scan.heuristic import Best, Hierarchy, Search
 from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
@@ -157,11 +157,11 @@ def hierarchical(
         graph: The areas and their neighbours.
         max_neighbors: Candidates merge in random groups of one and up to so many others.
         refine: Improve the result by local moves, which can bridge areas with no cases.
-        restarts: Searches, of which the best is kept: by default three, or one without `refine`
-            or with "auto".
+        restarts: Searches, of which the best is kept: by default three, two with "auto", or one
+            without `refine`.
         compactness: As in `connected`, or "auto", which we recommend. That tries three values, and
-            keeps the one whose cluster has the highest `score`: standard deviations above what the
-            same value finds in maps with no cluster. Each replicate makes its own choice.
+            keeps the cluster that lies most standard deviations above what its value finds in maps
+            with no cluster. The three's mean is the `score` that each replicate must beat.
             The other arguments are those of `circular` and `connected`.
 
     >>> from gibbs import Graph, clusters
@@ -182,25 +182,10 @@ def hierarchical(
         )
     if (auto := isinstance(compactness, str)) and compactness != "auto":
         raise InputError(f'compactness must be a number or "auto", not {compactness!r}.')
-    usual = _RESTARTS if refine and not auto else 1
+    usual = (Hierarchy.restarts if auto else _RESTARTS) if refine else 1
     tries = usual if restarts is None else whole_number(restarts, "restarts", 1)
     whole = Search.on(graph, counts, limits, 0.0 if isinstance(compactness, str) else compactness)
-
-    def candidates(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Iterator[Best]:
-        for _ in range(tries):
-            best = search.published(cases, most, rng)
-            if refine:
-                best = search.refine(
-                    cases, best if best.statistic else search.nothing_yet(cases), rng
-                )
-            yield best
-        if refine and counts.periods is not None:  # a rise that is wide but slight merges poorly
-            yield search.refine(cases, search.nothing_yet(cases), rng)
-
-    def find(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Found:
-        best = max(candidates(search, cases, rng), key=lambda best: best.statistic)
-        return Found(best.window, best.statistic, {"statistic": best.statistic})
-
+    find = Hierarchy(most, bool(refine), tries)
     settings = limits.settings | test.settings | dict(model.settings)
     settings |= {"max_neighbors": most, "refine": bool(refine), "restarts": tries}
     settings |= {"compactness": "auto" if auto else whole.rules.compactness}

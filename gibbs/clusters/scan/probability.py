@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from gibbs.clusters.counts import Counts
+from gibbs.clusters.scan.dispersion import next_estimate
 
 Scatter = Callable[[np.random.Generator], np.ndarray]
+
+_CANDIDATE_MAPS = 8
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,28 @@ class ProbabilityModel:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def null(self) -> Scatter:
-        """A function that draws a map with no cluster."""
+        """A function that draws a map with no cluster.
+
+        An estimated overdispersion is high just when chance has made the data uneven, and so is a
+        scan's statistic. A fair test compares the data with maps that are as uneven.
+        """
+        scatter = self._unconditional()
+        if not (self.overdispersion and self.settings["overdispersion"] == "estimate"):
+            return scatter
+        people = None if self.people is None else self.people.sum(axis=1)
+        (cases, expected), variance = self.counts.by_area, self.overdispersion**2
+
+        def unevenness(by_area: np.ndarray) -> float:
+            return next_estimate(by_area, expected, people, variance)
+
+        def likest(rng: np.random.Generator) -> np.ndarray:
+            maps = (scatter(rng) for _ in range(_CANDIDATE_MAPS))
+            return min(maps, key=lambda one: abs(unevenness(one.sum(axis=1)) - own))
+
+        own = unevenness(cases)
+        return likest
+
+    def _unconditional(self) -> Scatter:
         counts = self.counts
         if not (self.by_period or self.overdispersion):
             return null_cases(counts)
@@ -42,8 +66,13 @@ class ProbabilityModel:
         return scatter
 
     def _own_rates(self, rng: np.random.Generator) -> np.ndarray:
-        variance, shape = self.overdispersion**2, (len(self.counts.ids), 1)
-        return rng.gamma(1 / variance, variance, shape) + 1e-100 if variance else np.ones(shape)
+        """A squared gamma variable. Its tail lies between the gamma's and the lognormal's."""
+        if not (variance := self.overdispersion**2):
+            return np.ones((len(self.counts.ids), 1))
+        shape = (4 - variance + np.sqrt((4 - variance) ** 2 + 24 * variance)) / (2 * variance)
+        return (
+            rng.gamma(shape, size=(len(self.counts.ids), 1)) ** 2 / (shape * (shape + 1)) + 1e-100
+        )
 
     def _groups(self, cells: np.ndarray) -> np.ndarray:
         """A row for each set of cells whose total is kept."""
@@ -57,7 +86,7 @@ class ProbabilityModel:
 class CasesAndControls(ProbabilityModel):
     """The Bernoulli model: the cases are a random choice among the people."""
 
-    def null(self) -> Scatter:
+    def _unconditional(self) -> Scatter:
         assert self.people is not None
         people = self._groups(self.people).astype(np.int64)
         totals = self._groups(self.counts.cases).sum(axis=1).astype(np.int64)
@@ -89,7 +118,7 @@ class Permutation(ProbabilityModel):
 
     margins: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
 
-    def null(self) -> Scatter:
+    def _unconditional(self) -> Scatter:
         from scipy.stats import random_table
 
         tables = [
