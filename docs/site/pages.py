@@ -26,7 +26,9 @@ def reference(name: str) -> str:
     lines = [name, "=" * len(name), "", f".. automodule:: {name}", ""]
     for public in module.__all__:
         thing = getattr(module, public)
-        if inspect.isclass(thing):
+        if name == "gibbs.extending" and hasattr(import_module("gibbs.model"), public):
+            lines += [f".. class:: {public}", "", f"   See :class:`gibbs.model.{public}`.", ""]
+        elif inspect.isclass(thing):
             lines += [f".. autoclass:: {public}", "   :members:", ""]
         elif inspect.isroutine(thing) or hasattr(thing, "py_func"):
             lines += [f".. autofunction:: {public}", ""]

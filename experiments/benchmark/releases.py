@@ -1,5 +1,6 @@
 """The work on which this version is compared with an earlier one. See `baseline`."""
 
+import json
 import os
 import subprocess
 import sys
@@ -67,6 +68,36 @@ def regions() -> Iterator[Row]:
             *(_smooth(cases.cells(31_250, kind), 1, warmup=200, draws=200) for kind in _HARD),
         ]
     )
+
+
+_TIME_SCANS = """
+import json, time, numpy as np, gibbs
+from gibbs import clusters
+rng, times = np.random.default_rng(0), {}
+for name, areas, periods in [("circular", 2000, 1), ("circular", 245, 24), ("elliptic", 245, 1),
+                             ("elliptic", 60, 12), ("max_llr", 2000, 1), ("hierarchical", 100, 1)]:
+    people, points = rng.gamma(3, size=areas), rng.random((areas, 2))
+    cases = rng.poisson(np.outer(people, np.ones(periods))).squeeze()
+    places = {"max_llr": [], "hierarchical": [gibbs.Graph.knn(points, 5)]}.get(name, [points])
+    for replicates in 9, 999:
+        start = time.perf_counter()
+        getattr(clusters, name)(cases, *places, population=people, replicates=replicates, workers=1)
+    times[f"{name}, {areas:,} × {periods}"] = time.perf_counter() - start
+print(json.dumps(times))
+"""
+
+
+def scan_speed() -> Iterator[Row]:
+    """The scans with 999 replicates on one thread, beside GIBBS_BASELINE's."""
+
+    def times(source: Any) -> dict[str, float]:
+        words, own = [sys.executable, "-c", _TIME_SCANS], os.environ | {"PYTHONPATH": str(source)}
+        return json.loads(subprocess.check_output(words, cwd=source, env=own))
+
+    with sources() as versions:
+        turns = [pd.DataFrame({k: times(one) for k, one in versions.items()}) for _ in range(3)]
+    for name, (then, now) in pd.concat(turns).groupby(level=0).median().iterrows():
+        yield {"scan": name, "then, s": then, "now, s": now, "ratio": now / then}
 
 
 def shell() -> Iterator[Row]:

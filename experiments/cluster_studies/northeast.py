@@ -54,7 +54,7 @@ def compare(methods: Sequence[str] | None, sets: int, seed: int) -> Iterator[dic
     table, peers = (pd.read_csv(folder / f"{name}.csv") for name in ("scenarios", "measured"))
     # The scenarios on which every peer has been measured.
     hard = peers.groupby("scenario")["method"].nunique().eq(peers["method"].nunique())
-    hard = np.repeat(table["scenario"].isin(hard.index[hard]), sets).to_numpy()
+    hard = np.repeat(np.isin(table["scenario"], hard.index[hard]), sets)
     true = np.array([np.isin(data.graph.ids, ids.split()) for ids in table["members"].astype(str)])
     weights = people * np.where(true, table[["relative_risk"]], 1)
     true, weights = (np.repeat(by, sets, axis=0) for by in (true, weights))

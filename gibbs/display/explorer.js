@@ -177,7 +177,6 @@
   });
 
   if (data.shapes) {
-    Bokeh.set_log_level("warn");
     map = new AreaMap($("map"), data.shapes, point, choose);
   } else {
     document.querySelectorAll(".mapped").forEach(element => element.hidden = true);

@@ -24,7 +24,7 @@ class AreaMap {
     this.plot.toolbar.active_scroll = zoom;
     const count = this.areas.length, fill = {field: "colour"};
     this.dot = Math.max(2, Math.min(14, 0.6 * element.clientWidth / Math.sqrt(count)));
-    const borders = !this.polygons ? "#777" : count <= 2000 ? "#ffffff90" : count <= 20000 ? fill : null;
+    const borders = !this.polygons ? "#777" : count <= 2000 ? "#80808099" : count <= 20000 ? fill : null;
     this.fills = this.layer({fill_color: fill, line_color: borders, line_width: 0.5});
     this.outlines = this.layer({line_color: "black", line_width: count <= 2000 ? 1.3 : 0.6});
     this.halo = this.layer({line_color: "white", line_width: 5}, "overlay");

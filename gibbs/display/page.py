@@ -14,6 +14,8 @@ from gibbs import __version__
 from gibbs.atomic import atomic_path
 from gibbs.display.explorer import Explorer, TooLarge, asset
 
+_ROOM_FOR_FOLDED = 1_400_000  # bytes
+
 
 class Report:
     """A page. A notebook shows it in a frame, and `save(path)` writes it as one file."""
@@ -62,9 +64,15 @@ class Report:
         return True
 
     def pictures(self, paths: list[Path], description: str, *, folded: bool) -> None:
+        """Pictures that are `folded` away only repeat the map, so they may not swell the page."""
         self._parts += ["<details><summary>The maps as pictures</summary>"] * folded
+        room = _ROOM_FOR_FOLDED if folded else np.inf
         for path in paths:
+            if (size := path.stat().st_size) > room:
+                self.text(f"{path.name}, in the folder of results, is too large to show here.")
+                continue
             self.picture(path.read_bytes(), description)
+            room -= size
         self._parts += ["</details>"] * folded
 
     def fragment(self) -> str:

@@ -43,6 +43,7 @@ def read_covariate(table: Table, column: str, *, category: bool | None) -> np.nd
         numeric = texts.str.fullmatch(_NUMBER).to_numpy(bool)[labels.codes]
         category = 2 * numeric.sum() < np.sum(labels != "")
     if category:
+        labels = table.categories(column, blanks=True)
         return np.asarray(labels.remove_categories([""] * ("" in labels.categories)), object)
     return table.measurements(column)
 

@@ -141,7 +141,7 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         kind, at_risk = "controls", by_id(controls, ids, periods)
         reader.notes[:] = dict.fromkeys(reader.notes)
     elif permuted:
-        keys = [data.area_ids(name).codes for name in how.strata]
+        keys = [data.categories(name).codes for name in how.strata]
         if WEEKDAY in inputs.strata:
             keys.append(weekdays(periods)[periods.of_row])
         layers = tally.by_stratum(stratum_codes(keys)) if keys else []

@@ -88,7 +88,7 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
             by_id(_tally(counted[1], ids, of_control, periods), ids, periods),
         )
     else:
-        keys = [cases.text(name).codes for name in strata]
+        keys = [cases.categories(name).codes for name in strata]
         keys += [weekdays(periods)[of_case]] if inputs.strata else []
         codes = stratum_codes(keys) if keys else np.empty(0)
         rows = (np.where(codes == code, of_case, -1) for code in np.unique(codes))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import InputError, examples
+from gibbs.errors import Doubt, InputError, examples
 from gibbs.graph.ids import spacing_twins
 from gibbs.graph.screening import missing_value_codes
 from gibbs.io.formulas import unguard
@@ -108,6 +108,20 @@ class Table:
             )
             ids = [twins.get(area, area) for area in ids]
         return self.text(position) if ids == cells else _recoded(codes, ids)
+
+    def categories(self, column: str, *, blanks: bool = False) -> pd.Categorical:
+        """A column of groups, with a warning if two of them look like spellings of one."""
+        groups, first = self.labels(column) if blanks else self.area_ids(column), dict[str, str]()
+        for name in groups.categories:
+            if (twin := first.setdefault(plain_name(name).rstrip("."), name)) != name and twin:
+                self.notes.append(
+                    Doubt(
+                        f"{self.path}, column {column!r}, has both {twin!r} and {name!r}, which "
+                        "were taken as different groups. If they are one, spell them alike."
+                    )
+                )
+                break
+        return groups
 
     def ids(self, column: str | int) -> list[str]:
         return np.asarray(self.area_ids(column)).tolist()

@@ -187,7 +187,7 @@ class Tally:
         people = columns.sum(axis=1)
         self._refuse(counted & ~(people >= 0), f"have a count, but {name} is missing or negative")
         self._refuse((self.counts > 0) & (people == 0), f"have cases, but {name} is zero")
-        keys = [self.data.area_ids(column).codes for column in how.strata]
+        keys = [self.data.categories(column).codes for column in how.strata]
         people = self._without_repeats(np.where(counted, people, 0), keys, name)
         if not how.expected:
             unit, size = periods.unit_of_row[counted], len(periods.unit_lengths)

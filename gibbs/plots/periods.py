@@ -29,7 +29,7 @@ def period_rows(summary: pd.DataFrame, layer: Layer, label: str, logged: bool) -
     return rows
 
 
-def change_row(changes: pd.DataFrame, layer: Layer, fdr: float) -> MapRow:
+def change_row(changes: pd.DataFrame, layer: Layer, fdr: float, logged: bool) -> MapRow:
     """`changes` is `Fit.changes()`."""
     change = by_area(changes, "change", layer)
     sure = by_area(changes, "direction", layer).isin(["rose", "fell"])
@@ -38,5 +38,5 @@ def change_row(changes: pd.DataFrame, layer: Layer, fdr: float) -> MapRow:
         name = f"Rose or fell, at {100 * fdr:g}% false discoveries"
         return {name: layer.mark(axes, sure[level].to_numpy())}
 
-    label = "Change from {} to {}".format(*changes[["start", "end"]].iloc[0])
+    label = "Change from {} to {}".format(*changes[["start", "end"]].iloc[0]) + ", in logs" * logged
     return MapRow(change, diverging_scale(change.to_numpy()), "{}: change", label, mark)

@@ -53,8 +53,8 @@ class Presentation(NamedTuple):
                 f"{lower} to {upper}). In half of the areas it lies between {low} and {high}."
             )
             if self.threshold is not None:
-                above = self._number(self.threshold)
-                text += f" Hot spots, where it is clearly above {above}: {own['hot'].sum():,}."
+                above, hot = self._number(self.threshold), int(own["hot"].sum())
+                text += f" It is clearly above {above} in {hot:,} area{'s' * (hot != 1)}."
             yield text
 
     def explorer(self, shapes: Any, lonlat: bool) -> Explorer:

@@ -109,7 +109,7 @@ def draw(
         rows.append(jump_row(latest(found[results.JUMPS]), summary, layer, asked.jump, label))
     drawn = [out / results.MAP]
     if results.CHANGES in found:
-        rows.append(change_row(found[results.CHANGES], layer, asked.fdr))
+        rows.append(change_row(found[results.CHANGES], layer, asked.fdr, logged))
         drawn.append(out / results.PERIOD_MAPS)
         periods = period_rows(found[results.SUMMARY], layer, measure, logged)
         save_figure(map_grid(periods, layer, lonlat, str, panel=_SMALL_PANEL), drawn[-1])

@@ -85,3 +85,16 @@ def test_the_words_auto_and_estimate(town, gibbs_command):
     assert gibbs_command(f"clusters averaged {usual} --overdispersion estimate")[0] == 0
     assert json.loads(Path("out/run.json").read_text())["details"]["overdispersion"] > 0.3
     assert (pd.read_csv("out/areas.csv")["probability"] > 0.5).sum() == 4
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "clusters circular town.csv --cases cases --population people --strata kind",
+        "smooth town.csv --value cases --knn 3 --row-covariates kind --thin 1 --draws 20",
+    ],
+)
+def test_groups_that_are_spelt_almost_alike_are_warned_of(command, town, gibbs_command):
+    town.assign(kind=["rural", "urban", "Urban."] * 10).drop(columns="geometry").to_csv("town.csv")
+    status, _, said = gibbs_command(f"{command} --id id --xy x,y --out out")
+    assert status == 0 and "'urban'" in said and "'Urban.'" in said and "different groups" in said

@@ -96,7 +96,7 @@ class HalfCauchy(ScalePrior):
 
 
 class HalfNormal(ScalePrior):
-    """Density ∝ exp(−τ² / 2·`scale`²), which rules out scales several times as large.
+    """Density ∝ exp(−τ² / 2s²), where s is the `scale`. It rules out much larger scales.
 
     >>> from gibbs import model as gm
     >>> gm.HalfNormal(0.5)
