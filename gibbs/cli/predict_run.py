@@ -1,6 +1,7 @@
 """One prediction, from files to a file."""
 
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from gibbs.io.circumstances import read_covariate, read_time, require_covariates
 from gibbs.io.names import regroup
 from gibbs.io.reader import Reader
 from gibbs.quantile.presentation import in_original_units
+
+_FAR = 100  # times the fit's own span
 
 
 class PredictionInputs(NamedTuple):
@@ -94,4 +97,12 @@ def _read_rows(
         raise InputError(f"{table.place(int(blank.argmax()))}, has no time. Fill it in.")
     notes, time = len(reader.notes), read_time(table, times, every)
     del reader.notes[notes:]  # they speak of a study's period, and these rows make none
+    if all(isinstance(one, Real) for one in (time[0], *fit.periods)):
+        first, last = fit.periods[0], fit.periods[-1]
+        if (far := np.abs(time.astype(float) - last) > _FAR * max(last - first, 1)).any():
+            raise InputError(
+                f"{table.place(int(far.argmax()))}, has the time {time[far][0]}, far from the "
+                f"fit's {first} to {last}. Correct it, or give --time-unit day if it is a "
+                "spreadsheet's date."
+            )
     return ids, time, covariates

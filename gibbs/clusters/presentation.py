@@ -71,7 +71,8 @@ def _finding(result: "Clusters", names: Mapping[str, str] | None) -> str:
     elif found["p_value"].notna().any():
         counted = "No cluster is stronger than chance could make it"
     which = "It" if real == 1 or counted.startswith("One") else "The strongest"
-    text = f"{counted}. {which} is made up of {some_members(result, 1, names)}"
+    which += " is made up of" if names else f" is made up of area{'s' * int(first['size'] > 1)}"
+    text = f"{counted}. {which} {some_members(result, 1, names)}"
     if "start" in found:
         text += f", from {found['start'][0]} to {found['end'][0]}"
     if "mean" in found:

@@ -26,7 +26,8 @@ class AreaMap {
     this.dot = Math.max(2, Math.min(14, 0.6 * element.clientWidth / Math.sqrt(count)));
     const borders = !this.polygons ? "#777" : count <= 2000 ? "#80808099" : count <= 20000 ? fill : null;
     this.fills = this.layer({fill_color: fill, line_color: borders, line_width: 0.5});
-    this.outlines = this.layer({line_color: "black", line_width: count <= 2000 ? 1.3 : 0.6});
+    const pen = {line_color: "black", line_width: count <= 2000 ? 1.6 : 0.7};
+    this.outlines = this.polygons ? this.plot.segment([], [], [], [], pen) : this.layer(pen);
     this.halo = this.layer({line_color: "white", line_width: 5}, "overlay");
     this.chosen = this.layer({line_color: "black", line_width: 2}, "overlay");
     this.listen(onPoint, onPick);
@@ -74,7 +75,25 @@ class AreaMap {
   paint(colourOf, isOutlined) {
     const colour = Array.from(this.areas, colourOf);
     this.fills.data_source.data = {xs: this.xs, ys: this.ys, colour};
-    this.fill(this.outlines, this.areas.filter(isOutlined));
+    const outlined = this.areas.filter(isOutlined);
+    if (this.polygons) this.outlines.data_source.data = this.boundary(outlined);
+    else this.fill(this.outlines, outlined);
+  }
+
+  // The sides that belong to only one of these areas.
+  boundary(areas) {
+    const sides = new Map();
+    for (const area of areas) {
+      const [xs, ys] = [this.xs, this.ys].map(all => all[this.rowOf.get(area)].flat());
+      xs.forEach((x, ring) => {
+        for (let k = 1, y = ys[ring]; k < x.length; k++) {
+          const ends = [[x[k - 1], y[k - 1]], [x[k], y[k]]].sort((a, b) => a[0] - b[0] || a[1] - b[1]);
+          if (!sides.delete(String(ends))) sides.set(String(ends), ends.flat());
+        }
+      });
+    }
+    const all = [...sides.values()];
+    return Object.fromEntries(["x0", "y0", "x1", "y1"].map((name, k) => [name, all.map(side => side[k])]));
   }
 
   fill(layer, areas) {

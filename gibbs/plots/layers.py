@@ -64,6 +64,8 @@ class PolygonLayer:
 
     def mark(self, axes: Axes, chosen: np.ndarray) -> Artist:
         paths = [self._paths[area] for area in np.flatnonzero(chosen)]
+        # The hatch's pattern is drawn anew for each path, so they are joined.
+        paths = [Path.make_compound_path(*paths[k : k + 1000]) for k in range(0, len(paths), 1000)]
         style: dict[str, Any] = {"facecolor": "none", "linewidth": 0, "hatch": _HATCH}
         axes.add_collection(PathCollection(paths, edgecolor="white", **style))
         return Patch(facecolor="0.45", edgecolor="white", linewidth=0, hatch=_HATCH)

@@ -46,7 +46,9 @@ def cell_table(
     table = {"id": np.repeat(counts.ids, periods), "cluster": labels}
     if counts.periods is not None:
         table["period"] = counts.periods.take(np.tile(np.arange(periods), areas))
-    return pd.DataFrame(table | dict(own))
+    known = np.where(counts.missing, np.nan, 1).ravel()
+    data = {"cases": pd.array(counts.cases.ravel() * known, "Int64")}
+    return pd.DataFrame(table | dict(own) | data | {"expected": counts.expected.ravel() * known})
 
 
 def candidates(grid: Sequence[Penalties]) -> dict[str, list[float]]:
