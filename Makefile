@@ -25,13 +25,13 @@ demo: $(READY)
 	$(BIN)/python -m experiments demo
 
 test: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 QUICK := tests/kernels tests/graph tests/engine/test_factor.py tests/model/test_posteriors.py \
 	tests/quantile/test_posterior.py tests/clusters/test_every_count_method.py tests/test_dependencies.py
 
 test-quick: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 $(QUICK)
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(QUICK)
 
 build/output/%.txt: examples/%.py $(READY)
 	@mkdir -p $(@D)

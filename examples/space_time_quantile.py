@@ -24,7 +24,7 @@ model = gm.Model(
 
 if __name__ == "__main__":
     print(model)
-    posterior = gibbs.sample(model, thin=2, keep=["space.local_scale"])
+    posterior = gibbs.sample(model, thin=4, keep=["space.local_scale"])
     print(posterior.summary("beta"))
     unsold = posterior.summary("predictor")[:100]
     assert np.abs(unsold["mean"] - centre[:100] - 0.2 * 1.2816).mean() < 0.05

@@ -29,11 +29,14 @@ def run(command):
         main(f"{command} --id id --areas areas.gpkg --out out --gpkg".split())
 
 
-def test_smoothing():
+def test_smoothing(open_page):
     run("smooth table.xlsx --value cases --quantiles 0.5 --thin 1 --threshold 20 --order 0")
     chance = pd.read_csv("out/hot_spots.csv")["probability"]
     assert chance[:4].min() > chance[4:].max()
     assert gibbs.load("out/posterior.nc").to_datatree()["posterior"]["theta"].shape[-1] == 16
+    page = open_page("out/report.html")
+    page.locator("#map").click(position={"x": 300, "y": 60})
+    assert page.inner_text("#detail h3").startswith("é")
 
 
 @pytest.mark.parametrize("source", ["circular table.parquet", "connected table.csv"])

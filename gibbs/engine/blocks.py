@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gibbs.engine.random import Random
-from gibbs.engine.team import Pieces, Team
+from gibbs.engine.team import Schedule, Team
 from gibbs.errors import InputError, examples
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 
@@ -176,12 +176,14 @@ def kernel_update(kernel: Callable[..., Any], arguments: Callable[[State], Seque
     return bound(lambda state: fixed_call(kernel, *arguments(state)))
 
 
-def team_update(kernel: Any, pieces: Pieces, arguments: Callable[[State], Sequence[Any]]) -> bound:
+def team_update(
+    kernel: Any, pieces: Schedule, arguments: Callable[[State], Sequence[Any]]
+) -> bound:
     """The same for a team kernel, whose `arguments` are those after the streams and the piece."""
     return bound(lambda state: team_call(state, kernel, pieces, *arguments(state)))
 
 
-def team_call(state: State, kernel: Any, pieces: Pieces, *arguments: Any) -> Callable[[], Any]:
+def team_call(state: State, kernel: Any, pieces: Schedule, *arguments: Any) -> Callable[[], Any]:
     return state._team.call(kernel, pieces, state.random.streams, *arguments)
 
 

@@ -18,7 +18,7 @@ _FEWEST_DIVIDED = 1000
 _NAP = 0.0005
 
 
-class Pieces(NamedTuple):
+class Schedule(NamedTuple):
     """Piece k has the rows from `bounds[k]`. It comes after the `waits` from `first_wait[k]` on.
 
     `home` is its rank in memory, by which the workers share the pieces out. They depend on the
@@ -37,14 +37,14 @@ def even_bounds(rows: int, *, divide: bool = True) -> np.ndarray:
     return rows * np.arange(count + 1) // count
 
 
-def independent(bounds: np.ndarray) -> Pieces:
+def independent(bounds: np.ndarray) -> Schedule:
     count = len(bounds) - 1
-    return Pieces(
+    return Schedule(
         bounds, np.arange(count), np.arange(count), np.zeros(count + 1, int), np.empty(0, int)
     )
 
 
-def by_owner(owner: np.ndarray, rows: int, *, divide: bool = True) -> tuple[Pieces, np.ndarray]:
+def by_owner(owner: np.ndarray, rows: int, *, divide: bool = True) -> tuple[Schedule, np.ndarray]:
     """Independent pieces of the rows that own some values, and where each one's values start."""
     bounds = even_bounds(rows, divide=divide and bool(np.all(owner[1:] >= owner[:-1])))
     return independent(bounds), np.r_[0, np.searchsorted(owner, bounds[1:-1]), len(owner)]
@@ -52,7 +52,7 @@ def by_owner(owner: np.ndarray, rows: int, *, divide: bool = True) -> tuple[Piec
 
 def coloured(
     bounds: np.ndarray, touched: sparse.csr_array, middles: np.ndarray | None = None
-) -> Pieces:
+) -> Schedule:
     """Pieces in order of colour, where those of one colour have nothing `touched` in common.
 
     `touched` has a row for each piece. `middles` says where each lies in memory, if not in order.
@@ -64,7 +64,7 @@ def coloured(
     first_wait = np.searchsorted(piece[earlier], np.arange(len(bounds)))
     home = np.arange(len(colour)) if middles is None else np.argsort(np.argsort(middles))
     order = np.lexsort((home, colour))
-    return Pieces(bounds, order, home, first_wait, meeting.indices[earlier].astype(np.int64))
+    return Schedule(bounds, order, home, first_wait, meeting.indices[earlier].astype(np.int64))
 
 
 class Team:
@@ -75,7 +75,7 @@ class Team:
         self._jobs: list[list[Callable[[], int]]] = []
 
     def call(
-        self, kernel: Any, pieces: Pieces, streams: np.ndarray, *arguments: Any
+        self, kernel: Any, pieces: Schedule, streams: np.ndarray, *arguments: Any
     ) -> Callable[[], Any]:
         """A team kernel's call on arguments that never change."""
         spare = lane_array(teamwork.APART * (self.size + 1), streams.shape[1], np.uint64)

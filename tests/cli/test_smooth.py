@@ -208,7 +208,7 @@ def test_version(run):
 
 def test_the_demo_finds_the_city_of_st_louis(run):
     demo.main(Path("out"))
-    assert written() == RESULTS
+    assert written() == RESULTS | {"stl_hom.shp", "stl_hom.shx", "stl_hom.dbf"}
     means = summary().pivot(index="id", columns="quantile", values="mean")
     assert means.shape == (78, 2)
     assert means.idxmax().tolist() == ["29510", "29510"]

@@ -104,7 +104,7 @@ def test_the_posterior_matches_nuts_on_the_papers_lattice(fusion):
 
     case = fused.lattice()
     runs = (
-        fused.sample_by_nuts(case, fusion, 1, 300, 1200),
+        fused.sample_by_nuts(case, fusion, 2, 1000, 4000),  # shorter chains miss the tails
         fused.sample_by_gibbs(case, fusion, 500),
     )
     tables = []

@@ -87,7 +87,7 @@ def test_exposure_follows_the_span_once(columns):
 
 def test_running_totals_codes_and_twin_ids_are_named():
     with pytest.warns(FitWarning, match="counts only rise"):
-        circular(np.full((4, 6), 10).cumsum(axis=1))
+        circular(np.full((4, 6), 10).cumsum(axis=1), adjust="time")
     with pytest.warns(FitWarning, match="cases, area 'c': 9999 looks like a code"):
         clusters.max_llr(CASES.replace({5: 6}).mask(CASES.index == "c", 9999), population=[1] * 4)
     with pytest.warns(FitWarning, match="differ only by a kind of space"):

@@ -177,7 +177,7 @@ def test_too_many_chains_for_memory_are_refused(monkeypatch):
         smooth(chains=50)
 
 
-@pytest.mark.parametrize("version", ["0.5.0", None])
+@pytest.mark.parametrize("version", ["0.6.0", None])
 def test_without_a_supported_cholmod(version, monkeypatch):
     def installed(name):
         if version is None:

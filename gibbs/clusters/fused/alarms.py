@@ -18,7 +18,7 @@ _NO_TEST = (
 )
 
 
-class Verdict(NamedTuple):
+class MapTest(NamedTuple):
     """Whether detections may stand, with what the result should record and say."""
 
     stands: bool
@@ -40,14 +40,14 @@ def judge_map(
     rate: float | None,
     seed: int,
     workers: int | None,
-) -> Verdict:
+) -> MapTest:
     """Scan for a compact connected cluster, against the counts that the covariates predict."""
     if rate is None:
-        return Verdict(True, {}, _NO_TEST)
+        return MapTest(True, {}, _NO_TEST)
     counts = replace(design.counts, expected=design.baseline(slopes))
     test = MonteCarlo(math.ceil(10 / rate) - 1, seed)
     find, maxima = compact_scan(counts, graph, test, workers)
     p = float(p_value(find(counts.cases, test.generator(0)).tested, maxima))
     outcome = "the detections stand" if p <= rate else "no area is reported as detected"
     note = f"A scan of the whole map for any cluster gave p = {p:.3g}, so {outcome}."
-    return Verdict(p <= rate, {"p_value": p}, note)
+    return MapTest(p <= rate, {"p_value": p}, note)

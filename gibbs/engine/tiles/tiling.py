@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gibbs.engine.ordering import index_arrays
-from gibbs.engine.team import Pieces, coloured
+from gibbs.engine.team import Schedule, coloured
 from gibbs.kernels.linalg import partition
 
 
@@ -31,7 +31,7 @@ class Bands(NamedTuple):
 class Tiling(NamedTuple):
     """`room` is the rows of workspace for the largest tile. `operations` is for all of them."""
 
-    pieces: Pieces
+    pieces: Schedule
     bands: Bands
     room: int
     operations: float
