@@ -89,7 +89,9 @@ def test_running_totals_codes_and_twin_ids_are_named():
     with pytest.warns(FitWarning, match="counts only rise"):
         circular(np.full((4, 6), 10).cumsum(axis=1), adjust="time")
     with pytest.warns(FitWarning, match="cases, area 'c': 9999 looks like a code"):
-        clusters.max_llr(CASES.replace({5: 6}).mask(CASES.index == "c", 9999), population=[1] * 4)
+        clusters.max_llr(
+            CASES.replace({5: 6}).mask(CASES.index == "c", 9999), population=[1] * 4, replicates=0
+        )
     with pytest.warns(FitWarning, match="differ only by a kind of space"):
         circular([1, 2, 3, 4], PLANE.set_axis(["a b", "a\u00a0b", "c", "d"]))
     y = pd.Series([52_000, 54_000, -666_666_666, 58_000], IDS)
