@@ -35,7 +35,7 @@ test-quick: $(READY)
 
 build/output/%.txt: examples/%.py $(READY)
 	@mkdir -p $(@D)
-	$(BIN)/python $< >$@.partial
+	cd $(@D) && $(abspath $(BIN))/python $(abspath $<) >$(@F).partial
 	@mv $@.partial $@
 
 docs: $(patsubst examples/%.py,build/output/%.txt,$(wildcard examples/*.py))

@@ -16,7 +16,7 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
     tables = (pd.DataFrame(results[part]) for part in ("mixing", "profile"))
     rates, shares = (table[~table["case"].isin(CREDITS)] for table in tables)
     with paper_style():
-        figure = Figure(figsize=(8, 2.8), layout="constrained")
+        figure = Figure(figsize=(9.5, 2.8), layout="constrained")
         left, right = figure.subplots(1, 2, width_ratios=[5, 2])
         labels = rates["case"] + ": " + rates["of"]
         left.hlines(labels, rates["plain"], rates["engine"], color="0.8")
@@ -30,7 +30,7 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
         left.invert_yaxis()
         left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
         shares.set_index("case").plot.bar(stacked=True, ax=right, colormap="viridis", rot=0)
-        right.set_xticklabels([fill(case, 11) for case in shares["case"]])
+        right.set_xticklabels([fill(case, 8) for case in shares["case"]])
         right.set(xlabel="", ylabel="Share of a sweep, %", ylim=(0, 100))
         right.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
     save_figure(figure, path)

@@ -91,7 +91,10 @@ def scan_speed() -> Iterator[Row]:
     """The scans with 999 replicates on one thread, beside GIBBS_BASELINE's."""
 
     def times(source: Any) -> dict[str, float]:
-        words, own = [sys.executable, "-Wignore", "-c", _TIME_SCANS], os.environ | {"PYTHONPATH": str(source)}
+        words, own = (
+            [sys.executable, "-Wignore", "-c", _TIME_SCANS],
+            os.environ | {"PYTHONPATH": str(source)},
+        )
         return json.loads(subprocess.check_output(words, cwd=source, env=own))
 
     with sources() as versions:

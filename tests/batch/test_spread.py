@@ -18,6 +18,7 @@ PLACES = np.indices((4, 5)).reshape(2, -1).T * 1000.0
 CASES = RNG.poisson(np.where(np.arange(20) < 4, 30, 10))
 PEOPLE = {"population": np.ones(20)}
 DETECTORS = {
+    "averaged": partial(clusters.averaged, CASES, PLACES, **PEOPLE, replicates=99),
     "circular": partial(clusters.circular, CASES, PLACES, **PEOPLE, replicates=299),
     "elliptic": partial(clusters.elliptic, CASES, PLACES, **PEOPLE, replicates=29),
     "max-llr": partial(clusters.max_llr, CASES, **PEOPLE, replicates=29),

@@ -16,6 +16,7 @@ FEW = {"replicates": 19}
 METHODS = {
     "fused_bayes": ([GRAPH], {"fusion": 2, "sparsity": 1, "draws": 200}),
     "fused_lasso": ([GRAPH], {"fusion": 2, "sparsity": 1}),
+    "averaged": ([POINTS], FEW),
     "circular": ([POINTS], FEW),
     "elliptic": ([POINTS], FEW | {"axis_ratios": [1, 2]}),
     "max_llr": ([], FEW),
