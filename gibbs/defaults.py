@@ -13,3 +13,4 @@ INTERVALS = "calibrated"
 FDR = 0.05
 BACKEND = "auto"
 CHECKPOINT_EVERY = 60.0
+SIGNIFICANT = 0.05  # the largest p-value at which a cluster is shown as real

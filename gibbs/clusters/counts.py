@@ -89,9 +89,7 @@ def check_counts(
             "with a neighbour, or mark their counts as missing.",
         ),
     ]:
-        if len(areas := np.flatnonzero(bad.any(axis=1))):
-            named = f"{len(areas):,} area(s): {examples(np.array(ids)[areas])}"
-            raise InputError(complaint.format(named))
+        refuse_cells(bad, ids, complaint)
     found, times = list(remarks), None
     if readers_remarks(cases) is None:
         found += doubts_about_ids(ids)
@@ -113,6 +111,20 @@ def check_counts(
         at_risk[:] = 0
     study_period = times.description if times else None
     return Counts(tuple(ids), periods, counts, at_risk, missing, found, study_period)
+
+
+def refuse_cells(bad: np.ndarray, ids: Sequence[str], complaint: str) -> None:
+    """If any of the (area, period) cells is `bad`, name those areas in the `complaint`'s {}."""
+    if len(areas := np.flatnonzero(bad.any(axis=1))):
+        named = f"{len(areas):,} area(s): {examples(np.array(ids)[areas])}"
+        raise InputError(complaint.format(named))
+
+
+def running_sums(values: np.ndarray) -> np.ndarray:
+    """Each row's totals up to each period, from zero."""
+    totals = np.zeros((len(values), values.shape[1] + 1))
+    np.cumsum(values, axis=1, out=totals[:, 1:])
+    return totals
 
 
 def _gaps(counts: np.ndarray, ids: Sequence[str]) -> Iterator[str]:

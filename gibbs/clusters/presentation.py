@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from gibbs.defaults import SIGNIFICANT
 from gibbs.display.explorer import Column, Explorer
 from gibbs.display.page import Report
 
 if TYPE_CHECKING:
     from gibbs.clusters.result import Clusters
 
-SIGNIFICANT, _MOST_NAMED = 0.05, 4
+_MOST_NAMED = 4
 # The columns of `areas` that are shown. The first that a result has leads.
 _COLUMNS = {
     "relative_risk": Column("Relative risk", None, "excess", "log"),
@@ -42,13 +44,12 @@ def headline(result: "Clusters") -> str:
     if found["p_value"].notna().any():
         text += f", {(found['p_value'] <= SIGNIFICANT).sum():,} with p <= {SIGNIFICANT}"
     text += f". The strongest has {first['size']:,.0f} area(s)"
-    if "start" in found:
-        text += f", from {found['start'][0]} to {found['end'][0]}"
+    text += _dates(found)
     if "mean" in found:
         return f"{text}, with a mean of {first['mean']:,.4g}."
-    test = "" if np.isnan(first["p_value"]) else f" (p = {first['p_value']:.3g})"
     return (
-        f"{text}, with {first['cases']:,.0f} cases against {first['expected']:,.1f} expected{test}."
+        f"{text}, with {first['cases']:,.0f} cases against {first['expected']:,.1f} "
+        f"expected{_p_value(first)}."
     )
 
 
@@ -73,15 +74,21 @@ def _finding(result: "Clusters", names: Mapping[str, str] | None) -> str:
     which = "It" if real == 1 or counted.startswith("One") else "The strongest"
     which += " is made up of" if names else f" is made up of area{'s' * int(first['size'] > 1)}"
     text = f"{counted}. {which} {some_members(result, 1, names)}"
-    if "start" in found:
-        text += f", from {found['start'][0]} to {found['end'][0]}"
+    text += _dates(found)
     if "mean" in found:
         return f"{text}. Its mean is {first['mean']:,.4g}."
-    test = "" if np.isnan(first["p_value"]) else f" (p = {first['p_value']:.3g})"
     return (
         f"{text}. It has {first['cases']:,.0f} cases, where {first['expected']:,.1f} were "
-        f"expected{test}."
+        f"expected{_p_value(first)}."
     )
+
+
+def _dates(found: pd.DataFrame) -> str:
+    return f", from {found['start'][0]} to {found['end'][0]}" if "start" in found else ""
+
+
+def _p_value(cluster: pd.Series) -> str:
+    return "" if np.isnan(cluster["p_value"]) else f" (p = {cluster['p_value']:.3g})"
 
 
 def explorer(

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
+from gibbs.defaults import SIGNIFICANT
 from gibbs.plots.intervals import dot_size, name_areas
 from gibbs.plots.layers import DASHES, Layer
 from gibbs.plots.maps import MapRow, colour_scale, diverging_scale, map_grid
@@ -21,7 +22,6 @@ from gibbs.plots.style import ACCENT, COLOUR, PALE, paper_style
 if TYPE_CHECKING:
     from gibbs.clusters import Clusters
 
-SIGNIFICANT = 0.05
 _MOST_NUMBERED, _MOST_PERIODS, _PERIODS_A_ROW = 10, 12, 4
 _LABELS = {
     "ratio": "Observed / expected cases",

@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from gibbs.atomic import atomic_path
+from gibbs.quantile.presentation import quantile_name
 
 COLOUR, PALE, ACCENT = "#31688e", "#a9c5d8", "#d55e00"
 _PAGE, _HEAD, _LEFT = 7.1, 0.3, 0.8
@@ -48,7 +49,7 @@ def stacked_panels(
 
 
 def quantile_title(level: float) -> str:
-    return "Median" if level == 0.5 else f"{level:g} quantile"
+    return quantile_name(level).capitalize()
 
 
 def as_png(figure: Figure, dpi: int = 160) -> bytes:

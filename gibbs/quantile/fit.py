@@ -20,6 +20,7 @@ from gibbs.quantile.calibration_limits import limits_of_calibration
 from gibbs.quantile.choice import choice_table
 from gibbs.quantile.convergence import Evidence, advise, out_of_range
 from gibbs.quantile.description import describe
+from gibbs.quantile.long_tables import LongTables
 from gibbs.quantile.pointwise import log_likelihood_group
 from gibbs.quantile.prediction import Predictor, rows_for
 from gibbs.quantile.presentation import ORIGINAL, Presentation, in_original_units
@@ -150,7 +151,7 @@ class Fit:
         if rearrange:
             rank = np.argsort(np.argsort(self.quantiles))
             columns |= {name: np.sort(columns[name], axis=0)[rank] for name in RawSummary._fields}
-        table = self._by_site(columns)
+        table = self._tables.by_site(columns)
         if self.transform:
             for name, original in ORIGINAL.items():
                 table[original] = in_original_units(table[name], self.transform)
@@ -160,11 +161,13 @@ class Fit:
         """The same for each covariate's effect, in the data's units for one unit of its own."""
         names = tuple(self._stored.record["covariates"])
         if not names:
-            return self._rows({"covariate": ()}, dict.fromkeys(diagnostics.COLUMNS, np.empty(0)))
+            return self._tables.rows(
+                {"covariate": ()}, dict.fromkeys(diagnostics.COLUMNS, np.empty(0))
+            )
         columns = _summarise(self._stored.variables["coefficient"])
         spread, mean = self._spread("coefficient_spread")[..., None], columns["mean"]
         columns |= {name: mean + spread * (columns[name] - mean) for name in ("lower", "upper")}
-        return self._rows({"covariate": names}, columns | {"sd": spread * columns["sd"]})
+        return self._tables.rows({"covariate": names}, columns | {"sd": spread * columns["sd"]})
 
     def scales(self) -> pd.DataFrame:
         """The same for `global_scale` (τ) and `noise_scale` (s), in the column `scale`.
@@ -173,7 +176,7 @@ class Fit:
         """
         names = [name for name in _SCALES if name in self._stored.variables]
         draws = np.stack([self._stored.variables[name] for name in names], axis=3)
-        return self._rows({"scale": names}, _summarise(draws))
+        return self._tables.rows({"scale": names}, _summarise(draws))
 
     def crossings(self) -> pd.DataFrame:
         """Where an estimate is above the next level's: id, quantile, next_quantile, excess."""
@@ -181,7 +184,7 @@ class Fit:
         levels, excess = np.array(self.quantiles)[rising], -np.diff(self._mean[rising], axis=0)
         level, site = np.nonzero(excess > 0)
         columns = {"quantile": levels[level], "next_quantile": levels[level + 1]}
-        keys, marks = self._keys(site), self._marks(site)
+        keys, marks = self._tables.keys(site), self._tables.marks(site)
         return pd.DataFrame({**keys, **columns, "excess": excess[level, site], **marks})
 
     def hot_spots(self, threshold: float, fdr: float = defaults.FDR) -> pd.DataFrame:
@@ -194,7 +197,7 @@ class Fit:
         risk.check_fdr(fdr)
         chance = risk.exceedance(self._theta, self._posterior, threshold, **self._bounds)
         hot = self._select(chance, fdr, risk.DOUBT_IN_HOT_SPOT)
-        return self._by_site({"probability": chance, "hot": hot})
+        return self._tables.by_site({"probability": chance, "hot": hot})
 
     def jumps(self, size: float, fdr: float = defaults.FDR) -> pd.DataFrame:
         """A row for each quantile and edge: from, to, quantile, difference, probability, jump.
@@ -208,9 +211,9 @@ class Fit:
         columns = dict(
             zip(("difference", "probability", "jump"), self._steps(pairs, size, fdr), strict=True)
         )
-        start, end = map(self._keys, pairs.T)
+        start, end = map(self._tables.keys, pairs.T)
         keys = {"from": start.pop("id"), "to": end["id"], **start}
-        return self._rows(keys, columns | self._marks(*pairs.T))
+        return self._tables.rows(keys, columns | self._tables.marks(*pairs.T))
 
     def changes(
         self, start: Any = None, end: Any = None, *, size: float = 0.0, fdr: float = defaults.FDR
@@ -232,10 +235,10 @@ class Fit:
             pairs, number_within(size, "size", 0, or_equal=True), fdr
         )
         direction = np.where(sure, np.where(change > 0, "rose", "fell"), "unclear")
-        before, after = map(self._keys, pairs.T)
+        before, after = map(self._tables.keys, pairs.T)
         keys = {"id": before["id"], "start": before["period"], "end": after["period"]}
         columns = {"change": change, "probability": chance, "direction": direction}
-        return self._rows(keys, columns | self._marks(*pairs.T))
+        return self._tables.rows(keys, columns | self._tables.marks(*pairs.T))
 
     def predict(self, ids: Any, *, time: Any = None, row_covariates: Any = None) -> np.ndarray:
         """Quantiles of a new value, as (rows, quantiles). They allow for the fit's own uncertainty.
@@ -342,19 +345,9 @@ class Fit:
         """1 where there is no calibration."""
         return np.nan_to_num(self._calibrated.variables.get(name, np.ones(())), nan=1.0)
 
-    def _keys(self, sites: np.ndarray) -> dict[str, np.ndarray]:
-        period, area = np.divmod(sites, len(self.graph))
-        periods = {"period": pd.Index(self.periods).to_numpy()[period]} if self.periods else {}
-        return {"id": np.array(self.graph.ids, object)[area], **periods}
-
-    def _marks(self, *sites: np.ndarray) -> dict[str, np.ndarray]:
-        """Whether any of each row's sites lacks data, unless every site has some."""
-        empty = np.bincount(self._stored.sites, minlength=self._theta.shape[3]) == 0
-        return {"no_data": empty[np.array(sites)].any(axis=0)} if empty.any() else {}
-
-    def _by_site(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-        sites = np.arange(self._theta.shape[3])
-        return self._rows(self._keys(sites), columns | self._marks(sites))
+    @cached_property
+    def _tables(self) -> LongTables:
+        return LongTables(self._stored)
 
     def _steps(self, pairs: np.ndarray, size: float, fdr: float) -> tuple[np.ndarray, ...]:
         """For each pair of sites: the difference, its probability, and whether it is selected."""
@@ -366,21 +359,6 @@ class Fit:
     def _select(self, chance: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
         most_doubt = doubt * fdr if self.settings["intervals"] == "calibrated" else 0.5
         return np.array([risk.select(level, fdr, most_doubt) for level in chance])
-
-    def _rows(self, keys: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
-        """A long table, from columns of shape (level, key) or (key,)."""
-        levels, (size,) = self.quantiles, {len(labels) for labels in keys.values()}
-        return pd.DataFrame(
-            {
-                name: np.tile(np.asarray(labels, getattr(labels, "dtype", object)), len(levels))
-                for name, labels in keys.items()
-            }
-            | {"quantile": np.repeat(levels, size)}
-            | {
-                name: np.broadcast_to(values, (len(levels), size)).ravel()
-                for name, values in columns.items()
-            }
-        )
 
     def _smallest_ess(self) -> float:
         """Over θ and τ; NaN if the chains are too short to tell."""

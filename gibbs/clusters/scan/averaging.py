@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gibbs.clusters.counts import Counts
+from gibbs.clusters.counts import Counts, running_sums
 from gibbs.clusters.result import Window
 from gibbs.clusters.scan.geometry import Nested, angles
 from gibbs.clusters.scan.results import Found
@@ -81,8 +81,7 @@ class Averaging(Scan):
         shape = len(self.family.shapes), len(self.family.points)
         scores, best = np.zeros(shape), np.zeros((*shape, 3), int)
         for task in self.tasks(self.centres_at_once(1)):
-            ratios, best[task] = self.best_windows(self.family.nested(*task))
-            scores[task] = self.family.shapes[task[0]].factor * ratios
+            scores[task], best[task] = self.best_of_shape(task[0], self.family.nested(*task))
         return self.offers(scores, best)
 
     def _weigh(self, best: Window) -> tuple[float, np.ndarray]:
@@ -134,8 +133,7 @@ class Averaging(Scan):
 
     @cached_property
     def _running(self) -> np.ndarray:
-        expected = self.seen(self.model.counts.expected)
-        return np.column_stack([np.zeros(len(expected)), expected.cumsum(axis=1)])
+        return running_sums(self.seen(self.model.counts.expected))
 
     @cached_property
     def _runs(self) -> tuple[np.ndarray, np.ndarray]:

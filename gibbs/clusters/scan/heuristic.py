@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gibbs.clusters.counts import Counts
+from gibbs.clusters.counts import Counts, running_sums
 from gibbs.clusters.result import Window
 from gibbs.clusters.scan.results import Found, Limits
 from gibbs.engine.ordering import index_arrays
@@ -70,7 +70,7 @@ class Search:
         return Map(*self.adjacency, next(sums), next(sums), self.load)
 
     def published(self, cases: np.ndarray, max_neighbors: int, rng: np.random.Generator) -> Best:
-        running = _running(cases), _running(self.expected)
+        running = running_sums(cases), running_sums(self.expected)
         found = hierarchy.search(
             self.areas(cases), self.rules, *running, self.longest, max_neighbors, rng
         )
@@ -85,7 +85,7 @@ class Search:
             best = best._replace(statistic=value, inside=inside)
             if len(times) == 2 or not value:
                 break
-            sums = (_running(by[inside].sum(axis=0)[None])[0] for by in (cases, self.expected))
+            sums = (running_sums(by[inside].sum(axis=0)[None])[0] for by in (cases, self.expected))
             _, start, stop = best_period(*sums, times, self.longest, self.rules.total)
             value = connected_sets.statistic(self.areas(cases, start, stop), self.rules, inside)
             if value <= best.statistic + 1e-9:
@@ -96,7 +96,7 @@ class Search:
     def nothing_yet(self, cases: np.ndarray) -> Best:
         """No areas, and the period in which the whole map's rate stands out most."""
         free = (self.load <= self.rules.cap)[:, None] & (self.expected < 2 * self.rules.total)
-        sums = (_running((by * free).sum(axis=0)[None])[0] for by in (cases, self.expected))
+        sums = (running_sums((by * free).sum(axis=0)[None])[0] for by in (cases, self.expected))
         times = np.arange(cases.shape[1] + 1)
         ratio, start, stop = best_period(*sums, times, self.longest, self.rules.total)
         return Best(
@@ -128,9 +128,3 @@ class Hierarchy:
             yield best
         if self.refine and cases.shape[1] > 1:  # a rise that is wide but slight merges poorly
             yield search.refine(cases, search.nothing_yet(cases), rng)
-
-
-def _running(values: np.ndarray) -> np.ndarray:
-    totals = np.zeros((len(values), values.shape[1] + 1))
-    np.cumsum(values, axis=1, out=totals[:, 1:])
-    return totals

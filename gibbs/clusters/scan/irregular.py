@@ -1,7 +1,7 @@
 """Connected clusters of any shape: exactly, after Murray et al., or fast, after Inoue et al."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from gibbs import defaults
 from gibbs.clusters.pieces import CheckpointPath, Pieces
 from gibbs.clusters.result import Clusters, announce
-from gibbs.clusters.scan.compactness import Standardised, mark_sprawl
+from gibbs.clusters.scan.compactness import Finder, Standardised, mark_sprawl
 from gibbs.clusters.scan.heuristic import Best, Hierarchy, Search
 from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
@@ -210,7 +210,7 @@ def hierarchical(
 
 
 def _one_after_another(
-    find: Callable[[Search, np.ndarray, np.random.Generator], Found],
+    find: Finder,
     search: Search,
     cases: np.ndarray,
     test: MonteCarlo,

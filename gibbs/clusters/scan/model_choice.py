@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.clusters.counts import Counts, check_counts
+from gibbs.clusters.counts import Counts, check_counts, refuse_cells
 from gibbs.clusters.scan.dispersion import estimate_overdispersion
 from gibbs.clusters.scan.probability import CasesAndControls, Permutation, ProbabilityModel
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError
 from gibbs.graph.checks import number_within
 from gibbs.graph.time.columns import periods_of_columns
 from gibbs.graph.time.periods import WEEKDAY, Periods, weekdays
@@ -56,18 +56,12 @@ def _like_cases(given: Any, counts: Counts, name: str) -> Counts:
     return other
 
 
-def _refuse(cells: np.ndarray, counts: Counts, complaint: str) -> None:
-    if len(areas := np.flatnonzero(cells.any(axis=1))):
-        named = f"{len(areas):,} area(s): {examples(counts.ids[area] for area in areas)}"
-        raise InputError(complaint.format(named))
-
-
 def _bernoulli(counts: Counts, given: Any) -> CasesAndControls:
     if given is None:
         raise InputError("The bernoulli model needs controls: the people who are not cases.")
     controls = _like_cases(given, counts, "controls")
     complaint = "The controls are missing in {}. Give them, or mark the cases there as missing."
-    _refuse(controls.missing & ~counts.missing, counts, complaint)
+    refuse_cells(controls.missing & ~counts.missing, counts.ids, complaint)
     people = np.where(counts.missing, 0, counts.cases + controls.cases)
     if (everyone := people.sum()) == counts.total:
         raise InputError("There are no controls. Give some, or use the poisson model.")
@@ -89,9 +83,9 @@ def _permutation(counts: Counts, strata: Any) -> Permutation:
             f"{_NEEDS_TIME}, or use the poisson model."
         )
     missing = counts.missing
-    _refuse(
+    refuse_cells(
         missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True),
-        counts,
+        counts.ids,
         "The permutation model needs an area's count in every period, and some are missing in {}. "
         "Give zero where there were no cases, or leave out those areas or periods.",
     )
@@ -111,7 +105,7 @@ def _layers(counts: Counts, strata: Any) -> list[np.ndarray]:
     if isinstance(strata, Mapping):
         layers = [_like_cases(one, counts, f"stratum {k!r}").cases for k, one in strata.items()]
         complaint = "The strata do not add up to the cases in {}. Put every case in one stratum."
-        _refuse(np.sum(layers, axis=0) != counts.cases, counts, complaint)
+        refuse_cells(np.sum(layers, axis=0) != counts.cases, counts.ids, complaint)
         return layers
     if isinstance(strata, str) and strata == WEEKDAY:
         strata = weekdays(calendar_of(counts))

@@ -11,10 +11,9 @@ from gibbs.clusters.result import Clusters, Window, cluster_table, describe_clus
 from gibbs.clusters.scan.assumptions import unmet_assumptions
 from gibbs.clusters.scan.monte_carlo import gumbel_p, p_value
 from gibbs.clusters.scan.probability import ProbabilityModel
+from gibbs.defaults import SIGNIFICANT
 from gibbs.errors import InputError
 from gibbs.graph.checks import number_within, whole_number
-
-_SIGNIFICANT = 0.05
 
 
 class Limits(NamedTuple):
@@ -76,7 +75,7 @@ def scan_result(
         )
         row |= {"p_value": p_value(tested, maxima), "gumbel_p": gumbel_p(tested, maxima)}
         rows.append({**row, **columns})
-        if not sprawls and row["p_value"] <= max(_SIGNIFICANT, 1 / (1 + len(maxima))):
+        if not sprawls and row["p_value"] <= max(SIGNIFICANT, 1 / (1 + len(maxima))):
             real.append(window.areas)
     table = cluster_table(rows, counts.periods is not None, [*own, "gumbel_p"])
     tables, details = {}, {}

@@ -115,6 +115,11 @@ class Scan:
             best[:, 1:] = counts.cases.shape[1] - best[:, :0:-1]
         return ratios.max(axis=0), best + np.array([0, first, first])
 
+    def best_of_shape(self, shape: int, nested: Nested) -> tuple[np.ndarray, np.ndarray]:
+        """The same over all periods, with the shape's penalty on each ratio."""
+        ratios, best = self.best_windows(nested)
+        return self.family.shapes[shape].factor * ratios, best
+
     def seen(self, cells: np.ndarray) -> np.ndarray:
         """The periods that windows can reach. A prospective scan takes them from the last back."""
         reached = cells[:, ::-1][:, : self.family.limits.longest] if self.prospective else cells
@@ -177,8 +182,7 @@ class Scan:
         def scan(task: Task) -> np.ndarray:
             nested = self.family.nested(*task)
             if 0 in own:
-                ratios, best[task] = self.best_windows(nested)
-                scores[task] = self.family.shapes[task[0]].factor * ratios
+                scores[task], best[task] = self.best_of_shape(task[0], nested)
             return self.score(task[0], nested, blocks, maxima) if blocks else maxima
 
         def tell() -> None:
