@@ -1,3 +1,4 @@
+import math
 import os
 import resource
 import shutil
@@ -9,6 +10,13 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_clock(monkeypatch):
+    """Rounds end and checkpoints are saved at the same sweeps on a quick machine and a slow one."""
+    monkeypatch.setattr("gibbs.sampling.run._ROUND_SECONDS", math.inf)
+    monkeypatch.setattr("gibbs.sampling.checkpoint._LEAST_WORK_PER_SAVE", 0)
 
 
 @pytest.fixture(scope="session")

@@ -188,7 +188,8 @@ class Checkpoint:
             except KeyboardInterrupt:
                 save_on_stopping()
                 raise
-            if signals.pending:
+            # What is carried is finished now, and must not wait for the next stage's first save.
+            if signals.pending or chains is None:
                 save_on_stopping()
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -73,10 +74,20 @@ def test_a_warned_fit_checkpoints_and_resumes_and_a_dead_job_is_named(tmp_path):
     reports = tmp_path / "reports"
 
     def report(done, total):
-        with reports.open("a") as file:
-            print(os.environ.get("SLURM_RESTART_COUNT", 0), done, file=file)
+        def write():
+            with reports.open("a") as file:
+                print(os.environ.get("SLURM_RESTART_COUNT", 0), done, file=file)
 
-    fit = partial(gibbs.smooth, [1.0, 4, 2, 3], gibbs.Graph.chain(4), draws=100, thin=400)
+        if reports.exists():
+            return write()
+        # The fit waits for its warning, however long Slurm takes to deliver it.
+        held, warned = signal.getsignal(signal.SIGUSR2), []
+        signal.signal(signal.SIGUSR2, lambda *details: warned.append(held(*details)))
+        write()
+        while not warned:
+            time.sleep(0.1)
+
+    fit = partial(gibbs.smooth, [1.0, 4, 2, 3], gibbs.Graph.chain(4), draws=100, thin=4)
     tasks = {"fit": partial(fit, progress=report), "dies": lambda: os._exit(1)}
     batch = Batch(tmp_path / "batch", tasks)
     batch.run(CLUSTER, wait=False)

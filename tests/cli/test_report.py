@@ -50,10 +50,14 @@ def column(page, place):
     return page.locator(f"#areas td:nth-child({place})").all_inner_texts()
 
 
-def point_at(page, area):
-    page.mouse.move(*spot(page, area), steps=2)
-    page.wait_for_selector(f"#tip:has-text('({area:03})')")
-    return details(page)
+def point_at(page, area, shown=None):
+    """`shown` is the area that lies there after zooming. The map may not be redrawn at once."""
+    for _ in range(300):
+        page.mouse.move(*spot(page, area), steps=2)
+        if page.is_visible(f"#tip:has-text('({area if shown is None else shown:03})')"):
+            return details(page)
+        page.wait_for_timeout(100)
+    pytest.fail(f"The tip says {page.inner_text('#tip')!r}.")
 
 
 def test_hover_switch_search_and_sort(named, gibbs_command, open_page):
@@ -134,9 +138,7 @@ def test_a_cluster_report_by_keyboard_and_by_touch(named, gibbs_command, open_pa
     )
     for key in ["Tab", "Tab", "Tab", "Enter", "Tab", "+"]:  # the whole map, and then twice as near
         page.keyboard.press(key)
-    page.wait_for_timeout(300)
-    page.mouse.move(*spot(page, 12), steps=2)
-    page.wait_for_selector("#tip:has-text('(013)')")
+    point_at(page, 12, shown=13)
 
     phone = open_page("out/report.html", viewport={"width": 375, "height": 700}, has_touch=True)
     phone.touchscreen.tap(*spot(phone, 20))

@@ -172,7 +172,7 @@ def test_a_chain_depends_on_neither_its_batch_nor_the_workers_nor_a_stop(
             raise KeyboardInterrupt
 
     run["checkpoint"] = tmp_path / "run.npz"
-    monkeypatch.setattr("gibbs.sampling.run._ROUND_SECONDS", 0.02)
+    monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
     with pytest.raises(KeyboardInterrupt):
         gibbs.sample(models, chains=4, workers=1, progress=stop, **run)
     resumed = gibbs.sample(models, chains=4, workers=2, **run)

@@ -59,8 +59,8 @@ def test_a_resumed_run_repeats_no_candidate(tmp_path, monkeypatch):
         gibbs.smooth(y, GRAPH, **run)
     with pytest.raises(InputError, match="seed was 0"):
         gibbs.smooth(y, GRAPH, **run, seed=1)
-    for _ in "during the choice", "after it":
-        fit = gibbs.smooth(y, GRAPH, **run, checkpoint_every=0)
+    for seconds in 1e9, 0, 0:  # resumed during the choice, after it, and with chains saved
+        fit = gibbs.smooth(y, GRAPH, **run, checkpoint_every=seconds)
         assert len(fitted) == len(whole.choice)
         np.testing.assert_array_equal(fit.draws, whole.draws)
         pd.testing.assert_frame_equal(fit.choice, whole.choice)

@@ -4,6 +4,7 @@ import shutil
 import signal
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -42,7 +43,6 @@ def crash_after(sweeps, path, **settings):
 def path(tmp_path, monkeypatch):
     """Where to checkpoint, with rounds of one kept draw and a save after each."""
     monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
-    monkeypatch.setattr("gibbs.sampling.checkpoint._LEAST_WORK_PER_SAVE", 0)
     monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
     return tmp_path / "checkpoint.npz"
 
@@ -84,6 +84,25 @@ def test_resuming_does_not_depend_on_choosing_the_same_ordering(path, monkeypatc
     crash_after(80, path)
     monkeypatch.setattr("gibbs.engine.operator.elimination_order", lambda pattern: np.arange(12))
     np.testing.assert_array_equal(smooth(checkpoint=path).draws, whole.draws)
+
+
+@pytest.mark.parametrize(("seconds_to_save", "gap"), [(0, 5), (1, 21)])
+def test_slow_saves_are_made_less_often(path, monkeypatch, seconds_to_save, gap):
+    clock, saves = SimpleNamespace(now=0), []
+
+    def save(*_):
+        saves.append(clock.now)
+        clock.now += seconds_to_save
+
+    def a_second_a_round(done, total):
+        clock.now += 1
+
+    clock.monotonic = lambda: clock.now
+    monkeypatch.setattr("gibbs.sampling.checkpoint.time", clock)
+    monkeypatch.setattr("gibbs.sampling.checkpoint._LEAST_WORK_PER_SAVE", 20)
+    monkeypatch.setattr("gibbs.sampling.checkpoint_file.save", save)
+    smooth(checkpoint=path, checkpoint_every=5, progress=a_second_a_round)
+    assert set(np.diff(saves)) == {gap}
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2])

@@ -53,7 +53,7 @@ def test_a_checkpoint_resumes_with_its_own_thin(first, stop_at, tmp_path, monkey
         if done > stop_at:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("gibbs.sampling.run._ROUND_SECONDS", 0.001)
+    monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
     settings = {"draws": 200, "checkpoint": tmp_path / "run.npz"}
     assert run(0.98, thin=first, progress=stop, **settings).interrupted
     resumed, whole = run(0.98, **settings), run(0.98, thin=first, draws=200)

@@ -60,7 +60,6 @@ def stop_after(sweeps, error=KeyboardInterrupt):
 @pytest.fixture(autouse=True)
 def short_rounds(monkeypatch):
     monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
-    monkeypatch.setattr("gibbs.sampling.checkpoint._LEAST_WORK_PER_SAVE", 0)
     monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
 
 
