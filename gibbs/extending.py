@@ -4,7 +4,8 @@ from gibbs.engine.blocks import Block, State
 from gibbs.engine.geweke import geweke_test
 from gibbs.engine.random import Random
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import Indices, Lanes, Numbers, Offsets, Rows, Streams, where
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams
+from gibbs.kernels.lanes.vectors import where
 from gibbs.kernels.random.variates import exponential, normal, uniform
 from gibbs.model.geweke import check_prior
 from gibbs.model.priors.base import Prior, global_block

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from gibbs.kernels.lanes import elementary
 from gibbs.kernels.lanes.jit import inline
-from gibbs.kernels.lanes.vectors import Lanes, LanesType, absolute, negate, sqrt, where
+from gibbs.kernels.lanes.lane_types import Lanes, LanesType
+from gibbs.kernels.lanes.vectors import absolute, negate, sqrt, where
 from numba import types
 from numba.extending import overload
 

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from gibbs.kernels.lanes.vectors import intrinsic
+from gibbs.kernels.lanes.lane_types import intrinsic
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 from gibbs.kernels.lanes.jit import inline
-from gibbs.kernels.lanes.vectors import Lanes, add_product, from_bits, polynomial, to_bits, where
+from gibbs.kernels.lanes.lane_types import Lanes
+from gibbs.kernels.lanes.vectors import add_product, from_bits, polynomial, to_bits, where
 from numpy.polynomial import Chebyshev, Polynomial
 
 

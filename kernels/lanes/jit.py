@@ -17,7 +17,7 @@ from typing import Any
 import numba
 import numpy as np
 from gibbs.kernels.lanes.disk_cache import DiskCache
-from gibbs.kernels.lanes.vectors import Indices, Numbers, Offsets, Rows, RowsType, Streams
+from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, RowsType, Streams
 from numba import types
 
 _CACHE_LINE, _HUGE_PAGE = 64, 2 << 20
@@ -106,8 +106,8 @@ def for_each_width(
     def compile_for(width: int) -> Any:
         with _COMPILING:
             if width not in by_width:
-                # It teaches numba about lanes, and is itself built on this module.
-                from gibbs.kernels.lanes import arithmetic  # noqa: F401
+                # They teach numba about lanes, and the first is itself built on this module.
+                from gibbs.kernels.lanes import arithmetic, rows  # noqa: F401
 
                 dispatcher = _cached(function, _LANE_OPTIONS)
                 dispatcher.compile(signature(width))

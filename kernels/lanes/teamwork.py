@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 from gibbs.kernels.lanes.atomics import exchange_if, read, write, yield_core
 from gibbs.kernels.lanes.jit import argument_types, compiled, for_each_width, inline, scalar
-from gibbs.kernels.lanes.vectors import Offsets, Rows, RowsType, Streams, between
+from gibbs.kernels.lanes.lane_types import Offsets, Rows, RowsType, Streams
+from gibbs.kernels.lanes.rows import between
 from gibbs.kernels.random.variates import next_word
 from numba import types
 

@@ -9,19 +9,10 @@ and is NaN in the lanes that hold it out. A piece of the cells has the observati
 import numpy as np
 from gibbs.kernels.lanes.elementary import exp, maximum, minimum
 from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Offsets, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.teamwork import Piece, own_share, team_kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Offsets,
-    Rows,
-    Streams,
-    absolute,
-    at,
-    constant,
-    subtract_product,
-    where,
-)
+from gibbs.kernels.lanes.vectors import absolute, subtract_product, where
 from gibbs.kernels.linalg.products import row_sum
 from gibbs.kernels.random.gig import gamma, put_gig
 from gibbs.kernels.random.variates import exponential, gig_half_ratio, put_chi_squares, uniform

@@ -5,16 +5,9 @@ Observation j belongs to `cell[j]`, and is NaN in the lanes that leave it out.
 
 from gibbs.kernels.lanes.elementary import exp, log1p, maximum
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Rows,
-    Streams,
-    absolute,
-    at,
-    constant,
-    lane_count,
-    where,
-)
+from gibbs.kernels.lanes.lane_types import Indices, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant, lane_count
+from gibbs.kernels.lanes.vectors import absolute, where
 from gibbs.kernels.linalg.products import clear
 from gibbs.kernels.random.polya_gamma import polya_gamma
 from gibbs.kernels.random.variates import next_word

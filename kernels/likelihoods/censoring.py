@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 from gibbs.kernels.lanes.jit import kernel, scalar
-from gibbs.kernels.lanes.vectors import Indices, Rows, Streams, at, lane_count
+from gibbs.kernels.lanes.lane_types import Indices, Rows, Streams, at
+from gibbs.kernels.lanes.rows import lane_count
 from gibbs.kernels.random.variates import next_word, split_mix
 
 

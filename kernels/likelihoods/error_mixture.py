@@ -10,18 +10,9 @@ import math
 
 from gibbs.kernels.lanes.elementary import exp, log, maximum
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import (
-    Lanes,
-    Numbers,
-    Rows,
-    Streams,
-    absolute,
-    between,
-    constant,
-    lane_count,
-    sqrt,
-    where,
-)
+from gibbs.kernels.lanes.lane_types import Lanes, Numbers, Rows, Streams
+from gibbs.kernels.lanes.rows import between, constant, lane_count
+from gibbs.kernels.lanes.vectors import absolute, sqrt, where
 from gibbs.kernels.random.variates import uniform
 
 SCRATCH = 7  # rows for each component

@@ -2,7 +2,8 @@
 
 from gibbs.kernels.lanes.elementary import exp
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import Indices, Numbers, Offsets, Rows, absolute, add_product, at
+from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, at
+from gibbs.kernels.lanes.vectors import absolute, add_product
 from gibbs.kernels.linalg.products import add_row, clear
 
 

@@ -7,18 +7,9 @@ is held out. The mixture's components are the rows of `weight`, `mean` and `prec
 import numpy as np
 from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Numbers,
-    Rows,
-    Streams,
-    absolute,
-    at,
-    constant,
-    sqrt,
-    where,
-)
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant
+from gibbs.kernels.lanes.vectors import absolute, sqrt, where
 from gibbs.kernels.random.gig import gamma
 from gibbs.kernels.random.variates import put_normals, uniform
 

@@ -6,7 +6,9 @@ that leave it out.
 
 from gibbs.kernels.lanes.elementary import exp, log, log1p
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import Indices, Lanes, Rows, at, constant, where
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Rows, at
+from gibbs.kernels.lanes.rows import constant
+from gibbs.kernels.lanes.vectors import where
 from gibbs.kernels.linalg.products import clear
 
 _SHIFT = 6  # Stirling's series is good to 1e-10 from here up

@@ -5,7 +5,9 @@ Observation j belongs to `cell[j]`, and is NaN in the lanes that leave it out.
 
 from gibbs.kernels.lanes.elementary import exp, maximum
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import Indices, Rows, Streams, at, constant, lane_count, where
+from gibbs.kernels.lanes.lane_types import Indices, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant, lane_count
+from gibbs.kernels.lanes.vectors import where
 from gibbs.kernels.linalg.products import clear
 from gibbs.kernels.random.gig import gig
 from gibbs.kernels.random.variates import next_word, uniform

@@ -2,7 +2,9 @@
 
 from gibbs.kernels.lanes.elementary import exp
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import Indices, Rows, Streams, at, constant, where
+from gibbs.kernels.lanes.lane_types import Indices, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant
+from gibbs.kernels.lanes.vectors import where
 from gibbs.kernels.random.variates import uniform
 
 

@@ -11,20 +11,9 @@ Diagonal entries hold their reciprocals, and entries above them hold nothing of 
 import numpy as np
 from gibbs.kernels.lanes.elementary import log, split_exponent
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Numbers,
-    Offsets,
-    Rows,
-    add_product,
-    at,
-    constant,
-    lane_count,
-    prefetch,
-    sqrt,
-    subtract_product,
-    where,
-)
+from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, at
+from gibbs.kernels.lanes.rows import constant, lane_count, prefetch
+from gibbs.kernels.lanes.vectors import add_product, sqrt, subtract_product, where
 
 _LOOK_AHEAD = 256  # entries; processors are poor at foreseeing a backward walk through memory
 

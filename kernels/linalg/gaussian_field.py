@@ -10,21 +10,10 @@ The operator D comes as the CSR arrays `row_start`, `columns` and `values`.
 import numpy as np
 from gibbs.kernels.lanes.elementary import log, minimum, split_exponent
 from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.teamwork import Piece, team_kernel, within
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Numbers,
-    Offsets,
-    Rows,
-    Streams,
-    add_product,
-    at,
-    constant,
-    sqrt,
-    subtract_product,
-    where,
-)
+from gibbs.kernels.lanes.vectors import add_product, sqrt, subtract_product, where
 from gibbs.kernels.linalg.products import add_row, clear, row_times
 from gibbs.kernels.priors.scales import log_prior
 from gibbs.kernels.random.variates import put_normals

@@ -10,17 +10,9 @@ Z comes as the CSR arrays `row_start`, `columns` and `values`.
 
 from gibbs.kernels.lanes.elementary import cosine, log, minimum, sine
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Numbers,
-    Offsets,
-    Rows,
-    Streams,
-    add_product,
-    constant,
-    where,
-)
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams
+from gibbs.kernels.lanes.rows import constant
+from gibbs.kernels.lanes.vectors import add_product, where
 from gibbs.kernels.linalg.products import add_row, clear, row_times
 from gibbs.kernels.random.variates import put_normals, uniform
 

@@ -1,17 +1,9 @@
 """Products of lanes with a CSR matrix, given as `row_start`, `columns` and `values`."""
 
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Numbers,
-    Offsets,
-    Rows,
-    add_product,
-    at,
-    constant,
-    where,
-)
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, at
+from gibbs.kernels.lanes.rows import constant
+from gibbs.kernels.lanes.vectors import add_product, where
 
 
 @inline

@@ -11,22 +11,10 @@ reciprocals.
 
 import numpy as np
 from gibbs.kernels.lanes.jit import inline
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams, at
+from gibbs.kernels.lanes.rows import between, constant
 from gibbs.kernels.lanes.teamwork import Piece, own_share, team_kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Numbers,
-    Offsets,
-    Rows,
-    Streams,
-    add_product,
-    at,
-    between,
-    constant,
-    sqrt,
-    subtract_product,
-    where,
-)
+from gibbs.kernels.lanes.vectors import add_product, sqrt, subtract_product, where
 from gibbs.kernels.linalg.products import clear, row_times
 from gibbs.kernels.random.variates import put_normals
 

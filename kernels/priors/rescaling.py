@@ -6,7 +6,9 @@ Contrasts and gradients come in pairs: those at θ, and those at the centre.
 import math
 
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import Rows, Streams, add_product, constant, lane_count, where
+from gibbs.kernels.lanes.lane_types import Rows, Streams
+from gibbs.kernels.lanes.rows import constant, lane_count
+from gibbs.kernels.lanes.vectors import add_product, where
 from gibbs.kernels.priors.scales import slice_sample
 from gibbs.kernels.random.variates import next_word
 

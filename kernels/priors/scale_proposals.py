@@ -9,7 +9,9 @@ looks nearly normal. Walks win where latent variables hold a scale within much l
 
 from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import Lanes, Rows, Streams, constant, sqrt, where
+from gibbs.kernels.lanes.lane_types import Lanes, Rows, Streams
+from gibbs.kernels.lanes.rows import constant
+from gibbs.kernels.lanes.vectors import sqrt, where
 from gibbs.kernels.random.variates import exponential, normal, uniform
 
 _FREEDOM = 4.0

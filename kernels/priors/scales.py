@@ -10,7 +10,9 @@ import math
 import numpy as np
 from gibbs.kernels.lanes.elementary import log
 from gibbs.kernels.lanes.jit import inline, kernel, scalar
-from gibbs.kernels.lanes.vectors import Lanes, Rows, Streams, absolute, constant, lane_count, sqrt
+from gibbs.kernels.lanes.lane_types import Lanes, Rows, Streams
+from gibbs.kernels.lanes.rows import constant, lane_count
+from gibbs.kernels.lanes.vectors import absolute, sqrt
 from gibbs.kernels.random.variates import next_word, split_mix
 
 _MOST_STEPS = 200

@@ -8,17 +8,10 @@ import math
 
 from gibbs.kernels.lanes.elementary import exp, log, maximum, minimum, split_exponent
 from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.lane_types import Lanes, Rows, Streams
+from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.teamwork import Piece, own_share, team_kernel, within
-from gibbs.kernels.lanes.vectors import (
-    Lanes,
-    Rows,
-    Streams,
-    absolute,
-    add_product,
-    constant,
-    sqrt,
-    where,
-)
+from gibbs.kernels.lanes.vectors import absolute, add_product, sqrt, where
 from gibbs.kernels.priors.scales import log_prior
 from gibbs.kernels.random.gig import gamma, put_gig
 from gibbs.kernels.random.variates import (

@@ -9,21 +9,10 @@ import math
 
 from gibbs.kernels.lanes.elementary import exp, log, split_exponent
 from gibbs.kernels.lanes.jit import inline, kernel
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams, at
+from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.teamwork import Piece, team_kernel
-from gibbs.kernels.lanes.vectors import (
-    Indices,
-    Lanes,
-    Numbers,
-    Offsets,
-    Rows,
-    Streams,
-    absolute,
-    add_product,
-    at,
-    constant,
-    sqrt,
-    where,
-)
+from gibbs.kernels.lanes.vectors import absolute, add_product, sqrt, where
 from gibbs.kernels.random.variates import uniform
 
 

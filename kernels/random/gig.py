@@ -14,7 +14,8 @@ import math
 
 import numpy as np
 from gibbs.kernels.lanes.jit import inline, kernel, scalar
-from gibbs.kernels.lanes.vectors import Lanes, Rows, Streams, constant, lane_count
+from gibbs.kernels.lanes.lane_types import Lanes, Rows, Streams
+from gibbs.kernels.lanes.rows import constant, lane_count
 from gibbs.kernels.random.variates import next_word, split_mix
 
 

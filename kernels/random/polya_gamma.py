@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 from gibbs.kernels.lanes.jit import kernel, scalar
-from gibbs.kernels.lanes.vectors import Rows, Streams, lane_count
+from gibbs.kernels.lanes.lane_types import Rows, Streams
+from gibbs.kernels.lanes.rows import lane_count
 from gibbs.kernels.random.variates import next_word, split_mix
 
 _CUT = 0.64

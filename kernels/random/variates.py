@@ -9,7 +9,8 @@ import math
 import numpy as np
 from gibbs.kernels.lanes.elementary import cosine, log, maximum, sine
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.vectors import Lanes, Rows, Streams, from_bits, sqrt, to_bits, where
+from gibbs.kernels.lanes.lane_types import Lanes, Rows, Streams
+from gibbs.kernels.lanes.vectors import from_bits, sqrt, to_bits, where
 
 _ONE = 0x3FF << 52
 _TINY = 1e-150

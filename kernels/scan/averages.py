@@ -5,7 +5,8 @@ import math
 import numpy as np
 from gibbs.kernels.lanes.elementary import exp, maximum
 from gibbs.kernels.lanes.jit import compiled, kernel
-from gibbs.kernels.lanes.vectors import Indices, Numbers, Rows, add_product, where
+from gibbs.kernels.lanes.lane_types import Indices, Numbers, Rows
+from gibbs.kernels.lanes.vectors import add_product, where
 from gibbs.kernels.scan.likelihood_ratio import window_ratio
 
 Array = np.ndarray

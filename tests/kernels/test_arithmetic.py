@@ -55,7 +55,7 @@ def test_the_packages_own_kernels_have_it_without_importing_extending(tmp_path):
     program = """
 import numpy as np
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import Rows
+from gibbs.kernels.lanes.lane_types import Rows
 @kernel
 def square(x: Rows) -> None:
     x[0] = x[0] ** 2

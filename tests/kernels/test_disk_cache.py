@@ -6,7 +6,7 @@ import pytest
 
 CALLER = """
 from gibbs.kernels.lanes.jit import kernel, lane_array
-from gibbs.kernels.lanes.vectors import Rows
+from gibbs.kernels.lanes.lane_types import Rows
 from callee import number
 
 @kernel

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gibbs.kernels.lanes import elementary
 from gibbs.kernels.lanes.jit import kernel, lane_array
-from gibbs.kernels.lanes.vectors import Rows
+from gibbs.kernels.lanes.lane_types import Rows
 
 
 @kernel

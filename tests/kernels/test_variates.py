@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gibbs.kernels.lanes.jit import kernel
-from gibbs.kernels.lanes.vectors import Rows, Streams
+from gibbs.kernels.lanes.lane_types import Rows, Streams
 from gibbs.kernels.random import variates
 from scipy import integrate, stats
 
