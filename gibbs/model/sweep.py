@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State, bound
+from gibbs.engine.blocks import Block, State, bound, in_turn
 from gibbs.engine.collapse import proposal_variables
 from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
 from gibbs.engine.hamiltonian import WIDEST_STEP, hamiltonian_move
 from gibbs.engine.operator import kernel_arrays
 from gibbs.engine.random import Random
+from gibbs.engine.rescaling import Rescaling
 from gibbs.engine.system import Group, Shrunk, Subspace, System
 from gibbs.engine.tiles.choice import Choice
 from gibbs.engine.tiles.mix import MixedDraw, mix_variables
 from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.errors import InputError
+from gibbs.kernels.lanes.jit import fixed_call
+from gibbs.kernels.linalg.products import multiply
 from gibbs.model.coefficients import Coefficients
 from gibbs.model.identification import INTERCEPT
 from gibbs.model.lanes import each_lane, in_lanes
@@ -179,8 +182,15 @@ class Sweep:
         operator, prefix = joint.operator, f"{joint.terms[0]}."
         step = f"{prefix}path_step"
 
+        follow = None if layout.diagonal else design
+
         def prepare(state: State) -> Callable[[], None]:
-            follow = None if layout.diagonal else design
+            if not self._is_rescaled(own, operator.size):
+                return draw(state)
+            predict = fixed_call(multiply, state.theta, *design, state.predictor)
+            return in_turn([draw(state), Rescaling(group, 0, state).move, predict])
+
+        def draw(state: State) -> Callable[[], None]:
             if isinstance(operator, TiledOperator):
                 choice = Choice(operator, shrunk, collapse_every, self._known)
                 tiles = TileDraw(group, operator, state)
@@ -206,6 +216,15 @@ class Sweep:
             starts = [p.first_variance(self._spread) for p in free]
             owns |= proposal_variables(free[0].prefix, starts, leaps=leaps)
         return Block(name, bound(prepare), owns, checked=False)
+
+    def _is_rescaled(self, own: Sequence[Shrinkage], columns: int) -> bool:
+        """A lone proper prior's τ may be near zero, and with local scales it cannot leap away.
+
+        The move needs the data's gradient, which is not kept up where θ is itself the predictor.
+        """
+        if len(own) != 1 or self.layout.diagonal or self.steps.plain or self.steps.expand:
+            return False
+        return own[0].rank == columns and own[0].has_local_scales and own[0].collapse is not None
 
     def _with_variables(self, block: Block) -> Block:
         """The first draw owns θ, and whatever else the model needs and no other block brings."""

@@ -29,15 +29,24 @@ class LocationScale(Likelihood):
     """The predictor is μ. Values at the `limit` are censored.
 
     `log_scale` is the term for log σ. It has a row for each area, and the first term's operator.
-    `area` gives each observation's row of it.
+    `area` gives each observation's row of it. With an `interaction`, which can mimic the errors,
+    their shape is moved in every sweep.
     """
 
     compiled = is_gaussian = True
     surfaces = 2
 
-    def __init__(self, y: np.ndarray, area: np.ndarray, log_scale: Term, limit: float) -> None:
+    def __init__(
+        self,
+        y: np.ndarray,
+        area: np.ndarray,
+        log_scale: Term,
+        limit: float,
+        interaction: bool = False,
+    ) -> None:
         super().__init__(y)
         self.area, self.log_scale, self.limit = area, log_scale, limit
+        self.interaction = interaction
 
     def steps(self, observed: Observed) -> Steps:
         limit = each_lane(self.limit, observed.width)
@@ -57,7 +66,7 @@ class LocationScale(Likelihood):
         # What a block integrates out must be drawn again before any other block uses it.
         blocks = [
             _censoring_block(self.y, owners, limit, latent),
-            _error_block(latent, owners, label),
+            _error_block(latent, owners, label, 1 if self.interaction else _MIXTURE_EVERY),
             Block("sums by area", add_up, checked=False),
             *scales.blocks(),
             Block("likelihood", observe, normal_cells(observed), checked=False),
@@ -87,7 +96,9 @@ def _censoring_block(
     return Block("censored values", update, checked=False)
 
 
-def _error_block(y: np.ndarray, owners: tuple[np.ndarray, np.ndarray], label: np.ndarray) -> Block:
+def _error_block(
+    y: np.ndarray, owners: tuple[np.ndarray, np.ndarray], label: np.ndarray, every: int
+) -> Block:
     rows = partial(lane_array, width=label.shape[1])
     errors, bins, size = rows(len(y)), (rows(_BINS), rows(_BINS)), len(CONCENTRATION)
     passes = int(np.clip(len(y) // _VALUES_PER_PASS, 1, _MOST_PASSES))
@@ -114,7 +125,7 @@ def _error_block(y: np.ndarray, owners: tuple[np.ndarray, np.ndarray], label: np
             find_errors()
             # At first the surface follows the noise. Errors fitted to that would keep it there.
             settling = state.tuning and state.sweep < _SETTLING
-            if not (settling or state.sweep % _MIXTURE_EVERY):
+            if not (settling or state.sweep % every):
                 move_mixture()
             draw_labels()
 

@@ -1,6 +1,7 @@
 """The quantile models, built from parts, and their draws."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,8 @@ def build_models(
 
     if joint:
         log_scale = surface(np.arange(len(first.nodes)))
-        return [
-            [model(LocationScale(p.y, p.area, log_scale, p.standard_limit), 0.0)] for p in problems
-        ]
+        noise = partial(LocationScale, log_scale=log_scale, interaction="interaction" in terms)
+        return [[model(noise(p.y, p.area, limit=p.standard_limit), 0.0)] for p in problems]
     working = PublishedLikelihood if published else AsymmetricLaplace
     return [[model(working(p.y, level), level) for level in settings.quantiles] for p in problems]
 

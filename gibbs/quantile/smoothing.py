@@ -70,8 +70,8 @@ def smooth(
         chains: Chains for each level, or in all for the joint model.
         warmup: Sweeps discarded at the start of each chain.
         draws: Draws kept from each chain.
-        thin: Sweeps for each kept draw. "auto" takes as many as the chains turn out to need, up to
-            40, and the fit's `settings` record it.
+        thin: Sweeps for each kept draw. "auto" takes as many as the chains turn out to need, but
+            stops growing at 40 or more. The fit's `settings` record it.
         seed: With a chain's number and level, this fixes the chain's draws.
         standardize: Fit on a robust unit scale and transform back, so that units do not matter.
         model: "separate": each level has its own posterior. "joint": one location and scale model

@@ -11,12 +11,12 @@ from gibbs.sampling.chains import Chains
 from gibbs.sampling.convergence import CHANCE_SHARE, GOOD_RHAT
 from gibbs.sampling.settings import RunSettings
 
-MOST_THIN = 40
+LONG_THIN = 40  # it grows no further once it has reached this
 _ESS, _RHAT = map(diagnostics.COLUMNS.index, ("ess", "rhat"))
 # Effective draws, as a share of those kept: what a longer run aims at, and what is enough.
 _AIM, _ENOUGH = 0.125, 0.1
 _ROWS_JUDGED, _USUAL_DRAWS = 1000, 1000
-_HOPELESS = 1.5 * MOST_THIN
+_HOPELESS = 1.5 * LONG_THIN
 _SURE_FACTOR, _STEPS_LEFT = 5, 3.5
 
 
@@ -56,7 +56,7 @@ def _thinning(watched: Sequence[np.ndarray], thin: int, workers: int) -> int:
 
     If even the longest run would leave one of the scales far short, they do not prolong it.
     """
-    most, surfaces, scales = MOST_THIN // thin, [(1.0, True)], [(1.0, True)]
+    most, surfaces, scales = math.ceil(LONG_THIN / thin), [(1.0, True)], [(1.0, True)]
     for values in watched if most > 1 else ():
         chains, draws, models = values.shape[:3]
         is_scale = values.ndim == 3 or not np.ptp(values[0, 0], axis=-1).any()

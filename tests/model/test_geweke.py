@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from gibbs.kernels.priors import rescaling
 from scipy import sparse
 
 from gibbs import Graph
@@ -118,6 +119,18 @@ def test_each_term_fails_if_its_rank_is_off_by_one(name, prior, monkeypatch):
     monkeypatch.setattr(Shrinkage, "rank", wrong, raising=False)
     model = gm.Model(gm.Normal(Y), term=TERMS[name](prior=prior, scale=gm.HalfNormal(1)))
     assert gm.check(model, restarts=100)["term.scale"] < CLEAR
+
+
+@pytest.mark.parametrize("scale", ["half-normal", "a function"])
+def test_the_rescaling_of_a_term_drawn_alone_passes_and_fails_with_a_wrong_jacobian(
+    scale, monkeypatch
+):
+    own = gm.Independent([0, 1, 2, 3, 0, 4], prior="laplace", scale=SCALES[scale])
+    model = gm.Model(gm.Normal(Y), space=field(), own=own).draw_alone("own")
+    assert not failed(model)
+    draw = rescaling.draw_variance
+    monkeypatch.setattr(rescaling, "draw_variance", lambda *a: draw(*a[:5], a[5] + 1, a[6]))
+    assert "own.scale" in failed(model)
 
 
 def test_a_noise_shape_off_by_a_half_fails(monkeypatch):

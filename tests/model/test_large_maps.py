@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from gibbs.kernels.priors import rescaling
 
 import gibbs
 from gibbs import Graph
 from gibbs import model as gm
-from gibbs.engine.tiles import choice, mix, rescaling, tile_draw, tiled_operator
+from gibbs.engine.tiles import choice, mix, tile_draw, tiled_operator
 from gibbs.model import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
@@ -72,12 +73,18 @@ def test_further_terms_and_a_users_scale_prior_pass(name, force):
     assert not failed(gm.Model(gm.StudentT(Y), space=field("normal"), own=own, slope=rows))
 
 
+@pytest.mark.parametrize("name", ["tiles", "lanes differ"])
+def test_a_proper_term_drawn_alone_passes(name, force):
+    force(name)
+    own = gm.Independent(np.arange(len(Y)), prior="horseshoe", scale=gm.HalfNormal(1))
+    model = gm.Model(gm.AsymmetricLaplace(Y, 0.8), space=field("normal"), own=own)
+    assert not failed(model.draw_alone("own"))
+
+
 def test_a_rescaling_with_the_wrong_jacobian_fails(force, monkeypatch):
     force("coarse")
-    draw = rescaling.rescaling.draw_variance
-    monkeypatch.setattr(
-        rescaling.rescaling, "draw_variance", lambda *a: draw(*a[:5], a[5] + 2, a[6])
-    )
+    draw = rescaling.draw_variance
+    monkeypatch.setattr(rescaling, "draw_variance", lambda *a: draw(*a[:5], a[5] + 2, a[6]))
     assert "space.scale" in failed(gm.Model(gm.Normal(Y), space=field("normal")))
 
 

@@ -6,7 +6,7 @@ import pytest
 import gibbs
 from gibbs import model as gm
 from gibbs.extending import Block, KeepOnly
-from gibbs.sampling.length import MOST_THIN
+from gibbs.sampling.length import LONG_THIN, _thinning
 
 KEEP = KeepOnly(lambda state: {"x": state.x[0]})
 
@@ -23,12 +23,20 @@ def run(memory, **settings):
 
 
 @pytest.mark.parametrize(
-    ("memory", "least", "most"), [(0.3, 1, 1), (0.93, 3, 10), (0.9999, MOST_THIN // 2, MOST_THIN)]
+    ("memory", "least", "most"),
+    [(0.3, 1, 1), (0.93, 3, 10), (0.9999, LONG_THIN // 2, 2 * LONG_THIN)],
 )
 def test_thin_follows_the_autocorrelation_time(memory, least, most):
     posterior = run(memory)
     assert least <= posterior.settings["thin"] <= most and posterior["x"].shape == (4, 1000)
-    assert posterior.summary("x")["ess"].item() >= 400 or most == MOST_THIN
+    assert posterior.summary("x")["ess"].item() >= 400 or most > LONG_THIN
+
+
+@pytest.mark.parametrize(("thin", "factor"), [(28, 2), (LONG_THIN, 1)])
+def test_a_long_run_whose_chains_just_disagree_doubles_once_more(thin, factor):
+    draws = np.random.default_rng(0).normal(size=(4, 1000, 1))
+    draws[0] *= 1.6
+    assert _thinning([draws], thin, workers=1) == factor
 
 
 @pytest.mark.parametrize("memory_limit", [10**9, 0], ids=["memory", "disk"])

@@ -15,7 +15,7 @@ from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
 from gibbs.engine.operator import Csr, kernel_arrays
 from gibbs.engine.system import Subspace, System
 from gibbs.engine.tiles.choice import GRIPS, TILE_SIZE, USES_COARSE, USES_WHOLE, Choice
-from gibbs.engine.tiles.rescaling import Rescaling
+from gibbs.engine.tiles.smooth_centre import RescalingAboutMean
 from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.linalg import gaussian_field
@@ -51,7 +51,9 @@ class MixedDraw:
         self._free = [k for k, shrunk in enumerate(group.shrunk) if shrunk.collapse]
         self._rescaling = None
         if len(self._free) == 1:
-            self._rescaling = Rescaling(tiles, self._free[0], own.mix_mean, own.mix_variance)
+            self._rescaling = RescalingAboutMean(
+                tiles, self._free[0], own.mix_mean, own.mix_variance
+            )
 
     def __call__(self) -> None:
         state, tiles, sweep = self._state, self._tiles, self._state.sweep

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from gibbs.engine.blocks import State, in_turn, scratch_for, team_call
 from gibbs.engine.gaussian import OVERRELAXATION
 from gibbs.engine.operator import kernel_arrays
+from gibbs.engine.rescaling import Point
 from gibbs.engine.system import Group
 from gibbs.engine.team import even_bounds, independent
 from gibbs.engine.tiles.tiled_operator import TILINGS, TiledOperator
@@ -18,22 +18,12 @@ from gibbs.kernels.linalg import gaussian_field, products, tiles
 _AREAS_JUDGED = 2000
 
 
-class Point(NamedTuple):
-    """A value of the group's θ, with what follows from it."""
-
-    theta: np.ndarray
-    contrast: np.ndarray
-    data_gradient: np.ndarray
-
-
 class TileDraw:
     """`present` is the chains' own point. `trial` is scratch space of the same shapes."""
 
     def __init__(self, group: Group, operator: TiledOperator, state: State) -> None:
         self.group, self.state, self.operator = group, state, operator
-        self.present = Point(
-            state.theta[group.columns], state.contrast[group.rows], state.data_gradient
-        )
+        self.present = Point.of(group, state)
         self.weight = lane_array(*self.present.contrast.shape)
         self.matrix = kernel_arrays(group.matrix)
         self.weigh = self.weigher({})
@@ -41,7 +31,7 @@ class TileDraw:
 
     @cached_property
     def trial(self) -> Point:
-        return Point(*(lane_array(*array.shape) for array in self.present))
+        return self.present.blank()
 
     def weigher(self, variances: Mapping[int, np.ndarray]) -> Callable[[], None]:
         """A function that sets the weights. The k-th penalty has τ² = `variances[k]`, if given."""
