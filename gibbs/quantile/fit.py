@@ -16,7 +16,7 @@ from gibbs.graph.checks import number_within
 from gibbs.graph.places import names_of, shapes_of
 from gibbs.quantile import fit_file, risk
 from gibbs.quantile.calibration import RawSummary, calibrate
-from gibbs.quantile.calibration_limits import limits_of_calibration
+from gibbs.quantile.calibration_limits import follows_noise, limits_of_calibration
 from gibbs.quantile.choice import choice_table
 from gibbs.quantile.convergence import Evidence, advise, out_of_range
 from gibbs.quantile.description import describe
@@ -358,7 +358,10 @@ class Fit:
 
     def _select(self, chance: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
         most_doubt = doubt * fdr if self.settings["intervals"] == "calibrated" else 0.5
-        return np.array([risk.select(level, fdr, most_doubt) for level in chance])
+        chosen = np.array([risk.select(level, fdr, most_doubt) for level in chance])
+        for level in np.flatnonzero(follows_noise(self._calibrated)):
+            chosen[level] &= risk.select_without_prior(chance[level], fdr)
+        return chosen
 
     def _smallest_ess(self) -> float:
         """Over θ and τ; NaN if the chains are too short to tell."""

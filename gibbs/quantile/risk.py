@@ -74,3 +74,13 @@ def select(probability: np.ndarray, fdr: float, most_doubt: float = 0.5) -> np.n
     values, counts = values[::-1], counts[::-1]
     allowed = np.cumsum((1 - values) * counts) <= fdr * np.cumsum(counts)
     return probability >= values[allowed].min(initial=np.inf)
+
+
+def select_without_prior(probability: np.ndarray, fdr: float) -> np.ndarray:
+    """Benjamini and Hochberg's rule, with each claim's doubt taken as its p-value.
+
+    `select` trusts the prior to say how few claims are true. This allows for none being so.
+    """
+    doubts = np.sort(1 - probability[~np.isnan(probability)])
+    allowed = doubts * len(doubts) <= fdr * np.arange(1, len(doubts) + 1)
+    return 1 - probability <= doubts[allowed].max(initial=-np.inf)

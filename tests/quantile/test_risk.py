@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import false_discovery_control
 
 import gibbs
+from experiments.quantile_study import honesty
 from gibbs import Graph, InputError
-from gibbs.quantile.risk import select
+from gibbs.quantile.risk import select, select_without_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)
@@ -52,6 +54,27 @@ def test_selection_is_the_largest_that_keeps_the_rate(twentieths, fdr):
     chance = np.array(twentieths) / 20
     allowed = [t for t in chance if t > 0.5 and np.mean(1 - chance[chance >= t]) <= fdr]
     np.testing.assert_array_equal(select(chance, fdr), chance >= min(allowed, default=2))
+
+
+@given(st.lists(st.integers(0, 64), min_size=1), st.sampled_from([0.011, 0.071, 0.23]))
+def test_without_the_prior_selection_is_benjamini_and_hochbergs(doubts, fdr):
+    doubt = np.array(doubts) / 64
+    chosen = select_without_prior(np.append(1 - doubt, np.nan), fdr)
+    np.testing.assert_array_equal(chosen, [*(false_discovery_control(doubt) <= fdr), False])
+
+
+@pytest.mark.parametrize("name", ["p = 0.98, skewed", "AR(1), with time, joint"])
+def test_a_fit_that_follows_the_noise_claims_few_false_jumps(name, monkeypatch):
+    def count(fit, case):
+        jumps, truth = fit.jumps(0.5), case.truth.reshape(len(case.levels), -1, len(case.graph))
+        steps = np.diff(truth[..., case.graph.edges]).ravel() * np.sign(jumps["difference"])
+        return (jumps["jump"] & (steps <= 0.5)).sum()
+
+    cases = [honesty.CASES[name](seed) for seed in range(2)]
+    fits = [honesty.fit_case(case, 0) for case in cases]
+    strict = sum(map(count, fits, cases))
+    monkeypatch.setattr("gibbs.quantile.fit.follows_noise", lambda _: [])
+    assert strict < sum(map(count, fits, cases)) / 3
 
 
 def test_a_doubtful_claim_does_not_ride_on_certain_ones():
