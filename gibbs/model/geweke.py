@@ -17,11 +17,12 @@ from gibbs.model.model import Model
 from gibbs.model.priors import PRIORS
 from gibbs.model.priors.base import Prior
 from gibbs.model.priors.normal import NormalPrior
-from gibbs.model.priors.scales import Fixed
+from gibbs.model.priors.scales import Fixed, ScalePrior
 from gibbs.model.sweep import Sweep
 from gibbs.model.terms.base import Penalty, Term, indicators
 
 Draw = Callable[[np.random.Generator, State], None]
+_RESTARTS_AT_ONCE = 500
 _MOST_COEFFICIENTS = 300
 _FALSE_ALARMS = 0.001
 # What `check_prior` calls each statistic.
@@ -123,12 +124,20 @@ def _p_values(model: Model, draw_prior: Draw | None, **length: int) -> dict[str,
         for name, term in proper.terms.items()
     }
 
+    stock: dict[str, list[np.ndarray]] = {}
+
+    def next_scales(name: str, prior: ScalePrior, rng: np.random.Generator) -> np.ndarray:
+        """Many are drawn at once, since inverting a density is slow."""
+        if not stock.get(name):
+            stock[name] = np.split(prior.draw(rng, _RESTARTS_AT_ONCE * LANES), _RESTARTS_AT_ONCE)
+        return stock[name].pop()
+
     def from_prior(rng: np.random.Generator, state: State) -> None:
         for name, prior in likelihood.scales.items():
-            state[name] = prior.draw(rng, LANES)
+            state[name] = next_scales(name, prior, rng)
         for penalty in sweep.penalties:
             part = state.part(penalty.prefix)
-            part.global_variance = penalty.scale.draw(rng, LANES) ** 2
+            part.global_variance = next_scales(penalty.prefix, penalty.scale, rng) ** 2
             penalty.prior.draw_scales(rng, part)
         if draw_prior:
             draw_prior(rng, state)

@@ -22,7 +22,8 @@ from gibbs.cli import main
 
 COMMANDS = {
     "smooth": "smooth areas.csv --value cases --thin 12 --threshold 20",
-    "clusters": "clusters hierarchical areas.csv --cases cases --population people",
+    "clusters": "clusters hierarchical areas.csv --cases cases --population people "
+    "--replicates 399",
 }
 SIGNALS, KILLS_A_RUN = [signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT], 7
 

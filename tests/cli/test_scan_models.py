@@ -61,7 +61,9 @@ def test_permutation_with_strata_from_events_and_from_satscans_files(town, gibbs
     def table(rows):
         return pd.crosstab(rows["id"], rows["date"]).reindex(town["id"], columns=days, fill_value=0)
 
-    strata = {key: table(rows) for key, rows in events.groupby(["age", events["date"].dt.day_of_week])}
+    strata = {
+        key: table(rows) for key, rows in events.groupby(["age", events["date"].dt.day_of_week])
+    }
     wanted = clusters.circular(
         table(events), town.set_index("id")[["x", "y"]], model="permutation", strata=strata,
         prospective=True,
