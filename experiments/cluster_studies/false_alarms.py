@@ -17,9 +17,13 @@ _PEOPLE = np.random.default_rng(0).lognormal(-0.32, 0.8, SIDE**2)
 _POINTS, _GRAPH = np.random.default_rng(1).random((SIDE**2, 2)), Graph.lattice(SIDE, SIDE)
 _SCANS: list[tuple[str, Any, Any, dict[str, Any]]] = [
     ("circular", clusters.circular, _POINTS, {}),
+    ("elliptic", clusters.elliptic, _POINTS, {}),
     ("averaged", clusters.averaged, _POINTS, {}),
     ("hierarchical", clusters.hierarchical, _GRAPH, {"restarts": 1, "compactness": 0.3}),
+    ("connected", clusters.connected, _GRAPH, {"time_limit": 0}),
+    ("max-llr", clusters.max_llr, None, {}),
 ]
+_WITHOUT_PERIODS = clusters.connected, clusters.max_llr
 
 
 def with_season(amplitude: float, rng: np.random.Generator) -> tuple[np.ndarray]:
@@ -35,10 +39,14 @@ def with_variation(gamma: bool, rng: np.random.Generator) -> tuple[np.ndarray]:
 
 def scan(detect: Callable[..., clusters.Clusters], places: Any, adjusted: bool, **own: Any) -> Any:
     def test(cases: np.ndarray, seed: int) -> clusters.Clusters:
-        usual: dict[str, Any] = {"population": _PEOPLE, "replicates": 19, "max_clusters": 1}
+        usual: dict[str, Any] = {"population": _PEOPLE, "replicates": 19}
+        if cases.ndim == 2 and detect in _WITHOUT_PERIODS:
+            cases = cases.sum(axis=1)
         if adjusted:
             usual |= {"adjust": "time"} if cases.ndim == 2 else {"overdispersion": "estimate"}
-        return detect(cases, places, **usual, **own, seed=seed, workers=1)
+        if places is None:
+            return detect(cases, **usual, seed=seed, workers=1)
+        return detect(cases, places, max_clusters=1, **usual, **own, seed=seed, workers=1)
 
     return one_by_one(test)
 
