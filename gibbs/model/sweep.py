@@ -11,6 +11,7 @@ from gibbs.engine.collapse import proposal_variables
 from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
 from gibbs.engine.hamiltonian import WIDEST_STEP, hamiltonian_move
 from gibbs.engine.operator import kernel_arrays
+from gibbs.engine.points import Points
 from gibbs.engine.random import Random
 from gibbs.engine.rescaling import Rescaling
 from gibbs.engine.system import Group, Shrunk, Subspace, System
@@ -188,7 +189,7 @@ class Sweep:
             if not self._is_rescaled(own, operator.size):
                 return draw(state)
             predict = fixed_call(multiply, state.theta, *design, state.predictor)
-            return in_turn([draw(state), Rescaling(group, 0, state).move, predict])
+            return in_turn([draw(state), Rescaling(Points(group, state), 0).move, predict])
 
         def draw(state: State) -> Callable[[], None]:
             if isinstance(operator, TiledOperator):

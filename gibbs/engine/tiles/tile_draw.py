@@ -1,14 +1,13 @@
 """Passes over a group's tiles: random ones, which draw θ, and ones that only relax a trial."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from gibbs.engine.blocks import State, in_turn, scratch_for, team_call
 from gibbs.engine.gaussian import OVERRELAXATION
-from gibbs.engine.operator import kernel_arrays
-from gibbs.engine.rescaling import Point
+from gibbs.engine.points import Points
 from gibbs.engine.system import Group
 from gibbs.engine.team import even_bounds, independent
 from gibbs.engine.tiles.tiled_operator import TILINGS, TiledOperator
@@ -18,20 +17,13 @@ from gibbs.kernels.linalg import gaussian_field, products, tiles
 _AREAS_JUDGED = 2000
 
 
-class TileDraw:
-    """`present` is the chains' own point. `trial` is scratch space of the same shapes."""
-
+class TileDraw(Points):
     def __init__(self, group: Group, operator: TiledOperator, state: State) -> None:
-        self.group, self.state, self.operator = group, state, operator
-        self.present = Point.of(group, state)
+        super().__init__(group, state)
+        self.operator = operator
         self.weight = lane_array(*self.present.contrast.shape)
-        self.matrix = kernel_arrays(group.matrix)
         self.weigh = self.weigher({})
         self._pass = cache(self._prepare_pass)
-
-    @cached_property
-    def trial(self) -> Point:
-        return self.present.blank()
 
     def weigher(self, variances: Mapping[int, np.ndarray]) -> Callable[[], None]:
         """A function that sets the weights. The k-th penalty has τ² = `variances[k]`, if given."""
@@ -71,12 +63,6 @@ class TileDraw:
         streams[:] = untouched
         some = (areas := np.flatnonzero(wave))[:: max(1, len(areas) // _AREAS_JUDGED)]
         return np.quantile(1 - trial.theta[some] / wave[some, None], 0.25, axis=0)
-
-    def follow(self, change: np.ndarray, factor: np.ndarray, point: Point) -> None:
-        """Bring a point's contrasts and gradient up to a change of `factor`·`change` in its θ."""
-        gaussian_field.follow_change(
-            change, factor, *self.matrix, self.state.data_precision, *point[1:]
-        )
 
     def _prepare_pass(
         self, size: int, number: int, random: bool
