@@ -43,7 +43,7 @@ def calibration() -> Iterator[Row]:
     for case in cases.standard():
         fit = partial(engine_fit, case, chains=4, warmup=200, draws=200, intervals="posterior")
         raw = fit()
-        extra = partial(calibrate, raw._stored, raw._posterior)
+        extra = partial(calibrate, raw._stored, raw._estimates.posterior)
         taken = side_by_side({"fit, s": fit, "calibration, s": extra}, rounds=5)
         added = 100 * taken["calibration, s"] / taken["fit, s"]
         yield {"case": case.name, **taken, "added, %": added}

@@ -15,11 +15,12 @@ from gibbs.graph import Graph
 from gibbs.graph.checks import number_within
 from gibbs.graph.places import names_of, shapes_of
 from gibbs.quantile import fit_file, risk
-from gibbs.quantile.calibration import RawSummary, calibrate
-from gibbs.quantile.calibration_limits import follows_noise, limits_of_calibration
+from gibbs.quantile.calibration import RawSummary
+from gibbs.quantile.calibration_limits import limits_of_calibration
 from gibbs.quantile.choice import choice_table
 from gibbs.quantile.convergence import Evidence, advise, out_of_range
 from gibbs.quantile.description import describe
+from gibbs.quantile.estimates import Estimates, summary_columns
 from gibbs.quantile.long_tables import LongTables
 from gibbs.quantile.pointwise import log_likelihood_group
 from gibbs.quantile.prediction import Predictor, rows_for
@@ -44,7 +45,7 @@ class Fit:
 
     def __init__(self, stored: fit_file.Stored, workers: int, *, loaded: bool = False) -> None:
         stored.variables["theta"].flags.writeable = False
-        self._stored, self._workers, self._loaded = stored, workers, loaded
+        self._stored, self._estimates = stored, Estimates(stored, workers, loaded)
 
     @property
     def draws(self) -> np.ndarray:
@@ -126,14 +127,14 @@ class Fit:
         """What needs attention, in plain words. Empty if all is well."""
         evidence = Evidence(
             self.summary(), self.scales(), self.coefficients(), self.crossings(),
-            self._calibrated.variables, self._smallest_ess(),
+            self._estimates.calibrated.variables, self._smallest_ess(),
         )  # fmt: skip
         y = np.append(self._stored.at_reference(), self._stored.observations.value)
         return (
             *self._stored.record["notes"],
             *advise(evidence, self.settings, self.interrupted),
             *out_of_range(evidence.areas, y.min(), y.max()),
-            *limits_of_calibration(self._calibrated),
+            *limits_of_calibration(self._estimates.calibrated),
         )
 
     def summary(self, *, rearrange: bool = False) -> pd.DataFrame:
@@ -147,7 +148,8 @@ class Fit:
         or none in some period, they end with a column `no_data` that marks it. After
         `gibbs smooth --transform`, the estimate and its interval follow in the original units.
         """
-        columns = self._raw | {"sd": self._raw["sd"] * self._spread("spread"), **self._bounds}
+        found = self._estimates
+        columns = found.raw | {"sd": found.raw["sd"] * found.spread("spread"), **found.bounds}
         if rearrange:
             rank = np.argsort(np.argsort(self.quantiles))
             columns |= {name: np.sort(columns[name], axis=0)[rank] for name in RawSummary._fields}
@@ -164,8 +166,8 @@ class Fit:
             return self._tables.rows(
                 {"covariate": ()}, dict.fromkeys(diagnostics.COLUMNS, np.empty(0))
             )
-        columns = _summarise(self._stored.variables["coefficient"])
-        spread, mean = self._spread("coefficient_spread")[..., None], columns["mean"]
+        columns = summary_columns(self._stored.variables["coefficient"])
+        spread, mean = self._estimates.spread("coefficient_spread")[..., None], columns["mean"]
         columns |= {name: mean + spread * (columns[name] - mean) for name in ("lower", "upper")}
         return self._tables.rows({"covariate": names}, columns | {"sd": spread * columns["sd"]})
 
@@ -176,12 +178,13 @@ class Fit:
         """
         names = [name for name in _SCALES if name in self._stored.variables]
         draws = np.stack([self._stored.variables[name] for name in names], axis=3)
-        return self._tables.rows({"scale": names}, _summarise(draws))
+        return self._tables.rows({"scale": names}, summary_columns(draws))
 
     def crossings(self) -> pd.DataFrame:
         """Where an estimate is above the next level's: id, quantile, next_quantile, excess."""
         rising = np.argsort(self.quantiles)
-        levels, excess = np.array(self.quantiles)[rising], -np.diff(self._mean[rising], axis=0)
+        levels = np.array(self.quantiles)[rising]
+        excess = -np.diff(self._estimates.raw["mean"][rising], axis=0)
         level, site = np.nonzero(excess > 0)
         columns = {"quantile": levels[level], "next_quantile": levels[level + 1]}
         keys, marks = self._tables.keys(site), self._tables.marks(site)
@@ -194,9 +197,7 @@ class Fit:
         intervals. At each level, the expected share of false ones among the `hot` is at most `fdr`.
         """
         risk.check_threshold(threshold)
-        risk.check_fdr(fdr)
-        chance = risk.exceedance(self._theta, self._posterior, threshold, **self._bounds)
-        hot = self._select(chance, fdr, risk.DOUBT_IN_HOT_SPOT)
+        chance, hot = self._estimates.exceedances(threshold, fdr)
         return self._tables.by_site({"probability": chance, "hot": hot})
 
     def jumps(self, size: float, fdr: float = defaults.FDR) -> pd.DataFrame:
@@ -208,9 +209,8 @@ class Fit:
         risk.check_jump(size)
         firsts = np.arange(0, self._theta.shape[3], len(self.graph))
         pairs = (firsts[:, None, None] + self.graph.edges).reshape(-1, 2)
-        columns = dict(
-            zip(("difference", "probability", "jump"), self._steps(pairs, size, fdr), strict=True)
-        )
+        difference, chance, sure = self._estimates.steps(pairs, size, fdr)
+        columns = {"difference": difference, "probability": chance, "jump": sure}
         start, end = map(self._tables.keys, pairs.T)
         keys = {"from": start.pop("id"), "to": end["id"], **start}
         return self._tables.rows(keys, columns | self._tables.marks(*pairs.T))
@@ -231,7 +231,7 @@ class Fit:
         if first >= last:
             raise InputError("start must be an earlier period than end. Exchange them.")
         pairs = np.arange(len(self.graph))[:, None] + len(self.graph) * np.array([first, last])
-        change, chance, sure = self._steps(
+        change, chance, sure = self._estimates.steps(
             pairs, number_within(size, "size", 0, or_equal=True), fdr
         )
         direction = np.where(sure, np.where(change > 0, "rose", "fell"), "unclear")
@@ -291,7 +291,7 @@ class Fit:
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xarray.DataTree":
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
-        groups = fit_file.groups(self._calibrated)
+        groups = fit_file.groups(self._estimates.calibrated)
         if log_likelihood:
             pointwise = log_likelihood_group(self._stored)
             labelled = pointwise["y"][0][:-1]
@@ -300,7 +300,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`."""
-        fit_file.write(self._calibrated, path)
+        fit_file.write(self._estimates.calibrated, path)
 
     def __repr__(self) -> str:
         chains, draws = self.draws.shape[:2]
@@ -317,61 +317,13 @@ class Fit:
         return self._stored.variables["theta"]
 
     @cached_property
-    def _raw(self) -> dict[str, np.ndarray]:
-        return _summarise(self._theta, self._workers)
-
-    @property
-    def _posterior(self) -> RawSummary:
-        return RawSummary(*(self._raw[name] for name in RawSummary._fields))
-
-    @property
-    def _bounds(self) -> dict[str, np.ndarray]:
-        calibrated = self._calibrated.variables
-        return {name: calibrated.get(name, self._raw[name]) for name in ("lower", "upper")}
-
-    @property
-    def _mean(self) -> np.ndarray:
-        return self._raw["mean"]
-
-    @cached_property
-    def _calibrated(self) -> fit_file.Stored:
-        """With its calibration, if it takes one. A loaded fit keeps the one that it saved."""
-        stored = self._stored
-        if self._loaded or self.settings["intervals"] != "calibrated":
-            return stored
-        return stored._replace(variables=stored.variables | calibrate(stored, self._posterior))
-
-    def _spread(self, name: str) -> np.ndarray:
-        """1 where there is no calibration."""
-        return np.nan_to_num(self._calibrated.variables.get(name, np.ones(())), nan=1.0)
-
-    @cached_property
     def _tables(self) -> LongTables:
         return LongTables(self._stored)
-
-    def _steps(self, pairs: np.ndarray, size: float, fdr: float) -> tuple[np.ndarray, ...]:
-        """For each pair of sites: the difference, its probability, and whether it is selected."""
-        risk.check_fdr(fdr)
-        spread = np.broadcast_to(self._spread("spread"), self._mean.shape)
-        difference, chance = risk.jump_probability(self._theta, self._mean, spread, pairs, size)
-        return difference, chance, self._select(chance, fdr, risk.DOUBT_IN_STEP)
-
-    def _select(self, chance: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
-        most_doubt = doubt * fdr if self.settings["intervals"] == "calibrated" else 0.5
-        chosen = np.array([risk.select(level, fdr, most_doubt) for level in chance])
-        for level in np.flatnonzero(follows_noise(self._calibrated)):
-            chosen[level] &= risk.select_without_prior(chance[level], fdr)
-        return chosen
 
     def _smallest_ess(self) -> float:
         """Over θ and τ; NaN if the chains are too short to tell."""
         tau = self.scales().query("scale == 'global_scale'")
-        return float(pd.Series(np.append(self._raw["ess"], tau["ess"])).min())
-
-
-def _summarise(draws: np.ndarray, workers: int = 1) -> dict[str, np.ndarray]:
-    columns = np.moveaxis(diagnostics.summarise(draws, workers), -1, 0)
-    return dict(zip(diagnostics.COLUMNS, columns, strict=True))
+        return float(pd.Series(np.append(self._estimates.raw["ess"], tau["ess"])).min())
 
 
 def label_values(fit: Fit, measure: str, transform: str | None) -> None:

@@ -80,6 +80,7 @@ def select_without_prior(probability: np.ndarray, fdr: float) -> np.ndarray:
     """Benjamini and Hochberg's rule, with each claim's doubt taken as its p-value.
 
     `select` trusts the prior to say how few claims are true. This allows for none being so.
+    SciPy has the rule too, but importing its `stats` takes half a second.
     """
     doubts = np.sort(1 - probability[~np.isnan(probability)])
     allowed = doubts * len(doubts) <= fdr * np.arange(1, len(doubts) + 1)
