@@ -15,8 +15,8 @@ from gibbs.cli import options, run_app
 from gibbs.cli.options import comma_list, option
 from gibbs.cli.study import COMMANDS
 from gibbs.errors import FitWarning, InputError
-from gibbs.io.reader import Reader
-from gibbs.io.values import Inputs
+from gibbs.io.cases.values import Inputs
+from gibbs.io.tables.reader import Reader
 from gibbs.studies.markdown import markdown_table
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

@@ -11,9 +11,9 @@ import pandas as pd
 import gibbs
 from gibbs.batch.task import read_json, write_json
 from gibbs.errors import InputError, examples
-from gibbs.io.areas import read_areas, require_known, shapes_by_id, sorted_ids
-from gibbs.io.reader import Reader
-from gibbs.io.values import Inputs, measured_values
+from gibbs.io.cases.values import Inputs, measured_values
+from gibbs.io.geography.areas import read_areas, require_known, shapes_by_id, sorted_ids
+from gibbs.io.tables.reader import Reader
 from gibbs.studies.quantile.additive import additive_quantile
 
 LEVELS, NEIGHBOURS = (0.5, 0.9), 5

@@ -10,7 +10,7 @@ from pathlib import Path
 from experiments import reference
 from gibbs.cli.destination import Destination
 from gibbs.cli.smooth_run import run_smoothing
-from gibbs.io.reader import Reader
+from gibbs.io.tables.reader import Reader
 
 
 def main(out: Path) -> None:

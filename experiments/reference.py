@@ -14,11 +14,11 @@ import pandas as pd
 
 from gibbs import Graph
 from gibbs.errors import InputError
-from gibbs.io.areas import shapes_by_id
-from gibbs.io.counts import CountInputs, read_counts
-from gibbs.io.geography import GraphOptions
-from gibbs.io.reader import Reader
-from gibbs.io.values import AreaValues, Inputs, read_values
+from gibbs.io.cases.counts import CountInputs, read_counts
+from gibbs.io.cases.values import AreaValues, Inputs, read_values
+from gibbs.io.geography.areas import shapes_by_id
+from gibbs.io.geography.neighbours import GraphOptions
+from gibbs.io.tables.reader import Reader
 
 VARIABLE = "GIBBS_REFERENCE_DATA"
 CREDITS = {

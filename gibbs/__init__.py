@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from gibbs.graph import Graph
     from gibbs.quantile.fit import Fit
     from gibbs.quantile.loading import load
+    from gibbs.quantile.selection.validation import cross_validate
     from gibbs.quantile.smoothing import smooth
-    from gibbs.quantile.validation import cross_validate
     from gibbs.sampling.posterior import Posterior
     from gibbs.sampling.runner import sample
 
@@ -35,7 +35,7 @@ _HOMES = {
     "Fit": "gibbs.quantile.fit",
     "load": "gibbs.quantile.loading",
     "smooth": "gibbs.quantile.smoothing",
-    "cross_validate": "gibbs.quantile.validation",
+    "cross_validate": "gibbs.quantile.selection.validation",
 }
 
 

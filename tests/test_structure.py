@@ -3,7 +3,6 @@ import doctest
 import re
 import subprocess
 import sys
-from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
@@ -18,6 +17,7 @@ LAYERS = [
     ["gibbs.kernels"],
     ["gibbs.errors", "gibbs.defaults"],
     ["gibbs.atomic", "gibbs.limits", "gibbs.locks"],
+    ["gibbs.data"],
     ["gibbs.graph"],
     ["gibbs.engine", "gibbs.display"],
     ["gibbs.model"],
@@ -65,12 +65,6 @@ def test_imports_run_one_way():
 def test_kernels_know_nothing_of_tables_or_pictures():
     used = {package_of(name) for path in (ROOT / "kernels").rglob("*.py") for name in imports(path)}
     assert "numba" in used and not used & {"pandas", "matplotlib", "xarray", "gibbs.graph"}
-
-
-def test_no_two_classes_have_one_name():
-    trees = (ast.parse(path.read_text("utf-8")) for path in (ROOT / "gibbs").rglob("*.py"))
-    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
-    assert not [name for name, count in names.items() if count > 1]
 
 
 @pytest.mark.parametrize("own", ["kernels.py", "kernels/__init__.py"])

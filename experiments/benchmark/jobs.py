@@ -15,7 +15,7 @@ import gibbs
 from experiments import reference
 from experiments.benchmark import cases
 from experiments.benchmark.timing import Row, engine_fit, in_own_process, peak_memory, side_by_side
-from gibbs.quantile.calibration import calibrate
+from gibbs.quantile.calibration.spread import calibrate
 
 
 def defaults() -> Iterator[Row]:

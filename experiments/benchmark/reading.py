@@ -11,8 +11,8 @@ import pandas as pd
 from experiments.benchmark import cases
 from experiments.benchmark.timing import Row, in_own_process, side_by_side
 from gibbs import Graph
-from gibbs.io.geography import GraphOptions
-from gibbs.io.values import Inputs, read_values
+from gibbs.io.cases.values import Inputs, read_values
+from gibbs.io.geography.neighbours import GraphOptions
 
 _WRITERS = {".csv": "to_csv", ".parquet": "to_parquet", ".xlsx": "to_excel"}
 

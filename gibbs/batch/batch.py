@@ -14,9 +14,9 @@ from typing import Any
 from gibbs.batch import executors, queue, slurm
 from gibbs.batch.claims import claimed
 from gibbs.batch.task import Task, read_json, write_json
+from gibbs.data.checks import whole_number
 from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError, examples
-from gibbs.graph.checks import whole_number
 
 
 @dataclass(frozen=True)

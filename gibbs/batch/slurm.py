@@ -15,8 +15,8 @@ from typing import Any
 from gibbs.batch import queue
 from gibbs.batch.claims import in_turn
 from gibbs.batch.task import Task, read_json, write_json
+from gibbs.data.checks import whole_number
 from gibbs.errors import InputError, import_extra
-from gibbs.graph.checks import whole_number
 
 _MOST_TIME_OUTS = 20
 _PATIENCE = 3600  # seconds for which a wait outlasts a controller that does not answer

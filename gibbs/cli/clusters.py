@@ -156,10 +156,10 @@ def clusters(
         _refuse({"model": model, "controls": controls, "ctl_file": ctl_file}, f"to {method}")
     from gibbs.cli.clusters_run import run_detection
     from gibbs.cli.destination import Destination
-    from gibbs.graph.time.periods import TimeOptions
-    from gibbs.io.counts import CountInputs
-    from gibbs.io.satscan import SatscanInputs
-    from gibbs.io.values import Inputs
+    from gibbs.data.time.periods import TimeOptions
+    from gibbs.io.cases.counts import CountInputs
+    from gibbs.io.cases.satscan import SatscanInputs
+    from gibbs.io.cases.values import Inputs
 
     neighbours = options.graph_options(context)
     timing = {"period": period, "start": start, "end": end, "date_order": date_order}

@@ -17,15 +17,16 @@ from gibbs.cli.options import flag
 from gibbs.clusters.pieces import digest
 from gibbs.clusters.presentation import headline
 from gibbs.clusters.result import with_remarks
+from gibbs.data.screening import mark_screened
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, InputError, printable
-from gibbs.graph.screening import mark_screened
-from gibbs.io import export, results
-from gibbs.io.counts import CountInputs, read_counts
-from gibbs.io.geography import Geography
-from gibbs.io.reader import Reader
-from gibbs.io.satscan import SatscanInputs, read_satscan
-from gibbs.io.values import Inputs, read_values
+from gibbs.io import results
+from gibbs.io.cases.counts import CountInputs, read_counts
+from gibbs.io.cases.satscan import SatscanInputs, read_satscan
+from gibbs.io.cases.values import Inputs, read_values
+from gibbs.io.geography import export
+from gibbs.io.geography.neighbours import Geography
+from gibbs.io.tables.reader import Reader
 from gibbs.report.detection import write_pictures_and_report
 
 AnyInputs = Inputs | CountInputs | SatscanInputs

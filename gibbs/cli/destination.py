@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from gibbs.cli import options
+from gibbs.data.checks import whole_number
 from gibbs.errors import InputError
-from gibbs.graph.checks import whole_number
 from gibbs.io import results
 
 if TYPE_CHECKING:

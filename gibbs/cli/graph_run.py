@@ -15,12 +15,13 @@ from gibbs.display.page import Report
 from gibbs.errors import InputError, doubts_among, examples, notes_among, printable
 from gibbs.graph import Graph
 from gibbs.graph.links import Links
-from gibbs.io import export, results
-from gibbs.io.areas import Areas, read_areas, require_key
+from gibbs.io import results
 from gibbs.io.formats.kinds import identify
-from gibbs.io.geography import Geography, GraphOptions, read_geography
-from gibbs.io.graph_files import graph_alone, read_graph_file
-from gibbs.io.reader import Reader
+from gibbs.io.geography import export
+from gibbs.io.geography.areas import Areas, read_areas, require_key
+from gibbs.io.geography.graph_files import graph_alone, read_graph_file
+from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
+from gibbs.io.tables.reader import Reader
 from gibbs.report import sections
 
 

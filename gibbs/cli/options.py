@@ -10,8 +10,8 @@ from gibbs.errors import InputError
 
 if TYPE_CHECKING:
     from gibbs.batch import Slurm
-    from gibbs.io.geography import GraphOptions
-    from gibbs.io.reader import Reader
+    from gibbs.io.geography.neighbours import GraphOptions
+    from gibbs.io.tables.reader import Reader
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
@@ -90,7 +90,7 @@ def flag(name: str) -> str:
 
 
 def graph_options(context: typer.Context) -> "GraphOptions":
-    from gibbs.io.geography import GraphOptions
+    from gibbs.io.geography.neighbours import GraphOptions
 
     given = _flags_for(GraphOptions, context)
     for name in given.keys() & {"lonlat", "xy"}:
@@ -101,7 +101,7 @@ def graph_options(context: typer.Context) -> "GraphOptions":
 
 
 def reader(context: typer.Context) -> "Reader":
-    from gibbs.io.reader import Reader
+    from gibbs.io.tables.reader import Reader
 
     return Reader(**_flags_for(Reader, context))
 

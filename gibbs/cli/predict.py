@@ -36,7 +36,7 @@ def predict(
     Writes a row for each row of DATA, in order, with a column for each of the fit's quantiles.
     """
     from gibbs.cli.predict_run import PredictionInputs, run_prediction
-    from gibbs.graph.time.periods import TimeOptions
+    from gibbs.data.time.periods import TimeOptions
 
     columns = None if row_covariates is None else comma_list(row_covariates, "--row-covariates")
     times = TimeOptions(time, date_order=date_order, time_unit=time_unit)

@@ -11,13 +11,13 @@ import typer
 
 import gibbs
 from gibbs.cli import common
+from gibbs.data.time.periods import TimeOptions
 from gibbs.errors import InputError, examples
-from gibbs.graph.time.periods import TimeOptions
 from gibbs.io import results
-from gibbs.io.areas import require_known
-from gibbs.io.circumstances import read_covariate, read_time, require_covariates
-from gibbs.io.names import regroup
-from gibbs.io.reader import Reader
+from gibbs.io.cases.circumstances import read_covariate, read_time, require_covariates
+from gibbs.io.geography.areas import require_known
+from gibbs.io.tables.names import regroup
+from gibbs.io.tables.reader import Reader
 from gibbs.quantile.presentation import in_original_units
 
 _FAR = 100  # times the fit's own span

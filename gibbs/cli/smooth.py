@@ -125,8 +125,8 @@ def smooth(
     """
     from gibbs.cli.destination import Destination
     from gibbs.cli.smooth_run import run_smoothing
-    from gibbs.graph.time.periods import TimeOptions
-    from gibbs.io.values import Inputs
+    from gibbs.data.time.periods import TimeOptions
+    from gibbs.io.cases.values import Inputs
     from gibbs.report.smoothing_outputs import Questions
 
     inputs = Inputs(

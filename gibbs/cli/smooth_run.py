@@ -17,9 +17,10 @@ from gibbs.cli import common
 from gibbs.cli.destination import Destination
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, notes_among, printable
-from gibbs.io import export, results
-from gibbs.io.reader import Reader
-from gibbs.io.values import AreaValues, Inputs, read_values
+from gibbs.io import results
+from gibbs.io.cases.values import AreaValues, Inputs, read_values
+from gibbs.io.geography import export
+from gibbs.io.tables.reader import Reader
 from gibbs.quantile.fit import label_values
 from gibbs.report import smoothing_outputs
 from gibbs.report.smoothing import write_report

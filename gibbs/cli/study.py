@@ -28,7 +28,7 @@ Out = Annotated[Path | None, option("DIR", "By default, results/ and the study's
 def _select(
     name: str, methods: str | None, replications: int | None, quick: bool, out: Path | None
 ) -> tuple["Study", Path]:
-    from gibbs.graph.checks import whole_number
+    from gibbs.data.checks import whole_number
     from gibbs.studies import study as studies
 
     study = studies.find_study(name, quick)

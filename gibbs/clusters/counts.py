@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import real_numbers
+from gibbs.data.ids import doubts_about_ids, node_ids, positions_of
+from gibbs.data.screening import codes_in_areas, readers_remarks, running_totals
+from gibbs.data.time.columns import periods_of_columns
+from gibbs.data.time.periods import exposure
 from gibbs.errors import InputError, examples
-from gibbs.graph.checks import real_numbers
-from gibbs.graph.ids import doubts_about_ids, node_ids, positions_of
-from gibbs.graph.screening import codes_in_areas, readers_remarks, running_totals
-from gibbs.graph.time.columns import periods_of_columns
-from gibbs.graph.time.periods import exposure
 
 MOST_CASES = 2**31 - 1
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from gibbs.clusters import presentation
 from gibbs.clusters.counts import Counts
+from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
 from gibbs.errors import FitWarning, InputError, doubts_among, notes_among
-from gibbs.graph.places import names_of, shapes_of
 from gibbs.kernels.scan.likelihood_ratio import window_ratio
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gibbs.graph.shapes import polygons_within, unwrap_longitudes, unwrap_polygons
+from gibbs.data.shapes import polygons_within, unwrap_longitudes, unwrap_polygons
 
 _MOST_VERTICES, _LEAST_STEPS, _MOST_STEPS, _STEPS_ACROSS_AN_AREA = 1_500_000, 2**13, 2**24, 40
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 from llvmlite import binding as llvm
 
-from gibbs.graph.checks import whole_number
+from gibbs.data.checks import whole_number
 from gibbs.limits import address_space
 
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from gibbs.data.checks import finite_matrix
+from gibbs.data.ids import encode, node_ids, positions_of
 from gibbs.errors import InputError
-from gibbs.graph.checks import finite_matrix
-from gibbs.graph.ids import encode, node_ids, positions_of
 from gibbs.graph.links import columns_by_row, refuse_distances
 
 IdsAndPairs = tuple[tuple[str, ...], np.ndarray]

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from gibbs.data.checks import whole_number
+from gibbs.data.coordinates import located
+from gibbs.data.ids import node_ids, positions_among
+from gibbs.data.shapes import is_geographic
 from gibbs.errors import InputError, warn_of_doubts
 from gibbs.graph import convert, nearest, operators, polygon_contact, weights_files
-from gibbs.graph.checks import whole_number
-from gibbs.graph.coordinates import located
-from gibbs.graph.ids import node_ids, positions_among
 from gibbs.graph.links import Links
-from gibbs.graph.shapes import is_geographic
 from gibbs.limits import require_within
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import whole_number
+from gibbs.data.coordinates import Located, on_unit_sphere
 from gibbs.errors import InputError
-from gibbs.graph.checks import whole_number
 from gibbs.graph.convert import IdsAndPairs
-from gibbs.graph.coordinates import Located, on_unit_sphere
 from gibbs.limits import require_within
 
 # Distances closer than this share of the largest coordinate differ only by rounding.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from gibbs.data.checks import finite_matrix, whole_number
 from gibbs.errors import InputError
-from gibbs.graph.checks import finite_matrix, whole_number
 from gibbs.graph.rank import operator_rank
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs.data.ids import node_ids
+from gibbs.data.shapes import polygons_within, unwrap_polygons
 from gibbs.errors import InputError, examples, import_extra
 from gibbs.graph.convert import IdsAndPairs
-from gibbs.graph.ids import node_ids
-from gibbs.graph.shapes import polygons_within, unwrap_polygons
 
 # A vertex on another polygon's slanted side (a T-junction) is stored a rounding error away from
 # it. Gaps below this share of the largest coordinate are therefore always closed.

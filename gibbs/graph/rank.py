@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gibbs.data.checks import finite_matrix
 from gibbs.errors import InputError
-from gibbs.graph.checks import finite_matrix
 
 MAX_DENSE_COLUMNS = 3_000
 EPSILON = np.finfo(np.float64).eps

@@ -16,7 +16,7 @@ import pandas as pd
 from gibbs import __version__
 from gibbs.atomic import atomic_path, remove_partials
 from gibbs.errors import InputError
-from gibbs.io.formulas import guard
+from gibbs.io.tables.formulas import guard
 from gibbs.locks import locked
 
 FORMAT_VERSION = 1

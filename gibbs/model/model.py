@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from gibbs.data.row_order import require_same_order
 from gibbs.display.page import Report
 from gibbs.engine.blocks import Block, Sampler, prefixed
 from gibbs.engine.random import Random
@@ -16,7 +17,6 @@ from gibbs.model.identification import INTERCEPT, find_constraints, require_data
 from gibbs.model.layout import Layout
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.priors.scales import Fixed, as_scale_prior
-from gibbs.model.row_order import require_same_order
 from gibbs.model.shrinkage import Shrinkage
 from gibbs.model.sweep import Sweep
 from gibbs.model.terms.base import Term

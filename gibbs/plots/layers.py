@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from gibbs.graph.shapes import polygons_within, unwrap_longitudes, unwrap_polygons
+from gibbs.data.shapes import polygons_within, unwrap_longitudes, unwrap_polygons
 
 NO_ESTIMATE_COLOUR = "0.8"
 DASHES: Any = (0, (2, 1.5))

@@ -9,12 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
+from gibbs.data.checks import whole_number
+from gibbs.data.ids import as_ids, positions_of
+from gibbs.data.places import shapes_of
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
-from gibbs.graph.checks import whole_number
 from gibbs.graph.graph import along_chain
-from gibbs.graph.ids import as_ids, positions_of
-from gibbs.graph.places import shapes_of
 from gibbs.plots import detection, intervals, traces
 from gibbs.plots.layers import Layer, layer_of
 from gibbs.plots.maps import by_area, colour_bar, colour_scale, draw_map

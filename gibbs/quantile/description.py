@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gibbs.quantile.choice import choice_table
 from gibbs.quantile.fit_file import Stored
+from gibbs.quantile.selection.choice import choice_table
 from gibbs.quantile.settings import CHOSEN
 
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from gibbs.quantile import risk
-from gibbs.quantile.calibration import RawSummary, calibrate
-from gibbs.quantile.calibration_limits import follows_noise
+from gibbs.quantile.calibration.limits import follows_noise
+from gibbs.quantile.calibration.spread import RawSummary, calibrate
 from gibbs.quantile.fit_file import Stored
 from gibbs.sampling import diagnostics
 

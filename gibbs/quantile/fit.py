@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from gibbs import defaults
+from gibbs.data.checks import number_within
+from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
 from gibbs.errors import InputError
 from gibbs.graph import Graph
-from gibbs.graph.checks import number_within
-from gibbs.graph.places import names_of, shapes_of
 from gibbs.quantile import fit_file, risk
-from gibbs.quantile.calibration import RawSummary
-from gibbs.quantile.calibration_limits import limits_of_calibration
-from gibbs.quantile.choice import choice_table
+from gibbs.quantile.calibration.limits import limits_of_calibration
+from gibbs.quantile.calibration.spread import RawSummary
 from gibbs.quantile.convergence import Evidence, advise, out_of_range
 from gibbs.quantile.description import describe
 from gibbs.quantile.estimates import Estimates, summary_columns
@@ -25,6 +24,7 @@ from gibbs.quantile.long_tables import LongTables
 from gibbs.quantile.pointwise import log_likelihood_group
 from gibbs.quantile.prediction import Predictor, rows_for
 from gibbs.quantile.presentation import ORIGINAL, Presentation, in_original_units
+from gibbs.quantile.selection.choice import choice_table
 from gibbs.sampling import diagnostics, netcdf
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gibbs.data.observations import Observations
+from gibbs.data.row_covariates import Coding
+from gibbs.data.timeline import Timeline
 from gibbs.graph import Graph
-from gibbs.quantile.observations import Observations
 from gibbs.quantile.problem import in_data_units, modelled
-from gibbs.quantile.row_covariates import Coding
-from gibbs.quantile.timeline import Timeline
 from gibbs.sampling import netcdf
 
 FORMAT_VERSION = 2

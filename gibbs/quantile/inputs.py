@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gibbs.data.covariates import doubts_about_covariates, join_covariates
+from gibbs.data.ids import doubts_about_ids
+from gibbs.data.observations import Circumstances, Observations, join_to_graph
+from gibbs.data.screening import codes_in_areas, missing_value_codes, readers_remarks
 from gibbs.errors import InputError
-from gibbs.graph import Graph
-from gibbs.graph.covariates import doubts_about_covariates, join_covariates
-from gibbs.graph.ids import doubts_about_ids
+from gibbs.graph.graph import Graph, require_graph
 from gibbs.graph.operators import checked_operator
-from gibbs.graph.screening import codes_in_areas, missing_value_codes, readers_remarks
-from gibbs.quantile.observations import Circumstances, Observations, join_to_graph
 
 
 class FitInputs(NamedTuple):
@@ -44,16 +44,17 @@ def check_inputs(
 ) -> FitInputs:
     if operator is None and operator_rank is not None:
         raise InputError("operator_rank describes your own operator. Give operator too.")
-    observations, circumstances = join_to_graph(y, graph, time, row_covariates)
+    require_graph(graph)
+    observations, circumstances = join_to_graph(y, graph.ids, time, row_covariates)
     matrix = None if operator is None else checked_operator(operator, graph)
-    table = join_covariates(covariates, graph, observations.node)
+    table = join_covariates(covariates, graph.ids, observations.node)
     if len(both := table.columns.intersection(circumstances.table.columns)):
         raise InputError(f"{both[0]!r} is in both covariates and row_covariates. Give it once.")
     if (doubts := readers_remarks(y)) is None:
         doubts = (
             *doubts_about_ids(graph.ids),
             *codes_in_areas(y, "y", graph.ids, pooled=True),
-            *doubts_about_covariates(covariates, graph),
+            *doubts_about_covariates(covariates, graph.ids),
             *_codes_among(circumstances.table),
         )
     return FitInputs(graph, observations, circumstances, table, matrix, operator_rank, doubts)

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # which loads `special` on first use
 
+from gibbs.data.ids import positions_of
+from gibbs.data.row_covariates import as_table, design_of, require_complete
 from gibbs.errors import InputError, examples
-from gibbs.graph.ids import positions_of
 from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.forecast import Forecast
 from gibbs.quantile.problem import in_data_units
-from gibbs.quantile.row_covariates import as_table, design_of, require_complete
 from gibbs.sampling.draws import in_memory
 
 _DRAWS, _MIXTURES, _RESIDUALS = 1000, 40, 400

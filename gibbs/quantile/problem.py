@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gibbs.data.checks import whole_number
+from gibbs.data.covariates import refuse_collinear
 from gibbs.errors import InputError
 from gibbs.graph import operators
-from gibbs.graph.checks import whole_number
-from gibbs.graph.covariates import refuse_collinear
 from gibbs.quantile.inputs import FitInputs
 from gibbs.quantile.settings import Settings
 

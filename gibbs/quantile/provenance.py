@@ -7,7 +7,7 @@ import numpy as np
 
 from gibbs.errors import examples
 from gibbs.model import Prior
-from gibbs.quantile.dependence import signs_of_dependence
+from gibbs.quantile.calibration.dependence import signs_of_dependence
 from gibbs.quantile.fingerprint import fingerprint
 from gibbs.quantile.fit_file import Stored
 from gibbs.quantile.inputs import FitInputs

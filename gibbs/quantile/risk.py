@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 
 from gibbs.errors import InputError
-from gibbs.quantile.calibration import RawSummary
+from gibbs.quantile.calibration.spread import RawSummary
 from gibbs.sampling.draws import slabs
 
 # The most doubt in a calibrated claim, as a multiple of the rate. Doubtful claims gather where the

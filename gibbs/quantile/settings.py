@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gibbs import defaults
+from gibbs.data.checks import whole_number
 from gibbs.errors import InputError
-from gibbs.graph.checks import whole_number
 from gibbs.quantile.time_terms import INTERACTIONS
 from gibbs.sampling.settings import RunSettings
 

@@ -11,7 +11,6 @@ from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
 from gibbs.model import Prior
-from gibbs.quantile.choice import choose, order_losses
 from gibbs.quantile.fingerprint import fingerprint
 from gibbs.quantile.fit import Fit
 from gibbs.quantile.inputs import check_inputs
@@ -19,6 +18,7 @@ from gibbs.quantile.models import draw_surfaces
 from gibbs.quantile.problem import prepare
 from gibbs.quantile.provenance import stored_fit
 from gibbs.quantile.published import find_prior
+from gibbs.quantile.selection.choice import choose, order_losses
 from gibbs.quantile.settings import CHOSEN, Settings
 from gibbs.sampling.checkpoint import Checkpoint, saved_header
 from gibbs.sampling.posterior import warn_about

@@ -6,7 +6,7 @@ from pathlib import Path
 from gibbs.clusters import Clusters
 from gibbs.clusters.presentation import explorer, opening, some_members
 from gibbs.io import results
-from gibbs.io.geography import Geography
+from gibbs.io.geography.neighbours import Geography
 from gibbs.report import sections
 
 _MOST_ROWS = 20

@@ -5,7 +5,7 @@ from typing import Any
 
 from gibbs.display.page import Report
 from gibbs.errors import notes_among
-from gibbs.io.locations import Locations
+from gibbs.io.geography.locations import Locations
 
 
 def map_layer(locations: Locations | None) -> tuple[Any, bool]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gibbs.io import results
-from gibbs.io.values import AreaValues
+from gibbs.io.cases.values import AreaValues
 from gibbs.quantile.fit import presentation
 from gibbs.report import sections
 from gibbs.report.smoothing_outputs import latest

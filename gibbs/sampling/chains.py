@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import real_numbers
+from gibbs.data.ids import positions_of
 from gibbs.engine.backends import check_backend, fastest_backend
 from gibbs.engine.blocks import Sampler, State
 from gibbs.engine.random import Random
 from gibbs.engine.resources import gigabytes, usable_memory, vector_lanes
 from gibbs.errors import InputError
-from gibbs.graph.checks import real_numbers
-from gibbs.graph.ids import positions_of
 from gibbs.model.layout import Layout
 from gibbs.model.model import Model
 from gibbs.model.sweep import Sweep

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import whole_number
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers, gigabytes, usable_memory
 from gibbs.errors import FitWarning, InputError, examples
-from gibbs.graph.checks import whole_number
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.model import Model
 from gibbs.sampling import convergence, diagnostics, netcdf, pointwise, posterior_file

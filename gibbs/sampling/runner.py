@@ -10,10 +10,10 @@ from typing import Any, overload
 import numpy as np
 
 from gibbs import defaults
+from gibbs.data.checks import whole_number
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError
-from gibbs.graph.checks import whole_number
 from gibbs.model.model import Model
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.checkpoint import Checkpoint

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gibbs import defaults
+from gibbs.data.checks import whole_number
 from gibbs.errors import InputError
-from gibbs.graph.checks import whole_number
 
 _MINIMUMS = {"chains": 1, "warmup": 0, "draws": 1, "seed": 0}
 _DEFAULT_GROWTH = 10

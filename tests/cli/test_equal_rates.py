@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 from gibbs import Graph, clusters
 from gibbs.cli import main
+from gibbs.data.time.periods import TimeOptions
 from gibbs.errors import doubts_among
-from gibbs.graph.time.periods import TimeOptions
-from gibbs.io.counts import CountInputs, read_counts
-from gibbs.io.geography import GraphOptions
-from gibbs.io.reader import Reader
-from gibbs.io.satscan import SatscanInputs, read_satscan
+from gibbs.io.cases.counts import CountInputs, read_counts
+from gibbs.io.cases.satscan import SatscanInputs, read_satscan
+from gibbs.io.geography.neighbours import GraphOptions
+from gibbs.io.tables.reader import Reader
 
 IDS = list("abcd")
 AREAS = pd.DataFrame({"x": [0, 9, 0, 9], "y": [0, 0, 10, 10], "people": [100, 200, 100, 300]}, IDS)

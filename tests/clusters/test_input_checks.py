@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gibbs
 from gibbs import FitWarning, Graph, InputError, clusters
-from gibbs.graph.screening import missing_value_codes, running_totals
+from gibbs.data.screening import missing_value_codes, running_totals
 
 IDS = list("abcd")
 DEGREES = pd.DataFrame({"lon": [10, 12, 10, 12.1], "lat": [70, 70, 71, 71]}, IDS)

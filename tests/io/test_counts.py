@@ -7,10 +7,10 @@ import pytest
 import shapely
 
 from gibbs import InputError
-from gibbs.graph.time.periods import TimeOptions
-from gibbs.io.counts import CountInputs, read_counts
-from gibbs.io.reader import Reader
-from gibbs.io.satscan import SatscanInputs, read_satscan
+from gibbs.data.time.periods import TimeOptions
+from gibbs.io.cases.counts import CountInputs, read_counts
+from gibbs.io.cases.satscan import SatscanInputs, read_satscan
+from gibbs.io.tables.reader import Reader
 
 AREAS = Path("areas.geojson")
 

@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gibbs import Graph, InputError, limits
-from gibbs.io.formulas import guard, unguard
-from gibbs.io.geography import GraphOptions
-from gibbs.io.reader import Reader
-from gibbs.io.values import Inputs, read_values
+from gibbs.io.cases.values import Inputs, read_values
+from gibbs.io.geography.neighbours import GraphOptions
+from gibbs.io.tables.formulas import guard, unguard
+from gibbs.io.tables.reader import Reader
 
 TABLE = pd.DataFrame(
     {"id": ["01001", "NA", "新宿 3"], "rate": [1.5, np.nan, -2000.25], "n": [1, 2, 3]}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gibbs import InputError
 from gibbs.io.formats import delimited, row_shape
-from gibbs.io.reader import Reader
+from gibbs.io.tables.reader import Reader
 
 ROWS = 40
 FLAWS = {

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gibbs import InputError
-from gibbs.io.formulas import guard
-from gibbs.io.reader import Reader
+from gibbs.io.tables.formulas import guard
+from gibbs.io.tables.reader import Reader
 
 CLEAN = "id,name,rate\n01001,Zürich Süd,1.5\nNA,Genève,\nb 2,Café,-2000.25\n"
 

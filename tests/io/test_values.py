@@ -7,8 +7,8 @@ import pytest
 from shapely import box
 
 from gibbs import InputError
-from gibbs.io.geography import GraphOptions
-from gibbs.io.values import Inputs, read_values
+from gibbs.io.cases.values import Inputs, read_values
+from gibbs.io.geography.neighbours import GraphOptions
 
 FILES = {
     "data.csv": "id,y\n01,2\n01,4\n02,6\n03,NA\n",

@@ -8,10 +8,10 @@ import gibbs
 from experiments.quantile_study import honesty
 from experiments.quantile_study.irregular import Irregular
 from gibbs import FitWarning, Graph
-from gibbs.quantile.calibration import neighbourhoods
-from gibbs.quantile.observations import Observations
-from gibbs.quantile.ties import _order_statistic_bounds
-from gibbs.quantile.variance_floor import logit_slopes, unsmoothed_variance
+from gibbs.data.observations import Observations
+from gibbs.quantile.calibration.spread import neighbourhoods
+from gibbs.quantile.calibration.ties import _order_statistic_bounds
+from gibbs.quantile.calibration.variance_floor import logit_slopes, unsmoothed_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 RUN = {"chains": 2, "warmup": 300, "draws": 400, "thin": 1}

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import gibbs
 from gibbs import Graph, InputError
-from gibbs.quantile import choice
-from gibbs.quantile.folds import assign_area_folds, assign_folds
 from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.selection import choice
+from gibbs.quantile.selection.folds import assign_area_folds, assign_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, RNG = Graph.lattice(8, 8), np.random.default_rng(0)

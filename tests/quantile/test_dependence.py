@@ -4,7 +4,11 @@ from scipy import stats
 
 import gibbs
 from gibbs import FitWarning, Graph
-from gibbs.quantile.dependence import design_effect, serial_correlation, signs_of_dependence
+from gibbs.quantile.calibration.dependence import (
+    design_effect,
+    serial_correlation,
+    signs_of_dependence,
+)
 
 
 def series(rng, correlation, areas, periods):

@@ -8,9 +8,9 @@ from scipy import sparse
 import gibbs
 from gibbs import Graph, InputError
 from gibbs import model as gm
+from gibbs.data.timeline import timeline_of
 from gibbs.quantile.published import find_prior
 from gibbs.quantile.time_terms import PERSISTENCE, interaction_term, period_term
-from gibbs.quantile.timeline import timeline_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, YEARS = Graph.lattice(6, 6), np.array([2001, 2002, 2003, 2005, 2006, 2010])

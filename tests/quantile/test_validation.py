@@ -8,8 +8,8 @@ from scipy import stats
 
 import gibbs
 from gibbs import Graph, InputError
-from gibbs.quantile.folds import assign_folds
 from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.selection.folds import assign_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH = Graph.lattice(8, 8)

@@ -9,8 +9,8 @@ import numpy as np
 from gibbs.clusters.fused.design import Design
 from gibbs.clusters.scan.compactness import compact_scan
 from gibbs.clusters.scan.monte_carlo import MonteCarlo, p_value
+from gibbs.data.checks import number_within
 from gibbs.graph import Graph
-from gibbs.graph.checks import number_within
 
 _NO_TEST = (
     "The fused lassos make no test of the whole map, so there are no p-values. Even data with no "

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import special
 
 from gibbs.clusters.counts import Counts
+from gibbs.data.checks import number_within
+from gibbs.data.covariates import join_covariates, refuse_collinear
 from gibbs.errors import InputError
 from gibbs.graph import Graph
-from gibbs.graph.checks import number_within
-from gibbs.graph.covariates import join_covariates, refuse_collinear
 
 
 class Penalties(NamedTuple):
@@ -66,7 +66,7 @@ class Design:
 
 def _standardised(covariates: Any, graph: Graph, counts: Counts) -> tuple[pd.DataFrame, np.ndarray]:
     observed = np.flatnonzero(~counts.missing.all(axis=1))
-    table = join_covariates(covariates, graph, observed)
+    table = join_covariates(covariates, graph.ids, observed)
     seen = table.iloc[observed]
     for name in seen.columns[seen.min() == seen.max()]:
         raise InputError(

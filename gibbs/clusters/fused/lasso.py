@@ -13,9 +13,9 @@ from gibbs.clusters.fused.design import Design, penalty_grid
 from gibbs.clusters.fused.majorise import LANES, MOST_STEPS, Minimiser
 from gibbs.clusters.pieces import CheckpointPath, Pieces, each
 from gibbs.clusters.result import Clusters, announce, cluster_table
+from gibbs.data.covariates import doubts_about_covariates
 from gibbs.engine.progress import Progress, silent
 from gibbs.graph import Graph
-from gibbs.graph.covariates import doubts_about_covariates
 from gibbs.graph.graph import require_graph
 
 FUSION = tuple(10 ** np.arange(-0.5, 2.1, 0.25))
@@ -58,7 +58,7 @@ def fused_lasso(
     pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
-    remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph)]
+    remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph.ids)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
     settings: dict[str, Any] = {**fused_tables.candidates(grid), **check_false_alarms(false_alarms)}
     if not counts.total:

@@ -15,12 +15,12 @@ from gibbs.clusters.potts_model.criterion import Landscape
 from gibbs.clusters.potts_model.evolution import MOST_GENERATIONS, Outcome, evolve
 from gibbs.clusters.potts_model.lengths import edge_lengths
 from gibbs.clusters.result import Clusters, announce, cluster_table
+from gibbs.data.checks import number_within, whole_number
+from gibbs.data.screening import codes_in_areas, readers_remarks
 from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
-from gibbs.graph.checks import number_within, whole_number
 from gibbs.graph.graph import require_graph
-from gibbs.graph.screening import codes_in_areas, readers_remarks
 from gibbs.kernels.potts.criterion import Model
 
 # What it costs a typical area to differ from all its neighbours. With ICL's charge for a cluster,

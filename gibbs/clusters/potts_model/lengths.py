@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import in_order
+from gibbs.data.checks import real_numbers
+from gibbs.data.coordinates import as_points, located, on_unit_sphere
+from gibbs.data.ids import positions_of
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
-from gibbs.graph.checks import real_numbers
-from gibbs.graph.coordinates import as_points, located, on_unit_sphere
-from gibbs.graph.ids import positions_of
 
 EARTH_KM = 6371.0088
 _RANGE = 1e6  # of lengths, beyond which a path's length would not register its shortest edge

@@ -9,9 +9,9 @@ import numpy as np
 from gibbs.clusters.counts import Counts, running_sums
 from gibbs.clusters.result import Window
 from gibbs.clusters.scan.results import Found, Limits
+from gibbs.data.checks import number_within
 from gibbs.engine.ordering import index_arrays
 from gibbs.graph import Graph
-from gibbs.graph.checks import number_within
 from gibbs.kernels.scan import connected_sets, hierarchy
 from gibbs.kernels.scan.connected_sets import Map, Rules
 from gibbs.kernels.scan.periods import best_period

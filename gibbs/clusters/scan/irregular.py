@@ -15,10 +15,10 @@ from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
 from gibbs.clusters.scan.unconnected import best_subset, check_case_count, count_notes
+from gibbs.data.checks import number_within, whole_number
 from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError
 from gibbs.graph import Graph
-from gibbs.graph.checks import number_within, whole_number
 from gibbs.graph.graph import require_graph
 
 MOST_NEIGHBORS = 15

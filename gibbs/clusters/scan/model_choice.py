@@ -11,10 +11,10 @@ import pandas as pd
 from gibbs.clusters.counts import Counts, check_counts, refuse_cells
 from gibbs.clusters.scan.dispersion import estimate_overdispersion
 from gibbs.clusters.scan.probability import CasesAndControls, Permutation, ProbabilityModel
+from gibbs.data.checks import number_within
+from gibbs.data.time.columns import periods_of_columns
+from gibbs.data.time.periods import WEEKDAY, Periods, weekdays
 from gibbs.errors import InputError
-from gibbs.graph.checks import number_within
-from gibbs.graph.time.columns import periods_of_columns
-from gibbs.graph.time.periods import WEEKDAY, Periods, weekdays
 
 MODELS = "poisson", "bernoulli", "permutation"
 _MOST_PEOPLE, _MOST_OVERDISPERSION = 10**9, 5

@@ -8,9 +8,9 @@ import numpy as np
 
 from gibbs.clusters.pieces import Pieces, each
 from gibbs.clusters.scan.probability import ProbabilityModel
+from gibbs.data.checks import whole_number
 from gibbs.engine.resources import usable_memory
 from gibbs.errors import InputError
-from gibbs.graph.checks import whole_number
 
 _BYTES_PER_CELL, _BYTES_PER_REPLICATE = 50, 200
 _MOST_REPLICATES = 50_000_000

@@ -11,9 +11,9 @@ from gibbs.clusters.result import Clusters, Window, cluster_table, describe_clus
 from gibbs.clusters.scan.assumptions import unmet_assumptions
 from gibbs.clusters.scan.monte_carlo import gumbel_p, p_value
 from gibbs.clusters.scan.probability import ProbabilityModel
+from gibbs.data.checks import number_within, whole_number
 from gibbs.defaults import SIGNIFICANT
 from gibbs.errors import InputError
-from gibbs.graph.checks import number_within, whole_number
 
 
 class Limits(NamedTuple):

@@ -13,11 +13,11 @@ from gibbs.clusters.scan.compactness import FEWEST_TO_SPRAWL
 from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
+from gibbs.data.checks import real_numbers, whole_number
+from gibbs.data.ids import node_ids
 from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
-from gibbs.graph.checks import real_numbers, whole_number
-from gibbs.graph.ids import node_ids
 from gibbs.kernels.scan import knapsack
 
 

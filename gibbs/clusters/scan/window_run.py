@@ -16,9 +16,9 @@ from gibbs.clusters.scan.model_choice import calendar_of, probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import check_limits, scan_result
 from gibbs.clusters.scan.windows import Scan
+from gibbs.data.checks import number_within, whole_number
+from gibbs.data.coordinates import located, on_unit_sphere
 from gibbs.errors import InputError
-from gibbs.graph.checks import number_within, whole_number
-from gibbs.graph.coordinates import located, on_unit_sphere
 
 FEWEST_CASES = 2  # in a cluster of high rates, as in SaTScan
 _EARTH_KM = 6367  # SaTScan's, so that a radius holds the same areas

@@ -16,7 +16,7 @@ from gibbs.io.formats.layout import SAMPLE_ROWS, Row, named_header, table_from_r
 from gibbs.io.formats.regular import read_regular
 from gibbs.io.formats.request import Request
 from gibbs.io.formats.text import as_text, as_utf8
-from gibbs.io.table import Table
+from gibbs.io.tables.table import Table
 from gibbs.limits import require_within
 
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.

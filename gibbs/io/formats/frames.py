@@ -13,7 +13,7 @@ from gibbs.io.formats.kinds import Source
 from gibbs.io.formats.layers import table_of_features
 from gibbs.io.formats.request import Request
 from gibbs.io.formats.typed import table_of_frame
-from gibbs.io.table import Table
+from gibbs.io.tables.table import Table
 from gibbs.limits import require_within
 
 NAMES = {

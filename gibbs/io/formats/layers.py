@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gibbs.data.shapes import is_geographic, polygons_within
 from gibbs.errors import InputError, import_extra
-from gibbs.graph.shapes import is_geographic, polygons_within
 from gibbs.io.formats.kinds import Source, maps_among
 from gibbs.io.formats.request import Request
 from gibbs.io.formats.typed import table_of_frame
-from gibbs.io.names import plain_name
-from gibbs.io.table import Table
+from gibbs.io.tables.names import plain_name
+from gibbs.io.tables.table import Table
 from gibbs.limits import require_within
 
 _COUNTED_UNREAD = ("ESRI Shapefile", "GPKG", "FlatGeobuf", "OpenFileGDB")

@@ -9,9 +9,9 @@ import pandas as pd
 
 from gibbs.errors import InputError
 from gibbs.io.formats.request import Request
-from gibbs.io.names import plain_name
-from gibbs.io.numbers import parse_number
-from gibbs.io.table import Table
+from gibbs.io.tables.names import plain_name
+from gibbs.io.tables.numbers import parse_number
+from gibbs.io.tables.table import Table
 
 SAMPLE_ROWS = 200
 _MOST_LABEL_ROWS = 3

@@ -17,9 +17,9 @@ from gibbs.io.formats.layout import SAMPLE_ROWS, Row, find_top, footnotes_start
 from gibbs.io.formats.request import Request
 from gibbs.io.formats.row_shape import line_numbers
 from gibbs.io.formats.text import as_text
-from gibbs.io.names import plain_name
-from gibbs.io.numbers import marks_shown, parse_number
-from gibbs.io.table import Table
+from gibbs.io.tables.names import plain_name
+from gibbs.io.tables.numbers import marks_shown, parse_number
+from gibbs.io.tables.table import Table
 from gibbs.limits import require_within
 
 _TAIL_BYTES = 20_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gibbs.errors import InputError, examples
-from gibbs.io.names import plain_name, regroup
-from gibbs.io.numbers import Conventions
+from gibbs.io.tables.names import plain_name, regroup
+from gibbs.io.tables.numbers import Conventions
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gibbs.io.table import Table
+from gibbs.io.tables.table import Table
 
 
 def table_of_frame(frame: pd.DataFrame, path: Path, unit: str) -> Table:

@@ -15,7 +15,7 @@ from gibbs.errors import InputError
 from gibbs.io.formats.kinds import Source
 from gibbs.io.formats.layout import SAMPLE_ROWS, Row, StoredNumber, table_from_rows
 from gibbs.io.formats.request import Request
-from gibbs.io.table import Table
+from gibbs.io.tables.table import Table
 from gibbs.limits import require_within
 
 

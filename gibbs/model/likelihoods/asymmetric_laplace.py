@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gibbs.data.checks import number_within
 from gibbs.engine.blocks import (
     Block,
     State,
@@ -17,7 +18,6 @@ from gibbs.engine.blocks import (
 )
 from gibbs.engine.team import by_owner, even_bounds, independent
 from gibbs.errors import InputError
-from gibbs.graph.checks import number_within
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.likelihoods import (
     asymmetric_laplace,

@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gibbs.data.checks import real_numbers
+from gibbs.data.row_order import index_of, require_same_order
 from gibbs.engine.blocks import State
 from gibbs.errors import InputError
-from gibbs.graph.checks import real_numbers
 from gibbs.model.lanes import Part
 from gibbs.model.likelihoods.by_density import ByDensity
 from gibbs.model.likelihoods.steps import Observed, Steps
 from gibbs.model.priors.scales import ScalePrior, as_scale_prior
-from gibbs.model.row_order import index_of, require_same_order
 
 
 class Likelihood(Part):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy  # which loads `special` on first use
 
+from gibbs.data.checks import number_within
 from gibbs.engine.blocks import Block, State
-from gibbs.graph.checks import number_within
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.likelihoods import (
     normal_data,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gibbs.data.checks import number_within
 from gibbs.engine.random import Random
 from gibbs.errors import InputError
-from gibbs.graph.checks import number_within
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.priors import scales
 from gibbs.model.lanes import Part

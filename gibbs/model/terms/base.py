@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gibbs.data.checks import finite_matrix, whole_number
+from gibbs.data.ids import node_ids
+from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
-from gibbs.graph.checks import finite_matrix, whole_number
-from gibbs.graph.ids import node_ids
 from gibbs.graph.operators import operator_components, operator_rank
 from gibbs.model.priors import find_prior
 from gibbs.model.priors.base import Prior
 from gibbs.model.priors.scales import Fixed, HalfCauchy, ScalePrior, as_scale_prior
-from gibbs.model.row_order import index_of
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gibbs.data.ids import positions_of
+from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
 from gibbs.graph.graph import Graph, require_graph
-from gibbs.graph.ids import positions_of
 from gibbs.model.priors.scales import as_scale_prior
-from gibbs.model.row_order import index_of
 from gibbs.model.terms.base import Penalty, Term, indicators
 
 

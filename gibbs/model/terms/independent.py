@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.graph.ids import as_ids
-from gibbs.model.row_order import index_of
+from gibbs.data.ids import as_ids
+from gibbs.data.row_order import index_of
 from gibbs.model.terms.base import Term, indicators
 
 

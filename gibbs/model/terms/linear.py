@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
-from gibbs.model.row_order import index_of
 from gibbs.model.terms.base import Term
 
 

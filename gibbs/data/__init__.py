@@ -1,0 +1,1 @@
+"""What users give us, checked once at the door: ids, numbers, times, covariates and places."""

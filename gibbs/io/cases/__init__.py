@@ -1,0 +1,1 @@
+"""What was observed: counts, events and values, joined to their areas."""

@@ -1,0 +1,252 @@
+"""Everything that a smoothing run needs, read from its files and checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gibbs.data.ids import positions_among
+from gibbs.data.screening import mark_screened
+from gibbs.data.time.periods import TimeOptions
+from gibbs.errors import Doubt, InputError, examples
+from gibbs.graph import Graph
+from gibbs.io.cases.circumstances import (
+    read_covariate,
+    read_time,
+    require_covariates,
+    require_listed,
+)
+from gibbs.io.geography.areas import Areas, read_areas
+from gibbs.io.geography.locations import Locations
+from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
+from gibbs.io.tables.reader import Reader
+from gibbs.io.tables.table import Table
+from gibbs.io.tables.totals import check_added_columns
+
+HEADINGS = "columns"  # as --time: each --value column is a period
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The flags of the same names."""
+
+    data: Path
+    id: str
+    value: Sequence[str]
+    per: str | None = None
+    transform: str | None = None
+    areas: Path | None = None
+    neighbours: GraphOptions = field(default_factory=GraphOptions)
+    covariates: Sequence[str] = ()
+    row_covariates: Sequence[str] = ()
+    categories: Sequence[str] = ()
+    times: TimeOptions = field(default_factory=TimeOptions)
+
+    def __post_init__(self) -> None:
+        if self.times.time is None and self.times != TimeOptions():
+            raise InputError(
+                "--period, --start, --end, --date-order, --time-unit and --drop-outside need "
+                "--time COL."
+            )
+
+
+@dataclass(frozen=True)
+class AreaValues:
+    y: pd.Series  # the values that exist, indexed by id
+    graph: Graph
+    geography: Geography
+    label: str  # what y measures
+    notes: tuple[str, ...]
+    covariates: pd.DataFrame | None = None  # indexed by id
+    time: np.ndarray | None = None  # this and the next have a row for each value
+    row_covariates: pd.DataFrame | None = None
+    transform: str | None = None
+
+    @property
+    def measure(self) -> str:
+        """What the values measure before any transform."""
+        return self.label.removeprefix("log(1 + ")[:-1] if self.transform else self.label
+
+    @property
+    def locations(self) -> Locations | None:
+        return self.geography.locations
+
+    @property
+    def unobserved(self) -> list[str]:
+        observed = set(self.y.index.unique())
+        return [area for area in self.graph.ids if area not in observed]
+
+
+def read_values(
+    inputs: Inputs, reader: Reader | None = None, *, coverage: bool = True
+) -> AreaValues:
+    """Join long or wide data to a graph. With `coverage`, note islands and areas with no data."""
+    if inputs.transform not in (None, "log1p"):
+        raise InputError(f"--transform must be log1p, or left out, not {inputs.transform!r}.")
+    reader = reader or Reader()
+    with reader.noting_errors():
+        return _assemble(inputs, reader, coverage)
+
+
+def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
+    shared = [*filter(None, [inputs.per]), *inputs.covariates, *inputs.neighbours.columns]
+    shared += inputs.row_covariates
+    own = (
+        [*inputs.value, *[time] * (time != HEADINGS)]
+        if (time := inputs.times.time)
+        else inputs.value
+    )
+    areas = read_areas(
+        reader, inputs.data, inputs.areas, inputs.id, own, shared, measured=inputs.value
+    )
+    values, label = measured_values(areas, inputs)
+    geography = read_geography(areas, inputs.neighbours, reader)
+    graph = geography.graph
+    assert graph is not None
+    covariates = areas.columns(areas.regroup(inputs.covariates)) if inputs.covariates else None
+    times = _time_of_each(areas, inputs, values)
+    by_row = _row_covariates(areas, inputs, ~np.isnan(values).all(axis=1))
+    positions = positions_among(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
+    del areas  # the file's cells take more memory than what follows
+    source, counts = _by_area(values, positions, len(graph))
+    ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
+    y, observed = pd.Series(values.ravel()[source], ids, copy=False), counts > 0
+    if by_row is not None:
+        by_row = by_row.iloc[source // values.shape[1]].reset_index(drop=True)
+    mark_screened(y, [note for note in reader.notes if isinstance(note, Doubt)])
+    notes = (*reader.notes, *(_coverage_notes(observed, graph) if coverage else ()))
+    return AreaValues(
+        y,
+        graph,
+        geography,
+        label,
+        notes,
+        covariates,
+        None if times is None else times.flat[source],
+        by_row,
+        inputs.transform,
+    )
+
+
+def _by_area(
+    values: np.ndarray, positions: np.ndarray, areas: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The flat places of the values that exist, by area and then as filed; and their counts."""
+    keys = np.flatnonzero(~np.isnan(values))
+    area = positions[keys // values.shape[1]]
+    # A plain sort takes a third of the time of a stable argsort.
+    keys |= area.astype(np.int64) << 32
+    keys.sort()
+    keys &= 0xFFFFFFFF
+    return keys, np.bincount(area, minlength=areas)
+
+
+def _time_of_each(areas: Areas, inputs: Inputs, values: np.ndarray) -> np.ndarray | None:
+    """In the shape of the `values`. Those outside the study period are made NaN."""
+    if not (name := inputs.times.time):
+        return None
+    if name == HEADINGS:
+        headings = pd.DataFrame(areas.regroup(inputs.value), dtype=object)
+        table = Table(
+            areas.data.path,
+            [name],
+            headings.rename(lambda k: k + 1),
+            "--value column",
+            notes=areas.data.notes,
+        )
+        times = read_time(table, inputs.times, np.ones(len(table), bool))[None]
+    else:
+        times = read_time(areas.data, inputs.times, ~np.isnan(values).all(axis=1))[:, None]
+    values[np.broadcast_to(pd.isna(times), values.shape)] = np.nan
+    return np.broadcast_to(times, values.shape)
+
+
+def _row_covariates(areas: Areas, inputs: Inputs, needed: np.ndarray) -> pd.DataFrame | None:
+    names = areas.distinct(inputs.row_covariates, "--row-covariates")
+    require_listed(categories := areas.regroup(inputs.categories), names)
+    found = {}
+    for name in names:
+        table = areas.holder(name)
+        if table is areas.data and table.position(name) in map(
+            table.position, [inputs.id, *areas.regroup(inputs.value)]
+        ):
+            raise InputError(
+                f"--row-covariates names {name!r}, which is --id or --value. Leave it out."
+            )
+        found[name] = read_covariate(table, name, category=name in categories or None)
+        if table is not areas.data:
+            found[name] = found[name][pd.Index(table.ids(table.key)).get_indexer(areas.ids)][
+                areas.of_row
+            ]
+    require_covariates(areas.data, covariates := pd.DataFrame(found), needed)
+    return covariates if names else None
+
+
+def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
+    """The values after --per and --transform, as (rows of DATA, columns), and what they measure."""
+    columns = areas.regroup(inputs.value)
+    values = _values(areas, columns)
+    label = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
+    if inputs.per is not None:
+        values, label = _divide(values, areas, inputs.per), f"{label} / {inputs.per}"
+    if inputs.transform:
+        values, label = _log1p(values, areas), f"log(1 + {label})"
+    return values, label
+
+
+def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:
+    """Shape (rows of DATA, columns)."""
+    data = areas.data
+    names = pd.Index([data.names[data.position(name)] for name in (data.key, *columns)])
+    if names.has_duplicates:
+        raise InputError(
+            f"--id and --value name column {names[names.duplicated()][0]!r} twice. Name it once."
+        )
+    values = np.column_stack([data.measurements(name) for name in columns])
+    check_added_columns(data, columns, values, "--value")
+    if np.isnan(values).all():
+        raise InputError(
+            f"There are no data: every value of {examples(columns)} in {data.path} is missing. "
+            "Check --value."
+        )
+    return values
+
+
+def _divide(values: np.ndarray, areas: Areas, per: str) -> np.ndarray:
+    divisor = areas.by_row(per)
+    usable = divisor > 0
+    refused = ~usable & ~np.isnan(values).all(axis=1)
+    if refused.any():
+        row = int(refused.argmax())
+        area = areas.ids[areas.of_row[row]]
+        found = "missing" if np.isnan(divisor[row]) else f"{divisor[row]:g}"
+        raise InputError(
+            f"--per {per} must be positive wherever there is a value, but is {found} for area "
+            f"{area!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in "
+            f"all). Correct it in {areas.holder(per).path}, or leave those values empty."
+        )
+    return values / np.where(usable, divisor, np.nan)[:, None]
+
+
+def _log1p(values: np.ndarray, areas: Areas) -> np.ndarray:
+    if (values <= -1).any():
+        row, column = np.argwhere(values <= -1)[0]
+        raise InputError(
+            f"--transform log1p needs values above -1, but {areas.data.place(row)}, gives "
+            f"{values[row, column]:g}. If that is a code for a missing value, give it to --missing."
+        )
+    return np.log1p(values)
+
+
+def _coverage_notes(observed: np.ndarray, graph: Graph) -> list[str]:
+    groups = {
+        "have no data": [graph.ids[area] for area in np.flatnonzero(~observed)],
+        "have no neighbours and are fitted as islands": list(graph.islands),
+    }
+    return [
+        f"{len(members):,} of {len(graph.ids):,} areas {what}: {examples(members)}."
+        for what, members in groups.items()
+        if members
+    ]

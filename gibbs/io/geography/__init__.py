@@ -1,0 +1,1 @@
+"""The areas, where they lie, and which are neighbours."""

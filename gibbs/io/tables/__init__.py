@@ -1,0 +1,1 @@
+"""A table from any file, and the meaning of its cells."""

@@ -1,0 +1,1 @@
+"""Scoring a fit's settings by cross-validation, and choosing among them."""
