@@ -56,7 +56,7 @@ def _read(source: Source) -> tuple[pd.DataFrame, pd.Series, bool, str]:
     inputs, reader = source.inputs, source.reader
     shapes = reader.table(source.polygons, [inputs.id])
     if not shapes.has_polygons:
-        raise InputError(f"{source.polygons} holds no polygons. Give GeoJSON or a shapefile.")
+        raise InputError(f"{source.polygons} holds no polygons.", "Give GeoJSON or a shapefile.")
     polygons, listing = shapes_by_id(shapes), inputs.areas or source.polygons
     per = [inputs.per] if inputs.per else []
     areas = read_areas(
@@ -73,8 +73,8 @@ def _read(source: Source) -> tuple[pd.DataFrame, pd.Series, bool, str]:
         panel = panel.set_index(pd.Index(data.ids(source.period)), append=True)
     if panel.index.has_duplicates:
         raise InputError(
-            f"{data.path} repeats {examples(panel.index[panel.index.duplicated()], 3)}. "
-            "Give one row for each area and period, and name the periods' column with --period."
+            f"{data.path} repeats {examples(panel.index[panel.index.duplicated()], 3)}.",
+            "Give one row for each area and period, and name the periods' column with --period.",
         )
     if source.period:
         panel = panel.iloc[:, 0].unstack()
@@ -87,7 +87,7 @@ def _read(source: Source) -> tuple[pd.DataFrame, pd.Series, bool, str]:
 def run(source: Source, out: Path, **changes: Any) -> None:
     """Fit both methods, and save all that the figures need. A stopped run resumes."""
     if (out / _RECORD).exists():
-        raise InputError(f"{out} already holds a result. Give another --out, or delete it.")
+        raise InputError(f"{out} already holds a result.", "Give another --out, or delete it.")
     panel, polygons, lonlat, label = _read(source)
     centres = np.array([polygon.centroid.coords[0][:2] for polygon in polygons])
     graph = gibbs.Graph.knn(centres, NEIGHBOURS, ids=panel.index, lonlat=lonlat)
@@ -117,7 +117,9 @@ def load(folder: Path) -> Application:
     import shapely
 
     if not (folder / _RECORD).exists():
-        raise InputError(f"{folder} holds no application. Run: python -m experiments application")
+        raise InputError(
+            f"{folder} holds no application.", "Run: python -m experiments application"
+        )
     record = read_json(folder / _RECORD)
     polygons = pd.Series(record["polygons"]).map(shapely.from_wkt)
     return Application(

@@ -51,7 +51,7 @@ def available() -> bool:
 def inputs(name: str) -> Inputs:
     """Log(1 + a rate): homicides per 100,000 people, or crimes per km²."""
     if name not in CREDITS:
-        raise InputError(f"There is no data set {name!r}. Choose from: {', '.join(CREDITS)}.")
+        raise InputError(f"There is no data set {name!r}.", f"Choose from: {', '.join(CREDITS)}.")
     if name == "st_louis":
         return Inputs(polygons(name), "FIPS", ["HR7984", "HR8488", "HR8893"], transform="log1p")
     areas = folder(name) / "areas.csv"
@@ -66,7 +66,7 @@ def inputs(name: str) -> Inputs:
 
 def folder(name: str) -> Path:
     if not available():
-        raise InputError(f"{name} is not distributed. Set {VARIABLE} to the folder holding it.")
+        raise InputError(f"{name} is not distributed.", f"Set {VARIABLE} to the folder holding it.")
     return Path(os.environ[VARIABLE]) / name
 
 
@@ -76,7 +76,7 @@ def polygons(name: str) -> Path:
     # Importing libpysal takes seconds, and only its files are needed.
     libpysal = find_spec("libpysal")
     if libpysal is None or libpysal.origin is None:
-        raise InputError('The St. Louis data ship inside libpysal. Run: pip install ".[geo]"')
+        raise InputError("The St. Louis data ship inside libpysal.", 'Run: pip install ".[geo]"')
     return Path(libpysal.origin).parent / "examples" / "stl" / "stl_hom.shp"
 
 

@@ -27,8 +27,8 @@ def atomic_path(path: str | os.PathLike[str], *, parents: bool = False) -> Itera
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise InputError(
-            f"Cannot write {target}: {cause}. Any earlier file of that name is unchanged. "
-            "Check that the folder exists, is writable and has free space."
+            f"Cannot write {target}: {cause}. Any earlier file of that name is unchanged.",
+            "Check that the folder exists, is writable and has free space.",
         ) from error
     finally:
         if partial.exists():

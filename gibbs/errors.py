@@ -4,23 +4,43 @@ import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
+from typing import Self
 from unicodedata import category
 
 
-class InputError(ValueError):
-    """Data, a graph or a setting that cannot be used. The message names cause and remedy.
+class Message(str):
+    """The text of a warning or a note, which keeps its `cause` and its `remedy` apart too."""
+
+    cause: str
+    remedy: str
+
+    def __new__(cls, cause: str, remedy: str = "") -> Self:
+        message = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
+        message.cause, message.remedy = cause, remedy
+        return message
+
+
+class _Explained(Exception):
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        message = cause if isinstance(cause, Message) else Message(str(cause), remedy)
+        super().__init__(message)
+        self.cause, self.remedy = message.cause, message.remedy
+
+
+class InputError(_Explained, ValueError):
+    """Data, a graph or a setting that cannot be used. Its text is its `cause` and its `remedy`.
 
     >>> import gibbs
     >>> try:
-    ...     gibbs.Graph.chain(0)
+    ...     gibbs.smooth([np.nan], gibbs.Graph.chain(1))
     ... except gibbs.InputError as error:
-    ...     print("n must be" in str(error))
-    True
+    ...     print(error.remedy)
+    Give some.
     """
 
 
-class FitWarning(UserWarning):
-    """A fit was made, but something about it needs the user's attention.
+class FitWarning(_Explained, UserWarning):
+    """A fit was made, but something about it needs attention. It too has a `cause` and a `remedy`.
 
     >>> import warnings, gibbs
     >>> with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
@@ -30,7 +50,7 @@ class FitWarning(UserWarning):
     """
 
 
-class Doubt(str):
+class Doubt(Message):
     """A remark that the input may not mean what it was taken to mean, so the result may be wrong.
 
     Checks give their remarks as text. Users see a `Doubt` as a warning, and the rest as notes.
@@ -69,6 +89,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs {module}, which is not installed. Run: pip install "
-            f'{module.partition(".")[0]} (or, in the graph-gibbs folder, pip install ".[{extra}]")'
+            f"{purpose} needs {module}, which is not installed.",
+            f"Run: pip install {module.partition('.')[0]} (or, in the graph-gibbs folder, pip "
+            f'install ".[{extra}]")',
         ) from error

@@ -14,8 +14,8 @@ _LEAST_ADDRESS_SPACE = 1_500_000_000
 def require_within(count: int, unit: str, holder: object) -> None:
     if count > MOST[unit]:
         raise InputError(
-            f"{holder} has {count:,} {unit}, above the limit of {MOST[unit]:,}. "
-            "Check that it is what you meant, then aggregate it or split it into regions."
+            f"{holder} has {count:,} {unit}, above the limit of {MOST[unit]:,}.",
+            "Check that it is what you meant, then aggregate it or split it into regions.",
         )
 
 
@@ -37,8 +37,9 @@ def within_memory() -> Iterator[None]:
     if (room := min(address_space(), default=None)) is not None:
         if room < _LEAST_ADDRESS_SPACE:
             raise InputError(
-                f"ulimit leaves {room / 1e9:.1f} GB of address space, and the libraries alone need "
-                f"{_LEAST_ADDRESS_SPACE / 1e9:.1f} GB. Raise ulimit -v and -d, or lift them."
+                f"ulimit leaves {room / 1000000000.0:.1f} GB of address space, and the libraries "
+                f"alone need {_LEAST_ADDRESS_SPACE / 1000000000.0:.1f} GB.",
+                "Raise ulimit -v and -d, or lift them.",
             )
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread reserves a large buffer
     try:

@@ -43,7 +43,7 @@ def cluster_maps(
 ) -> None:
     """Figures 1 to 3 of Masuda and Inoue, and the maps of the other cluster papers' comparisons."""
     if not (paths := sorted(results.glob("*.json"))):
-        raise InputError(f"{results} holds no comparison. Run: python -m experiments clusters")
+        raise InputError(f"{results} holds no comparison.", "Run: python -m experiments clusters")
     out.mkdir(parents=True, exist_ok=True)
     for path in paths:
         with paper_style():
@@ -55,7 +55,7 @@ def cluster_maps(
 def _summary(results: Path, study: str) -> pd.DataFrame:
     if not (results / "summary.csv").exists():
         raise InputError(
-            f"{results} has no summary.csv. Run: python -m experiments collect {study}"
+            f"{results} has no summary.csv.", f"Run: python -m experiments collect {study}"
         )
     return pd.read_csv(results / "summary.csv")
 

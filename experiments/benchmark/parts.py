@@ -51,7 +51,7 @@ def _obstacle(name: str) -> str | None:
 
 def main(names: list[str] | None, out: Path) -> None:
     if unknown := set(names or ()) - set(PARTS):
-        raise InputError(f"There is no part {min(unknown)!r}. Choose from: {', '.join(PARTS)}.")
+        raise InputError(f"There is no part {min(unknown)!r}.", f"Choose from: {', '.join(PARTS)}.")
     out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", FitWarning)
     results: dict[str, list[Row]] = {}

@@ -54,7 +54,9 @@ COMPARISONS: dict[str, Callable[[bool], Comparison]] = {
 
 def run(names: list[str] | None, quick: bool, out: Path) -> None:
     if unknown := set(names or ()) - set(COMPARISONS):
-        raise InputError(f"No comparison {min(unknown)!r}. Choose from: {', '.join(COMPARISONS)}.")
+        raise InputError(
+            f"No comparison {min(unknown)!r}.", f"Choose from: {', '.join(COMPARISONS)}."
+        )
     for name in names or [
         name for name in COMPARISONS if reference.available() or name not in REAL
     ]:

@@ -49,7 +49,9 @@ def compare(methods: Sequence[str] | None, sets: int, seed: int) -> Iterator[dic
     """Every set has the same null distribution, so each method's is drawn once."""
     data = reference.counts("northeast_breast_cancer")
     if unknown := set(methods or ()) - set(METHODS):
-        raise InputError(f"There is no method {min(unknown)!r}. Choose from {', '.join(METHODS)}.")
+        raise InputError(
+            f"There is no method {min(unknown)!r}.", f"Choose from {', '.join(METHODS)}."
+        )
     folder, people = reference.folder("neast_benchmark"), data.population
     table, peers = (pd.read_csv(folder / f"{name}.csv") for name in ("scenarios", "measured"))
     # The scenarios on which every peer has been measured.

@@ -76,11 +76,11 @@ class Batch:
         self.folder = Path(folder).absolute()
         if bad := [name for name in tasks if not re.fullmatch(r"\w[\w.=+-]{0,199}", str(name))]:
             raise InputError(
-                f"Task names become file names, and these cannot: {examples(bad)}. "
-                "Use letters, digits and . _ = + -"
+                f"Task names become file names, and these cannot: {examples(bad)}.",
+                "Use letters, digits and . _ = + -",
             )
         if len({str(name).casefold() for name in tasks}) < len(tasks):
-            raise InputError("Some task names differ only in letter case. Rename them.")
+            raise InputError("Some task names differ only in letter case.", "Rename them.")
         self._tasks = [Task(self.folder, name, work) for name, work in tasks.items()]
         self._key = json.loads(json.dumps(key))
         self._refuse_another_key()
@@ -102,7 +102,7 @@ class Batch:
         """
         index, step = shard or (1, 1)
         if whole_number(index, "The shard's number", 1) > whole_number(step, "The shard count", 1):
-            raise InputError(f"There is no shard {index} of {step}. Count from 1 to {step}.")
+            raise InputError(f"There is no shard {index} of {step}.", f"Count from 1 to {step}.")
         workers = count_workers(workers)
         share = self._tasks[index - 1 :: step]
         with claimed(self.folder, [task.name for task in share], self._record_key):
@@ -116,7 +116,8 @@ class Batch:
         path = self.folder / "batch.json"
         if path.exists() and (stored := read_json(path)["key"]) != self._key:
             raise InputError(
-                f"{self.folder} holds another batch, {stored}, not {self._key}. Use another folder."
+                f"{self.folder} holds another batch, {stored}, not {self._key}.",
+                "Use another folder.",
             )
 
     def _record_key(self) -> None:

@@ -42,14 +42,14 @@ def _ask(command: tuple[str, ...], patience: float) -> str:
             answer = subprocess.run(command, capture_output=True, text=True, env=plain)
         except OSError as error:
             raise InputError(
-                f"Slurm's {command[0]} failed: {error.strerror}. Run this on a login node."
+                f"Slurm's {command[0]} failed: {error.strerror}.", "Run this on a login node."
             ) from error
         if not answer.returncode:
             return answer.stdout
         if time.monotonic() > deadline:
             raise InputError(
-                f"Slurm's {command[0]} failed: {answer.stderr.strip()}. Jobs that were sent go on. "
-                "Run this again when Slurm answers."
+                f"Slurm's {command[0]} failed: {answer.stderr.strip()}. Jobs that were sent go on.",
+                "Run this again when Slurm answers.",
             )
         time.sleep(pause)
         pause = min(2 * pause, _LONGEST_PAUSE)

@@ -64,10 +64,12 @@ class Slurm:
         for name in (self.partition, self.account, self.qos):
             if name is not None and not re.fullmatch(r"[\w.,@-]+", name):
                 raise InputError(
-                    f"{name!r} cannot name a partition, account or QOS. Check its spelling."
+                    f"{name!r} cannot name a partition, account or QOS.", "Check its spelling."
                 )
         if self.constraint is not None and not re.fullmatch(r"\S+", self.constraint):
-            raise InputError(f"The constraint {self.constraint!r} is empty or has spaces. Fix it.")
+            raise InputError(
+                f"The constraint {self.constraint!r} is empty or has spaces.", "Fix it."
+            )
         for name in "setup", "options":
             lines = getattr(self, name)
             if not isinstance(lines, str | list | tuple):
@@ -81,11 +83,11 @@ def _sbatch_options(slurm: Slurm) -> dict[str, Any]:
     further: dict[str, Any] = {}
     for option in slurm.options:
         if not (parts := re.fullmatch(r"(?:--)?([a-z][a-z0-9-]+)(?:[= ](.+))?", option)):
-            raise InputError(f"{option!r} is not a long option of sbatch. Write --name=value.")
+            raise InputError(f"{option!r} is not a long option of sbatch.", "Write --name=value.")
         if parts[1] in _OUR_OPTIONS:
             raise InputError(
-                f"graph-gibbs sets sbatch's --{parts[1]} itself. Leave it out, and use minutes, "
-                "cpus or throttle."
+                f"graph-gibbs sets sbatch's --{parts[1]} itself.",
+                "Leave it out, and use minutes, cpus or throttle.",
             )
         further[parts[1].replace("-", "_")] = parts[2] or True
     own = {name: getattr(slurm, name, None) for name in _DEFAULTS}
@@ -113,8 +115,9 @@ class Requeued:
         began = getattr(self, "_began", None)
         if began and time.monotonic() - began > due and self.task.saved_at == self._saved_at:
             raise InputError(
-                f"The job reached its limit of {self.minutes} minute(s) with no new checkpoint, so "
-                "it was not requeued. Raise minutes."
+                f"The job reached its limit of {self.minutes} minute(s) with no new checkpoint, "
+                "so it was not requeued.",
+                "Raise minutes.",
             )
         return DelayedSubmission(Requeued(self.task, self.minutes))
 

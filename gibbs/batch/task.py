@@ -28,9 +28,9 @@ def read_json(path: Path) -> dict[str, Any]:
         content = json.loads(path.read_text("utf-8"))
         later = content["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"Cannot read {path} ({error}). Delete it, and run again.") from error
+        raise InputError(f"Cannot read {path} ({error}).", "Delete it, and run again.") from error
     if later:
-        raise InputError(f"{path} was written by a later graph-gibbs. Upgrade to read it.")
+        raise InputError(f"{path} was written by a later graph-gibbs.", "Upgrade to read it.")
     return content
 
 

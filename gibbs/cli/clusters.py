@@ -149,7 +149,7 @@ def clusters(
 ) -> None:
     """Detect clusters of high risk."""
     if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+        raise InputError(f"There is no method {method!r}.", f"Choose from {', '.join(METHODS)}.")
     if model not in (None, "poisson", "bernoulli", "permutation"):
         raise InputError(f"--model must be poisson, bernoulli or permutation, not {model!r}.")
     if "model" not in METHODS[method].flags.split():

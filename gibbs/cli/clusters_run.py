@@ -57,7 +57,7 @@ def run_detection(
     for name in [*settings, *(["covariates"] if flags.get("covariates") else [])]:
         if name not in (*takes, *_HARMLESS):
             shown = flag(name).replace("--refine", "--no-refine")
-            raise InputError(f"{shown} does not apply to {method}. Leave it out.")
+            raise InputError(f"{shown} does not apply to {method}.", "Leave it out.")
     ignored = [f"{method} has no use for {flag(name)}." for name in settings if name not in takes]
     sources = [value for value in flags.values() if isinstance(value, Path)]
     own = {name: value for name, value in settings.items() if name in takes}
@@ -95,7 +95,8 @@ def _is_finished(where: Destination, identity: str) -> bool:
     if results.read_record(where.out).get("digest") != identity:
         raise InputError(
             f"{where.out} cannot be resumed: its result is of other data or settings, or of an "
-            "earlier release. Give another --out, or --overwrite to replace it."
+            "earlier release.",
+            "Give another --out, or --overwrite to replace it.",
         )
     wanted = results.REPORT, *[results.GEOPACKAGE] * where.gpkg
     return all((where.out / name).exists() for name in wanted)
@@ -151,8 +152,8 @@ def _read_counts(
         study = read_counts(inputs, reader, graph_needed="graph" in takes)
     if study.kind not in takes:
         raise InputError(
-            f"{method} needs a population, and cannot use controls. Use averaged, circular or "
-            "elliptic."
+            f"{method} needs a population, and cannot use controls.",
+            "Use averaged, circular or elliptic.",
         )
     arguments: dict[str, Any] = {"cases": study.cases, study.kind: study.at_risk}
     if "coordinates" in takes:

@@ -36,7 +36,7 @@ class Destination:
         given: dict[str, Any] = context.params
         jobs = _USUAL_JOBS if given["jobs"] is None else whole_number(given["jobs"], "--jobs", 1)
         if (slurm := options.slurm_jobs(context)) is None and given["jobs"]:
-            raise InputError("--jobs counts Slurm jobs. Add --slurm, or use --workers.")
+            raise InputError("--jobs counts Slurm jobs.", "Add --slurm, or use --workers.")
         switches = given["overwrite"], given["resume"], given["gpkg"]
         return cls(Path(given["out"]), *switches, slurm, jobs)
 

@@ -39,7 +39,7 @@ def run_graph(
     inputs: GraphInputs, reader: Reader, out: Path | None, command: str, overwrite: bool, gpkg: bool
 ) -> None:
     if gpkg and not out:
-        raise InputError("--gpkg needs a folder to write in. Give --out DIR.")
+        raise InputError("--gpkg needs a folder to write in.", "Give --out DIR.")
     sources = inputs.data, inputs.areas, inputs.neighbours.graph
     with ExitStack() as folder:
         if out:

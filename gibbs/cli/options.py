@@ -111,7 +111,7 @@ def slurm_jobs(context: typer.Context) -> "Slurm | None":
     given = {name: value for name in flags if (value := context.params[name]) not in (None, (), [])}
     if not context.params["slurm"]:
         for name in given:
-            raise InputError(f"{flag(name)} describes Slurm jobs. Add --slurm, or leave it out.")
+            raise InputError(f"{flag(name)} describes Slurm jobs.", "Add --slurm, or leave it out.")
         return None
     from gibbs.batch import Slurm
 

@@ -40,11 +40,13 @@ def run_prediction(
     if out.is_dir() or (
         out.exists() and any(p.exists() and out.samefile(p) for p in (saved, request.data))
     ):
-        raise InputError(f"{out} is a folder or an input. Give --out the name of a new CSV file.")
+        raise InputError(
+            f"{out} is a folder or an input.", "Give --out the name of a new CSV file."
+        )
     if out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Give another --out, or --overwrite to replace it.")
+        raise InputError(f"{out} exists.", "Give another --out, or --overwrite to replace it.")
     if not isinstance(fit := gibbs.load(saved), gibbs.Fit):
-        raise InputError(f"{saved} was not written by gibbs smooth. Give one that was.")
+        raise InputError(f"{saved} was not written by gibbs smooth.", "Give one that was.")
     if bool(fit.periods) != bool(request.times.time):
         remedy = (
             "has periods, so give --time COL" if fit.periods else "has no time. Leave out --time"
@@ -78,11 +80,11 @@ def _read_rows(
     wanted, times = request.row_covariates or list(fit.reference), request.times
     table = reader.table(request.data, [request.id], [*wanted, *filter(None, [times.time])])
     if not len(table):
-        raise InputError(f"{table.path} has no rows below its header. Check the file.")
+        raise InputError(f"{table.path} has no rows below its header.", "Check the file.")
     if len(columns := regroup(wanted, table.names)) != len(fit.reference):
         raise InputError(
-            f"The fit's row covariates are: {examples(fit.reference, 20) or 'none'}. Give "
-            "--row-covariates a column for each, or leave it out."
+            f"The fit's row covariates are: {examples(fit.reference, 20) or 'none'}.",
+            "Give --row-covariates a column for each, or leave it out.",
         )
     require_known(ids := table.ids(request.id), table.path, fit.graph.ids, saved)
     every = np.ones(len(table), bool)
@@ -94,7 +96,7 @@ def _read_rows(
     if not times.time:
         return ids, None, covariates
     if (blank := np.asarray(table.labels(times.time) == "")).any():
-        raise InputError(f"{table.place(int(blank.argmax()))}, has no time. Fill it in.")
+        raise InputError(f"{table.place(int(blank.argmax()))}, has no time.", "Fill it in.")
     notes, time = len(reader.notes), read_time(table, times, every)
     del reader.notes[notes:]  # they speak of a study's period, and these rows make none
     if all(isinstance(one, Real) for one in (time[0], *fit.periods)):
@@ -102,7 +104,7 @@ def _read_rows(
         if (far := np.abs(time.astype(float) - last) > _FAR * max(last - first, 1)).any():
             raise InputError(
                 f"{table.place(int(far.argmax()))}, has the time {time[far][0]}, far from the "
-                f"fit's {first} to {last}. Correct it, or give --time-unit day if it is a "
-                "spreadsheet's date."
+                f"fit's {first} to {last}.",
+                "Correct it, or give --time-unit day if it is a spreadsheet's date.",
             )
     return ids, time, covariates

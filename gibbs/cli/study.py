@@ -79,7 +79,7 @@ def run(
     from gibbs import studies
 
     if (cluster := options.slurm_jobs(context)) is None and not wait:
-        raise InputError("--no-wait is for Slurm jobs. Add --slurm, or leave it out.")
+        raise InputError("--no-wait is for Slurm jobs.", "Add --slurm, or leave it out.")
     batch = studies.as_batch(*_select(name, methods, replications, quick, out))
     outcome = batch.run(cluster, workers=workers, shard=_shard(shard), wait=wait, progress=True)
     print(outcome)

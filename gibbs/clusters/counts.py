@@ -63,7 +63,7 @@ def check_counts(
         periods = pd.Index(getattr(cases, "columns", range(counts.shape[1])))
         if periods.has_duplicates:
             twice = examples(periods[periods.duplicated()])
-            raise InputError(f"{called} has two columns for the period {twice}. Add them up.")
+            raise InputError(f"{called} has two columns for the period {twice}.", "Add them up.")
     counts = counts.reshape(len(ids), -1)
     at_risk = _for_each_period(in_order(given, ids, name), given, name, periods)
     at_risk = np.broadcast_to(at_risk, counts.shape)
@@ -143,8 +143,8 @@ def in_order(given: Any, ids: Sequence[str], name: str) -> np.ndarray:
     if not isinstance(given, pd.Series | pd.DataFrame):
         if len(values) != len(ids):
             raise InputError(
-                f"{name} has {len(values):,} rows, but there are {len(ids):,} areas. Give one row "
-                "for each area, in order, or a pandas Series indexed by id."
+                f"{name} has {len(values):,} rows, but there are {len(ids):,} areas.",
+                "Give one row for each area, in order, or a pandas Series indexed by id.",
             )
         return values
     ordered = np.full((len(ids), *values.shape[1:]), np.nan)
@@ -159,12 +159,13 @@ def _for_each_period(
         return values[:, None]
     if periods is None or values.shape[1] != len(periods):
         raise InputError(
-            f"{name} has {values.shape[1]:,} columns, which is not one for each period of cases. "
-            "Give one value for each area, or the same columns as cases."
+            f"{name} has {values.shape[1]:,} columns, which is not one for each period of cases.",
+            "Give one value for each area, or the same columns as cases.",
         )
     if isinstance(given, pd.DataFrame) and not given.columns.equals(periods):
         raise InputError(
             f"The periods of {name} ({examples(given.columns)}) are not those of cases "
-            f"({examples(periods)}). Give both the same columns, in the same order."
+            f"({examples(periods)}).",
+            "Give both the same columns, in the same order.",
         )
     return values

@@ -69,6 +69,7 @@ def finite_matrix(matrix: Any, what: str) -> sparse.csr_array:
         row = np.searchsorted(copy.indptr, entry, side="right") - 1
         raise InputError(
             f"{what} holds {copy.data[entry]} at row {row}, column {copy.indices[entry]} "
-            "(counting from 0). Replace missing and infinite entries by finite numbers."
+            "(counting from 0).",
+            "Replace missing and infinite entries by finite numbers.",
         )
     return copy

@@ -48,8 +48,8 @@ def located(coordinates: Any, ids: Iterable[Any] | None, lonlat: bool = False) -
     nodes = node_ids(ids, len(points))
     if len(unplaced := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         raise InputError(
-            f"Coordinates are missing or infinite for {examples(nodes[i] for i in unplaced)}. "
-            "Fill them in, or remove those areas."
+            f"Coordinates are missing or infinite for {examples(nodes[i] for i in unplaced)}.",
+            "Fill them in, or remove those areas.",
         )
     remarks: list[str] = []
     if readers_remarks(coordinates) is None and len(points):
@@ -109,7 +109,8 @@ def on_unit_sphere(degrees: np.ndarray, nodes: tuple[str, ...]) -> np.ndarray:
         if abs(values[worst]) > limit:
             raise InputError(
                 f"The {name} of {nodes[worst]!r} is {values[worst]:g}, outside -{limit} to "
-                f"{limit}. Give degrees, longitude first. {remedy}"
+                f"{limit}.",
+                f"Give degrees, longitude first. {remedy}",
             )
     lon, lat = np.radians(degrees).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

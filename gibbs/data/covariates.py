@@ -23,12 +23,13 @@ def join_covariates(covariates: Any, ids: Sequence[str], observed: np.ndarray) -
     table = _by_position(covariates, ids).rename(columns=str)
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()]
-        raise InputError(f"The covariate {examples(twice)} is given twice. Give it once.")
+        raise InputError(f"The covariate {examples(twice)} is given twice.", "Give it once.")
     for name, column in table.items():
         if column.dtype.kind not in "biuf":
             raise InputError(
-                f"The covariate {name!r} does not hold numbers. Turn categories into columns of "
-                "0 and 1, with pandas.get_dummies(..., drop_first=True)."
+                f"The covariate {name!r} does not hold numbers.",
+                "Turn categories into columns of 0 and 1, with pandas.get_dummies(..., "
+                "drop_first=True).",
             )
     by_area = table.astype(float).groupby(level=0)
     low, high = (extreme.reindex(range(len(ids))) for extreme in (by_area.min(), by_area.max()))
@@ -38,10 +39,10 @@ def join_covariates(covariates: Any, ids: Sequence[str], observed: np.ndarray) -
         (low < high, "has more than one value for"),
     ]:
         for name in bad.columns[bad.any()]:
-            named = (ids[position] for position in np.flatnonzero(bad[name]))
+            named = (ids[place] for place in np.flatnonzero(bad[name]).tolist())
             raise InputError(
-                f"The covariate {name!r} {complaint} areas {examples(named)}. Give one finite "
-                "value for each area that has data."
+                f"The covariate {name!r} {complaint} areas {examples(named)}.",
+                "Give one finite value for each area that has data.",
             )
     return low
 
@@ -59,8 +60,9 @@ def _by_position(covariates: Any, ids: Sequence[str]) -> pd.DataFrame:
     values = np.asarray(covariates)
     if values.ndim not in (1, 2) or len(values) != len(ids):
         raise InputError(
-            f"covariates has shape {values.shape}, but the graph has {len(ids):,} areas. Give a "
-            "DataFrame indexed by id, or an array with a row for each area in the graph's order."
+            f"covariates has shape {values.shape}, but the graph has {len(ids):,} areas.",
+            "Give a DataFrame indexed by id, or an array with a row for each area in the graph's "
+            "order.",
         )
     return pd.DataFrame(values).rename(columns=lambda place: f"x{place + 1}")
 
@@ -81,5 +83,6 @@ def refuse_collinear(table: pd.DataFrame, groups: np.ndarray | None) -> None:
             others = table.columns[:place][np.abs(weights) > 10 * _COLLINEAR]
             raise InputError(
                 f"The covariate {table.columns[place]!r} is collinear with {examples(others, 20)} "
-                "over the areas with data, so their effects cannot be told apart. Leave one out."
+                "over the areas with data, so their effects cannot be told apart.",
+                "Leave one out.",
             )

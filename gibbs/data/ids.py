@@ -29,13 +29,14 @@ def node_ids(values: Iterable[Any] | None, n_nodes: int | None = None) -> tuple[
     ids = as_ids(values)
     if n_nodes is not None and len(ids) != n_nodes:
         raise InputError(
-            f"There are {len(ids):,} ids for {n_nodes:,} areas. Give one id for each area."
+            f"There are {len(ids):,} ids for {n_nodes:,} areas.", "Give one id for each area."
         )
     if len(set(ids)) < len(ids):
         index = pd.Index(ids, dtype=object)
         raise InputError(
-            f"Each area needs its own id, but some repeat: "
-            f"{examples(index[index.duplicated()].unique())}. Keep one row for each area."
+            "Each area needs its own id, but some repeat: "
+            f"{examples(index[index.duplicated()].unique())}.",
+            "Keep one row for each area.",
         )
     return ids
 
@@ -91,7 +92,8 @@ def encode(values: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     if missing.any():
         raise InputError(
             f"Missing or blank id in {what}: {missing.sum():,} in all, the first at position "
-            f"{missing.argmax():,} (counting from 0). Fill in those ids, or remove their rows."
+            f"{missing.argmax():,} (counting from 0).",
+            "Fill in those ids, or remove their rows.",
         )
     return codes, texts
 
@@ -105,8 +107,8 @@ def _as_text(value: Any) -> str:
         exact_below = 2.0 ** (np.finfo(type(value)).nmant + 1)
         if not float(value).is_integer() or abs(float(value)) >= exact_below:
             raise InputError(
-                f"The id {value} is a floating-point number, so some of its digits may be lost. "
-                "Read the id column as text, for example with pandas.read_csv(..., dtype=str)."
+                f"The id {value} is a floating-point number, so some of its digits may be lost.",
+                "Read the id column as text, for example with pandas.read_csv(..., dtype=str).",
             )
         return str(int(value))
     return str(value)

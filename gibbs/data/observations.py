@@ -47,15 +47,16 @@ def join_to_graph(
     """From an array in the graph's order, or a Series or DataFrame indexed by id."""
     values = real_numbers(y, "y")
     if np.isnan(values).all():
-        raise InputError("There are no data: y is empty, or every value is missing. Give some.")
+        raise InputError("There are no data: y is empty, or every value is missing.", "Give some.")
     if isinstance(y, pd.Series | pd.DataFrame):
         nodes = positions_of(y.index, ids)
     elif len(values) == len(ids):
         nodes = np.arange(len(ids))
     else:
         raise InputError(
-            f"y has {len(values):,} rows, but the graph has {len(ids):,} areas. Give one row for "
-            "each area, in the order of graph.ids, or a pandas Series indexed by id."
+            f"y has {len(values):,} rows, but the graph has {len(ids):,} areas.",
+            "Give one row for each area, in the order of graph.ids, or a pandas Series indexed by "
+            "id.",
         )
 
     cells = values.reshape(len(values), -1)
@@ -63,8 +64,9 @@ def join_to_graph(
         if bad.any():
             named = (ids[node] for node in np.unique(nodes[bad.any(axis=1)]))
             raise InputError(
-                f"Some values are {what}, in areas {examples(named)}. Correct them, or mark them as "
-                "missing with NaN. If they are logarithms of zero, use log1p."
+                f"Some values are {what}, in areas {examples(named)}.",
+                "Correct them, or mark them as missing with NaN. If they are logarithms of zero, "
+                "use log1p.",
             )
     seen = row, column = np.nonzero(~np.isnan(cells))
     timeline, period = Timeline(), np.broadcast_to(0, len(row))
@@ -83,8 +85,8 @@ def join_to_graph(
 def _time_of_each(time: Any, y: Any, shape: tuple[int, ...], seen: tuple[np.ndarray, ...]) -> Any:
     if np.ndim(time) != 1 and np.shape(time) != shape:
         raise InputError(
-            f"time has shape {np.shape(time)}, but y has shape {shape}. Give the time of each "
-            "value, or of each column."
+            f"time has shape {np.shape(time)}, but y has shape {shape}.",
+            "Give the time of each value, or of each column.",
         )
     require_same_order(index_of(y), index_of(time), "time")
     times = pd.Series(np.ravel(time) if np.ndim(time) > 1 else time)
@@ -93,8 +95,8 @@ def _time_of_each(time: Any, y: Any, shape: tuple[int, ...], seen: tuple[np.ndar
         is_heading = list(times) == list(getattr(y, "columns", ()))
         if shape[0] == shape[1] and hasattr(y, "columns") and not is_heading:
             raise InputError(
-                f"y has {shape[0]} rows and as many columns, so time could stand for either. Give "
-                "it y's shape."
+                f"y has {shape[0]} rows and as many columns, so time could stand for either.",
+                "Give it y's shape.",
             )
         return times.iloc[seen[1]]
     return times.iloc[_places("time", len(times), shape, seen)]
@@ -109,6 +111,7 @@ def _places(
     if length != shape[0] * shape[1]:
         raise InputError(
             f"{name} has {length:,} rows, but y has {shape[0] * shape[1]:,} values, counting the "
-            "missing ones. Give a row for each value, in y's order."
+            "missing ones.",
+            "Give a row for each value, in y's order.",
         )
     return np.ravel_multi_index(seen, shape)

@@ -39,12 +39,12 @@ def names_of(names: Any, locations: Any, ids: Sequence[str]) -> dict[str, str] |
         return None
     if isinstance(names, str):
         if names not in getattr(locations, "columns", ()):
-            raise InputError(f"locations has no column {names!r}. Give names as a Series by id.")
+            raise InputError(f"locations has no column {names!r}.", "Give names as a Series by id.")
         names = locations[names]
     if not isinstance(names, pd.Series | dict):
         if len(names) != len(ids):
             raise InputError(
-                f"There are {len(names):,} names for {len(ids):,} areas. Give one each."
+                f"There are {len(names):,} names for {len(ids):,} areas.", "Give one each."
             )
         names = dict(zip(ids, names, strict=True))
     known = pd.Series(names).dropna()

@@ -31,13 +31,13 @@ class Coding(NamedTuple):
             found, known = pd.Index(as_ids(values), object), [self.reference, *self.others]
             if len(unknown := found[~found.isin(known)].unique()):
                 raise InputError(
-                    f"The fit has no category {examples(unknown)} of {self.name!r}. Choose from "
-                    f"{examples(known, 20)}."
+                    f"The fit has no category {examples(unknown)} of {self.name!r}.",
+                    f"Choose from {examples(known, 20)}.",
                 )
             yield from ((f"{self.name}[{one}]", (found == one) * 1.0) for one in self.others)
             return
         if not _is_numeric(values):
-            raise InputError(f"The fit took {self.name!r} as numbers. Give numbers for it.")
+            raise InputError(f"The fit took {self.name!r} as numbers.", "Give numbers for it.")
         away = values.to_numpy(float) - self.reference
         yield self.name, away
         if curved and self.bends:
@@ -59,7 +59,7 @@ def as_table(given: Any) -> pd.DataFrame:
     table = table.rename(columns=str).infer_objects()
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()]
-        raise InputError(f"The row covariate {examples(twice)} is given twice. Give it once.")
+        raise InputError(f"The row covariate {examples(twice)} is given twice.", "Give it once.")
     return table
 
 
@@ -68,14 +68,14 @@ def require_complete(table: pd.DataFrame) -> None:
     for name, column in table.items():
         if column.dtype.kind in "mMc":
             raise InputError(
-                f"The row covariate {name!r} holds times or complex numbers. Give it as time, or "
-                "turn it into real numbers."
+                f"The row covariate {name!r} holds times or complex numbers.",
+                "Give it as time, or turn it into real numbers.",
             )
         if (bad := column.isna() | column.isin([np.inf, -np.inf])).any():
             raise InputError(
                 f"The row covariate {name!r} is missing or infinite in {bad.sum():,} row(s), the "
-                f"first at position {bad.idxmax():,} (counting from 0). Fill it in, or leave those "
-                "rows out."
+                f"first at position {bad.idxmax():,} (counting from 0).",
+                "Fill it in, or leave those rows out.",
             )
 
 
@@ -84,7 +84,7 @@ def choose_codings(table: pd.DataFrame) -> list[Coding]:
     codings = []
     for name, column in table.items():
         if (distinct := column.nunique()) < 2:
-            raise InputError(f"The row covariate {name!r} never varies. Leave it out.")
+            raise InputError(f"The row covariate {name!r} never varies.", "Leave it out.")
         if _is_numeric(column):
             values = column.to_numpy(float)
             bends = np.quantile(values, [0.01, 0.99]).tolist()
@@ -94,8 +94,8 @@ def choose_codings(table: pd.DataFrame) -> list[Coding]:
         elif distinct > _MOST_CATEGORIES:
             raise InputError(
                 f"The row covariate {name!r} has {distinct:,} categories ({examples(column, 3)}), "
-                f"and the limit is {_MOST_CATEGORIES}. If it should hold numbers, convert it; or "
-                "else merge its categories."
+                f"and the limit is {_MOST_CATEGORIES}.",
+                "If it should hold numbers, convert it; or else merge its categories.",
             )
         else:
             counts = pd.Series(as_ids(column)).value_counts().sort_index()

@@ -17,6 +17,6 @@ def require_same_order(response: pd.Index | None, other: pd.Index | None, what: 
     ours, theirs = ([str(label) for label in index] for index in (response, other))
     if ours != theirs and sorted(ours) == sorted(theirs):
         raise InputError(
-            f"{what} has the response's index in another order, and rows are matched by position. "
-            "Put them in one order, as with .loc, or give a Field the ids of its rows."
+            f"{what} has the response's index in another order, and rows are matched by position.",
+            "Put them in one order, as with .loc, or give a Field the ids of its rows.",
         )

@@ -57,7 +57,7 @@ def timeline_of(given: Any) -> tuple[Timeline, np.ndarray]:
     codes, labels = _distinct(given)
     _, first, place = np.unique(_spans(labels).mean(axis=0), return_index=True, return_inverse=True)
     if len(first) < 2:
-        raise InputError(f"Every value has the time {labels[0]!r}. Leave out time.")
+        raise InputError(f"Every value has the time {labels[0]!r}.", "Leave out time.")
     return Timeline([labels[k] for k in first]), place[codes]
 
 
@@ -65,8 +65,8 @@ def _distinct(given: Any) -> tuple[np.ndarray, list[Any]]:
     codes, found = pd.factorize(pd.Series(given))
     if (codes < 0).any():
         raise InputError(
-            f"time is missing in {np.sum(codes < 0):,} row(s) that need one. Fill it in, or leave "
-            "those rows out."
+            f"time is missing in {np.sum(codes < 0):,} row(s) that need one.",
+            "Fill it in, or leave those rows out.",
         )
     return codes, [_label(one) for one in found]
 
@@ -85,7 +85,7 @@ def _spans(labels: Sequence[Any]) -> np.ndarray:
     texts = list(map(str, labels))
     if all(isinstance(label, int | float) for label in labels) and float in map(type, labels):
         if not np.isfinite(labels).all():
-            raise InputError("time holds an infinite number. Correct it.")
+            raise InputError("time holds an infinite number.", "Correct it.")
         return np.array([labels, labels], float)
     if any(map(_CLOCK.search, texts)):
         with suppress(ValueError):
@@ -95,4 +95,4 @@ def _spans(labels: Sequence[Any]) -> np.ndarray:
         return read_times(texts, lambda _: "time").days
     except InputError as error:
         cause = _COMMANDS_REMEDY.sub("", str(error)).rstrip(". ")
-        raise InputError(f"{cause}. Give numbers, or dates from pandas.to_datetime.") from None
+        raise InputError(f"{cause}.", "Give numbers, or dates from pandas.to_datetime.") from None

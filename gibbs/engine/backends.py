@@ -140,9 +140,9 @@ def check_backend(name: str) -> None:
         raise InputError(f"backend must be auto, builtin or cholmod, not {name!r}.")
     if name == "cholmod" and (reason := why_no_cholmod()):
         raise InputError(
-            f"The cholmod back end is not available: {reason}. Install SuiteSparse (on Debian, "
-            'apt install libsuitesparse-dev) and then pip install "scikit-sparse<0.5"; '
-            "or leave the back end at auto."
+            f"The cholmod back end is not available: {reason}.",
+            "Install SuiteSparse (on Debian, apt install libsuitesparse-dev) and then pip install "
+            '"scikit-sparse<0.5"; or leave the back end at auto.',
         )
 
 

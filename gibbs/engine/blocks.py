@@ -75,7 +75,7 @@ class State:
             return self._views[name].read(self)
         if name not in vars(self):
             raise InputError(
-                f"There is no variable {name!r}. Choose from {examples(self.names(), 40)}."
+                f"There is no variable {name!r}.", f"Choose from {examples(self.names(), 40)}."
             )
         return vars(self)[name]
 
@@ -223,7 +223,7 @@ class Sampler:
             for name in [*block.owns, *block.aliases, *block.constants]:
                 if name in owners:
                     raise InputError(
-                        f"Both {owners[name]!r} and {block.name!r} own {name!r}. Rename one."
+                        f"Both {owners[name]!r} and {block.name!r} own {name!r}.", "Rename one."
                     )
                 owners[name] = block.name
             for name, start in block.owns.items():
@@ -254,8 +254,9 @@ class Sampler:
         for name in self.variables if everything else block.owns:
             if np.isnan(self.variables[name]).any():
                 raise InputError(
-                    f"The block {block.name!r} left NaN in {name!r}, on sweep {sweep:,}. Look in "
-                    "it for 0/0, the logarithm of a negative number, or a parameter out of range."
+                    f"The block {block.name!r} left NaN in {name!r}, on sweep {sweep:,}.",
+                    "Look in it for 0/0, the logarithm of a negative number, or a parameter out "
+                    "of range.",
                 )
 
 
@@ -265,7 +266,7 @@ def _starting(name: str, start: ArrayLike, block: Block, width: int) -> np.ndarr
         array[...] = start
     except ValueError:
         raise InputError(
-            f"The block {block.name!r} starts {name!r} with shape {np.shape(start)}. Give a "
-            "number, or an array of shape (rows, 1)."
+            f"The block {block.name!r} starts {name!r} with shape {np.shape(start)}.",
+            "Give a number, or an array of shape (rows, 1).",
         ) from None
     return array

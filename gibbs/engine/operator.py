@@ -86,6 +86,7 @@ def _require(size: float, memory: int, operator: sparse.csr_array) -> None:
         widest = np.diff(operator.indptr).max()
         raise InputError(
             f"Factorising this model needs at least {gigabytes(size)}, and {gigabytes(memory)} is "
-            f"free. The widest difference ties {widest:,} areas to one another. Lower the order "
-            "(order 0 ties only pairs), or remove hubs and long-range edges from the graph."
+            f"free. The widest difference ties {widest:,} areas to one another.",
+            "Lower the order (order 0 ties only pairs), or remove hubs and long-range edges from "
+            "the graph.",
         )

@@ -26,8 +26,8 @@ def from_sparse(matrix: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
     rows, columns = adjacency.shape
     if rows != columns:
         raise InputError(
-            f"The adjacency matrix must be square, not {rows:,} by {columns:,}. "
-            "For a list of pairs, use Graph.from_edges."
+            f"The adjacency matrix must be square, not {rows:,} by {columns:,}.",
+            "For a list of pairs, use Graph.from_edges.",
         )
     nodes = node_ids(ids, rows)
     if isinstance(matrix, pd.DataFrame):

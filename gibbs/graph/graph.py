@@ -45,7 +45,7 @@ class Graph:
     def _from_positions(cls, ids: tuple[str, ...], pairs: np.ndarray) -> Self:
         """The one way in: distinct ids, and (m, 2) positions in any order or direction."""
         if not ids:
-            raise InputError("The graph has no nodes. Give at least one edge or one area.")
+            raise InputError("The graph has no nodes.", "Give at least one edge or one area.")
         require_within(len(ids), "areas", "The graph")
         first, second = np.asarray(pairs, dtype=np.int64).T
         keys = np.minimum(first, second) * len(ids) + np.maximum(first, second)
@@ -238,8 +238,9 @@ class Graph:
 def require_graph(graph: object) -> None:
     if not isinstance(graph, Graph):
         raise InputError(
-            f"graph must be a gibbs.Graph, not {type(graph).__name__}. Build one with "
-            "Graph.from_edges, from_sparse, from_polygons, from_libpysal or from_networkx."
+            f"graph must be a gibbs.Graph, not {type(graph).__name__}.",
+            "Build one with Graph.from_edges, from_sparse, from_polygons, from_libpysal or "
+            "from_networkx.",
         )
 
 

@@ -103,6 +103,6 @@ def columns_by_row(rows: Sequence[str], columns: Sequence[str], what: str) -> np
             return None
     raise InputError(
         f"{what} looks like an adjacency matrix, but its rows and columns name different areas, "
-        f"such as {examples(sorted(set(rows) ^ set(columns)) or rows)}. Give both the same ids, "
-        "once each."
+        f"such as {examples(sorted(set(rows) ^ set(columns)) or rows)}.",
+        "Give both the same ids, once each.",
     )

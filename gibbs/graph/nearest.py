@@ -19,8 +19,8 @@ def from_coordinates(places: Located, k: int) -> IdsAndPairs:
     k = whole_number(k, "The number of neighbours k", 1)
     if k >= len(points):
         raise InputError(
-            f"Cannot find {k:,} neighbours for each of {len(points):,} areas. "
-            "Choose k smaller than the number of areas."
+            f"Cannot find {k:,} neighbours for each of {len(points):,} areas.",
+            "Choose k smaller than the number of areas.",
         )
     require_within(len(points) * k // 2, "edges", f"At the least, a graph with k = {k:,}")
     neighbours = _neighbours(on_unit_sphere(points, nodes) if places.lonlat else points, k)

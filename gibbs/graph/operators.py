@@ -44,8 +44,8 @@ def difference_operator(graph: Graph, order: int) -> sparse.csr_array:
         operator = factors[k % 2] @ operator
         if not np.isfinite(operator.data).all():
             raise InputError(
-                f"Differences of order {order} overflow floating point. "
-                "Use a lower order: 0, 1 and 2 are the usual ones."
+                f"Differences of order {order} overflow floating point.",
+                "Use a lower order: 0, 1 and 2 are the usual ones.",
             )
     return _without_zero_rows(operator)
 
@@ -55,13 +55,14 @@ def checked_operator(matrix: Any, graph: Graph) -> sparse.csr_array:
     operator = finite_matrix(matrix, "The operator")
     if operator.shape[1] != graph.n_nodes:
         raise InputError(
-            f"The operator has {operator.shape[1]:,} columns, but the graph has "
-            f"{graph.n_nodes:,} nodes. Give one column for each node, in the order of graph.ids."
+            f"The operator has {operator.shape[1]:,} columns, but the graph has {graph.n_nodes:,} "
+            "nodes.",
+            "Give one column for each node, in the order of graph.ids.",
         )
     if operator.nnz == 0:
         raise InputError(
-            "The operator is all zeros, so it would smooth nothing. "
-            "Give one row for each difference that should be shrunk."
+            "The operator is all zeros, so it would smooth nothing.",
+            "Give one row for each difference that should be shrunk.",
         )
     return _without_zero_rows(operator)
 

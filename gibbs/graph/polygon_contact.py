@@ -32,7 +32,7 @@ def from_polygons(
     shapes = _geometries(polygons)
     nodes = node_ids(_id_values(polygons, ids), len(shapes))
     if not nodes:
-        raise InputError("There are no polygons. Give one for each area.")
+        raise InputError("There are no polygons.", "Give one for each area.")
     _require_polygons(shapes, nodes)
 
     shapes, areas = polygons_within(shapes), np.arange(len(shapes))
@@ -57,8 +57,9 @@ def _geometries(polygons: Any) -> np.ndarray:
         polygons = getattr(polygons, "geometry", None)
     if isinstance(polygons, str) or not isinstance(polygons, Iterable):
         raise InputError(
-            "polygons must be a GeoDataFrame with a geometry column, a GeoSeries or a sequence "
-            "of shapely polygons. To read a file, use geopandas.read_file(path)."
+            "polygons must be a GeoDataFrame with a geometry column, a GeoSeries or a sequence of "
+            "shapely polygons.",
+            "To read a file, use geopandas.read_file(path).",
         )
     return np.fromiter(polygons, dtype=object)
 
@@ -70,12 +71,13 @@ def _id_values(polygons: Any, ids: Iterable[Any] | str | None) -> Iterable[Any] 
         return ids
     if not isinstance(polygons, pd.DataFrame):
         raise InputError(
-            f"ids={ids!r} names a column, but the polygons are not a GeoDataFrame. "
-            "Give the ids themselves, one for each polygon."
+            f"ids={ids!r} names a column, but the polygons are not a GeoDataFrame.",
+            "Give the ids themselves, one for each polygon.",
         )
     if ids not in polygons.columns:
         raise InputError(
-            f"The polygons have no column {ids!r}. Choose from {examples(polygons.columns, 20)}."
+            f"The polygons have no column {ids!r}.",
+            f"Choose from {examples(polygons.columns, 20)}.",
         )
     return polygons[ids]
 
@@ -89,15 +91,16 @@ def _require_polygons(shapes: np.ndarray, nodes: tuple[str, ...]) -> None:
     if not usable.all():
         raise InputError(
             "The geometry is missing, empty or not a polygon for "
-            f"{examples(nodes[i] for i in np.flatnonzero(~usable))}. "
-            "Supply their polygons or remove them. For points, use nearest neighbours."
+            f"{examples(nodes[i] for i in np.flatnonzero(~usable))}.",
+            "Supply their polygons or remove them. For points, use nearest neighbours.",
         )
     coordinates, owners = shapely.get_coordinates(shapes, return_index=True)
     unplaced = np.unique(owners[~np.isfinite(coordinates).all(axis=1)])
     if len(unplaced):
         raise InputError(
             f"The polygons of {examples(nodes[i] for i in unplaced)} have missing or infinite "
-            "coordinates. Check their projection, or remove them."
+            "coordinates.",
+            "Check their projection, or remove them.",
         )
 
 

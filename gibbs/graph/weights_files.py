@@ -33,16 +33,16 @@ def from_file(path: str | os.PathLike[str]) -> Links:
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
     except UnicodeDecodeError as error:
         number = content.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {number}: this is not UTF-8 text. Save the file as UTF-8."
+            f"{path}, line {number}: this is not UTF-8 text.", "Save the file as UTF-8."
         ) from error
     if not is_weights_file(text, path):
         raise InputError(
-            f"{path} is not a .gal or .gwt file, nor a graph of INLA or WinBUGS. For an edge list "
-            "use Graph.from_edges, and for polygons Graph.from_polygons."
+            f"{path} is not a .gal or .gwt file, nor a graph of INLA or WinBUGS.",
+            "For an edge list use Graph.from_edges, and for polygons Graph.from_polygons.",
         )
     links = parse(text, path)
     require_whole(links, path)
@@ -62,8 +62,9 @@ def require_whole(links: Links, path: Path, remedy: str = "") -> None:
     if links.size not in (None, len(links.ids)):
         raise InputError(
             f"{path}: the header counts {links.size:,} areas, but the file names "
-            f"{len(links.ids):,}. If it is not cut short, add a line 'ID ID 0' for each area with "
-            f"no neighbours{remedy}."
+            f"{len(links.ids):,}.",
+            "If it is not cut short, add a line 'ID ID 0' for each area with no "
+            f"neighbours{remedy}.",
         )
 
 

@@ -75,8 +75,9 @@ def check_space(out: Path, draws: float = 0) -> None:
     size, free = 2 * 8 * draws + _LEAST_SPACE - saved, shutil.disk_usage(out).free
     if size > free:
         raise InputError(
-            f"The results need about {size / 1e6:,.0f} MB, and {out} has {free / 1e6:,.0f} MB "
-            f"free. Make room{', keep fewer --draws' * bool(draws)}, or give another --out."
+            f"The results need about {size / 1000000.0:,.0f} MB, and {out} has "
+            f"{free / 1000000.0:,.0f} MB free.",
+            f"Make room{', keep fewer --draws' * bool(draws)}, or give another --out.",
         )
 
 
@@ -88,34 +89,36 @@ def _check_folder(
         tempfile.TemporaryFile(dir=nearest).close()
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write to {out}: {error.strerror}. Give another --out.") from error
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}.", "Give another --out."
+        ) from error
     present = [name for name in FILES[command] if (out / name).exists()]
     read = [path for path in sources if path and path.exists()]
     for name in present:
         if (out / name).is_dir():
-            raise InputError(f"{out / name} is a folder. Move it, or give another --out.")
+            raise InputError(f"{out / name} is a folder.", "Move it, or give another --out.")
         if any(map((out / name).samefile, read)):
             raise InputError(
-                f"{out / name} is an input, and would be replaced. Give another --out."
+                f"{out / name} is an input, and would be replaced.", "Give another --out."
             )
     if (owner := _owner(out)) not in (None, command):
-        raise InputError(f"{out} holds a result of gibbs {owner}. Give another --out.")
+        raise InputError(f"{out} holds a result of gibbs {owner}.", "Give another --out.")
     if resume and any((out / name).exists() for name in (CHECKPOINT, _PROOF_OF_WORK[command])):
         return  # each is compared with the data and settings before anything is replaced
     if (out / CHECKPOINT).exists() and not overwrite:
         raise InputError(
-            f"{out} holds an unfinished run. Give --resume to continue it, or --overwrite to "
-            "start again."
+            f"{out} holds an unfinished run.",
+            "Give --resume to continue it, or --overwrite to start again.",
         )
     if present and not overwrite:
         raise InputError(
-            f"{out} already holds a result ({', '.join(present)}). "
-            "Give another --out, or --overwrite to replace it."
+            f"{out} already holds a result ({', '.join(present)}).",
+            "Give another --out, or --overwrite to replace it.",
         )
     if present and owner is None and command != "smooth":
         raise InputError(
-            f"{out} holds {', '.join(present)}, but no {RECORD} to show that gibbs wrote them. "
-            "Move them, or give another --out."
+            f"{out} holds {', '.join(present)}, but no {RECORD} to show that gibbs wrote them.",
+            "Move them, or give another --out.",
         )
 
 

@@ -97,8 +97,8 @@ def _p_values(model: Model, draw_prior: Draw | None, **length: int) -> dict[str,
     """By statistic. Each is named for its variable, with any further words after a space."""
     if (size := sum(term.size for term in model.terms.values())) > _MOST_COEFFICIENTS:
         raise InputError(
-            f"The model has {size:,} coefficients. Test one of the same parts on a small graph, "
-            f"with at most {_MOST_COEFFICIENTS}."
+            f"The model has {size:,} coefficients.",
+            f"Test one of the same parts on a small graph, with at most {_MOST_COEFFICIENTS}.",
         )
     proper = copy(model)
     proper._last_layout = {}
@@ -150,7 +150,9 @@ def _p_values(model: Model, draw_prior: Draw | None, **length: int) -> dict[str,
         with np.errstate(over="ignore"):
             found = likelihood.draw(rng, state.predictor[cell], state)
         if not np.isfinite(found[~missing]).all():
-            raise InputError("The priors gave data that are not finite. Narrow them for the test.")
+            raise InputError(
+                "The priors gave data that are not finite.", "Narrow them for the test."
+            )
         likelihood.y[:] = np.where(missing, np.nan, found)
         sweep.steps.refresh()
 
@@ -186,7 +188,8 @@ def _proper(name: str, term: Term) -> Term:
     if len(penalties) > 1 and any(p.prior is not PRIORS["normal"] for p in penalties.values()):
         raise InputError(
             f"The term {name!r} shrinks the same coefficients in two ways, and nothing can be "
-            "drawn from such a prior directly. Test each way by itself."
+            "drawn from such a prior directly.",
+            "Test each way by itself.",
         )
     for suffix, penalty in penalties.items():
         if penalty.prior is not PRIORS["normal"] and penalty.operator.shape[0] > penalty.rank:

@@ -58,8 +58,9 @@ def require_data_at_each_level(terms: Mapping[str, Term], likelihood: Likelihood
                 members = sets[:, np.flatnonzero(reach == 0)].indices
                 raise InputError(
                     f"The model is not identified: the term {name!r} {why} for "
-                    f"{examples(term.labels[k] for k in members)}, where its prior is flat. Leave "
-                    "those out, join them to neighbours that have data, or give a proper prior."
+                    f"{examples(term.labels[k] for k in members)}, where its prior is flat.",
+                    "Leave those out, join them to neighbours that have data, or give a proper "
+                    "prior.",
                 )
 
 
@@ -145,5 +146,6 @@ def _confounded(name: str, label: str, others: Sequence[str]) -> InputError:
     rivals = examples(others) if others else "its other columns"
     return InputError(
         f"The model is not identified: over the rows with data, {label!r} in the term {name!r} "
-        f"cannot be told apart from {rivals}. Leave it out, or give it a proper prior."
+        f"cannot be told apart from {rivals}.",
+        "Leave it out, or give it a proper prior.",
     )

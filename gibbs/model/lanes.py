@@ -53,8 +53,9 @@ def _merged(values: list[Any], part: Any, name: str, size: int | None, rows: Any
 
 def _unlike(part: Any, name: str) -> InputError:
     return InputError(
-        f"Models that are sampled together may differ only in numbers, but their "
-        f"{type(part).__name__} differs in its {name}. Sample them one at a time."
+        "Models that are sampled together may differ only in numbers, but their "
+        f"{type(part).__name__} differs in its {name}.",
+        "Sample them one at a time.",
     )
 
 

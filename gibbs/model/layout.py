@@ -237,10 +237,10 @@ class Layout:
             if not np.sum(whitened**2) < 1e12:
                 blind = [name for name in names if self.terms[name].has_other_flat_directions]
                 raise InputError(
-                    f"The model is not identified: the data do not determine the surface "
+                    "The model is not identified: the data do not determine the surface "
                     f"{examples(blind or names)}. Its operator is blind to some change that no "
-                    "observation sees, or that another term can undo. Add observations, or add "
-                    "rows to the operator."
+                    "observation sees, or that another term can undo.",
+                    "Add observations, or add rows to the operator.",
                 )
 
 

@@ -64,8 +64,9 @@ class Model:
     def __init__(self, likelihood: Likelihood, /, *, intercept: Any = True, **terms: Term) -> None:
         if not (isinstance(likelihood, Likelihood) and hasattr(likelihood, "scales")):
             raise InputError(
-                "A Model's first argument is a likelihood, such as Normal(y). If it is your own "
-                "subclass of Likelihood, its __init__ must call super().__init__(y)."
+                "A Model's first argument is a likelihood, such as Normal(y).",
+                "If it is your own subclass of Likelihood, its __init__ must call "
+                "super().__init__(y).",
             )
         self.likelihood, self.terms, count = likelihood, dict(terms), len(likelihood.y)
         for name, term in terms.items():
@@ -77,7 +78,7 @@ class Model:
             sd = None if intercept is True else intercept
             self.terms[INTERCEPT] = Linear({INTERCEPT: np.ones(count)}, scale=sd)
         if not self.terms:
-            raise InputError("The model has neither a term nor an intercept. Give it one.")
+            raise InputError("The model has neither a term nor an intercept.", "Give it one.")
         self.edits: list[Edit] = []
         # Copies with other scales share this, so that a grid of them is laid out once.
         self._last_layout: dict[str, Any] = {}
@@ -124,7 +125,7 @@ class Model:
         This suits a large term, such as an interaction, that would make a joint factor dense.
         """
         if unknown := [name for name in names if name not in self.terms]:
-            raise InputError(f"No term is called {examples(unknown)}. Check the name.")
+            raise InputError(f"No term is called {examples(unknown)}.", "Check the name.")
         self.alone = names
         return self
 
@@ -134,7 +135,7 @@ class Model:
         names = [block.name for block in self.blocks] if edit.target or edit.replaces else []
         if edit.target not in (*names, None) or (edit.replaces and edit.target is None):
             raise InputError(
-                f"There is no block {edit.target!r}. Choose from {examples(names, 30)}."
+                f"There is no block {edit.target!r}.", f"Choose from {examples(names, 30)}."
             )
         trial = copy(self)
         trial.edits = [*self.edits, edit]
@@ -158,7 +159,7 @@ class Model:
             }
             term.check_scales()
         if left:
-            raise InputError(f"No term with a scale is called {examples(left)}. Check the name.")
+            raise InputError(f"No term with a scale is called {examples(left)}.", "Check the name.")
         return changed
 
     def differs_from(self, other: "Model") -> str | None:
@@ -272,11 +273,12 @@ def _check_term(name: str, term: Any, likelihood: Likelihood) -> None:
             f"{type(term).__name__}."
         )
     if name in _RESERVED or name in likelihood.scales or not name.isidentifier():
-        raise InputError(f"A term cannot be called {name!r}. Give it another plain name.")
+        raise InputError(f"A term cannot be called {name!r}.", "Give it another plain name.")
     if (rows := term.design.shape[0]) != len(likelihood.y):
         raise InputError(
             f"The term {name!r} has {rows:,} rows, but the likelihood has {len(likelihood.y):,} "
-            "observations. Give it an id or a row for each observation, in their order."
+            "observations.",
+            "Give it an id or a row for each observation, in their order.",
         )
     require_same_order(
         getattr(likelihood, "response_index", None), term.index, f"The term {name!r}"

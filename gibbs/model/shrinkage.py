@@ -43,7 +43,8 @@ class Shrinkage:
         if not understood and penalty.given_scale is not None:
             raise InputError(
                 f"The prior {self.prior.name} updates τ itself, so the term {self.name!r} cannot "
-                "have a scale too. Leave out scale=, or take τ's block out of the prior."
+                "have a scale too.",
+                "Leave out scale=, or take τ's block out of the prior.",
             )
         if (
             owner is not None and penalty.given_scale is not None
@@ -163,7 +164,7 @@ class Shrinkage:
             scale = np.sqrt(state.global_variance)
             if np.isnan(log_likelihood(scale)).any():
                 raise InputError(
-                    f"The log_density of the prior {self.prior.name} gave NaN. Check it."
+                    f"The log_density of the prior {self.prior.name} gave NaN.", "Check it."
                 )
             scale, accepted = metropolis(
                 self.scale, log_likelihood, scale, state.scale_step, state.random

@@ -84,7 +84,8 @@ class Sweep:
         if relative and self.steps.dispersion != "noise_scale":
             raise InputError(
                 f"The term {relative[0].prefix[:-1]!r} is relative to the likelihood's scale, "
-                "which only AsymmetricLaplace allows. Leave out relative=True."
+                "which only AsymmetricLaplace allows.",
+                "Leave out relative=True.",
             )
         self.blocks = model.edited(self._blocks(), self.penalties)
 

@@ -217,7 +217,7 @@ def convergence(result: "Clusters", *, ax: Axes | None = None) -> Axes:
     """
     if "convergence" not in result.tables:
         raise InputError(
-            "This result has no generations to draw. Give one that potts searched for."
+            "This result has no generations to draw.", "Give one that potts searched for."
         )
     with _drawing(ax) as axes:
         detection.draw_convergence(axes, result.tables["convergence"])
@@ -258,7 +258,7 @@ def _level(fit: "Fit", quantile: float | None) -> float:
 
 def _period(fit: "Fit", period: Any) -> Any:
     if period is not None and not fit.periods:
-        raise InputError("The fit was made without time. Leave out period.")
+        raise InputError("The fit was made without time.", "Leave out period.")
     return (
         _choice(period, fit.periods, "period") if period is not None else (None, *fit.periods)[-1]
     )
@@ -282,6 +282,8 @@ def _draws(result: Any, area: Any, quantile: float | None, period: Any) -> np.nd
             :, :, level, *when, positions_of([area], result.graph.ids, what="area")[0]
         ]
     if "effect" not in result.draws or "period" in result.areas:
-        raise InputError("There are no draws by area. Give a fit, or fused_bayes without periods.")
+        raise InputError(
+            "There are no draws by area.", "Give a fit, or fused_bayes without periods."
+        )
     position = positions_of([area], as_ids(result.areas["id"]), what="area")[0]
     return result.draws["effect"][:, :, position]

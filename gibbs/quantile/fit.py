@@ -225,11 +225,11 @@ class Fit:
         `direction` is "rose" or "fell" where that is selected as in `hot_spots`, or else "unclear".
         """
         if not (timeline := self._stored.timeline).labels:
-            raise InputError("The fit was made without time, so it has no changes. Give time.")
+            raise InputError("The fit was made without time, so it has no changes.", "Give time.")
         first = 0 if start is None else timeline.position(start, "start")
         last = timeline.periods - 1 if end is None else timeline.position(end, "end")
         if first >= last:
-            raise InputError("start must be an earlier period than end. Exchange them.")
+            raise InputError("start must be an earlier period than end.", "Exchange them.")
         pairs = np.arange(len(self.graph))[:, None] + len(self.graph) * np.array([first, last])
         change, chance, sure = self._estimates.steps(
             pairs, number_within(size, "size", 0, or_equal=True), fdr

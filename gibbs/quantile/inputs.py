@@ -43,13 +43,13 @@ def check_inputs(
     row_covariates: Any = None,
 ) -> FitInputs:
     if operator is None and operator_rank is not None:
-        raise InputError("operator_rank describes your own operator. Give operator too.")
+        raise InputError("operator_rank describes your own operator.", "Give operator too.")
     require_graph(graph)
     observations, circumstances = join_to_graph(y, graph.ids, time, row_covariates)
     matrix = None if operator is None else checked_operator(operator, graph)
     table = join_covariates(covariates, graph.ids, observations.node)
     if len(both := table.columns.intersection(circumstances.table.columns)):
-        raise InputError(f"{both[0]!r} is in both covariates and row_covariates. Give it once.")
+        raise InputError(f"{both[0]!r} is in both covariates and row_covariates.", "Give it once.")
     if (doubts := readers_remarks(y)) is None:
         doubts = (
             *doubts_about_ids(graph.ids),

@@ -33,7 +33,8 @@ def build_models(
     if published and (joint or first.covariate_scale.size or settings.interaction):
         raise InputError(
             f"{prior.name} reproduces the paper, which has no joint model, no covariates and no "
-            f"time. Use {prior.name.removesuffix('-published')}."
+            "time.",
+            f"Use {prior.name.removesuffix('-published')}.",
         )
 
     def surface(area: np.ndarray) -> Term:

@@ -18,8 +18,8 @@ def log_likelihood_group(stored: Stored) -> Variables:
     shape = (*draws["theta"].shape[: 2 if joint else 3], len(y))
     if (size := 8 * np.prod(shape, dtype=float)) > usable_memory():
         raise InputError(
-            f"The pointwise log likelihood needs {gigabytes(size)}, more than is free. Keep fewer "
-            "draws, or compare models with gibbs.cross_validate."
+            f"The pointwise log likelihood needs {gigabytes(size)}, more than is free.",
+            "Keep fewer draws, or compare models with gibbs.cross_validate.",
         )
     values, site, design = np.empty(shape), stored.sites, stored.row_design
     shift, censored = stored.record.get("shift"), y == stored.record.get("censored_at")

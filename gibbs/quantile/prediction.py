@@ -48,7 +48,7 @@ def rows_for(stored: Stored, ids: Any, time: Any, row_covariates: Any) -> NewRow
     times = timeline.place([time] if np.ndim(time) == 0 else time)[1] if timeline.labels else [0.0]
     design = np.zeros((1, stored.row_design.shape[1]))
     if row_covariates is not None and not codings:
-        raise InputError("The fit was made without row_covariates. Leave them out.")
+        raise InputError("The fit was made without row_covariates.", "Leave them out.")
     if codings:
         given = {} if row_covariates is None else row_covariates
         if isinstance(given, dict) and all(np.ndim(value) == 0 for value in given.values()):
@@ -56,7 +56,7 @@ def rows_for(stored: Stored, ids: Any, time: Any, row_covariates: Any) -> NewRow
         table, names = as_table(given).reset_index(drop=True), [one.name for one in codings]
         if lacking := [name for name in names if name not in table]:
             raise InputError(
-                f"row_covariates lacks {examples(lacking)}, which the fit has. Add it."
+                f"row_covariates lacks {examples(lacking)}, which the fit has.", "Add it."
             )
         require_complete(table[names])
         design = design_of(table, codings, stored.record["settings"]["curved"]).to_numpy()
@@ -64,7 +64,7 @@ def rows_for(stored: Stored, ids: Any, time: Any, row_covariates: Any) -> NewRow
     several = {name: length for name, length in lengths.items() if length != 1}
     if len(set(several.values())) > 1:
         found = " and ".join(f"{name} has {length:,} rows" for name, length in several.items())
-        raise InputError(f"{found}. Give each the same number, or one for all.")
+        raise InputError(f"{found}.", "Give each the same number, or one for all.")
     size = min(several.values(), default=1)
     return NewRows(*(np.broadcast_to(x, (size, *np.shape(x)[1:])) for x in (node, times, design)))
 

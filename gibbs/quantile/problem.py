@@ -127,8 +127,8 @@ def _shift_for_logs(y: np.ndarray) -> float:
     """Enough to keep values at or near zero from becoming outliers."""
     if not has_logs(y):
         raise InputError(
-            f'model="joint-log" needs values of zero or more, but the least is {y.min():g}. Use '
-            'model="joint".'
+            f'model="joint-log" needs values of zero or more, but the least is {y.min():g}.',
+            'Use model="joint".',
         )
     return max(0.0, float(np.median(y[y > 0])) / 10 - float(y.min()))
 
@@ -150,6 +150,7 @@ def _own_rank(matrix: sparse.csr_array, given: int | None) -> int:
     if whole_number(given, "operator_rank", 1) > min(matrix.shape):
         raise InputError(
             f"operator_rank is {given:,}, but over the areas that the data inform, the operator "
-            f"has shape {matrix.shape}. Give its rank over those areas."
+            f"has shape {matrix.shape}.",
+            "Give its rank over those areas.",
         )
     return given

@@ -32,8 +32,8 @@ def smooth_replicates(
             np.array_equal(problem.nodes, first.nodes) and np.array_equal(problem.area, first.area)
         ):
             raise InputError(
-                "Data sets that share lanes need the same number of values in each area. "
-                "Fit these one at a time."
+                "Data sets that share lanes need the same number of values in each area.",
+                "Fit these one at a time.",
             )
     draws, interrupted = draw_surfaces(problems, seeds, len(graph), prior, settings, workers=1)
     if interrupted:

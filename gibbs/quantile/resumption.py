@@ -18,7 +18,7 @@ def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) ->
     """The saved fit, if `gibbs.smooth` with these arguments would only make it again."""
     fit, names = load(path), {field.name for field in fields(Settings)}
     if not isinstance(fit, Fit):
-        raise InputError(f"{path} was not written by gibbs smooth. Give another --out.")
+        raise InputError(f"{path} was not written by gibbs smooth.", "Give another --out.")
     further = {name: arguments.get(name) for name in ("covariates", "time", "row_covariates")}
     record, given = fit._stored.record, check_inputs(y, graph, **further)
     settings = Settings(**{name: value for name, value in arguments.items() if name in names})
@@ -30,7 +30,7 @@ def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) ->
     changed = differences(record["data"], fit.settings, fingerprint(given), asdict(settings))
     if changed or fit.interrupted:
         raise InputError(
-            f"{path} cannot be resumed: {changed or 'its checkpoint is gone'}. "
-            "Give another --out, or --overwrite to replace it."
+            f"{path} cannot be resumed: {changed or 'its checkpoint is gone'}.",
+            "Give another --out, or --overwrite to replace it.",
         )
     return fit

@@ -60,7 +60,7 @@ class Settings(RunSettings):
     def for_data(self, timed: bool, own_operator: bool) -> "Settings":
         """With an interaction if there is time, and only then."""
         if self.interaction and not timed:
-            raise InputError("interaction says how areas change over time. Give time too.")
+            raise InputError("interaction says how areas change over time.", "Give time too.")
         usual = "auto" if self.model == "auto" else INTERACTIONS[0]
         order = defaults.ORDER if own_operator and self.model == "auto" else self.order
         return replace(
@@ -82,9 +82,9 @@ def _levels(quantiles: Any) -> list[float]:
     for level in levels:
         if not 0 < level < 1:
             raise InputError(
-                f"The quantile {level:g} is outside (0, 1). Give a level strictly between 0 and 1, "
-                "such as 0.9 for the 90th percentile."
+                f"The quantile {level:g} is outside (0, 1).",
+                "Give a level strictly between 0 and 1, such as 0.9 for the 90th percentile.",
             )
         if levels.count(level) > 1:
-            raise InputError(f"The quantile {level:g} is listed twice. List each level once.")
+            raise InputError(f"The quantile {level:g} is listed twice.", "List each level once.")
     return levels

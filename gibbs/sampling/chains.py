@@ -113,8 +113,9 @@ class Chains:
             values = values[:, None]
         if values.shape not in [(1,), (rows,), (chains, rows)]:
             raise InputError(
-                f"init[{name!r}] has shape {values.shape}. Give a number, or an array of shape "
-                f"({rows},) for all chains, or ({chains}, {rows}) with a row for each."
+                f"init[{name!r}] has shape {values.shape}.",
+                f"Give a number, or an array of shape ({rows},) for all chains, or ({chains}, "
+                f"{rows}) with a row for each.",
             )
         positive = name in model.likelihood.scales or name.endswith(("scale", "precision"))
         if not np.isfinite(values).all() or (positive and (values <= 0).any()):
@@ -185,6 +186,6 @@ def _check_memory(layout: Layout, model: Model, lanes: int) -> None:
     if each * lanes > (free := max(usable_memory() - sum(o.plan_bytes for o in operators), 0)):
         raise InputError(
             f"{lanes:,} chains, counting each quantile or model, need {gigabytes(each * lanes)}, "
-            f"and {gigabytes(free)} is free. Run at most {free // each:,} at a time, or lower the "
-            "order."
+            f"and {gigabytes(free)} is free.",
+            f"Run at most {free // each:,} at a time, or lower the order.",
         )

@@ -116,8 +116,8 @@ class Checkpoint:
         saved = self._saved
         if saved and (changed := differences(saved["data"], saved["settings"], data, settings)):
             raise InputError(
-                f"The checkpoint {self.path} belongs to another fit: {changed}. Repeat that fit's "
-                "data and settings, or delete the checkpoint to start again."
+                f"The checkpoint {self.path} belongs to another fit: {changed}.",
+                "Repeat that fit's data and settings, or delete the checkpoint to start again.",
             )
 
     def save(self, chains: Chains | None = None) -> None:

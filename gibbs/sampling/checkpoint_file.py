@@ -54,11 +54,13 @@ def _opened(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except PermissionError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from error
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}.", "Check its permissions."
+        ) from error
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"The checkpoint {path} is truncated or damaged ({error}). Restore a whole copy, or "
-            "delete it to start again."
+            f"The checkpoint {path} is truncated or damaged ({error}).",
+            "Restore a whole copy, or delete it to start again.",
         ) from error
 
 
@@ -69,7 +71,7 @@ def read_header(path: Path) -> dict[str, Any]:
     with _opened(path) as archive:
         header = json.loads(archive["header.json"])
         if header["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} was written by a later graph-gibbs. Upgrade to resume it.")
+            raise InputError(f"{path} was written by a later graph-gibbs.", "Upgrade to resume it.")
         if header["format_version"] == 1:
             header["plan"] = {"elimination": header["elimination"], "sorted_rows": ["surface"]}
         return header

@@ -29,8 +29,8 @@ def check_room(size: int) -> None:
     folder = tempfile.gettempdir()
     if size > (room := min(address_space(), default=size)):  # a mapped file counts too
         raise InputError(
-            f"The draws need {gigabytes(size)}, and ulimit leaves {gigabytes(room)}. Raise it, or "
-            "keep fewer draws (raise thin to keep the run's length)."
+            f"The draws need {gigabytes(size)}, and ulimit leaves {gigabytes(room)}.",
+            "Raise it, or keep fewer draws (raise thin to keep the run's length).",
         )
     if not fits_in_memory(size) and size > (free := shutil.disk_usage(folder).free):
         raise InputError(

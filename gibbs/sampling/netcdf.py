@@ -79,14 +79,16 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
         with file:
             yield file
     except FileNotFoundError as error:
-        raise InputError(f"There is no file {path}. Check the path.") from error
+        raise InputError(f"There is no file {path}.", "Check the path.") from error
     except (PermissionError, IsADirectoryError) as error:
         cause = os.strerror(error.errno or 0)
-        raise InputError(f"Cannot read {path}: {cause}. Give a file that you may read.") from error
+        raise InputError(
+            f"Cannot read {path}: {cause}.", "Give a file that you may read."
+        ) from error
     except (OSError, KeyError, json.JSONDecodeError) as error:
         raise InputError(
-            f"{path} is damaged, or is not a saved fit. Give a whole file from save(), or the "
-            "posterior.nc that gibbs smooth wrote."
+            f"{path} is damaged, or is not a saved fit.",
+            "Give a whole file from save(), or the posterior.nc that gibbs smooth wrote.",
         ) from error
 
 
@@ -94,7 +96,8 @@ def read_record(file: Any, latest: int) -> dict[str, Any]:
     if (version := int(np.ravel(file.attrs["format_version"])[0])) > latest:
         raise InputError(
             f"{file.filename} has format version {version}, and this graph-gibbs reads up to "
-            f"{latest}. Upgrade graph-gibbs."
+            f"{latest}.",
+            "Upgrade graph-gibbs.",
         )
     return json.loads(file.attrs["record"])
 

@@ -126,14 +126,15 @@ class Posterior:
         if snapshot is None or keep is None:
             raise InputError(
                 "This run cannot be extended: it was interrupted twice, or it was loaded without "
-                "its KeepOnly. Sample again with more draws."
+                "its KeepOnly.",
+                "Sample again with more draws.",
             )
         changes = {"draws": goal, "target_ess": None, "max_draws": None}
         settings = RunSettings(**record["settings"] | changes)
         workers = self._workers if workers is None else count_workers(workers)
         chains = Chains([self.model], [settings.seed], settings, keep, workers, snapshot.plan)
         if chains.shapes != {name: len(values) for name, values in snapshot.state.items()}:
-            raise InputError("The model's blocks have changed since this run. Sample it afresh.")
+            raise InputError("The model's blocks have changed since this run.", "Sample it afresh.")
         interrupted = False
         with closing(chains.run), reporter(progress) as report:
             chains.resume(snapshot.sweeps, goal, snapshot.state)
@@ -219,15 +220,16 @@ class Posterior:
     def _require_room(self, what: str) -> None:
         if 2 * self._pointwise_bytes > usable_memory():
             raise InputError(
-                f"{what} needs {gigabytes(2 * self._pointwise_bytes)}, more than is free. Keep "
-                "fewer draws, or use summary('predictor')."
+                f"{what} needs {gigabytes(2 * self._pointwise_bytes)}, more than is free.",
+                "Keep fewer draws, or use summary('predictor').",
             )
 
     def _require_own_parts(self, purpose: str) -> None:
         if self._described and (lacking := self._described.lacking):
             raise InputError(
-                f"A file holds no code, and this model has your own: {examples(lacking)}. For it "
-                f"to {purpose}, build the model again and call gibbs.load(path, model=model)."
+                f"A file holds no code, and this model has your own: {examples(lacking)}.",
+                f"For it to {purpose}, build the model again and call gibbs.load(path, "
+                "model=model).",
             )
 
 

@@ -80,7 +80,8 @@ def read(file: Any, model: Model | None) -> tuple[Model, ModelRecord, Sampled]:
     if model is not None and ModelRecord.of(model).digest() != described.digest():
         raise InputError(
             f"{file.filename} was sampled from another model: its data, terms, priors or blocks "
-            "differ. Give the same model, or leave model= out."
+            "differ.",
+            "Give the same model, or leave model= out.",
         )
     draws = {
         name: netcdf.read_or_map(file["sample_stats" if is_statistic(name) else "posterior"][name])

@@ -44,8 +44,8 @@ def find_variable(name: str, known: Iterable[str], advice: str = "") -> str:
     if len(like := [other for other in known if other.endswith(f".{name}")]) == 1:
         return like[0]
     raise InputError(
-        f"There is no {'single ' * bool(like)}variable {name!r}. Choose from "
-        f"{examples(like or known, 40)}.{advice}"
+        f"There is no {'single ' * bool(like)}variable {name!r}.",
+        f"Choose from {examples(like or known, 40)}.{advice}",
     )
 
 

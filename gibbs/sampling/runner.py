@@ -146,7 +146,9 @@ def _saved_plan(
 def _seeds(seed: Any, models: int) -> list[int]:
     seeds = list(seed) if np.ndim(seed) else [seed] * models
     if len(seeds) != models:
-        raise InputError(f"There are {len(seeds)} seeds for {models} model(s). Give one for each.")
+        raise InputError(
+            f"There are {len(seeds)} seeds for {models} model(s).", "Give one for each."
+        )
     return [whole_number(one, "seed", 0) for one in seeds]
 
 
@@ -159,6 +161,7 @@ def _same_structure(given: Any) -> list[Model]:
         if difference := models[0].differs_from(model):
             raise InputError(
                 f"Models that are sampled together may differ only in numbers, but model {number} "
-                f"differs from the first in {difference}. Sample them one at a time."
+                f"differs from the first in {difference}.",
+                "Sample them one at a time.",
             )
     return [copy(model) for model in models]

@@ -36,7 +36,7 @@ class RunSettings:
             raise InputError(f"thin must be auto, or a whole number from 1, not {self.thin!r}.")
         if self.target_ess is None:
             if self.max_draws is not None:
-                raise InputError("max_draws limits target_ess. Give both, or set draws instead.")
+                raise InputError("max_draws limits target_ess.", "Give both, or set draws instead.")
             return
         if not (isinstance(self.target_ess, Real) and 0 < float(self.target_ess) < np.inf):
             raise InputError(f"target_ess must be a positive number, not {self.target_ess!r}.")

@@ -74,17 +74,19 @@ def find_study(name: str, quick: bool = False) -> Study:
         declared = runpy.run_path(name)
     else:
         raise InputError(
-            f"There is no study {name!r}. Give {', '.join(BUILT_IN)} or a Python file."
+            f"There is no study {name!r}.", f"Give {', '.join(BUILT_IN)} or a Python file."
         )
     variable = "QUICK" if quick else "STUDY"
     if not isinstance(declared.get(variable), Study):
-        raise InputError(f"{name} does not set {variable}. Set it to a gibbs.studies.Study.")
+        raise InputError(f"{name} does not set {variable}.", "Set it to a gibbs.studies.Study.")
     return declared[variable]
 
 
 def with_methods(study: Study, names: Sequence[str]) -> Study:
     if unknown := [name for name in names if name not in study.methods]:
-        raise InputError(f"No method {examples(unknown)}. Choose from: {', '.join(study.methods)}.")
+        raise InputError(
+            f"No method {examples(unknown)}.", f"Choose from: {', '.join(study.methods)}."
+        )
     return replace(study, methods={name: study.methods[name] for name in names})
 
 

@@ -27,7 +27,7 @@ def penalty_grid(fusion: Any, sparsity: Any, shrinkage: Any, covariates: bool) -
     for name, given in zip(Penalties._fields, (fusion, sparsity, shrinkage), strict=True):
         values = sorted({number_within(v, name, 0, 1e6) for v in np.ravel(given).tolist()})
         if not values:
-            raise InputError(f"{name} is empty. Give one candidate or more.")
+            raise InputError(f"{name} is empty.", "Give one candidate or more.")
         axes.append(values)
     lasts = axes[2] if covariates else axes[2][:1]
     return [Penalties(one, two, three) for one in axes[0] for two in axes[1] for three in lasts]

@@ -52,8 +52,8 @@ class Landscape:
         start, near = network.within_reach(self.net, reach, min(n * n, _MOST_PAIRS))
         if not len(start):
             raise InputError(
-                f"More than {_MOST_PAIRS:,} pairs of areas are within the reach of {reach:g}. "
-                "Lower it: it is in the units of the edges' lengths."
+                f"More than {_MOST_PAIRS:,} pairs of areas are within the reach of {reach:g}.",
+                "Lower it: it is in the units of the edges' lengths.",
             )
         standard = (self.values - np.nanmean(self.values)) / np.nanstd(self.values)
         room = min(int(max_share * count + 1e-9), count - 1)

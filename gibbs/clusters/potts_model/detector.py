@@ -153,8 +153,8 @@ def _check_values(values: Any, graph: Graph) -> np.ndarray:
         raise InputError("There are no data: values is empty, or every value is missing.")
     if len(huge := np.flatnonzero(np.abs(found) > 1e100)):
         raise InputError(
-            f"Values are infinite or beyond ±1e100 in {examples(graph.ids[i] for i in huge)}. "
-            "Correct them, or mark them as missing with NaN."
+            f"Values are infinite or beyond ±1e100 in {examples(graph.ids[i] for i in huge)}.",
+            "Correct them, or mark them as missing with NaN.",
         )
     return found
 

@@ -48,8 +48,8 @@ def _by_edge(lengths: Any, graph: Graph) -> np.ndarray:
         values = real_numbers(lengths, "lengths")
         if values.shape != (graph.n_edges,):
             raise InputError(
-                f"lengths has shape {values.shape}, but the graph has {graph.n_edges:,} edges. "
-                "Give one for each row of graph.edges, or a DataFrame of two ids and a length."
+                f"lengths has shape {values.shape}, but the graph has {graph.n_edges:,} edges.",
+                "Give one for each row of graph.edges, or a DataFrame of two ids and a length.",
             )
         return values
     if lengths.shape[1] != 3:
@@ -60,8 +60,8 @@ def _by_edge(lengths: Any, graph: Graph) -> np.ndarray:
     low, high = (extreme.reindex(edges).to_numpy() for extreme in (given.min(), given.max()))
     if (low < high).any():
         raise InputError(
-            f"The edges {_named(graph, graph.edges[low < high])} have two different lengths. Give "
-            "one for both directions, such as their mean."
+            f"The edges {_named(graph, graph.edges[low < high])} have two different lengths.",
+            "Give one for both directions, such as their mean.",
         )
     return low
 

@@ -93,7 +93,7 @@ def stereographic(on_sphere: np.ndarray) -> np.ndarray:
     up = on_sphere.mean(axis=0)
     if np.min(on_sphere @ up) <= 0:
         raise InputError(
-            "Ellipses need a plane, and these areas span more than half the globe. Use circular."
+            "Ellipses need a plane, and these areas span more than half the globe.", "Use circular."
         )
     up /= np.linalg.norm(up)
     longitude = np.arctan2(up[1], up[0])

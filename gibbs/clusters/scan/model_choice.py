@@ -33,8 +33,8 @@ def probability_model(
     for other in "population", "expected", "controls", "strata":
         if other in given and other not in takes:
             raise InputError(
-                f"The {name} model takes {' or '.join(takes)}, and has no use for {other}. Leave "
-                "it out, or choose another model."
+                f"The {name} model takes {' or '.join(takes)}, and has no use for {other}.",
+                "Leave it out, or choose another model.",
             )
     if name == "poisson":
         at_risk = given.get("population"), given.get("expected")
@@ -52,7 +52,7 @@ def _like_cases(given: Any, counts: Counts, name: str) -> Counts:
     if other.cases.shape != counts.cases.shape or (
         labelled and other.periods is not None and not other.periods.equals(counts.periods)
     ):
-        raise InputError(f"The periods of {name} are not those of cases. Give both the same.")
+        raise InputError(f"The periods of {name} are not those of cases.", "Give both the same.")
     return other
 
 
@@ -64,9 +64,9 @@ def _bernoulli(counts: Counts, given: Any) -> CasesAndControls:
     refuse_cells(controls.missing & ~counts.missing, counts.ids, complaint)
     people = np.where(counts.missing, 0, counts.cases + controls.cases)
     if (everyone := people.sum()) == counts.total:
-        raise InputError("There are no controls. Give some, or use the poisson model.")
+        raise InputError("There are no controls.", "Give some, or use the poisson model.")
     if everyone >= _MOST_PEOPLE:
-        raise InputError("There are over a billion cases and controls. Use the poisson model.")
+        raise InputError("There are over a billion cases and controls.", "Use the poisson model.")
     counts = replace(
         counts,
         expected=people * (counts.total / everyone),
@@ -154,8 +154,8 @@ def _overdispersed(model: ProbabilityModel, given: Any) -> ProbabilityModel:
             return model
     if isinstance(model, Permutation):
         raise InputError(
-            "The permutation model already allows each area a rate of its own. Leave out "
-            "overdispersion."
+            "The permutation model already allows each area a rate of its own.",
+            "Leave out overdispersion.",
         )
     settings = {**model.settings, "overdispersion": given}
     return replace(model, overdispersion=spread, settings=settings)

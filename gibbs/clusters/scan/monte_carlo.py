@@ -28,8 +28,8 @@ class MonteCarlo:
         most = min(_MOST_REPLICATES, usable_memory() // _BYTES_PER_REPLICATE)
         if (count := whole_number(replicates, "replicates", 0)) > most:
             raise InputError(
-                f"replicates is {count:,}, and there is room for at most {most:,}. Lower it: "
-                "99,999 already give p-values down to 0.00001."
+                f"replicates is {count:,}, and there is room for at most {most:,}.",
+                "Lower it: 99,999 already give p-values down to 0.00001.",
             )
         return cls(count, whole_number(seed, "seed", 0))
 

@@ -40,8 +40,8 @@ def check_limits(
 def refuse_time(counts: Counts, method: str) -> None:
     if counts.periods is not None:
         raise InputError(
-            f"{method} looks for clusters in space alone. Add up the periods, or use averaged, "
-            "circular, elliptic or hierarchical."
+            f"{method} looks for clusters in space alone.",
+            "Add up the periods, or use averaged, circular, elliptic or hierarchical.",
         )
 
 

@@ -80,7 +80,8 @@ def check_case_count(case_count: int | None, counts: Counts) -> int:
         return 0
     if whole_number(case_count, "case_count", 1) > counts.total:
         raise InputError(
-            f"case_count is {case_count:,}, but there are only {counts.total:,.0f} cases. Lower it."
+            f"case_count is {case_count:,}, but there are only {counts.total:,.0f} cases.",
+            "Lower it.",
         )
     return int(case_count)
 
@@ -136,6 +137,7 @@ def _least_expected(
     if size > 1e8 and size > usable_memory() / 2:
         raise InputError(
             f"An exact search over {most:,} case counts needs {gigabytes(size)}, more than is "
-            "free. Leave out case_count, and set max_share to 1."
+            "free.",
+            "Leave out case_count, and set max_share to 1.",
         )
     return knapsack.least_expected(cases, expected, most)

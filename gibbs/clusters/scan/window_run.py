@@ -54,8 +54,8 @@ def scan_windows(
         raise InputError(f"rates must be high or low, or both, not {rates!r}.")
     if (prospective := bool(given["prospective"])) and counts.periods is None:
         raise InputError(
-            "A prospective scan needs periods. Give cases a column for each (--time or --period on "
-            "the command line)."
+            "A prospective scan needs periods.",
+            "Give cases a column for each (--time or --period on the command line).",
         )
     fewest = whole_number(given.get("min_cases", FEWEST_CASES), "min_cases", 1)
     kind = Averaging if method == "averaged" else Scan
@@ -109,8 +109,8 @@ def _refuse_days_of_work(scan: Scan, test: MonteCarlo) -> None:
     work = len(scan.family.shapes) * areas * sizes * runs * (1 + test.replicates)
     if work > _MOST_WINDOWS:
         raise InputError(
-            f"This scan would try about {work:.0e} windows, over all replicates, and take days. "
-            "Use fewer and longer periods, lower max_size or max_duration, or use hierarchical."
+            f"This scan would try about {work:.0e} windows, over all replicates, and take days.",
+            "Use fewer and longer periods, lower max_size or max_duration, or use hierarchical.",
         )
 
 

@@ -43,8 +43,9 @@ def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Period
     _require_order(columns, periods.of_row, name)
     if periods.enclosing_units.any():
         raise InputError(
-            f"The column {examples(columns[periods.enclosing_units[periods.of_row]], 1)} of {name} "
-            "covers the time of other columns too, so its cases would count twice. Leave it out."
+            f"The column {examples(columns[periods.enclosing_units[periods.of_row]], 1)} of "
+            f"{name} covers the time of other columns too, so its cases would count twice.",
+            "Leave it out.",
         )
     notes.extend(found)
     return periods
@@ -63,7 +64,8 @@ def _require_order(columns: pd.Index, ranks: np.ndarray, name: str) -> None:
         first, second = columns[back[0] : back[0] + 2]
         raise InputError(
             f"The columns of {name} are not in order of time: {str(first)!r} stands before "
-            f"{str(second)!r}. Make them dates or numbers, and use sort_index(axis=1)."
+            f"{str(second)!r}.",
+            "Make them dates or numbers, and use sort_index(axis=1).",
         )
 
 

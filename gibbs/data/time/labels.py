@@ -91,7 +91,7 @@ def read_times(
     elif unit == "number":
         bad = next(k for k, label in enumerate(labels) if not is_whole_number(label))
         raise InputError(
-            f"{place(bad)}: {labels[bad]!r} is not a whole number. Leave out --time-unit number."
+            f"{place(bad)}: {labels[bad]!r} is not a whole number.", "Leave out --time-unit number."
         )
 
     if any(re.fullmatch(r"\d{4}\.0\d", label) for label in labels):
@@ -135,8 +135,8 @@ class _Column:
     def __post_init__(self) -> None:
         if not any(self.readings) and all(map(is_whole_number, self.labels)):
             raise InputError(
-                f"{self.place(0)}: {self.labels[0]!r} is not a date. If the times are numbered "
-                "periods, leave out --period and --time-unit."
+                f"{self.place(0)}: {self.labels[0]!r} is not a date.",
+                "If the times are numbered periods, leave out --period and --time-unit.",
             )
 
     def fits(self, way: str) -> bool:
@@ -154,8 +154,8 @@ class _Column:
             meanings = (f"{one} if it is {calendars.day_text(spans[one].number)}" for one in orders)
             raise InputError(
                 f"{self.place(unclear[0])}: the date {self.labels[unclear[0]]!r} is ambiguous "
-                f"({len(unclear):,} such date(s): {examples(self.labels[k] for k in unclear)}). "
-                f"Give --date-order {', or '.join(meanings)}."
+                f"({len(unclear):,} such date(s): {examples(self.labels[k] for k in unclear)}).",
+                f"Give --date-order {', or '.join(meanings)}.",
             )
         return orders if open_ else []
 
@@ -171,14 +171,15 @@ class _Column:
         odd = [k for k in open_ if "month" not in self.readings[k]]
         if not (asked or best in usual) and fill[best] < 0.5 and 0 < 5 * len(odd) < len(open_):
             raise InputError(
-                f"{self.place(odd[0])}: {self.labels[odd[0]]!r} is not a month, as the other times "
-                "seem to be. Correct it, or give --time-unit week if they are weeks."
+                f"{self.place(odd[0])}: {self.labels[odd[0]]!r} is not a month, as the other "
+                "times seem to be.",
+                "Correct it, or give --time-unit week if they are weeks.",
             )
         days_or_years = re.fullmatch(r"(?i)[a-z]+\W?\d\d", self.labels[open_[0]])
         if days_or_years and not asked and fill[best] < 0.25:
             raise InputError(
-                f"{self.place(open_[0])}: {self.labels[open_[0]]!r} may be a day with no year. "
-                "Write dates as 2020-03-31, or give --time-unit month if it is a month and a year."
+                f"{self.place(open_[0])}: {self.labels[open_[0]]!r} may be a day with no year.",
+                "Write dates as 2020-03-31, or give --time-unit month if it is a month and a year.",
             )
         return [best]
 
@@ -194,7 +195,7 @@ class _Column:
     def _refusal(self, bad: Sequence[int], like: str) -> InputError:
         return InputError(
             f"{self.place(bad[0])}: {self.labels[bad[0]][:40]!r} is not a date{like} "
-            f"({len(bad):,} such time(s): {examples(self.labels[k] for k in bad)}). Write times as "
-            "2020-03-31, 2020-W14, 2020-03, 2020Q1 or 2020. If it stands for an unknown time, give "
-            "it to --missing, with --drop-outside."
+            f"({len(bad):,} such time(s): {examples(self.labels[k] for k in bad)}).",
+            "Write times as 2020-03-31, 2020-W14, 2020-03, 2020Q1 or 2020. If it stands for an "
+            "unknown time, give it to --missing, with --drop-outside.",
         )

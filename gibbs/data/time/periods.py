@@ -86,7 +86,9 @@ def weekdays(periods: Periods | None) -> np.ndarray:
         or periods.numbered
         or (periods.lengths != 1).any()
     ):
-        raise InputError("Strata by weekday need periods that are dated days. Count cases by day.")
+        raise InputError(
+            "Strata by weekday need periods that are dated days.", "Count cases by day."
+        )
     return periods.days[0] % 7
 
 

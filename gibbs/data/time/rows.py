@@ -22,7 +22,9 @@ class Rows:
         merged, distinct = pd.factorize(labels)
         self.codes, self.labels, self.place = merged[codes], list(distinct), place
         if not self.labels:
-            raise InputError(f"{place(0)}, has no time, and nor has any other row. Check --time.")
+            raise InputError(
+                f"{place(0)}, has no time, and nor has any other row.", "Check --time."
+            )
 
     def place_of(self, label: int) -> str:
         return self.place(int(np.argmax(self.codes == label)))

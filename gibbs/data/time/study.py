@@ -36,7 +36,7 @@ def read_periods(
     times = _read(rows, options, usual, dated)
     start, end = (study_bound(times, options, side) for side in ("start", "end"))
     if start is not None and end is not None and start > end:
-        raise InputError("The study period ends before it starts. Check --start and --end.")
+        raise InputError("The study period ends before it starts.", "Check --start and --end.")
     inside = np.ones(len(rows.labels), bool)
     if start is not None:
         inside &= times.cores[0] >= start
@@ -208,7 +208,8 @@ class _Study:
                 return calendar.index(units.days.sum(axis=0) // 2)
             raise InputError(
                 f"{self.rows.place_of(label)}: {self.rows.labels[label]!r} spans more than one "
-                f"{calendar.name}. Give a longer --period."
+                f"{calendar.name}.",
+                "Give a longer --period.",
             )
         return calendar.index(units.cores[0])
 
@@ -272,6 +273,6 @@ class _Study:
             ends = (self.rows.labels[self.label_of_unit[end]] for end in (0, -1))
             raise InputError(
                 f"The times span {periods:,} periods, above the limit of {MOST_PERIODS:,}. They "
-                f"run from {' to '.join(map(repr, ends))}. Look for a mistyped date, or give a "
-                "longer --period."
+                f"run from {' to '.join(map(repr, ends))}.",
+                "Look for a mistyped date, or give a longer --period.",
             )

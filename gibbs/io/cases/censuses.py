@@ -58,7 +58,8 @@ def amounts(table: Table, column: str) -> np.ndarray:
         row = int(bad.argmax())
         raise InputError(
             f"{table.place(row)}: the {column} of area {table.ids('id')[row]!r} must be zero or "
-            "more. Correct it."
+            "more.",
+            "Correct it.",
         )
     return values
 

@@ -30,7 +30,7 @@ def read_time(table: Table, options: TimeOptions, needed: np.ndarray) -> np.ndar
         labels, options, lambda row: table.place(rows[row]), table.notes, every_period=False
     )
     if periods.labels is None:
-        raise InputError("--period all leaves no time to model. Leave out --time and --period.")
+        raise InputError("--period all leaves no time to model.", "Leave out --time and --period.")
     found[rows] = np.append(periods.labels.to_numpy(object), np.array([None]))[periods.of_row]
     return found
 
@@ -53,10 +53,11 @@ def require_covariates(table: Table, covariates: pd.DataFrame, needed: np.ndarra
         if (bad := column.isna().to_numpy() & needed).any():
             raise InputError(
                 f"{table.place(int(bad.argmax()))}, has no value of the row covariate {name!r} "
-                f"({bad.sum():,} such row(s) in all). Fill it in, or delete the row."
+                f"({bad.sum():,} such row(s) in all).",
+                "Fill it in, or delete the row.",
             )
 
 
 def require_listed(categories: Sequence[str], names: Sequence[str]) -> None:
     for name in set(categories) - set(names):
-        raise InputError(f"--categories names {name!r}. Name it in --row-covariates too.")
+        raise InputError(f"--categories names {name!r}.", "Name it in --row-covariates too.")

@@ -45,8 +45,8 @@ class CountInputs:
         if self.model == "permutation":
             if self.at_risk or self.controls:
                 raise InputError(
-                    "The permutation model uses the cases alone. Leave out --population, "
-                    "--expected and --controls."
+                    "The permutation model uses the cases alone.",
+                    "Leave out --population, --expected and --controls.",
                 )
         elif self.controls or self.model == "bernoulli":
             if not (self.cases and self.controls):
@@ -60,7 +60,7 @@ class CountInputs:
         if not (self.cases or self.are_events):
             raise InputError("Give --cases COL, or --events if each row of DATA is one case.")
         if self.are_events and self.areas is None:
-            raise InputError("Events do not name the areas that have none. List all in --areas.")
+            raise InputError("Events do not name the areas that have none.", "List all in --areas.")
         if self.absent not in (None, "zero", "missing"):
             raise InputError(f"--absent must be zero or missing, not {self.absent!r}.")
         if self.repeated_population not in (None, "once", "add"):

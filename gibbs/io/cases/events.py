@@ -21,7 +21,7 @@ def place_in_polygons(
     """
     mapped = listing is not None and listing.has_polygons
     if columns and not mapped:
-        raise InputError("--points counts events into polygons. Give the polygons as --areas.")
+        raise InputError("--points counts events into polygons.", "Give the polygons as --areas.")
     if listing is None or not (
         columns or (mapped and events.shapes is not None and not events.has_polygons)
     ):
@@ -60,8 +60,8 @@ def place_in_polygons(
         if outside.all() or not drop_outside:
             west, south, east, north = shapely.total_bounds(shapes)
             raise InputError(
-                f"{report} The polygons span {west:g} to {east:g} and {south:g} to {north:g}. "
-                "Check the order and the units of the coordinates, or give --drop-outside."
+                f"{report} The polygons span {west:g} to {east:g} and {south:g} to {north:g}.",
+                "Check the order and the units of the coordinates, or give --drop-outside.",
             )
         events.notes.append(f"{report} They were left out.")
     # The events' own column of that name, if they have one, numbers events and not areas.

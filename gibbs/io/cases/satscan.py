@@ -47,8 +47,8 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
     """Expected counts are adjusted for any strata, by indirect standardisation."""
     if inputs.geo_coordinates not in _GEO_COLUMNS:
         raise InputError(
-            "A .geo file does not say what its coordinates are. Give --geo-coordinates latlon "
-            "(latitude first) or --geo-coordinates cartesian."
+            "A .geo file does not say what its coordinates are.",
+            "Give --geo-coordinates latlon (latitude first) or --geo-coordinates cartesian.",
         )
     geo = _read(inputs.geo_file or inputs.data.with_suffix(".geo"), reader)
     geo = _name(geo, _GEO_COLUMNS[inputs.geo_coordinates])
@@ -67,7 +67,7 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
             population = other = _name(other, ["id", "date", "population", *strata])
         require_known(other.ids("id"), other.path, areas.ids, geo.path)
     if population and (unpeopled := sorted(set(areas.ids) - set(population.ids("id")))):
-        raise InputError(f"{population.path} has no row for {examples(unpeopled)}. Add them.")
+        raise InputError(f"{population.path} has no row for {examples(unpeopled)}.", "Add them.")
     if geo.has("lon"):
         options = replace(inputs.neighbours, lonlat=["lon", "lat"])
     else:
@@ -121,8 +121,9 @@ def _model_and_file(inputs: SatscanInputs, reader: Reader) -> tuple[str, Path | 
         return model, None
     if given[model] is None and not beside[model].exists():
         raise InputError(
-            f"There is no {beside[model]}, which the {model} model needs. If it is elsewhere, give "
-            f"--{_ENDINGS[model]}-file. With cases alone, give --model permutation."
+            f"There is no {beside[model]}, which the {model} model needs.",
+            f"If it is elsewhere, give --{_ENDINGS[model]}-file. With cases alone, give --model "
+            "permutation.",
         )
     return model, given[model] or beside[model]
 
@@ -141,13 +142,13 @@ def _read(path: Path, reader: Reader) -> Table:
     lines = enumerate(reader.text(path).splitlines(), 1)
     rows = {number: line.split() for number, line in lines if line.strip()}
     if not rows:
-        raise InputError(f"{path} is empty. Check the file.")
+        raise InputError(f"{path} is empty.", "Check the file.")
     first, width = next((number, len(cells)) for number, cells in rows.items())
     for number, cells in rows.items():
         if len(cells) != width:
             raise InputError(
-                f"{path}, line {number}, has {len(cells)} field(s), but line {first} has {width}. "
-                "Give every line the same fields, with no spaces inside an id."
+                f"{path}, line {number}, has {len(cells)} field(s), but line {first} has {width}.",
+                "Give every line the same fields, with no spaces inside an id.",
             )
     return Table(
         path, [""] * width, pd.DataFrame.from_dict(rows, "index", object), separator=" ", key="id",
@@ -225,7 +226,7 @@ def _one_period(
     first = int(census.min() if start is None else start)
     last = int(max(census.max(), first) if end is None else end)
     if (first := min(first, last) if start is None else first) > last:
-        raise InputError("The study period ends before it starts. Check --start and --end.")
+        raise InputError("The study period ends before it starts.", "Check --start and --end.")
     shown = [str(day) if numbered else calendars.day_text(day) for day in (first, last)]
     description = f"Study period: {' to '.join(shown)}, as 1 period."
     return replace(Periods.timeless(rows, first, last), description=description)

@@ -20,8 +20,8 @@ MOST_CELLS = 100_000_000
 def require_room(areas: int, periods: int) -> None:
     if areas * periods > MOST_CELLS:
         raise InputError(
-            f"{areas:,} areas × {periods:,} periods is above the limit of {MOST_CELLS:,} cells. "
-            "Look for a mistyped date, or give a longer --period."
+            f"{areas:,} areas × {periods:,} periods is above the limit of {MOST_CELLS:,} cells.",
+            "Look for a mistyped date, or give a longer --period.",
         )
 
 
@@ -83,8 +83,8 @@ class Tally:
         if how.absent_is_zero:
             if by_row and not rows.all():
                 raise InputError(
-                    "--absent zero needs the population of areas and periods that have no row. "
-                    "Give it in --areas and not in DATA, or add those rows."
+                    "--absent zero needs the population of areas and periods that have no row.",
+                    "Give it in --areas and not in DATA, or add those rows.",
                 )
             cases[rows == 0] = 0
         elif not rows.all() and how.absent is None:
@@ -141,7 +141,7 @@ class Tally:
             total, parts = (self.counts[self.counted & side].sum() for side in (longer, ~longer))
             if total >= parts or not np.all(periods.days[0, 1:] > periods.days[1, :-1]):
                 raise InputError(
-                    f"{report}, so its cases would count twice. Keep rows of one kind."
+                    f"{report}, so its cases would count twice.", "Keep rows of one kind."
                 )
             self.notes.append(Doubt(f"{report}. If it is their total, delete it and its like."))
         elif 2 < units <= MOST_CELLS // len(self.ids):
@@ -225,9 +225,9 @@ class Tally:
         row = repeats[0]
         raise InputError(
             f"{self.data.place(row)}, repeats the {name} of area {self.ids[self.area[row]]!r}, "
-            f"{people[row]:,.10g}, and the areas have unequal numbers of such rows. Give "
-            "--repeated-population once if the rows are kinds of case among the same people, or "
-            "--repeated-population add if they are years or separate groups."
+            f"{people[row]:,.10g}, and the areas have unequal numbers of such rows.",
+            "Give --repeated-population once if the rows are kinds of case among the same people, "
+            "or --repeated-population add if they are years or separate groups.",
         )
 
     def _sum(self, values: np.ndarray | int, rows: np.ndarray) -> np.ndarray:
@@ -242,8 +242,9 @@ class Tally:
             ids = dict.fromkeys(self.ids[area] for area in self.area[rows])
             raise InputError(
                 f"{len(rows):,} row(s) {complaint}: areas {examples(ids)}, the first at "
-                f"{self.data.place(rows[0])}. Correct them, or empty an area's counts to mark them "
-                "as missing. --missing names a code that means so."
+                f"{self.data.place(rows[0])}.",
+                "Correct them, or empty an area's counts to mark them as missing. --missing names "
+                "a code that means so.",
             )
 
 

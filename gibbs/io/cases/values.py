@@ -173,7 +173,7 @@ def _row_covariates(areas: Areas, inputs: Inputs, needed: np.ndarray) -> pd.Data
             table.position, [inputs.id, *areas.regroup(inputs.value)]
         ):
             raise InputError(
-                f"--row-covariates names {name!r}, which is --id or --value. Leave it out."
+                f"--row-covariates names {name!r}, which is --id or --value.", "Leave it out."
             )
         found[name] = read_covariate(table, name, category=name in categories or None)
         if table is not areas.data:
@@ -202,14 +202,14 @@ def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:
     names = pd.Index([data.names[data.position(name)] for name in (data.key, *columns)])
     if names.has_duplicates:
         raise InputError(
-            f"--id and --value name column {names[names.duplicated()][0]!r} twice. Name it once."
+            f"--id and --value name column {names[names.duplicated()][0]!r} twice.", "Name it once."
         )
     values = np.column_stack([data.measurements(name) for name in columns])
     check_added_columns(data, columns, values, "--value")
     if np.isnan(values).all():
         raise InputError(
-            f"There are no data: every value of {examples(columns)} in {data.path} is missing. "
-            "Check --value."
+            f"There are no data: every value of {examples(columns)} in {data.path} is missing.",
+            "Check --value.",
         )
     return values
 
@@ -224,8 +224,8 @@ def _divide(values: np.ndarray, areas: Areas, per: str) -> np.ndarray:
         found = "missing" if np.isnan(divisor[row]) else f"{divisor[row]:g}"
         raise InputError(
             f"--per {per} must be positive wherever there is a value, but is {found} for area "
-            f"{area!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in "
-            f"all). Correct it in {areas.holder(per).path}, or leave those values empty."
+            f"{area!r} ({areas.data.place(row)}; {refused.sum():,} such row(s) in all).",
+            f"Correct it in {areas.holder(per).path}, or leave those values empty.",
         )
     return values / np.where(usable, divisor, np.nan)[:, None]
 
@@ -235,7 +235,8 @@ def _log1p(values: np.ndarray, areas: Areas) -> np.ndarray:
         row, column = np.argwhere(values <= -1)[0]
         raise InputError(
             f"--transform log1p needs values above -1, but {areas.data.place(row)}, gives "
-            f"{values[row, column]:g}. If that is a code for a missing value, give it to --missing."
+            f"{values[row, column]:g}.",
+            "If that is a code for a missing value, give it to --missing.",
         )
     return np.log1p(values)
 

@@ -74,8 +74,8 @@ def _rows(text: str, path: Path, separator: str, *, strict: bool) -> Iterator[Ro
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
-            f"{path}, line {line}, cannot be split into cells ({error}). "
-            "Look for a stray quotation mark."
+            f"{path}, line {line}, cannot be split into cells ({error}).",
+            "Look for a stray quotation mark.",
         ) from error
 
 

@@ -42,8 +42,8 @@ def read_frame(source: Source, request: Request) -> Table:
         struct.error,
     ) as error:
         raise InputError(
-            f"Cannot read {source.path} as {NAMES[source.kind]}: {str(error).rstrip('.')}. "
-            "Export it again, or save it as CSV."
+            f"Cannot read {source.path} as {NAMES[source.kind]}: {str(error).rstrip('.')}.",
+            "Export it again, or save it as CSV.",
         ) from error
     require_within(len(frame), "rows", source.path)
     if hasattr(frame, "set_crs"):

@@ -89,15 +89,15 @@ def identify(path: Path, content: bytes | None = None) -> Source:
         raise InputError(f"Cannot read {path}: {problem}.") from error
     except (EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(
-            f"Cannot read {path}: it is damaged or cut short ({error}). Save the table as CSV, or "
-            "get the file again."
+            f"Cannot read {path}: it is damaged or cut short ({error}).",
+            "Save the table as CSV, or get the file again.",
         ) from error
     suffix = path.suffix.lower()
     if suffix in (".geojson", ".topojson") and start.lstrip().startswith(b"{"):
         kind = "layers"
     if kind is None and (name := _first_match(_NOT_READ, start) or _NOT_READ_BY_SUFFIX.get(suffix)):
         raise InputError(
-            f"Cannot read {path}: it is {name}. Save a table as CSV, and a map as a GeoPackage."
+            f"Cannot read {path}: it is {name}.", "Save a table as CSV, and a map as a GeoPackage."
         )
     return replace(source, kind=kind or "text")
 
@@ -125,7 +125,7 @@ def _kind_of_archive(source: Source) -> str:
         return "workbook"
     if "word/document.xml" in names:
         raise InputError(
-            f"Cannot read {source.path}: it is a Word document. Save the table as CSV."
+            f"Cannot read {source.path}: it is a Word document.", "Save the table as CSV."
         )
     return "layers" if maps_among(names) else "zip"
 

@@ -43,8 +43,8 @@ def read_layer(source: Source, request: Request) -> Table:
         raise
     except (OSError, RuntimeError, ValueError, LookupError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"Cannot read {source.path} as a polygon file: {str(error).rstrip('.')}. "
-            "Give GeoJSON, a GeoPackage, or a shapefile with its .dbf and .shx beside it."
+            f"Cannot read {source.path} as a polygon file: {str(error).rstrip('.')}.",
+            "Give GeoJSON, a GeoPackage, or a shapefile with its .dbf and .shx beside it.",
         ) from error
     if hasattr(features, "set_crs"):
         return table_of_features(features, request)

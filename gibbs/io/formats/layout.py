@@ -176,7 +176,8 @@ def _square(header: Row, body: list[Row], width: int, request: Request) -> None:
         if len(row.cells) < width or any(row.cells[width:]):
             raise InputError(
                 f"{request.path}, line {row.line}, has {len(row.cells)} cell(s), starting "
-                f"{row.cells[0][:40]!r}, but line {header.line} has {width}. Give every row a "
-                "cell for each column, quote cells that hold the separator, and delete footnotes."
+                f"{row.cells[0][:40]!r}, but line {header.line} has {width}.",
+                "Give every row a cell for each column, quote cells that hold the separator, and "
+                "delete footnotes.",
             )
         del row.cells[width:]

@@ -59,8 +59,8 @@ class Request:
             )
         if ask and len(likely) > 1:
             raise InputError(
-                f"{self.path} has the {kind}s {examples(likely, 20)}. Name one with "
-                f"{self.flag(kind)}."
+                f"{self.path} has the {kind}s {examples(likely, 20)}.",
+                f"Name one with {self.flag(kind)}.",
             )
         if len(likely) > 1:
             self.notes.append(

@@ -28,16 +28,16 @@ def as_utf8(raw: bytes, path: Path, encoding: str | None, notes: list[str]) -> b
             raw = (raw.decode(chosen) if chosen else _decode_legacy(raw, path, notes)).encode()
     except LookupError as error:
         raise InputError(
-            f"--encoding {encoding!r} is not an encoding. Give one such as cp1252 or shift_jis."
+            f"--encoding {encoding!r} is not an encoding.", "Give one such as cp1252 or shift_jis."
         ) from error
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}, is not valid {chosen}. "
-            "Save the file as UTF-8, or name its code page with --encoding."
+            f"{path}, line {line}, is not valid {chosen}.",
+            "Save the file as UTF-8, or name its code page with --encoding.",
         ) from error
     if b"\0" in raw:
-        raise InputError(f"{path} is not a text file. Save the table as CSV, or as .xlsx.")
+        raise InputError(f"{path} is not a text file.", "Save the table as CSV, or as .xlsx.")
     while raw.startswith(codecs.BOM_UTF8):
         raw = raw.removeprefix(codecs.BOM_UTF8)
     return raw.rstrip(b"\x1a")  # DOS programs end a file with Ctrl-Z
@@ -83,8 +83,8 @@ def _decode_legacy(raw: bytes, path: Path, notes: list[str]) -> str:
     if not matches:
         line = raw.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(
-            f"{path}, line {line}, is not UTF-8, and the file's code page is unclear. "
-            "Name it, as in --encoding cp1252 or --encoding shift_jis, or save the file as UTF-8."
+            f"{path}, line {line}, is not UTF-8, and the file's code page is unclear.",
+            "Name it, as in --encoding cp1252 or --encoding shift_jis, or save the file as UTF-8.",
         )
     # A few names are little evidence, so of near ties the commonest code page wins.
     plausible = {

@@ -32,8 +32,8 @@ def read_workbook(source: Source, request: Request) -> Table:
         CalamineError, zipfile.BadZipFile, KeyError, OSError, SyntaxError, TypeError, ValueError,
     ) as error:  # fmt: skip
         raise InputError(
-            f"Cannot read {source.path} as an Excel workbook: {error}. Save it again as .xlsx with "
-            "no password, or as CSV."
+            f"Cannot read {source.path} as an Excel workbook: {error}.",
+            "Save it again as .xlsx with no password, or as CSV.",
         ) from error
     return table_from_rows(rows, request, None)
 
@@ -120,6 +120,6 @@ def _refuse_uncalculated(sheet: Any, rows: list[Row], path: Path) -> None:
     for column in formulas.values():
         if not any(text for _, text in column):  # a calculated formula can be blank, but not all
             raise InputError(
-                f"{path}, cell {column[0][0].coordinate}, is a formula with no value. Open the "
-                "workbook and save it again, or delete that column."
+                f"{path}, cell {column[0][0].coordinate}, is a formula with no value.",
+                "Open the workbook and save it again, or delete that column.",
             )

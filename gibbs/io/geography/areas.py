@@ -50,8 +50,8 @@ def shapes_by_id(table: Table) -> pd.Series:
         if shape is not None and found.setdefault(area, shape) != shape:
             raise InputError(
                 f"{table.place(row)}, gives id {area!r} a second, different "
-                f"{'polygon' if table.has_polygons else 'point'}. "
-                "Merge each area's parts into one feature, or choose another --id."
+                f"{'polygon' if table.has_polygons else 'point'}.",
+                "Merge each area's parts into one feature, or choose another --id.",
             )
     return pd.Series(found, dtype=object).loc[sorted_ids(found)]
 
@@ -106,7 +106,7 @@ def read_areas(
 
 def _filled(table: Table) -> Table:
     if not len(table):
-        raise InputError(f"{table.path} has no rows below its header. Check the file.")
+        raise InputError(f"{table.path} has no rows below its header.", "Check the file.")
     return table
 
 
@@ -175,7 +175,7 @@ class Areas:
         names = self.regroup(parts)
         found = {(id(self.holder(name)), self.holder(name).position(name)) for name in names}
         if len(found) < len(names):
-            raise InputError(f"{flag} names a column twice. Name it once.")
+            raise InputError(f"{flag} names a column twice.", "Name it once.")
         return names
 
     def holder(self, column: str) -> Table:
@@ -204,7 +204,8 @@ class Areas:
             row = int(differs[-1])
             raise InputError(
                 f"{table.place(row)}, gives id {self.ids[area[row]]!r} a second, different value "
-                f"of {column!r}. Give each area one value of it, or choose another --id."
+                f"of {column!r}.",
+                "Give each area one value of it, or choose another --id.",
             )
         return pd.Series(first, self.ids, name=column)
 
@@ -216,7 +217,8 @@ class Areas:
         if len(again := pairs.index[pairs["id"].duplicated()]):
             raise InputError(
                 f"{table.place(again[0])}, gives id {pairs['id'][again[0]]!r} a second, different "
-                f"{column!r}. Give each area one name, or choose another --name."
+                f"{column!r}.",
+                "Give each area one name, or choose another --name.",
             )
         return dict(zip(pairs["id"], pairs["name"], strict=True))
 

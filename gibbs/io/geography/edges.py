@@ -52,7 +52,7 @@ def read_links(table: Table, known: Set[str], column: str | None, length: str | 
     if not ends:
         table, ends = _unnamed_ends(table, known)
     if not len(table):
-        raise InputError(f"{table.path} lists no edges. Add a row for each pair of neighbours.")
+        raise InputError(f"{table.path} lists no edges.", "Add a row for each pair of neighbours.")
     links = Links.between(*map(table.area_ids, ends))
     if length:
         links = replace(links, lengths=table.numbers(length))
@@ -112,8 +112,9 @@ def _unnamed_ends(table: Table, known: Set[str]) -> tuple[Table, tuple[int, int]
 def _not_an_edge_list(table: Table, names: list[str]) -> InputError:
     return InputError(
         f"{table.path} is not an edge list: its first row has {len(names)} cell(s), "
-        f"{examples(names)}. Give two columns of ids, or name two columns 'from' and 'to'. "
-        "An adjacency matrix needs the areas' ids as its header, and a row for each."
+        f"{examples(names)}.",
+        "Give two columns of ids, or name two columns 'from' and 'to'. An adjacency matrix needs "
+        "the areas' ids as its header, and a row for each.",
     )
 
 
@@ -154,7 +155,8 @@ def _neighbours_among(links: Links, table: Table, columns: list[int], asked: boo
     ):
         raise InputError(
             f"{path} has several columns that could say which pairs are neighbours: "
-            f"{examples(chosen)}. Name one with --edge-column."
+            f"{examples(chosen)}.",
+            "Name one with --edge-column.",
         )
     keep = with_zeros[chosen[0]] if chosen else np.ones(len(table), bool)
     kept = links.only(keep)

@@ -15,7 +15,7 @@ from gibbs.io.geography.locations import Locations
 def check_geopackage(locations: Locations | None) -> None:
     import_extra("geopandas", "geo", "--gpkg")
     if locations is None:
-        raise InputError("--gpkg needs locations. Give polygons, --lonlat LON,LAT or --xy X,Y.")
+        raise InputError("--gpkg needs locations.", "Give polygons, --lonlat LON,LAT or --xy X,Y.")
 
 
 def write_geopackage(layers: Mapping[str, pd.DataFrame], locations: Locations, path: Path) -> None:

@@ -48,7 +48,7 @@ def read_graph_file(
         found = replace(table, key=key)
     if column or length:
         flag = "--edge-column" if column else "--edge-length"
-        raise InputError(f"{flag} names a column of an edge list. Give that as --graph.")
+        raise InputError(f"{flag} names a column of an edge list.", "Give that as --graph.")
     return found
 
 
@@ -77,7 +77,8 @@ def with_area_ids(links: Links, path: Path, areas: Areas, reader: Reader) -> Lin
         if reader.graph_id or not set(rows) >= set(links.ids):
             raise InputError(
                 f"{path} takes its ids from {key!r}, but in {holder.path} that column does not "
-                f"give each of them to one area. Check both, or name another with --graph-id."
+                "give each of them to one area.",
+                "Check both, or name another with --graph-id.",
             )
     elif reader.graph_id not in (None, ROW_NUMBERS):
         areas.holder(key)  # its error lists the columns
@@ -137,7 +138,8 @@ def fit_to_areas(links: Links, path: Path, areas: Areas) -> Graph:
         absent = (area for area in areas.ids if area not in named)
         raise InputError(
             f"{path} names only {len(named):,} of the {len(areas.ids):,} areas in {listing}: it "
-            f"has {examples(sorted_ids(named))} but not {examples(absent)}. That is too many to be "
-            "islands. Check that the graph is whole and is of these areas."
+            f"has {examples(sorted_ids(named))} but not {examples(absent)}. That is too many to "
+            "be islands.",
+            "Check that the graph is whole and is of these areas.",
         )
     return graph_of(links, areas.ids)

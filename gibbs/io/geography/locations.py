@@ -44,7 +44,7 @@ def read_points(areas: Areas, parts: Sequence[str], lonlat: bool) -> Locations:
         raise InputError(f"Name two columns, as in {usage}, not {examples(columns)}.")
     points = areas.columns(columns, coordinates=True).dropna()
     if points.empty:
-        raise InputError(f"No area has both coordinates, {examples(columns)}. Fill them in.")
+        raise InputError(f"No area has both coordinates, {examples(columns)}.", "Fill them in.")
     off_earth = (points.abs() > np.array([360, 90])).any(axis=1)
     if lonlat and off_earth.any():
         area = off_earth.idxmax()

@@ -42,11 +42,11 @@ class GraphOptions:
             number_within(self.snap, "--snap", 0, or_equal=True)
         if (self.edge_length or self.edge_column) and not self.graph:
             flag = "--edge-length" if self.edge_length else "--edge-column"
-            raise InputError(f"{flag} names a column of an edge list. Give that as --graph.")
+            raise InputError(f"{flag} names a column of an edge list.", "Give that as --graph.")
         if self.graph is not None and self.knn is not None:
-            raise InputError("--graph and --knn each define the neighbours. Give only one.")
+            raise InputError("--graph and --knn each define the neighbours.", "Give only one.")
         if self.lonlat is not None and self.xy is not None:
-            raise InputError("--lonlat and --xy each name the coordinates. Give only one.")
+            raise InputError("--lonlat and --xy each name the coordinates.", "Give only one.")
 
     @property
     def columns(self) -> Sequence[str]:
@@ -72,13 +72,13 @@ class Geography:
         """A point for each id: its coordinates, or else its polygon's centroid."""
         if (known := self.points or self.polygons) is None:
             raise InputError(
-                f"{purpose} needs locations. Give --lonlat LON,LAT or --xy X,Y, or polygons."
+                f"{purpose} needs locations.", "Give --lonlat LON,LAT or --xy X,Y, or polygons."
             )
         if unplaced := sorted_ids(set(ids) - set(known.shapes.index)):
             raise InputError(
                 f"{purpose} needs every area's location, but there is "
-                f"{'none' if self.points else 'no polygon'} for {examples(unplaced)}. Fill them in "
-                "or delete those rows."
+                f"{'none' if self.points else 'no polygon'} for {examples(unplaced)}.",
+                "Fill them in or delete those rows.",
             )
         return Locations(mark_screened(known.centres().shapes.loc[list(ids)]), known.lonlat)
 
@@ -102,7 +102,7 @@ def read_geography(
 
     if (options.contiguity or options.snap) and not by_contiguity:
         flag = "--contiguity" if options.contiguity else "--snap"
-        raise InputError(f"{flag} applies only to a graph made from polygons. Leave it out.")
+        raise InputError(f"{flag} applies only to a graph made from polygons.", "Leave it out.")
     if options.knn is not None:
         placed = places.centres(areas.ids, "--knn")
         graph = Graph.knn(placed.shapes, options.knn, ids=areas.ids, lonlat=placed.lonlat)
@@ -159,8 +159,9 @@ def _touching(table: Table, polygons: Locations, options: GraphOptions, areas: A
     if bare and areas.listing is None:
         raise InputError(
             f"{table.path} has no polygon for {examples(sorted_ids(bare))}: the geometry is "
-            "missing, empty or of another kind. Supply it or delete those rows; or give the file "
-            "as --areas too, to keep them as islands."
+            "missing, empty or of another kind.",
+            "Supply it or delete those rows; or give the file as --areas too, to keep them as "
+            "islands.",
         )
     if not (valid := shapely.is_valid(shapes)).all():
         table.notes.append(

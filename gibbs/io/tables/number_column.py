@@ -64,8 +64,9 @@ class NumberColumn:
             if parsed[k] is None and strict:
                 mixed = " written like the others" if marks_shown([text]) else ""
                 raise InputError(
-                    f"{self.where(k)}: {text[:40]!r} is not a finite number{mixed}. Correct it; or "
-                    "if it is a code, give it to --missing, or to --zero if it means none."
+                    f"{self.where(k)}: {text[:40]!r} is not a finite number{mixed}.",
+                    "Correct it; or if it is a code, give it to --missing, or to --zero if it "
+                    "means none.",
                 )
         values, numeric = without_codes(np.array(parsed, float)[self.codes], meanings)
         if not values.all():  # the file writes its zeros out
@@ -95,7 +96,7 @@ class NumberColumn:
             return "."
         first, cell = next(iter(unclear.items()))
         raise InputError(
-            f"{self.where(first)}: {cell!r} is ambiguous. "
-            f"Give --decimal . if it means {parse_number(cell, '.'):g}, "
-            f"or --decimal , if it means {parse_number(cell, ','):g}."
+            f"{self.where(first)}: {cell!r} is ambiguous.",
+            f"Give --decimal . if it means {parse_number(cell, '.'):g}, or --decimal , if it "
+            f"means {parse_number(cell, ','):g}.",
         )

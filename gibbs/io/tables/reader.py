@@ -56,7 +56,7 @@ class Reader:
             raise InputError(f"--totals must be drop or keep, not {self.totals!r}.")
         self.missing, self.zero = split_codes(self.missing or ()), split_codes(self.zero or ())
         if both := set(self.missing) & set(self.zero):
-            raise InputError(f"--missing and --zero both name {min(both)!r}. Give it to one.")
+            raise InputError(f"--missing and --zero both name {min(both)!r}.", "Give it to one.")
 
     @property
     def conventions(self) -> Conventions:

@@ -74,7 +74,7 @@ class Table:
             raise no_such_column(str(column), [self])
         if len(positions) > 1:
             raise InputError(
-                f"{self.path} has {len(positions)} columns named {column!r}. Rename all but one."
+                f"{self.path} has {len(positions)} columns named {column!r}.", "Rename all but one."
             )
         return positions[0]
 
@@ -97,7 +97,8 @@ class Table:
         if "" in cells and not blanks:
             raise InputError(
                 f"{self.place(int(np.argmax(self.text(column) == '')))}, has no id in column "
-                f"{self.names[position]!r}. Fill it in or delete the row."
+                f"{self.names[position]!r}.",
+                "Fill it in or delete the row.",
             )
         ids = unguard(cells)
         if twins := spacing_twins(ids):

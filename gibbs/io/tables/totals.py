@@ -98,8 +98,8 @@ def _report(table: Table, findings: list[_Finding]) -> None:
         sums = f": its {column!r} is the sum of the other rows" * bool(column)
         if column and labelled:
             raise InputError(
-                f"{place}, is a totals row{sums}. Give --totals drop to leave {them} out, or "
-                "--totals keep if it is no total."
+                f"{place}, is a totals row{sums}.",
+                f"Give --totals drop to leave {them} out, or --totals keep if it is no total.",
             )
         table.notes.append(
             Doubt(

@@ -104,7 +104,8 @@ class Likelihood(Part):
         if values.shape != self.y.shape:
             raise InputError(
                 f"{name} has shape {values.shape}, but {type(self).__name__} has {len(self.y):,} "
-                "observations. Give one number for each, or one for all."
+                "observations.",
+                "Give one number for each, or one for all.",
             )
         self.refuse(
             ~np.isnan(self.y) & ~((values >= 0) & (values < np.inf)),
@@ -116,7 +117,8 @@ class Likelihood(Part):
         if bad.any():
             raise InputError(
                 f"In {type(self).__name__}, {complaint} in {bad.sum():,} row(s), the first at "
-                f"position {bad.argmax():,} (counting from 0). Correct them, or mark them NaN."
+                f"position {bad.argmax():,} (counting from 0).",
+                "Correct them, or mark them NaN.",
             )
 
     def steps(self, observed: Observed) -> Steps:

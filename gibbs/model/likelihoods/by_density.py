@@ -60,7 +60,8 @@ class ByDensity:
         if np.isnan(values).any():
             raise InputError(
                 f"{type(self.likelihood).__name__}.{method} gave NaN for the row at position "
-                f"{np.isnan(values).any(axis=1).argmax():,} (counting from 0). Check its formula."
+                f"{np.isnan(values).any(axis=1).argmax():,} (counting from 0).",
+                "Check its formula.",
             )
 
     def _scale_block(self, name: str, observed: Observed) -> Block:

@@ -25,14 +25,15 @@ def find_prior(prior: Any, known: Mapping[str, Prior] = PRIORS) -> Prior:
             prior = prior()
         except TypeError as error:
             raise InputError(
-                f"The prior {prior.__name__} needs arguments ({error}). Make one, and give that."
+                f"The prior {prior.__name__} needs arguments ({error}).", "Make one, and give that."
             ) from error
     if isinstance(prior, Prior):
         return prior
     if not isinstance(prior, str) or prior not in known:
         raise InputError(
-            f"There is no prior {prior!r}. Choose one of: {', '.join(known)}; or give your own "
-            "subclass of gibbs.model.Prior, by name as module:Name."
+            f"There is no prior {prior!r}.",
+            f"Choose one of: {', '.join(known)}; or give your own subclass of gibbs.model.Prior, "
+            "by name as module:Name.",
         )
     return known[prior]
 
@@ -45,13 +46,15 @@ def _imported(reference: str) -> Any:
         names = runpy.run_path(module) if module.endswith(".py") else vars(import_module(module))
     except (ImportError, OSError, SyntaxError, ValueError) as error:
         raise InputError(
-            f"Cannot load the prior {reference!r}: {error}. Give module:Name, where the module is "
-            "installed or is a file in this folder."
+            f"Cannot load the prior {reference!r}: {error}.",
+            "Give module:Name, where the module is installed or is a file in this folder.",
         ) from error
     finally:
         sys.path.reverse()
         sys.path.remove(folder)
         sys.path.reverse()
     if name not in names:
-        raise InputError(f"{module} has no prior called {name!r}. Check the name after the colon.")
+        raise InputError(
+            f"{module} has no prior called {name!r}.", "Check the name after the colon."
+        )
     return names[name]

@@ -69,7 +69,7 @@ class ScalePrior(Part):
     def _on_grid(self, log_scales: np.ndarray = _LOG_SCALES) -> np.ndarray:
         density = self.of_log_variance(np.exp(2 * log_scales))
         if len(density) > 1 and not np.isfinite(density.max()):
-            raise InputError(f"The log density of {self!r} is nowhere finite. Check it.")
+            raise InputError(f"The log density of {self!r} is nowhere finite.", "Check it.")
         return density
 
     def __repr__(self) -> str:

@@ -74,7 +74,7 @@ class Term:
         self.index = index_of(design)
         self.size: int = self.design.shape[1]
         if not self.size:
-            raise InputError(f"This {kind} has no coefficients. Give it some, or leave it out.")
+            raise InputError(f"This {kind} has no coefficients.", "Give it some, or leave it out.")
         self.labels = node_ids(labels, self.size)
         # By the suffix that each one's variables bear after the term's name.
         self.penalties: dict[str, Penalty] = {}
@@ -84,7 +84,8 @@ class Term:
         if matrix.shape[1] != self.size:
             raise InputError(
                 f"The operator of a {kind} has {matrix.shape[1]:,} columns, but the term has "
-                f"{self.size:,} coefficients. Give it a column for each."
+                f"{self.size:,} coefficients.",
+                "Give it a column for each.",
             )
         matrix = matrix[np.flatnonzero(np.diff(matrix.indptr))]
         if rank is None:

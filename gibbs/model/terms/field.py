@@ -82,7 +82,7 @@ def _located(graph: Any, ids: Any) -> tuple[Graph, np.ndarray]:
     first, second = (_located(one, column)[1] for one, column in zip(graph, columns, strict=True))
     if len(first) != len(second):
         raise InputError(
-            f"The Field's two columns of ids have {len(first):,} and {len(second):,} rows. Give "
-            "both a row for each observation."
+            f"The Field's two columns of ids have {len(first):,} and {len(second):,} rows.",
+            "Give both a row for each observation.",
         )
     return product, first * len(graph[1]) + second

@@ -32,13 +32,15 @@ class Linear(Term):
         for name, column in table.items():
             if column.dtype.kind not in "biuf":
                 raise InputError(
-                    f"The covariate {name!r} does not hold numbers. Give categories to "
-                    "Independent, or use pandas.get_dummies(..., drop_first=True)."
+                    f"The covariate {name!r} does not hold numbers.",
+                    "Give categories to Independent, or use pandas.get_dummies(..., "
+                    "drop_first=True).",
                 )
             if len(bad := np.flatnonzero(~np.isfinite(column.to_numpy(float, na_value=np.nan)))):
                 raise InputError(
                     f"The covariate {name!r} is missing or infinite in {len(bad):,} row(s), the "
-                    f"first at position {bad[0]:,} (counting from 0). Fill them in or drop them."
+                    f"first at position {bad[0]:,} (counting from 0).",
+                    "Fill them in or drop them.",
                 )
         size, flat = table.shape[1], prior is None and scale is None
         super().__init__(

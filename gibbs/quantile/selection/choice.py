@@ -70,7 +70,9 @@ def choose(
 def _options(given: FitInputs, prior: Prior | None, asked: Settings) -> dict[str, list[Any]]:
     """The first of each is where the search starts."""
     if asked.order == "auto" and given.operator is not None:
-        raise InputError('order="auto" chooses among the graph\'s operators. Leave out operator.')
+        raise InputError(
+            'order="auto" chooses among the graph\'s operators.', "Leave out operator."
+        )
     y = given.observations.value
     # Logarithms differ little from the values unless those vary by a fair share of their size.
     logs = ["joint-log"] * bool(has_logs(y) and y.std() > 0.1 * y.mean())

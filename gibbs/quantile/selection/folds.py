@@ -28,9 +28,9 @@ def assign_folds(given: FitInputs, folds: int, seed: int) -> np.ndarray:
     shared = np.bincount(component)[component] > 1
     if shared.sum() < folds:
         raise InputError(
-            f"Cross-validation in {folds} folds needs as many values that share a component of the "
-            f"graph with another, and there are {shared.sum()}. Give more data, or a fixed model "
-            "and order."
+            f"Cross-validation in {folds} folds needs as many values that share a component of "
+            f"the graph with another, and there are {shared.sum()}.",
+            "Give more data, or a fixed model and order.",
         )
     luck = np.empty(len(component))
     luck[given.in_order()] = rng.random(len(luck))

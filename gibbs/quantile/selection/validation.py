@@ -73,7 +73,7 @@ def cross_validate(
     )
     settings = settings.for_data(time is not None, operator is not None)
     if "auto" in (getattr(settings, name) for name in CHOSEN):
-        raise InputError('cross_validate scores one model. To choose one, give smooth "auto".')
+        raise InputError("cross_validate scores one model.", 'To choose one, give smooth "auto".')
     warn_of_doubts(given.doubts)
     fold = assign_folds(given, whole_number(folds, "folds", 2), settings.seed)
     held, levels = fold == np.arange(folds)[:, None], np.array(settings.quantiles)
