@@ -53,29 +53,22 @@ def _prune(folder: Path) -> None:
 
 
 @cache
-def _digest_of_sources(folder: Path, pattern: str) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob(pattern)))
+def digest_of_kernels() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.glob("**/*.py")))
     return hashlib.sha256(sources).hexdigest()
 
 
-class DiskCache(NullCache):
-    """Stands in for the cache of one numba dispatcher."""
+def is_our_kernel(function: Callable[..., Any]) -> bool:
+    return Path(inspect.getfile(function)).is_relative_to(_KERNELS)
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
-        # Read now, at import: an edit made while a job runs must not relabel the job's old code.
-        source = Path(inspect.getfile(function))
-        self._sources = [_digest_of_sources(_KERNELS, "**/*.py")]
-        self._usable = source.is_relative_to(_KERNELS)
-        if not self._usable and source.is_file() and not function.__closure__:
-            # A user's kernel may call others beside it, and has its module's numbers compiled in.
-            used = map(function.__globals__.get, function.__code__.co_names)
-            numbers = [value for value in used if isinstance(value, int | float | tuple)]
-            self._sources += [
-                _digest_of_sources.__wrapped__(source.parent, "*.py"),
-                repr((numbers, function.__code__.co_firstlineno)),
-            ]
-            self._usable = True
+
+class DiskCache(NullCache):
+    """Stands in for the cache of one numba dispatcher. A user's function needs its own `digest`."""
+
+    def __init__(self, function: Callable[..., Any], digest: str | None = None) -> None:
+        self._name = re.sub(r"[<>]", "", f"{function.__module__}.{function.__qualname__}")
+        self._sources = digest_of_kernels(), digest
+        self._usable = digest is not None or is_our_kernel(function)
 
     def _path(self, signature: Any, context: Any) -> Path:
         processor = context.codegen().magic_tuple()
@@ -101,7 +94,8 @@ class DiskCache(NullCache):
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not self._usable:
+        # Code that holds an address, as of a large array, is valid only in this process.
+        if not self._usable or compiled.library.has_dynamic_globals:
             return
         path = self._path(signature, compiled.target_context)
         partial = path.with_name(f".{secrets.token_hex(8)}")

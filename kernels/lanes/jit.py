@@ -16,7 +16,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from gibbs.kernels.lanes.disk_cache import DiskCache
+from gibbs.kernels.lanes.compiled_in import CompiledIn
+from gibbs.kernels.lanes.disk_cache import DiskCache, digest_of_kernels, is_our_kernel
 from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, RowsType, Streams
 from numba import types
 
@@ -38,9 +39,11 @@ def lane_array(rows: int, width: int, dtype: Any = np.float64) -> np.ndarray:
     return memory[start : start + size].view(dtype).reshape(rows, width)
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _cached(
+    function: Callable[..., Any], options: dict[str, Any], digest: str | None = None
+) -> Any:
     dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = DiskCache(function)
+    dispatcher._cache = DiskCache(function, digest)
     return dispatcher
 
 
@@ -100,25 +103,36 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def for_each_width(
     function: Callable[..., Any], signature: Callable[[int], tuple[Any, ...]]
 ) -> Callable[..., Any]:
-    DiskCache(function)  # reads the sources as they are at import
+    digest_of_kernels()  # now, since an edit made while a job runs must not relabel its old code
     by_width: dict[int, Any] = {}
+    compiled_in: CompiledIn | None = None  # for a user's kernel, once it is compiled
 
     def compile_for(width: int) -> Any:
+        nonlocal compiled_in
         with _COMPILING:
+            if not is_our_kernel(function) and (compiled_in is None or compiled_in.has_changed()):
+                compiled_in = CompiledIn(function)
+                by_width.clear()
+                for helper in compiled_in.helpers:
+                    helper.recompile()
             if width not in by_width:
                 # They teach numba about lanes, and the first is itself built on this module.
                 from gibbs.kernels.lanes import arithmetic, rows  # noqa: F401
 
-                dispatcher = _cached(function, _LANE_OPTIONS)
+                digest = compiled_in.digest if compiled_in else None
+                dispatcher = _cached(function, _LANE_OPTIONS, digest)
                 dispatcher.compile(signature(width))
                 dispatcher.disable_compile()
                 by_width[width] = dispatcher
-        return by_width[width]
+            return by_width[width]
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         width = arguments[0].shape[1]
-        return (by_width[width] if width in by_width else compile_for(width))(*arguments)
+        dispatcher = by_width.get(width)
+        if dispatcher is None or (compiled_in and compiled_in.has_changed()):
+            dispatcher = compile_for(width)
+        return dispatcher(*arguments)
 
     vars(call)["for_width"] = compile_for
     return call

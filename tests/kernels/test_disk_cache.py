@@ -67,3 +67,63 @@ def test_nothing_need_be_writable(run, tmp_path):
     # A folder below a file cannot be made even by root, who ignores permissions.
     assert run(1.0, cache=tmp_path / "caller.py" / "cache") == "1.0 compiled"
     assert {path.name for path in tmp_path.iterdir()} == {"caller.py", "callee.py"}
+
+
+READERS = """
+import sys, numpy as np, callee
+from gibbs.extending import Rows, inline, kernel
+
+NUMBER = callee.NUMBER = float(sys.argv[1])
+SMALL, LARGE, WHOLE = np.full(2, NUMBER), np.full(200_000, NUMBER), np.int64(NUMBER)
+
+@inline
+def helper():
+    return NUMBER
+
+def enclosing(number):
+    @kernel
+    def by_closure(out: Rows) -> None:
+        out[0] = number
+    return by_closure
+
+@kernel
+def by_helper(out: Rows) -> None:
+    out[0] = helper()
+
+@kernel
+def by_array(out: Rows) -> None:
+    out[0] = SMALL[0]
+
+@kernel
+def by_large_array(out: Rows) -> None:
+    out[0] = LARGE[int(out[0, 0])]
+
+@kernel
+def by_integer(out: Rows) -> None:
+    out[0] = WHOLE
+
+@kernel
+def by_module(out: Rows) -> None:
+    out[0] = callee.NUMBER
+
+def show():
+    for one in by_helper, by_array, by_large_array, by_integer, by_module, enclosing(NUMBER):
+        one(out := np.zeros((1, 2)))
+        print(int(out[0, 0]))
+
+show()
+if sys.argv[2:]:
+    NUMBER = SMALL[0] = LARGE[0] = callee.NUMBER = float(sys.argv[2])
+    WHOLE = np.int64(NUMBER)
+    show()
+"""
+
+
+def test_a_users_kernel_never_keeps_a_value_that_has_changed(tmp_path):
+    (tmp_path / "readers.py").write_text(READERS)
+    (tmp_path / "callee.py").touch()
+    environment = {**os.environ, "GIBBS_CACHE_DIR": str(tmp_path / "cache")}
+    for numbers in ["3"], ["3", "7"], ["30"]:
+        command = [sys.executable, "-B", tmp_path / "readers.py", *numbers]
+        printed = subprocess.check_output(command, env=environment, text=True)
+        assert printed.split() == [number for number in numbers for _ in range(6)]
