@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gibbs.errors import InputError
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.random import gig, polya_gamma, variates
 
@@ -43,7 +44,15 @@ class Random:
         return self._fill_from(gig.fill_gig, index, chi, psi)
 
     def polya_gamma(self, count: ArrayLike, tilt: ArrayLike) -> np.ndarray:
-        """PG(count, tilt), for a whole number `count`."""
+        """PG(count, tilt), for a whole number `count` of 0 or more."""
+        counts = np.asarray(count, float)
+        is_whole = np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))
+        if not is_whole.all():
+            raise InputError(
+                f"polya_gamma needs a count that is a whole number of 0 or more, not "
+                f"{counts[~is_whole][0]:g}.",
+                "For other counts, give the likelihood's log_density alone.",
+            )
         return self._fill_from(polya_gamma.fill_polya_gamma, count, tilt)
 
     def gamma(self, shape: ArrayLike, rate: ArrayLike) -> np.ndarray:

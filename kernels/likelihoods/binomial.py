@@ -56,3 +56,16 @@ def draw_pseudo_data(
             count = int(trials[j, lane]) if successes[j, lane] >= 0 else 0
             weight[j, lane] = polya_gamma(seeds[lane], count, predictor[i, lane])
         pseudo[j] = (successes[j] - 0.5 * trials[j]) / weight[j]  # NaN if there are no trials
+
+
+@kernel
+def derivatives(
+    predictor: Rows, successes: Rows, trials: Rows, density: Rows, slope: Rows, curvature: Rows
+) -> None:
+    for j in range(len(successes)):
+        y, n, eta = successes[j], trials[j], predictor[j]
+        odds = exp(absolute(eta) * -1.0)  # of the rarer outcome
+        rare = odds / (1.0 + odds)
+        density[j] = y * eta - n * (maximum(eta, 0.0) + log1p(odds))
+        slope[j] = y - n * where(eta > 0.0, 1.0 - rare, rare)
+        curvature[j] = n * rare * (1.0 - rare)

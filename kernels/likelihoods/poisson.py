@@ -44,3 +44,14 @@ def propose_site_shifts(
         threshold[i] += growth * expected[cell] - shift[i] * cases[cell]
     for i in range(len(shift)):
         threshold[i] = exp(threshold[i]) * uniform(streams)
+
+
+@kernel
+def derivatives(
+    predictor: Rows, cases: Rows, expected: Rows, density: Rows, slope: Rows, curvature: Rows
+) -> None:
+    for j in range(len(cases)):
+        mean = exp(predictor[j]) * expected[j]
+        density[j] = predictor[j] * cases[j] - mean
+        slope[j] = cases[j] - mean
+        curvature[j] = mean

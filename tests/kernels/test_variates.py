@@ -7,6 +7,7 @@ from gibbs.kernels.lanes.lane_types import Rows, Streams
 from gibbs.kernels.random import variates
 from scipy import integrate, stats
 
+from gibbs import InputError
 from gibbs.engine.random import Random
 
 RARE = 1e-4
@@ -100,3 +101,9 @@ def test_gamma(shape):
 )
 def test_an_improper_gig_gives_nan_and_does_not_hang(parameters):
     assert np.isnan(random().gig(*parameters)).all()
+
+
+@pytest.mark.parametrize("count", [0.5, 2.5, -1, np.nan, np.inf])
+def test_polya_gamma_refuses_a_count_that_is_not_whole(count):
+    with pytest.raises(InputError, match="whole number of 0 or more"):
+        random().polya_gamma(count, 0.0)
