@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 from experiments import reference
+from gibbs.cli.common import Invocation
 from gibbs.cli.destination import Destination
 from gibbs.cli.smooth_run import run_smoothing
 from gibbs.io.tables.reader import Reader
@@ -24,7 +25,7 @@ def main(out: Path) -> None:
         reference.inputs("st_louis"),
         settings,
         Destination(out, overwrite=True),
-        "make demo",
+        Invocation("make demo"),
         reader=Reader(name="NAME"),
         label=label,
     )

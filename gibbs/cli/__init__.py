@@ -13,11 +13,12 @@ import typer
 from gibbs import __version__
 from gibbs.cli import study
 from gibbs.cli.clusters import clusters
+from gibbs.cli.common import Invocation
 from gibbs.cli.graph import graph
 from gibbs.cli.methods import ByMethod
 from gibbs.cli.predict import predict
 from gibbs.cli.smooth import smooth
-from gibbs.errors import InputError, printable
+from gibbs.errors import InputError
 from gibbs.limits import within_memory
 
 app = typer.Typer(
@@ -57,10 +58,19 @@ def run_app(commands: typer.Typer, name: str, arguments: Sequence[str] | None = 
     """Run a command and exit: 0 when done, 2 on bad input, 130 after Ctrl-C."""
     if isinstance(sys.stdout, TextIOWrapper):  # a column's name may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    invocation = _invocation(commands, name, sys.argv[1:] if arguments is None else arguments)
     try:
-        typed = shlex.join(sys.argv[1:] if arguments is None else arguments)
         with within_memory():
-            commands(arguments, prog_name=name, obj=f"{name} {typed}")
+            commands(arguments, prog_name=name, obj=invocation)
     except InputError as error:
-        typer.echo(f"Error: {printable(str(error))}", err=True)
+        invocation.tell("Error", [error.message])
         sys.exit(2)
+
+
+def _invocation(commands: typer.Typer, name: str, words: Sequence[str]) -> Invocation:
+    command = typer.main.get_command(commands)
+    for word in words:
+        subcommands = getattr(command, "commands", {})
+        command = subcommands.get(word, command)
+    flags = [flag for option in command.params for flag in option.opts + option.secondary_opts]
+    return Invocation(f"{name} {shlex.join(words)}", frozenset(flags))

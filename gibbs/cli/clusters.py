@@ -9,7 +9,7 @@ from gibbs import defaults
 from gibbs.cli import options
 from gibbs.cli.methods import METHODS
 from gibbs.cli.options import comma_list, number_list, option
-from gibbs.errors import InputError
+from gibbs.errors import InputError, flag
 
 _COLUMNS = "COL[,COL...]"
 _AS_GIVEN = (
@@ -207,7 +207,7 @@ def clusters(
 def _refuse(flags: dict[str, Any], where: str) -> None:
     for name, given in flags.items():
         if given:
-            raise InputError(f"{options.flag(name)} does not apply {where}.")
+            raise InputError(f"{flag(name)} does not apply {where}.")
 
 
 def _settings(given: dict[str, Any]) -> dict[str, Any]:
@@ -215,9 +215,9 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
     settings = {name: given[name] for name in _AS_GIVEN if given[name] is not None}
     for name, text in given.items():
         if name in _NUMBER_LISTS and text is not None:
-            settings[name] = number_list(text, options.flag(name))
+            settings[name] = number_list(text, flag(name))
         elif name in _NUMBER_OR_WORD and text is not None:
-            settings[name] = _number_or(_NUMBER_OR_WORD[name], text, options.flag(name))
+            settings[name] = _number_or(_NUMBER_OR_WORD[name], text, flag(name))
     settings |= {"refine": False} if given["no_refine"] else {}
     return settings | ({"prospective": True} if given["prospective"] else {})
 

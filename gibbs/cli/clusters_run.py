@@ -12,14 +12,14 @@ import typer
 
 from gibbs import clusters as detectors
 from gibbs.cli import common
+from gibbs.cli.common import Invocation
 from gibbs.cli.destination import Destination
-from gibbs.cli.options import flag
 from gibbs.clusters.pieces import digest
 from gibbs.clusters.presentation import headline
 from gibbs.clusters.result import with_remarks
 from gibbs.data.screening import mark_screened
 from gibbs.engine.progress import sweep_progress
-from gibbs.errors import FitWarning, InputError, printable
+from gibbs.errors import FitWarning, InputError, flag, printable
 from gibbs.io import results
 from gibbs.io.cases.counts import CountInputs, read_counts
 from gibbs.io.cases.satscan import SatscanInputs, read_satscan
@@ -50,7 +50,7 @@ def run_detection(
     reader: Reader,
     settings: dict[str, Any],
     where: Destination,
-    command: str,
+    command: Invocation,
 ) -> None:
     detector = getattr(detectors, method.replace("-", "_"))
     takes, flags = inspect.signature(detector).parameters, common.flags_of(inputs, reader)
@@ -69,7 +69,7 @@ def run_detection(
                 data = _read_counts(inputs, reader, method, takes)
         if where.gpkg:
             export.check_geopackage(data.geography.locations)
-        common.tell_remarks(remarks := [*ignored, *reader.notes])
+        command.tell_remarks(remarks := [*ignored, *reader.notes])
         if data.study_period:
             typer.echo(data.study_period)
         changed = {name: value for name, value in own.items() if value != takes[name].default}
@@ -81,7 +81,9 @@ def run_detection(
         if "draws" in takes:
             chains, draws = (own.get(name, takes[name].default) for name in ("chains", "draws"))
             results.check_space(where.out, chains * draws * data.arguments["cases"].size)
-        result = _detect(detector, {**data.arguments, **own, "checkpoint": where.checkpoint})
+        result = _detect(
+            detector, {**data.arguments, **own, "checkpoint": where.checkpoint}, command
+        )
         result = with_remarks(result, remarks, data.study_period)
         _write(result, _record(result, flags) | {"digest": identity}, data, where, command)
         results.discard_unfinished(where.out)
@@ -102,7 +104,9 @@ def _is_finished(where: Destination, identity: str) -> bool:
     return all((where.out / name).exists() for name in wanted)
 
 
-def _detect(detector: Callable[..., Any], arguments: dict[str, Any]) -> detectors.Clusters:
+def _detect(
+    detector: Callable[..., Any], arguments: dict[str, Any], command: Invocation
+) -> detectors.Clusters:
     takes = inspect.signature(detector).parameters
 
     def as_flags(text: str) -> str:
@@ -115,11 +119,14 @@ def _detect(detector: Callable[..., Any], arguments: dict[str, Any]) -> detector
             warnings.simplefilter("ignore", FitWarning)  # printed plainly, from result.warnings
             result = detector(**arguments, progress=progress)
     except InputError as error:
-        raise InputError(as_flags(str(error))) from None
-    said = {kind: list(map(as_flags, getattr(result, kind))) for kind in ("notes", "warnings")}
+        raise InputError(as_flags(command.shown(error.message))) from None
+    said = {
+        kind: [as_flags(command.shown(one)) for one in getattr(result, kind)]
+        for kind in ("notes", "warnings")
+    }
     result = replace(result, notes=said["notes"], warnings=said["warnings"])
-    common.tell("Note", result.notes)
-    common.tell("Warning", result.warnings)
+    command.tell("Note", result.notes)
+    command.tell("Warning", result.warnings)
     return result
 
 
@@ -128,7 +135,7 @@ def _write(
     record: dict[str, Any],
     data: DetectorInputs,
     where: Destination,
-    command: str,
+    command: Invocation,
 ) -> None:
     out, locations = where.out, data.geography.locations
     results.clear_folder(out, "clusters", keep=results.RECORD)
@@ -140,7 +147,7 @@ def _write(
         result.posterior.save(out / results.POSTERIOR)
     if where.gpkg and locations:
         export.write_geopackage({"areas": result.areas}, locations, out / results.GEOPACKAGE)
-    write_pictures_and_report(result, data.geography, data.label, command, out)
+    write_pictures_and_report(result, data.geography, data.label, command.typed, out)
 
 
 def _read_counts(

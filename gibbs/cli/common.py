@@ -1,23 +1,32 @@
 """What every command does with its messages and its record."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import typer
 
-from gibbs.errors import doubts_among, notes_among, printable
+from gibbs.errors import for_command, notes_among, printable, warnings_among
 
 
-def tell(kind: str, messages: Iterable[str]) -> None:
-    for message in dict.fromkeys(messages):
-        typer.echo(f"{kind}: {printable(message)}", err=True)
+@dataclass(frozen=True)
+class Invocation:
+    """The command as it was `typed`, and the `flags` that it takes, which its messages name."""
 
+    typed: str
+    flags: frozenset[str] = frozenset()
 
-def tell_remarks(remarks: Sequence[str]) -> None:
-    """What there is to say of the input, before any long work starts."""
-    tell("Note", notes_among(remarks))
-    tell("Warning", doubts_among(remarks))
+    def shown(self, message: str) -> str:
+        return for_command(message, self.flags)
+
+    def tell(self, kind: str, messages: Iterable[str]) -> None:
+        for message in dict.fromkeys(messages):
+            typer.echo(f"{kind}: {printable(self.shown(message))}", err=True)
+
+    def tell_remarks(self, remarks: Sequence[str]) -> None:
+        """What there is to say of the input, before any long work starts."""
+        self.tell("Note", notes_among(remarks))
+        self.tell("Warning", warnings_among(remarks))
 
 
 def flags_of(*groups: Any) -> dict[str, Any]:

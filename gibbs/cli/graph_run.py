@@ -11,8 +11,9 @@ import pandas as pd
 import typer
 
 from gibbs.cli import common
+from gibbs.cli.common import Invocation
 from gibbs.display.page import Report
-from gibbs.errors import InputError, doubts_among, examples, notes_among, printable
+from gibbs.errors import InputError, examples, notes_among, printable, warnings_among
 from gibbs.graph import Graph
 from gibbs.graph.links import Links
 from gibbs.io import results
@@ -36,7 +37,12 @@ class GraphInputs:
 
 
 def run_graph(
-    inputs: GraphInputs, reader: Reader, out: Path | None, command: str, overwrite: bool, gpkg: bool
+    inputs: GraphInputs,
+    reader: Reader,
+    out: Path | None,
+    command: Invocation,
+    overwrite: bool,
+    gpkg: bool,
 ) -> None:
     if gpkg and not out:
         raise InputError("--gpkg needs a folder to write in.", "Give --out DIR.")
@@ -49,7 +55,9 @@ def run_graph(
         _run(inputs, reader, out, command, gpkg)
 
 
-def _run(inputs: GraphInputs, reader: Reader, out: Path | None, command: str, gpkg: bool) -> None:
+def _run(
+    inputs: GraphInputs, reader: Reader, out: Path | None, command: Invocation, gpkg: bool
+) -> None:
     with reader.noting_errors():
         geography = _read(inputs, reader)
     graph, locations, notes = geography.graph, geography.locations, reader.notes
@@ -59,13 +67,13 @@ def _run(inputs: GraphInputs, reader: Reader, out: Path | None, command: str, gp
     spaced = any(len(area.split()) > 1 for area in graph.ids)
     if out and spaced:
         notes.append(f"Some ids hold spaces, which GAL cannot, so there is no {results.GAL}.")
-    common.tell_remarks(notes)
+    command.tell_remarks(notes)
     typer.echo(printable("\n".join(_describe(graph))))
     if not out:
         return
 
     record: dict[str, Any] = {"command": "graph", "inputs": common.flags_of(inputs, reader)}
-    record |= {"notes": notes_among(notes), "warnings": doubts_among(notes)}
+    record |= {"notes": notes_among(notes), "warnings": warnings_among(notes)}
     results.clear_folder(out, "graph", keep=results.RECORD)
     results.write_record(record, out / results.RECORD)
     edges = pd.DataFrame(np.array(graph.ids, object)[graph.edges], columns=["from", "to"])
@@ -84,11 +92,11 @@ def _run(inputs: GraphInputs, reader: Reader, out: Path | None, command: str, gp
     save_figure(graph_figure(graph, *sections.map_layer(locations)), out / results.MAP)
     report = Report("The neighbour graph")
     report.text(*_describe(graph))
-    report.warnings(*doubts_among(notes))
+    report.warnings(*warnings_among(notes))
     report.picture((out / results.MAP).read_bytes(), "The graph, and its numbers of neighbours")
     report.heading("The areas with most neighbours")
     report.table(areas.nlargest(10, "degree"))
-    sections.close_report(report, notes, command)
+    sections.close_report(report, notes, command.typed)
     report.save(out / results.REPORT)
     typer.echo(results.written(out, "graph"))
 

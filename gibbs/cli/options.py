@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gibbs.errors import InputError
+from gibbs.errors import InputError, flag
 
 if TYPE_CHECKING:
     from gibbs.batch import Slurm
@@ -83,10 +83,6 @@ Throttle = Annotated[int | None, option("N", "The most Slurm jobs to run at once
 Setup = Annotated[list[str] | None, option("LINE", "A shell line that each Slurm job runs first.")]
 Sbatch = Annotated[list[str] | None, option("NAME=VALUE", "Any other long option of sbatch.")]
 _OF_SLURM = "partition", "account", "qos", "constraint", "minutes", "cpus", "throttle", "setup"
-
-
-def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def graph_options(context: typer.Context) -> "GraphOptions":

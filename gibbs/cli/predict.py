@@ -41,4 +41,4 @@ def predict(
     columns = None if row_covariates is None else comma_list(row_covariates, "--row-covariates")
     times = TimeOptions(time, date_order=date_order, time_unit=time_unit)
     request = PredictionInputs(fit, data, id_column, times, columns)
-    run_prediction(request, options.reader(context), out, overwrite=overwrite)
+    run_prediction(request, options.reader(context), out, context.obj, overwrite=overwrite)

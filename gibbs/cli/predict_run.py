@@ -10,11 +10,11 @@ import pandas as pd
 import typer
 
 import gibbs
-from gibbs.cli import common
+from gibbs.cli.common import Invocation
 from gibbs.data.time.periods import TimeOptions
 from gibbs.errors import InputError, examples
 from gibbs.io import results
-from gibbs.io.cases.circumstances import read_covariate, read_time, require_covariates
+from gibbs.io.cases.time_and_covariates import read_covariate, read_time, require_covariates
 from gibbs.io.geography.areas import require_known
 from gibbs.io.tables.names import regroup
 from gibbs.io.tables.reader import Reader
@@ -34,7 +34,7 @@ class PredictionInputs(NamedTuple):
 
 
 def run_prediction(
-    request: PredictionInputs, reader: Reader, out: Path, *, overwrite: bool
+    request: PredictionInputs, reader: Reader, out: Path, command: Invocation, *, overwrite: bool
 ) -> None:
     saved = request.fit / results.POSTERIOR if request.fit.is_dir() else request.fit
     if out.is_dir() or (
@@ -54,7 +54,7 @@ def run_prediction(
         raise InputError(f"The fit in {saved} {remedy}.")
     with reader.noting_errors():
         rows = _read_rows(request, reader, fit, saved)
-    common.tell_remarks(reader.notes)
+    command.tell_remarks(reader.notes)
     ids, time, covariates = rows
     found = fit.predict(ids, time=time, row_covariates=covariates if fit.reference else None)
     table = pd.concat([
@@ -67,7 +67,7 @@ def run_prediction(
     for level, own in zip(fit.quantiles, found.T, strict=True) if fit.transform else ():
         table[f"original_quantile_{level}"] = in_original_units(own, fit.transform)
     if len(lacking := table.loc[np.isnan(found[:, 0]), "id"].unique()):
-        common.tell(
+        command.tell(
             "Warning", [f"The fit has no estimate for {examples(lacking)}, so they are blank."]
         )
     results.write_table(table, out)

@@ -14,6 +14,7 @@ import gibbs
 from gibbs import defaults
 from gibbs.atomic import remove_partials
 from gibbs.cli import common
+from gibbs.cli.common import Invocation
 from gibbs.cli.destination import Destination
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, notes_among, printable
@@ -35,7 +36,7 @@ def run_smoothing(
     inputs: Inputs,
     settings: dict[str, Any],
     where: Destination,
-    command: str,
+    command: Invocation,
     *,
     reader: Reader | None = None,
     label: str | None = None,
@@ -47,7 +48,7 @@ def run_smoothing(
         study = read_values(inputs, reader)
         if where.gpkg:
             export.check_geopackage(study.locations)
-        common.tell_remarks(study.notes)
+        command.tell_remarks(study.notes)
         fit = _saved_fit(study, settings, where, measure := label or study.measure)
         found = smoothing_outputs.tables(fit, asked)
         for name, table in found.items():
@@ -55,13 +56,13 @@ def run_smoothing(
         results.write_record(
             _record(common.flags_of(inputs, reader), study, fit, asked), out / results.RECORD
         )
-        common.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
+        command.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
         if where.gpkg and study.locations:
             export.write_geopackage(
                 smoothing_outputs.layers(found), study.locations, out / results.GEOPACKAGE
             )
         pictures = smoothing_outputs.draw(found, study, asked, measure, out)
-        write_report(fit, found, study, asked.threshold, pictures, command, out)
+        write_report(fit, found, study, asked.threshold, pictures, command.typed, out)
     _report(fit, found, study, out)
     return fit
 

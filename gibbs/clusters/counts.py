@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.data.checks import real_numbers
-from gibbs.data.ids import doubts_about_ids, node_ids, positions_of
+from gibbs.data.ids import id_warnings, node_ids, positions_of
 from gibbs.data.screening import codes_in_areas, readers_remarks, running_totals
 from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import exposure
@@ -22,7 +22,7 @@ class Counts:
     """Arrays of shape (areas, periods). Where a count is missing, cases and expected are zero.
 
     `expected` is in proportion to the population at risk, and has the same total as `cases`.
-    `periods` is None if the data have no time. `remarks` are the notes and doubts on the input.
+    `periods` is None if the data have no time. `remarks` are the notes and warnings on the input.
     `controls` is their total, if windows are scored by the Bernoulli ratio.
     """
 
@@ -92,7 +92,7 @@ def check_counts(
         refuse_cells(bad, ids, complaint)
     found, times = list(remarks), None
     if readers_remarks(cases) is None:
-        found += doubts_about_ids(ids)
+        found += id_warnings(ids)
         found += codes_in_areas(cases, called, ids, pooled=True)
         found += codes_in_areas(given, name, ids, pooled=True)
         if periods is not None:

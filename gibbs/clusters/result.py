@@ -12,7 +12,7 @@ from gibbs.clusters import presentation
 from gibbs.clusters.counts import Counts
 from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
-from gibbs.errors import FitWarning, InputError, doubts_among, notes_among
+from gibbs.errors import FitWarning, InputError, notes_among, warnings_among
 from gibbs.kernels.scan.likelihood_ratio import window_ratio
 
 if TYPE_CHECKING:
@@ -99,11 +99,11 @@ class Clusters:
 
 
 def with_remarks(result: Clusters, remarks: Sequence[str], study_period: str | None) -> Clusters:
-    """Put the notes and doubts on the input before the method's own."""
+    """Put the notes and warnings on the input before the method's own."""
     return replace(
         result,
         notes=[*notes_among(remarks), *result.notes],
-        warnings=[*doubts_among(remarks), *result.warnings],
+        warnings=[*warnings_among(remarks), *result.warnings],
         study_period=study_period,
     )
 

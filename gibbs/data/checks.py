@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
+
+
+def wrong_value(name: str, value: object, wanted: str) -> InputError:
+    """The error for a keyword or a flag whose value is not what is `wanted`, such as "a number"."""
+    return InputError(setting(name) + f" cannot be {value!r}.", f"Give {wanted}.")
 
 
 def whole_number(value: object, name: str, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise InputError(f"{name} must be a whole number, {minimum} or more, not {value!r}.")
+        raise wrong_value(name, value, f"a whole number, {minimum} or more")
     return int(value)
 
 
@@ -26,7 +31,7 @@ def number_within(
         return number
     low = f"{above:g} or more" if or_equal else f"above {above:g}"
     high = f" and at most {up_to:g}" if up_to < math.inf else ""
-    raise InputError(f"{name} must be a number {low}{high}, not {value!r}.")
+    raise wrong_value(name, value, f"a number {low}{high}")
 
 
 def real_numbers(given: Any, name: str) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 from gibbs.data.ids import node_ids
 from gibbs.data.screening import readers_remarks
 from gibbs.data.shapes import centroids, is_geographic
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 
 _LONGITUDE = re.compile(r"(?i)(?<![a-z])(lon|long|lng|longitude)(?![a-z])|経度")
 _LATITUDE = re.compile(r"(?i)(?<![a-z])(lat|latitude)(?![a-z])|緯度")
@@ -68,9 +68,11 @@ def remarks_on(points: pd.DataFrame, lonlat: bool, *, flags: bool = False) -> It
     # A planar system seldom puts a whole map in one small patch, far from its origin.
     patch = (np.ptp(values, axis=0) < np.abs(values).min(axis=0) / 2).all() and (values % 1).any()
     if lonlat and backwards:
-        yield Doubt(f"By their names, longitude and latitude are swapped. If so, give {remedy}.")
+        yield InputWarning(
+            f"By their names, longitude and latitude are swapped. If so, give {remedy}."
+        )
     if not lonlat and (np.abs(values) <= 180).all() and (named or patch):
-        yield (Doubt if named else str)(
+        yield (InputWarning if named else str)(
             f"{f'--xy {first},{second}' if flags else 'Each point'} looks like degrees, but was "
             "taken as planar, which distorts distances and the map. If they are degrees, give "
             f"{remedy}."
@@ -83,7 +85,7 @@ def remarks_on(points: pd.DataFrame, lonlat: bool, *, flags: bool = False) -> It
         )
 
 
-def _null_island(points: np.ndarray, ids: pd.Index, lonlat: bool) -> Iterator[Doubt]:
+def _null_island(points: np.ndarray, ids: pd.Index, lonlat: bool) -> Iterator[InputWarning]:
     """Geocoders put what they cannot find at 0, 0."""
     at_origin = ~points.any(axis=1)
     if not at_origin.any() or len(others := points[~at_origin]) < 2:
@@ -91,7 +93,7 @@ def _null_island(points: np.ndarray, ids: pd.Index, lonlat: bool) -> Iterator[Do
     nearest, extent = np.hypot(*others.T).min(), np.ptp(others, axis=0).max()
     spacing = extent / np.sqrt(len(others))
     if nearest > (max(1, 5 * spacing) if lonlat else 10 * extent) and extent:
-        yield Doubt(
+        yield InputWarning(
             f"{at_origin.sum():,} area(s) lie at 0, 0, far from all the others: "
             f"{examples(ids[at_origin])}. That usually stands for "
             "an unknown place. Correct their coordinates, or leave those areas out."

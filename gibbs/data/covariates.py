@@ -47,7 +47,7 @@ def join_covariates(covariates: Any, ids: Sequence[str], observed: np.ndarray) -
     return low
 
 
-def doubts_about_covariates(covariates: Any, ids: Sequence[str]) -> list[str]:
+def covariate_warnings(covariates: Any, ids: Sequence[str]) -> list[str]:
     if readers_remarks(covariates) is not None:
         return []
     return list(codes_in_areas(covariates, "covariates", ids, pooled=False))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 from gibbs.limits import require_within
 
 
@@ -133,10 +133,10 @@ def spacing_twins(ids: Sequence[str]) -> dict[str, str]:
     }
 
 
-def doubts_about_ids(ids: Iterable[Any]) -> Iterator[Doubt]:
+def id_warnings(ids: Iterable[Any]) -> Iterator[InputWarning]:
     if twins := spacing_twins([text for text in ids if isinstance(text, str)]):
         odd, plain = next(iter(twins.items()))
-        yield Doubt(
+        yield InputWarning(
             f"The ids {odd!r} and {plain!r} differ only by a kind of space, but were taken as two "
             "areas. If they are one, spell them alike."
         )

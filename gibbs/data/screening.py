@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import Doubt
+from gibbs.errors import InputWarning
 
 Frame = TypeVar("Frame", pd.Series, pd.DataFrame)
 
@@ -38,7 +38,7 @@ def readers_remarks(given: Any) -> tuple[str, ...] | None:
 
 def missing_value_codes(
     values: np.ndarray, place: Callable[[int], str], remedy: str
-) -> Iterator[Doubt]:
+) -> Iterator[InputWarning]:
     """Name each usual code that is far from the other values. `remedy` has {} for the code."""
 
     def is_code(numbers: np.ndarray) -> np.ndarray:
@@ -61,14 +61,16 @@ def missing_value_codes(
         if (far and (negative or abs(code) > 9)) or (negative and code <= -77):
             found = np.flatnonzero(values == code)
             more = f", here and in {len(found) - 1:,} more cell(s)," * (len(found) > 1)
-            yield Doubt(
+            yield InputWarning(
                 f"{place(int(found[0]))}: {code:.15g}{more} looks like a code for a missing value, "
                 f"since the other values run from {low:,.10g} to {high:,.10g}. It was used as a "
                 f"number. {remedy.format(f'{code:.17g}' if abs(code) > 1e15 else f'{code:.15g}')}"
             )
 
 
-def codes_in_areas(given: Any, name: str, ids: Sequence[str], *, pooled: bool) -> Iterator[Doubt]:
+def codes_in_areas(
+    given: Any, name: str, ids: Sequence[str], *, pooled: bool
+) -> Iterator[InputWarning]:
     """Screen a function's argument: an array in the order of `ids`, or a pandas object.
 
     Its columns are `pooled` if they measure the same thing.
@@ -89,7 +91,7 @@ def codes_in_areas(given: Any, name: str, ids: Sequence[str], *, pooled: bool) -
         yield from missing_value_codes(values[:, cells].ravel(), place, "If so, replace {} by NaN.")
 
 
-def running_totals(counts: np.ndarray, ids: Sequence[str], source: str) -> Iterator[Doubt]:
+def running_totals(counts: np.ndarray, ids: Sequence[str], source: str) -> Iterator[InputWarning]:
     """`counts` is (areas, times), in order of time, with NaN where there is none."""
     counts = pd.DataFrame(counts).ffill(axis=1).to_numpy() if np.isnan(counts).any() else counts
     steps = np.diff(counts, axis=1)
@@ -104,7 +106,7 @@ def running_totals(counts: np.ndarray, ids: Sequence[str], source: str) -> Itera
     if widely and often and rises.sum() >= max(6, 20 * np.sum(steps < 0)):
         area = int(rises.sum(axis=1).argmax())
         series = [f"{count:,.0f}" for count in counts[area][~np.isnan(counts[area])][:4]]
-        yield Doubt(
+        yield InputWarning(
             f"{source}: every area's counts only rise, like running (cumulative) totals. Area "
             f"{ids[area]!r} has {', '.join(series)} and so on. They were taken as new cases. If "
             "they are totals so far, give the differences between them instead."

@@ -13,7 +13,7 @@ from gibbs.data.checks import whole_number
 from gibbs.data.coordinates import located
 from gibbs.data.ids import node_ids, positions_among
 from gibbs.data.shapes import is_geographic
-from gibbs.errors import InputError, warn_of_doubts
+from gibbs.errors import InputError, issue_warnings
 from gibbs.graph import convert, nearest, operators, polygon_contact, weights_files
 from gibbs.graph.links import Links
 from gibbs.limits import require_within
@@ -101,7 +101,7 @@ class Graph:
         """
         places = located(coordinates, ids, lonlat)
         graph = cls._from_positions(*nearest.from_coordinates(places, k))
-        warn_of_doubts(places.remarks)
+        issue_warnings(places.remarks)
         return graph
 
     @classmethod

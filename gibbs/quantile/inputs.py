@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.data.covariates import doubts_about_covariates, join_covariates
-from gibbs.data.ids import doubts_about_ids
+from gibbs.data.covariates import covariate_warnings, join_covariates
+from gibbs.data.ids import id_warnings
 from gibbs.data.observations import Circumstances, Observations, join_to_graph
 from gibbs.data.screening import codes_in_areas, missing_value_codes, readers_remarks
 from gibbs.errors import InputError
@@ -52,9 +52,9 @@ def check_inputs(
         raise InputError(f"{both[0]!r} is in both covariates and row_covariates.", "Give it once.")
     if (doubts := readers_remarks(y)) is None:
         doubts = (
-            *doubts_about_ids(graph.ids),
+            *id_warnings(graph.ids),
             *codes_in_areas(y, "y", graph.ids, pooled=True),
-            *doubts_about_covariates(covariates, graph.ids),
+            *covariate_warnings(covariates, graph.ids),
             *_codes_among(circumstances.table),
         )
     return FitInputs(graph, observations, circumstances, table, matrix, operator_rank, doubts)

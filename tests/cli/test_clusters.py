@@ -145,7 +145,7 @@ def test_an_input_is_never_overwritten(gibbs_command, town):
         (f"circular town.gpkg {COUNTS} --cases case", "Did you mean 'cases'"),
         (f"circular town.gpkg {COUNTS} --alpha 2", "--alpha does not apply to circular"),
         (f"circular town.gpkg {COUNTS} --covariates x", "--covariates does not apply"),
-        (f"circular town.gpkg {COUNTS} --max-share 50", "--max-share must be"),
+        (f"circular town.gpkg {COUNTS} --max-share 50", "--max-share cannot be"),
         (f"circular town.gpkg {COUNTS} --expected people", "one of --population"),
         (f"circular town.gpkg {COUNTS} --period week", "need --time"),
         (f"connected town.gpkg {COUNTS} --time x", "space alone"),

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from gibbs import Graph, clusters
 from gibbs.cli import main
 from gibbs.data.time.periods import TimeOptions
-from gibbs.errors import doubts_among
+from gibbs.errors import warnings_among
 from gibbs.io.cases.counts import CountInputs, read_counts
 from gibbs.io.cases.satscan import SatscanInputs, read_satscan
 from gibbs.io.geography.neighbours import GraphOptions
@@ -133,7 +133,7 @@ def test_equal_rates_give_exactly_the_expected_cases(tmp_path_factory, time, for
     cases = np.outer(AREAS["people"] // 100, days)
     with chdir(tmp_path_factory.mktemp("rates")):
         study, notes = read(form, labels, cases, period)
-    assert study.cases.to_numpy().sum() == cases.sum() and not doubts_among(notes)
+    assert study.cases.to_numpy().sum() == cases.sum() and not warnings_among(notes)
     expected = study.at_risk * cases.sum() / study.at_risk.to_numpy().sum()
     np.testing.assert_allclose(study.cases, expected, rtol=1e-9)
 

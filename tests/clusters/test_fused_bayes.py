@@ -205,8 +205,8 @@ def test_the_defaults_converge_on_real_data(name, reference_set):
     [
         ({"prior": "lasso"}, "horseshoe, laplace"),
         ({"fusion": []}, "fusion is empty"),
-        ({"sparsity": 0}, "sparsity must be"),
-        ({"tail": 0.9}, "tail must be"),
+        ({"sparsity": 0}, "sparsity cannot be"),
+        ({"tail": 0.9}, "tail cannot be"),
         ({"covariates": pd.DataFrame({"x": [1, np.nan, 3]})}, "'x'.*'1'|'1'.*'x'"),
         ({"covariates": pd.DataFrame({"x": [2, 2, 2]})}, "'x' is constant"),
     ],

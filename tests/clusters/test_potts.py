@@ -199,7 +199,7 @@ def test_a_binding_limit_is_named():
         ({"lengths": [np.nan, 1]}, "0 – 1.*missing"),
         ({"lengths": [1]}, "2 edges"),
         ({"lengths": pd.DataFrame([[0, 1, 2], [1, 0, 3], [1, 2, 1]])}, "two different lengths"),
-        ({"lengths": [1, 1], "alpha": -1}, "alpha must be"),
+        ({"lengths": [1, 1], "alpha": -1}, "alpha cannot be"),
         ({"lengths": [1, 1], "values": [1, np.inf, 3]}, "infinite.*'1'"),
         ({"lengths": [1, 1], "values": [np.nan] * 3}, "no data"),
     ],

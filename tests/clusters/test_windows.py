@@ -133,10 +133,10 @@ def test_a_scan_that_would_take_days_is_refused():
     ("settings", "message"),
     [
         ({"rates": "odd"}, "high or low"),
-        ({"max_share": 50}, "max_share must be a number above 0 and at most 1"),
+        ({"max_share": 50}, "max_share cannot be 50. Give a number above 0 and at most 1"),
         ({"max_duration": 0}, "max_duration"),
         ({"replicates": -1}, "replicates"),
-        ({"axis_ratios": [0.5]}, "axis_ratios must be a number 1 or more"),
+        ({"axis_ratios": [0.5]}, "axis_ratios cannot be 0.5. Give a number 1 or more"),
         ({"lonlat": True}, "latitude of '2' is 100"),
     ],
 )

@@ -10,7 +10,7 @@ from gibbs import InputError
 from gibbs.data.time.labels import read_times
 from gibbs.data.time.periods import TimeOptions
 from gibbs.data.time.study import read_periods
-from gibbs.errors import Doubt, doubts_among
+from gibbs.errors import InputWarning, warnings_among
 
 
 def parse(*cells, order=None):
@@ -202,19 +202,19 @@ def test_monthly_events_cannot_be_counted_by_the_week():
 @pytest.mark.parametrize("every", [True, False])
 def test_a_stray_date_is_named(stray, every):
     (warning,) = study([*days("2021-01-01", "2021-12-31"), stray], every, period="month")[1][-1:]
-    assert isinstance(warning, Doubt) and f"row 365: '{stray}' is far from" in warning
+    assert isinstance(warning, InputWarning) and f"row 365: '{stray}' is far from" in warning
 
 
 def test_a_study_period_far_wider_than_the_events_is_named():
     (warning,) = study(days("2021-01-01", "2021-12-31"), period="month", start="2019")[1]
-    assert isinstance(warning, Doubt) and "24 of the 36 periods are empty" in warning
+    assert isinstance(warning, InputWarning) and "24 of the 36 periods are empty" in warning
 
 
 @given(st.integers(0, 2**32), st.integers(3, 500), st.sampled_from([None, "week", "month"]))
 def test_events_at_random_are_taken_as_days_and_raise_no_doubt(seed, count, period):
     dates = np.datetime64("2020-01-01") + np.random.default_rng(seed).integers(700, size=count)
     found, notes = study(list(map(str, dates)), period=period)
-    assert set(found.unit_lengths) == {1} and not doubts_among(notes)
+    assert set(found.unit_lengths) == {1} and not warnings_among(notes)
     first, last = found.days[:, found.of_row]
     assert ((first <= dates.astype(int)) & (dates.astype(int) <= last)).all()
 

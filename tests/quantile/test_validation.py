@@ -65,7 +65,7 @@ def test_auto_takes_order_zero_for_patches_and_a_higher_one_for_a_wave():
 
 
 def test_bad_input():
-    with pytest.raises(InputError, match="folds must be"):
+    with pytest.raises(InputError, match="folds cannot be"):
         gibbs.cross_validate(Y, GRAPH, folds=1)
     with pytest.raises(InputError, match="there are 3"):
         gibbs.smooth([1.0, 2, 3], Graph.chain(3), order="auto")

@@ -15,7 +15,7 @@ from gibbs.clusters.fused.design import Design, Penalties, penalty_grid
 from gibbs.clusters.fused.grid import fused_model, score_grid, with_penalties
 from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.data.checks import number_within, whole_number
-from gibbs.data.covariates import doubts_about_covariates
+from gibbs.data.covariates import covariate_warnings
 from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
@@ -101,7 +101,7 @@ def fused_bayes(
     workers = count_workers(workers)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
-    remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph.ids)]
+    remarks = [*counts.remarks, *covariate_warnings(covariates, graph.ids)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
     settings |= {**fused_tables.candidates(grid), **check_false_alarms(false_alarms)}
     if not counts.total:  # the intercept's posterior would be improper

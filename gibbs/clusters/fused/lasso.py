@@ -13,7 +13,7 @@ from gibbs.clusters.fused.design import Design, penalty_grid
 from gibbs.clusters.fused.majorise import LANES, MOST_STEPS, Minimiser
 from gibbs.clusters.pieces import CheckpointPath, Pieces, each
 from gibbs.clusters.result import Clusters, announce, cluster_table
-from gibbs.data.covariates import doubts_about_covariates
+from gibbs.data.covariates import covariate_warnings
 from gibbs.engine.progress import Progress, silent
 from gibbs.graph import Graph
 from gibbs.graph.graph import require_graph
@@ -58,7 +58,7 @@ def fused_lasso(
     pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
-    remarks = [*counts.remarks, *doubts_about_covariates(covariates, graph.ids)]
+    remarks = [*counts.remarks, *covariate_warnings(covariates, graph.ids)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
     settings: dict[str, Any] = {**fused_tables.candidates(grid), **check_false_alarms(false_alarms)}
     if not counts.total:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.data.time.study import read_periods
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 
 
 def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Periods | None:
@@ -28,7 +28,7 @@ def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Period
     except InputError as error:
         if "ambiguous" in str(error):
             notes.append(
-                Doubt(
+                InputWarning(
                     f"The columns of {name}, {examples(columns, 3)}, can be read as dates in more "
                     "than one way. They were taken as periods of one length, in the order given. "
                     "Convert them with pandas.to_datetime."
@@ -38,7 +38,7 @@ def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Period
     if len(periods.lengths) < len(columns):  # hours of one day, say
         return None
     if periods.numbered and periods.days.min() < 1000:
-        notes.extend(_doubts_about_numbers(columns, periods.of_row, name))
+        notes.extend(_order_warnings(columns, periods.of_row, name))
         return None if (np.diff(periods.of_row) < 0).any() else periods
     _require_order(columns, periods.of_row, name)
     if periods.enclosing_units.any():
@@ -69,11 +69,11 @@ def _require_order(columns: pd.Index, ranks: np.ndarray, name: str) -> None:
         )
 
 
-def _doubts_about_numbers(columns: pd.Index, ranks: np.ndarray, name: str) -> Iterator[Doubt]:
+def _order_warnings(columns: pd.Index, ranks: np.ndarray, name: str) -> Iterator[InputWarning]:
     back = np.flatnonzero(np.diff(ranks) < 0)
     new_year = len(back) == 1 and ranks[-1] < ranks[0] and len(ranks) > 2  # weeks 51, 52, 1, 2
     if len(back) and not new_year:
-        yield Doubt(
+        yield InputWarning(
             f"The columns of {name} are numbered {examples(columns)}, but were taken to be in "
             "order of time as they stand. If they are not, sort them with sort_index(axis=1)."
         )

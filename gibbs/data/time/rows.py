@@ -8,7 +8,7 @@ import pandas as pd
 
 from gibbs.data.time.periods import Periods
 from gibbs.data.time.spellings import without_clock
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 
 CHANCE = 0.01  # a run of times with no rows is put down to chance if it is likelier than this
 
@@ -51,7 +51,7 @@ class Rows:
         self.codes = np.append(np.where(outside, -1, np.cumsum(~outside) - 1), -1)[self.codes]
         self.labels = [self.labels[label] for label in np.flatnonzero(~outside)]
 
-    def strays(self, periods: Periods, every_period: bool) -> Iterator[Doubt]:
+    def strays(self, periods: Periods, every_period: bool) -> Iterator[InputWarning]:
         """Name the longest stretch of time with no rows, if chance does not explain it."""
         (first, last), units = periods.unit_days, periods.unit_of_row
         rows, count = np.bincount(units[units >= 0]), len(periods.lengths)
@@ -75,13 +75,13 @@ class Rows:
             (few and share > 0.05) or (every_period and 5 * beyond <= total and share > 0.5)
         ):
             place, label = first_row(widest - 1 if beyond == before else widest)
-            yield Doubt(
+            yield InputWarning(
                 f"{place}: {label!r} is far from the other times{f', so {emptiness}' * bool(empty)}"
                 ". If it is a mistake, correct it, or give --start and --end with --drop-outside."
             )
         elif every_period and empty and (share > 0.25 or 2 * empty > count):
             side, label = "after" if widest else "before", first_row(max(widest - 1, 0))[1]
-            yield Doubt(
+            yield InputWarning(
                 f"{emptiness}, with a long run {side} {label!r}. They count as having no cases, "
                 "which makes a cluster of the rest. Check --start, --end and --time-unit."
             )

@@ -10,7 +10,7 @@ from gibbs.data.ids import positions_among
 from gibbs.data.screening import running_totals
 from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import Periods, exposure
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 from gibbs.io.geography.areas import Areas
 from gibbs.io.tables.totals import check_added_columns
 
@@ -143,7 +143,9 @@ class Tally:
                 raise InputError(
                     f"{report}, so its cases would count twice.", "Keep rows of one kind."
                 )
-            self.notes.append(Doubt(f"{report}. If it is their total, delete it and its like."))
+            self.notes.append(
+                InputWarning(f"{report}. If it is their total, delete it and its like.")
+            )
         elif 2 < units <= MOST_CELLS // len(self.ids):
             slot, size = (
                 (self.area * units + periods.unit_of_row)[self.counted],

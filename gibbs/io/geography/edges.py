@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 from gibbs.graph.links import (
     Links,
     joins_all,
@@ -174,7 +174,7 @@ def _neighbours_among(links: Links, table: Table, columns: list[int], asked: boo
         )
     elif complete and areas > 4:
         table.notes.append(
-            Doubt(f"{path} joins every area to every other. Check that it lists neighbours.")
+            InputWarning(f"{path} joins every area to every other. Check that it lists neighbours.")
         )
     elif binary and not telling:
         table.notes.append(

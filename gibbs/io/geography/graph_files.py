@@ -4,7 +4,7 @@ from collections.abc import Set
 from dataclasses import replace
 from pathlib import Path
 
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 from gibbs.graph import Graph, weights_files
 from gibbs.graph.graph import graph_of
 from gibbs.graph.links import ROW_NUMBERS, Links
@@ -100,7 +100,7 @@ def with_area_ids(links: Links, path: Path, areas: Areas, reader: Reader) -> Lin
         doubt = f"{path} takes its ids from {key!r}, which {table.path} does not have."
         if not match:
             raise InputError(f"{doubt} {choice}, or add that column.")
-        reader.notes.append(Doubt(f"{doubt} They were matched to {table.key!r}. {choice}."))
+        reader.notes.append(InputWarning(f"{doubt} They were matched to {table.key!r}. {choice}."))
     elif match == one_row_each:
         as_ids = f", or --graph-id {table.key} if they are its ids" * match
         raise InputError(

@@ -14,7 +14,7 @@ import pandas as pd
 
 from gibbs.data.ids import spacing_twins
 from gibbs.data.screening import missing_value_codes
-from gibbs.errors import Doubt, InputError, examples
+from gibbs.errors import InputError, InputWarning, examples
 from gibbs.io.tables.formulas import unguard
 from gibbs.io.tables.names import plain_name
 from gibbs.io.tables.number_column import Decoded, NumberColumn, without_codes
@@ -116,7 +116,7 @@ class Table:
         for name in groups.categories:
             if (twin := first.setdefault(plain_name(name).rstrip("."), name)) != name and twin:
                 self.notes.append(
-                    Doubt(
+                    InputWarning(
                         f"{self.path}, column {column!r}, has both {twin!r} and {name!r}, which "
                         "were taken as different groups. If they are one, spell them alike."
                     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gibbs.errors import Doubt, InputError
+from gibbs.errors import InputError, InputWarning
 from gibbs.io.tables.table import Table
 
 _WORD = (
@@ -86,7 +86,7 @@ def check_added_columns(table: Table, names: Sequence[str], values: np.ndarray, 
         if _may_be_label(name.replace("_", " ")):
             raise InputError(f"{report} Name it or its parts, and not both.")
         if len(np.unique(column)) > 2:
-            table.notes.append(Doubt(f"{report} If it is their total, leave it out."))
+            table.notes.append(InputWarning(f"{report} If it is their total, leave it out."))
 
 
 def _report(table: Table, findings: list[_Finding]) -> None:
@@ -102,7 +102,7 @@ def _report(table: Table, findings: list[_Finding]) -> None:
                 f"Give --totals drop to leave {them} out, or --totals keep if it is no total.",
             )
         table.notes.append(
-            Doubt(
+            InputWarning(
                 f"{place}, {label!r}, looks like a totals row{sums}. It was used with the rest. "
                 f"Give --totals drop to leave {them} out, or --totals keep if it is no total."
             )

@@ -9,7 +9,7 @@ import pandas as pd
 from gibbs import defaults
 from gibbs.data.checks import whole_number
 from gibbs.engine.resources import count_workers
-from gibbs.errors import InputError, warn_of_doubts
+from gibbs.errors import InputError, issue_warnings
 from gibbs.graph import Graph
 from gibbs.model import Prior
 from gibbs.model.likelihoods.asymmetric_laplace import pinball
@@ -74,7 +74,7 @@ def cross_validate(
     settings = settings.for_data(time is not None, operator is not None)
     if "auto" in (getattr(settings, name) for name in CHOSEN):
         raise InputError("cross_validate scores one model.", 'To choose one, give smooth "auto".')
-    warn_of_doubts(given.doubts)
+    issue_warnings(given.doubts)
     fold = assign_folds(given, whole_number(folds, "folds", 2), settings.seed)
     held, levels = fold == np.arange(folds)[:, None], np.array(settings.quantiles)
     fits = fit_folds(given, held, shrinkage, settings, workers=count_workers(workers))
