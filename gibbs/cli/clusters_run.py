@@ -17,7 +17,7 @@ from gibbs.cli.destination import Destination
 from gibbs.clusters.pieces import digest
 from gibbs.clusters.presentation import headline
 from gibbs.clusters.result import with_remarks
-from gibbs.data.screening import mark_screened
+from gibbs.data.screening import Screened
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, InputError, flag, printable
 from gibbs.io import results
@@ -82,13 +82,22 @@ def run_detection(
             chains, draws = (own.get(name, takes[name].default) for name in ("chains", "draws"))
             results.check_space(where.out, chains * draws * data.arguments["cases"].size)
         result = _detect(
-            detector, {**data.arguments, **own, "checkpoint": where.checkpoint}, command
+            detector,
+            {**_as_screened(data.arguments), **own, "checkpoint": where.checkpoint},
+            command,
         )
         result = with_remarks(result, remarks, data.study_period)
         _write(result, _record(result, flags) | {"digest": identity}, data, where, command)
         results.discard_unfinished(where.out)
     typer.echo(printable(headline(result)))
     typer.echo(results.written(where.out, "clusters"))
+
+
+def _as_screened(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The reader has remarked on these, so the detector must not do so again."""
+    names = "cases", "values", "coordinates", "covariates"
+    tables = [name for name in names if arguments.get(name) is not None]
+    return arguments | {name: Screened(arguments[name]) for name in tables}
 
 
 def _is_finished(where: Destination, identity: str) -> bool:
@@ -175,7 +184,7 @@ def _read_values(inputs: Inputs, reader: Reader) -> DetectorInputs:
     study = read_values(inputs, reader, coverage=False)
     if study.y.index.has_duplicates:
         reader.notes.append("potts takes one value for each area, so each area's were averaged.")
-    arguments = {"values": mark_screened(study.y.groupby(level=0).mean()), "graph": study.graph}
+    arguments = {"values": study.y.groupby(level=0).mean(), "graph": study.graph}
     if study.geography.lengths is None:
         centres = study.geography.centres(study.graph.ids, "Without --edge-length, potts")
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}

@@ -16,8 +16,9 @@ from gibbs.atomic import remove_partials
 from gibbs.cli import common
 from gibbs.cli.common import Invocation
 from gibbs.cli.destination import Destination
+from gibbs.data.screening import Screened
 from gibbs.engine.progress import sweep_progress
-from gibbs.errors import FitWarning, notes_among, printable
+from gibbs.errors import FitWarning, notes_among, printable, warnings_among
 from gibbs.io import results
 from gibbs.io.cases.values import AreaValues, Inputs, read_values
 from gibbs.io.geography import export
@@ -81,8 +82,9 @@ def _saved_fit(
         results.check_space(out, _numbers_drawn(study, settings))
         with warnings.catch_warnings(), sweep_progress() as progress:
             warnings.simplefilter("ignore", FitWarning)  # printed plainly, from fit.warnings
+            y = Screened(study.y, warnings_among(study.notes))
             fit = gibbs.smooth(
-                study.y, study.graph, progress=progress, checkpoint=where.checkpoint, **settings
+                y, study.graph, progress=progress, checkpoint=where.checkpoint, **settings
             )
         label_values(fit, measure, study.transform)
         fit.save(posterior)

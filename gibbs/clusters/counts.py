@@ -9,7 +9,7 @@ import pandas as pd
 
 from gibbs.data.checks import real_numbers
 from gibbs.data.ids import id_warnings, node_ids, positions_of
-from gibbs.data.screening import codes_in_areas, readers_remarks, running_totals
+from gibbs.data.screening import Screened, codes_in_areas, running_totals, unwrapped
 from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import exposure
 from gibbs.errors import InputError, examples
@@ -24,6 +24,7 @@ class Counts:
     `expected` is in proportion to the population at risk, and has the same total as `cases`.
     `periods` is None if the data have no time. `remarks` are the notes and warnings on the input.
     `controls` is their total, if windows are scored by the Bernoulli ratio.
+    They are `screened` if a file's reader has made the remarks on them already.
     """
 
     ids: tuple[str, ...]
@@ -34,6 +35,7 @@ class Counts:
     remarks: Sequence[str] = ()
     study_period: str | None = None
     controls: float = 0.0
+    screened: bool = False
 
     @property
     def by_area(self) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +59,8 @@ def check_counts(
     if (population is None) == (expected is None):
         raise InputError("Give either population or expected, to say how many cases to expect.")
     name, given = ("population", population) if expected is None else ("expected", expected)
+    screened = isinstance(cases, Screened)
+    cases = unwrapped(cases)
     counts = in_order(cases, ids, called)
     periods = None
     if counts.ndim == 2:
@@ -91,7 +95,7 @@ def check_counts(
     ]:
         refuse_cells(bad, ids, complaint)
     found, times = list(remarks), None
-    if readers_remarks(cases) is None:
+    if not screened:
         found += id_warnings(ids)
         found += codes_in_areas(cases, called, ids, pooled=True)
         found += codes_in_areas(given, name, ids, pooled=True)
@@ -110,7 +114,9 @@ def check_counts(
     else:
         at_risk[:] = 0
     study_period = times.description if times else None
-    return Counts(tuple(ids), periods, counts, at_risk, missing, found, study_period)
+    return Counts(
+        tuple(ids), periods, counts, at_risk, missing, found, study_period, screened=screened
+    )
 
 
 def refuse_cells(bad: np.ndarray, ids: Sequence[str], complaint: str) -> None:

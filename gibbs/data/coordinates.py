@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.data.ids import node_ids
-from gibbs.data.screening import readers_remarks
+from gibbs.data.screening import Screened, unwrapped
 from gibbs.data.shapes import centroids, is_geographic
 from gibbs.errors import InputError, InputWarning, examples
 
@@ -37,7 +37,8 @@ def as_points(coordinates: Any, lonlat: bool) -> tuple[Any, bool]:
 
 def located(coordinates: Any, ids: Iterable[Any] | None, lonlat: bool = False) -> Located:
     """From two columns of numbers, or from a GeoSeries or GeoDataFrame."""
-    coordinates, lonlat = as_points(coordinates, lonlat)
+    screened = isinstance(coordinates, Screened)
+    coordinates, lonlat = as_points(unwrapped(coordinates), lonlat)
     expected = "Coordinates must be numbers in two columns, with one row for each area"
     try:
         points = np.asarray(coordinates, dtype=np.float64)
@@ -52,7 +53,7 @@ def located(coordinates: Any, ids: Iterable[Any] | None, lonlat: bool = False) -
             "Fill them in, or remove those areas.",
         )
     remarks: list[str] = []
-    if readers_remarks(coordinates) is None and len(points):
+    if len(points) and not screened:
         names = list(map(str, getattr(coordinates, "columns", ["", ""])))
         remarks += remarks_on(pd.DataFrame(points, nodes, names), lonlat)
     return Located(nodes, points, lonlat, remarks)

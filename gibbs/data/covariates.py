@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.data.ids import positions_of
-from gibbs.data.screening import codes_in_areas, readers_remarks
+from gibbs.data.screening import Screened, codes_in_areas, unwrapped
 from gibbs.errors import InputError, examples
 
 _COLLINEAR = 1e-7  # of a column's spread, left once the others have explained what they can
@@ -20,7 +20,7 @@ def join_covariates(covariates: Any, ids: Sequence[str], observed: np.ndarray) -
     """
     if covariates is None:
         return pd.DataFrame(index=range(len(ids)))
-    table = _by_position(covariates, ids).rename(columns=str)
+    table = _by_position(unwrapped(covariates), ids).rename(columns=str)
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()]
         raise InputError(f"The covariate {examples(twice)} is given twice.", "Give it once.")
@@ -48,7 +48,7 @@ def join_covariates(covariates: Any, ids: Sequence[str], observed: np.ndarray) -
 
 
 def covariate_warnings(covariates: Any, ids: Sequence[str]) -> list[str]:
-    if readers_remarks(covariates) is not None:
+    if isinstance(covariates, Screened):
         return []
     return list(codes_in_areas(covariates, "covariates", ids, pooled=False))
 

@@ -1,14 +1,13 @@
 """Numbers that may not be observations. The commands and the functions share these checks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gibbs.errors import InputWarning
-
-Frame = TypeVar("Frame", pd.Series, pd.DataFrame)
 
 _NINES = [int("9" * digits) for digits in range(2, 11)]
 _CODES = np.array(
@@ -22,18 +21,22 @@ _CODES = np.array(
     ]
 ).round(2)
 _FILL = 1e19  # netCDF, GDAL and Stata fill gaps with numbers near the largest that they can store
-_SCREENED = "screened by the reader"
 
 
-def mark_screened(values: Frame, remarks: Sequence[str] = ()) -> Frame:
-    """Spare values a second check, after the reader's, which can name their cells in the file."""
-    values.attrs[_SCREENED] = tuple(remarks)
-    return values
+@dataclass(frozen=True)
+class Screened:
+    """An argument that a file's reader has screened already, and the `warnings` to pass on.
+
+    The reader can name a value's cell in the file. So a command wraps what it has read in this,
+    and the function that it calls does not screen it again.
+    """
+
+    values: Any
+    warnings: Sequence[str] = ()
 
 
-def readers_remarks(given: Any) -> tuple[str, ...] | None:
-    """None unless the values were marked as screened."""
-    return getattr(given, "attrs", {}).get(_SCREENED)
+def unwrapped(given: Any) -> Any:
+    return given.values if isinstance(given, Screened) else given
 
 
 def missing_value_codes(

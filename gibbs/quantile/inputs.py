@@ -10,7 +10,7 @@ from scipy import sparse
 from gibbs.data.covariates import covariate_warnings, join_covariates
 from gibbs.data.ids import id_warnings
 from gibbs.data.observations import Circumstances, Observations, join_to_graph
-from gibbs.data.screening import codes_in_areas, missing_value_codes, readers_remarks
+from gibbs.data.screening import Screened, codes_in_areas, missing_value_codes, unwrapped
 from gibbs.errors import InputError
 from gibbs.graph.graph import Graph, require_graph
 from gibbs.graph.operators import checked_operator
@@ -45,12 +45,14 @@ def check_inputs(
     if operator is None and operator_rank is not None:
         raise InputError("operator_rank describes your own operator.", "Give operator too.")
     require_graph(graph)
-    observations, circumstances = join_to_graph(y, graph.ids, time, row_covariates)
+    observations, circumstances = join_to_graph(unwrapped(y), graph.ids, time, row_covariates)
     matrix = None if operator is None else checked_operator(operator, graph)
     table = join_covariates(covariates, graph.ids, observations.node)
     if len(both := table.columns.intersection(circumstances.table.columns)):
         raise InputError(f"{both[0]!r} is in both covariates and row_covariates.", "Give it once.")
-    if (doubts := readers_remarks(y)) is None:
+    if isinstance(y, Screened):
+        doubts = tuple(y.warnings)
+    else:
         doubts = (
             *id_warnings(graph.ids),
             *codes_in_areas(y, "y", graph.ids, pooled=True),

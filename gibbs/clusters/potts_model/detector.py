@@ -16,7 +16,7 @@ from gibbs.clusters.potts_model.evolution import MOST_GENERATIONS, Outcome, evol
 from gibbs.clusters.potts_model.lengths import edge_lengths
 from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.data.checks import number_within, whole_number
-from gibbs.data.screening import codes_in_areas, readers_remarks
+from gibbs.data.screening import Screened, codes_in_areas, unwrapped
 from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
@@ -75,9 +75,9 @@ def potts(
     ['3', '4']
     """
     require_graph(graph)
-    densities = _check_values(values, graph)
+    densities = _check_values(unwrapped(values), graph)
     distances, remarks = edge_lengths(graph, coordinates, lonlat, lengths)
-    if readers_remarks(values) is None:
+    if not isinstance(values, Screened):
         remarks += codes_in_areas(values, "values", graph.ids, pooled=True)
     land = Landscape(densities, graph, distances)
     spacing = float(np.median(land.lengths)) if graph.n_edges else 1.0

@@ -9,6 +9,7 @@ from gibbs.clusters.counts import in_order
 from gibbs.data.checks import real_numbers
 from gibbs.data.coordinates import as_points, located, on_unit_sphere
 from gibbs.data.ids import positions_of
+from gibbs.data.screening import Screened, unwrapped
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 
@@ -24,10 +25,11 @@ def edge_lengths(
     if (coordinates is None) == (lengths is None):
         raise InputError("Give either coordinates or lengths, to say how far apart areas are.")
     if lengths is None:
-        coordinates, lonlat = as_points(coordinates, lonlat)
+        screened = isinstance(coordinates, Screened)
+        coordinates, lonlat = as_points(unwrapped(coordinates), lonlat)
         points = located(in_order(coordinates, graph.ids, "coordinates"), graph.ids).points
         ids = coordinates.index if isinstance(coordinates, pd.DataFrame) else graph.ids
-        remarks = located(coordinates, ids, lonlat).remarks
+        remarks = [] if screened else located(coordinates, ids, lonlat).remarks
         ends = (on_unit_sphere(points, graph.ids) if lonlat else points)[graph.edges]
         found = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         found = 2 * EARTH_KM * np.arcsin(np.minimum(found / 2, 1)) if lonlat else found

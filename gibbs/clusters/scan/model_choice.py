@@ -12,6 +12,7 @@ from gibbs.clusters.counts import Counts, check_counts, refuse_cells
 from gibbs.clusters.scan.dispersion import estimate_overdispersion
 from gibbs.clusters.scan.probability import CasesAndControls, Permutation, ProbabilityModel
 from gibbs.data.checks import number_within
+from gibbs.data.screening import Screened
 from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import WEEKDAY, Periods, weekdays
 from gibbs.errors import InputError
@@ -47,7 +48,8 @@ def probability_model(
 
 
 def _like_cases(given: Any, counts: Counts, name: str) -> Counts:
-    other = check_counts(given, None, np.ones(len(counts.ids)), counts.ids, called=name)
+    table = Screened(given) if counts.screened else given
+    other = check_counts(table, None, np.ones(len(counts.ids)), counts.ids, called=name)
     labelled = isinstance(given, pd.DataFrame)
     if other.cases.shape != counts.cases.shape or (
         labelled and other.periods is not None and not other.periods.equals(counts.periods)

@@ -15,6 +15,7 @@ from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
 from gibbs.data.checks import real_numbers, whole_number
 from gibbs.data.ids import node_ids
+from gibbs.data.screening import unwrapped
 from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
@@ -51,8 +52,9 @@ def max_llr(
     arguments = dict(locals())
     test = MonteCarlo.check(replicates, seed)
     pieces = Pieces(workers, progress, checkpoint, checkpoint_every)
-    named = cases.index if isinstance(cases, pd.Series | pd.DataFrame) else None
-    ids = node_ids(named, len(real_numbers(cases, "cases")))
+    table = unwrapped(cases)
+    named = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
+    ids = node_ids(named, len(real_numbers(table, "cases")))
     model = probability_model(arguments, tuple(ids))
     refuse_time(counts := model.counts, "max-llr")
     limits, count = check_limits(counts, max_share), check_case_count(case_count, counts)

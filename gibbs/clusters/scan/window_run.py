@@ -18,6 +18,7 @@ from gibbs.clusters.scan.results import check_limits, scan_result
 from gibbs.clusters.scan.windows import Scan
 from gibbs.data.checks import number_within, whole_number
 from gibbs.data.coordinates import located, on_unit_sphere
+from gibbs.data.screening import unwrapped
 from gibbs.errors import InputError
 
 FEWEST_CASES = 2  # in a cluster of high rates, as in SaTScan
@@ -41,7 +42,7 @@ def scan_windows(
     """The result, the remarks on the input and the study period. `given` has the arguments."""
     test = MonteCarlo.check(given["replicates"], given["seed"])
     pieces = Pieces(*(given[k] for k in ("workers", "progress", "checkpoint", "checkpoint_every")))
-    tables = given["coordinates"], given["cases"]
+    tables = unwrapped(given["coordinates"]), unwrapped(given["cases"])
     named = next((t.index for t in tables if isinstance(t, pd.Series | pd.DataFrame)), None)
     ids, points, lonlat, remarks = located(given["coordinates"], named, given["lonlat"])
     model = probability_model(given, tuple(ids), tuple(remarks))

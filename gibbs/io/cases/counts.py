@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.data.screening import mark_screened
 from gibbs.data.time.periods import WEEKDAY, Periods, TimeOptions, weekdays
 from gibbs.data.time.study import read_periods
 from gibbs.errors import InputError
@@ -148,7 +147,7 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         kind, at_risk = "strata", as_strata(layers, ids, periods)
     covariates = None
     if inputs.covariates:
-        covariates = mark_screened(areas.columns(areas.regroup(inputs.covariates)))
+        covariates = areas.columns(areas.regroup(inputs.covariates))
     return CountStudy(cases, at_risk, geography, covariates, periods.description, kind)
 
 
@@ -164,5 +163,5 @@ def as_strata(
 
 def by_id(values: np.ndarray, ids: Sequence[str], periods: Periods) -> pd.Series | pd.DataFrame:
     if periods.labels is None:
-        return mark_screened(pd.Series(values[:, 0], ids))
-    return mark_screened(pd.DataFrame(values, ids, periods.labels))
+        return pd.Series(values[:, 0], ids)
+    return pd.DataFrame(values, ids, periods.labels)

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gibbs.data.ids import positions_among
-from gibbs.data.screening import mark_screened
 from gibbs.data.time.periods import TimeOptions
-from gibbs.errors import InputError, InputWarning, examples
+from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
 from gibbs.io.cases.time_and_covariates import (
     read_covariate,
@@ -115,7 +114,6 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     y, observed = pd.Series(values.ravel()[source], ids, copy=False), counts > 0
     if by_row is not None:
         by_row = by_row.iloc[source // values.shape[1]].reset_index(drop=True)
-    mark_screened(y, [note for note in reader.notes if isinstance(note, InputWarning)])
     notes = (*reader.notes, *(_coverage_notes(observed, graph) if coverage else ()))
     return AreaValues(
         y,

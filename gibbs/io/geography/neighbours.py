@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gibbs.data.checks import number_within
-from gibbs.data.screening import mark_screened
+from gibbs.data.screening import Screened
 from gibbs.data.shapes import unwrap_polygons
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph, polygon_contact
@@ -80,7 +81,7 @@ class Geography:
                 f"{'none' if self.points else 'no polygon'} for {examples(unplaced)}.",
                 "Fill them in or delete those rows.",
             )
-        return Locations(mark_screened(known.centres().shapes.loc[list(ids)]), known.lonlat)
+        return Locations(known.centres().shapes.loc[list(ids)], known.lonlat)
 
 
 def read_geography(
@@ -105,7 +106,8 @@ def read_geography(
         raise InputError(f"{flag} applies only to a graph made from polygons.", "Leave it out.")
     if options.knn is not None:
         placed = places.centres(areas.ids, "--knn")
-        graph = Graph.knn(placed.shapes, options.knn, ids=areas.ids, lonlat=placed.lonlat)
+        points: Any = Screened(placed.shapes)
+        graph = Graph.knn(points, options.knn, ids=areas.ids, lonlat=placed.lonlat)
     elif path and isinstance(given, Links):
         links = with_area_ids(given, path, areas, reader)
         graph = fit_to_areas(links, path, areas)
@@ -115,9 +117,10 @@ def read_geography(
     elif outlines is not None and polygons:
         graph = fit_to_areas(_touching(outlines, polygons, options, areas), outlines.path, areas)
     else:
-        points = "Points do not touch. " * (places.points is not None and not options.columns)
+        only_points = places.points is not None and not options.columns
+        why = "Points do not touch. " if only_points else ""
         raise InputError(
-            f"There is no neighbour graph. {points}Give --graph with an edge list, a GAL or GWT "
+            f"There is no neighbour graph. {why}Give --graph with an edge list, a GAL or GWT "
             "file or polygons; or --knn K with a layer of points, --lonlat LON,LAT or --xy X,Y."
         )
 
