@@ -37,18 +37,20 @@ def within_memory() -> Iterator[None]:
     if (room := min(address_space(), default=None)) is not None:
         if room < _LEAST_ADDRESS_SPACE:
             raise InputError(
-                f"ulimit leaves {room / 1000000000.0:.1f} GB of address space, and the libraries "
-                f"alone need {_LEAST_ADDRESS_SPACE / 1000000000.0:.1f} GB.",
+                f"ulimit leaves {room / 1e9:.1f} GB of address space, and the libraries "
+                f"alone need {_LEAST_ADDRESS_SPACE / 1e9:.1f} GB.",
                 "Raise ulimit -v and -d, or lift them.",
             )
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread reserves a large buffer
     try:
         yield
     except (MemoryError, OSError, RuntimeError) as error:
+        # Python gives a thread that fails to start no class or number of its own.
         no_room = getattr(error, "errno", None) == errno.ENOMEM or "start new thread" in str(error)
         if not (no_room or isinstance(error, MemoryError)):
             raise
+        more = "Raise ulimit -v and -d" if room else "Ask for more memory"
         raise InputError(
-            f"Memory ran out. {'Raise ulimit -v and -d' if room else 'Ask for more'}, or use fewer "
-            "workers, chains or draws. Any checkpoint is kept."
+            "Memory ran out. Any checkpoint is kept.",
+            f"{more}, or use fewer workers, chains or draws.",
         ) from error

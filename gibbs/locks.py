@@ -29,15 +29,14 @@ def locked(path: Path, what: object, *, wait: bool = False) -> Iterator[None]:
                 held = lock_descriptor(descriptor, blocking=wait)
             except OSError as error:
                 path.unlink(missing_ok=True)
-                warnings.warn(
-                    f"{what} cannot be locked on this file system ({error.strerror}). Make sure "
-                    "that no other run uses it at the same time.",
-                    FitWarning,
-                    stacklevel=3,
-                )
+                cause = f"{what} cannot be locked on this file system ({error.strerror})."
+                remedy = "Make sure that no other run uses it at the same time."
+                warnings.warn(FitWarning(cause, remedy), stacklevel=3)
                 break
             if not held:
-                raise InUse(f"{what} is in use by another run. Wait for that one, or use another.")
+                raise InUse(
+                    f"{what} is in use by another run.", "Wait for that one, or use another."
+                )
             with suppress(FileNotFoundError):  # its last holder may have just removed it
                 if os.path.samestat(os.fstat(descriptor), path.stat()):
                     _HELD.add(path := path.absolute())

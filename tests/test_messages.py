@@ -1,7 +1,9 @@
+import ast
 import doctest
 import json
 import pickle
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -64,3 +66,78 @@ def test_a_message_is_text_that_becomes_a_warning_with_its_fields():
 def test_a_warning_stays_one_in_a_commands_words():
     shown = for_command(InputWarning(CAUSE, REMEDY), FLAGS)
     assert isinstance(shown, InputWarning) and shown.remedy == "Give --thin auto."
+
+
+PACKAGE = Path(errors.__file__).parent
+NOT_YET_HELD_TO_THE_RULES = (
+    "model/",
+    "engine/",
+    "sampling/",
+    "quantile/",
+    "studies/",
+    "batch/",
+    "cli/study.py",
+)
+WITH_A_REMEDY = {"InputError", "FitWarning", "Message", "InputWarning", "InUse", "AmbiguousDates"}
+NAMING_A_SETTING = {"setting", "worded"}
+
+
+def called(node):
+    if isinstance(node, ast.Call):
+        return getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+    return None
+
+
+def lacks_a_cause_or_a_remedy(node):
+    if called(node) not in WITH_A_REMEDY:
+        return False
+    fields = [*node.args, *(keyword.value for keyword in node.keywords)]
+    empty = [field for field in fields if isinstance(field, ast.Constant) and not field.value]
+    return len(fields) != 2 or bool(empty)
+
+
+def warns_with_plain_text(node):
+    return called(node) == "warn" and isinstance(node.args[0], ast.Constant | ast.JoinedStr)
+
+
+def loses_a_flag_in_an_f_string(node):
+    inside = ast.walk(node) if isinstance(node, ast.JoinedStr) else ()
+    return any(called(part) in NAMING_A_SETTING for part in inside)
+
+
+def reads_our_error_as_text(node):
+    """Its fields or its class say all that a handler may need."""
+    if not (isinstance(node, ast.ExceptHandler) and node.name):
+        return False
+    if not any(getattr(kind, "id", None) in WITH_A_REMEDY for kind in ast.walk(node.type)):
+        return False
+    as_text = [part.value for part in ast.walk(node) if isinstance(part, ast.FormattedValue)]
+    as_text += [part.args[0] for part in ast.walk(node) if called(part) == "str"]
+    return any(getattr(value, "id", None) == node.name for value in as_text)
+
+
+BREACHES = {
+    lacks_a_cause_or_a_remedy: "raise InputError('It is wrong. Correct it.')",
+    warns_with_plain_text: "warnings.warn(f'{it} is odd.', FitWarning)",
+    loses_a_flag_in_an_f_string: "Message('It is short.', f'Raise {setting(name)}.')",
+    reads_our_error_as_text: "try: read()\nexcept InputError as error: 'ambiguous' in str(error)",
+}
+
+
+@pytest.fixture(scope="module")
+def trees():
+    names = [path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")]
+    held = [name for name in names if not name.startswith(NOT_YET_HELD_TO_THE_RULES)]
+    return {name: ast.parse((PACKAGE / name).read_text("utf-8")) for name in held}
+
+
+@pytest.mark.parametrize("breaks_the_rule", BREACHES, ids=lambda rule: rule.__name__)
+def test_the_package_keeps_the_rules_for_messages(breaks_the_rule, trees):
+    assert any(map(breaks_the_rule, ast.walk(ast.parse(BREACHES[breaks_the_rule]))))
+    found = [
+        f"{name}:{node.lineno}"
+        for name, tree in trees.items()
+        for node in ast.walk(tree)
+        if breaks_the_rule(node)
+    ]
+    assert len(trees) > 100 and not found

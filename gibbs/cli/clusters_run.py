@@ -1,7 +1,6 @@
 """One run of a cluster detector, from files to files."""
 
 import inspect
-import re
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -19,7 +18,7 @@ from gibbs.clusters.presentation import headline
 from gibbs.clusters.result import with_remarks
 from gibbs.data.screening import Screened
 from gibbs.engine.progress import sweep_progress
-from gibbs.errors import FitWarning, InputError, flag, printable
+from gibbs.errors import FitWarning, InputError, flag, printable, setting
 from gibbs.io import results
 from gibbs.io.cases.counts import CountInputs, read_counts
 from gibbs.io.cases.satscan import SatscanInputs, read_satscan
@@ -56,8 +55,8 @@ def run_detection(
     takes, flags = inspect.signature(detector).parameters, common.flags_of(inputs, reader)
     for name in [*settings, *(["covariates"] if flags.get("covariates") else [])]:
         if name not in (*takes, *_HARMLESS):
-            shown = flag(name).replace("--refine", "--no-refine")
-            raise InputError(f"{shown} does not apply to {method}.", "Leave it out.")
+            given = setting(name, False) if settings.get(name) is False else setting(name)
+            raise InputError(given + f" does not apply to {method}.", "Leave it out.")
     ignored = [f"{method} has no use for {flag(name)}." for name in settings if name not in takes]
     sources = [value for value in flags.values() if isinstance(value, Path)]
     own = {name: value for name, value in settings.items() if name in takes}
@@ -116,24 +115,15 @@ def _is_finished(where: Destination, identity: str) -> bool:
 def _detect(
     detector: Callable[..., Any], arguments: dict[str, Any], command: Invocation
 ) -> detectors.Clusters:
-    takes = inspect.signature(detector).parameters
-
-    def as_flags(text: str) -> str:
-        text = re.sub(r'Set (\w+) to "(\w+)"', r"Give --\1 \2", text)
-        text = text.replace('compactness "auto"', "--compactness auto")
-        return re.sub(r"\b[a-z]+_[a-z]+\b", lambda m: flag(m[0]) if m[0] in takes else m[0], text)
-
-    try:
-        with warnings.catch_warnings(), sweep_progress("Searching", "steps") as progress:
-            warnings.simplefilter("ignore", FitWarning)  # printed plainly, from result.warnings
-            result = detector(**arguments, progress=progress)
-    except InputError as error:
-        raise InputError(as_flags(command.shown(error.message))) from None
-    said = {
-        kind: [as_flags(command.shown(one)) for one in getattr(result, kind)]
-        for kind in ("notes", "warnings")
-    }
-    result = replace(result, notes=said["notes"], warnings=said["warnings"])
+    with warnings.catch_warnings(), sweep_progress("Searching", "steps") as progress:
+        warnings.simplefilter("ignore", FitWarning)  # printed plainly, from result.warnings
+        result = detector(**arguments, progress=progress)
+    # The report and the record are the command's too, so they name its flags.
+    result = replace(
+        result,
+        notes=[command.shown(note) for note in result.notes],
+        warnings=[command.shown(warning) for warning in result.warnings],
+    )
     command.tell("Note", result.notes)
     command.tell("Warning", result.warnings)
     return result

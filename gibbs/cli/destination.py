@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
-from gibbs.cli import options
+from gibbs.cli.options import OutputFlags, RunFlags
 from gibbs.data.checks import whole_number
 from gibbs.errors import InputError
 from gibbs.io import results
@@ -32,13 +32,12 @@ class Destination:
     jobs: int = _USUAL_JOBS
 
     @classmethod
-    def from_flags(cls, context: typer.Context) -> "Destination":
-        given: dict[str, Any] = context.params
-        jobs = _USUAL_JOBS if given["jobs"] is None else whole_number(given["jobs"], "--jobs", 1)
-        if (slurm := options.slurm_jobs(context)) is None and given["jobs"]:
+    def from_flags(cls, out: Path, run: RunFlags, output: OutputFlags) -> "Destination":
+        jobs = _USUAL_JOBS if run.jobs is None else whole_number(run.jobs, "--jobs", 1)
+        slurm = run.submission.cluster()
+        if run.jobs and slurm is None:
             raise InputError("--jobs counts Slurm jobs.", "Add --slurm, or use --workers.")
-        switches = given["overwrite"], given["resume"], given["gpkg"]
-        return cls(Path(given["out"]), *switches, slurm, jobs)
+        return cls(out, output.overwrite, run.resume, output.gpkg, slurm, jobs)
 
     @contextmanager
     def reserved(self, command: str, sources: Iterable[Path | None]) -> Iterator[None]:
@@ -48,7 +47,7 @@ class Destination:
             try:
                 yield
             except KeyboardInterrupt:
-                jobs = " Jobs that were sent to Slurm go on." * bool(self.slurm)
+                jobs = " Jobs that were sent to Slurm go on." if self.slurm else ""
                 typer.echo(f"Interrupted.{jobs} --resume continues.", err=True)
                 raise
 

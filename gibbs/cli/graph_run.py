@@ -115,7 +115,8 @@ def _read(inputs: GraphInputs, reader: Reader) -> Geography:
     first = inputs.data or inputs.areas
     if first is None or inputs.id is None:
         raise InputError(
-            "Give DATA with --id COL; or an edge list, matrix, GAL or GWT file alone, as --graph."
+            "Nothing names the areas.",
+            "Give DATA with --id COL; or an edge list, matrix, GAL or GWT file alone, as --graph.",
         )
     if inputs.data is None:
         reader.sheet, reader.layer = (

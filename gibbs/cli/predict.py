@@ -6,11 +6,14 @@ from typing import Annotated
 import typer
 
 from gibbs.cli import options
+from gibbs.cli.groups import with_groups
 from gibbs.cli.options import comma_list, option
 
 
+@with_groups
 def predict(
     context: typer.Context,
+    *,
     fit: Annotated[
         Path, typer.Argument(metavar="FIT", help="A folder from gibbs smooth, or a saved fit.")
     ],
@@ -23,12 +26,7 @@ def predict(
     ] = None,
     date_order: options.DateOrder = None,
     time_unit: options.TimeUnit = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
-    layer: options.Layer = None,
-    missing: options.Missing = None,
-    zero: options.Zero = None,
+    reading: options.TableFlags,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out.")] = False,
 ) -> None:
     """Predict quantiles of a new value, for any areas, times and covariates.
@@ -41,4 +39,4 @@ def predict(
     columns = None if row_covariates is None else comma_list(row_covariates, "--row-covariates")
     times = TimeOptions(time, date_order=date_order, time_unit=time_unit)
     request = PredictionInputs(fit, data, id_column, times, columns)
-    run_prediction(request, options.reader(context), out, context.obj, overwrite=overwrite)
+    run_prediction(request, reading.reader(), out, context.obj, overwrite=overwrite)

@@ -12,7 +12,7 @@ import typer
 import gibbs
 from gibbs.cli.common import Invocation
 from gibbs.data.time.periods import TimeOptions
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError, Message, examples
 from gibbs.io import results
 from gibbs.io.cases.time_and_covariates import read_covariate, read_time, require_covariates
 from gibbs.io.geography.areas import require_known
@@ -47,11 +47,10 @@ def run_prediction(
         raise InputError(f"{out} exists.", "Give another --out, or --overwrite to replace it.")
     if not isinstance(fit := gibbs.load(saved), gibbs.Fit):
         raise InputError(f"{saved} was not written by gibbs smooth.", "Give one that was.")
-    if bool(fit.periods) != bool(request.times.time):
-        remedy = (
-            "has periods, so give --time COL" if fit.periods else "has no time. Leave out --time"
-        )
-        raise InputError(f"The fit in {saved} {remedy}.")
+    if fit.periods and not request.times.time:
+        raise InputError(f"The fit in {saved} has periods.", "Give --time COL.")
+    if request.times.time and not fit.periods:
+        raise InputError(f"The fit in {saved} has no time.", "Leave out --time.")
     with reader.noting_errors():
         rows = _read_rows(request, reader, fit, saved)
     command.tell_remarks(reader.notes)
@@ -67,9 +66,9 @@ def run_prediction(
     for level, own in zip(fit.quantiles, found.T, strict=True) if fit.transform else ():
         table[f"original_quantile_{level}"] = in_original_units(own, fit.transform)
     if len(lacking := table.loc[np.isnan(found[:, 0]), "id"].unique()):
-        command.tell(
-            "Warning", [f"The fit has no estimate for {examples(lacking)}, so they are blank."]
-        )
+        cause = f"The fit has no estimate for {examples(lacking)}, so they are blank."
+        remedy = "Give those areas data or neighbours that have some, and fit again."
+        command.tell("Warning", [Message(cause, remedy)])
     results.write_table(table, out)
     typer.echo(f"Wrote predictions for {len(table):,} rows in {out}")
 

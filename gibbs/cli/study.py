@@ -9,6 +9,7 @@ import typer
 
 from gibbs.atomic import atomic_path
 from gibbs.cli import options
+from gibbs.cli.groups import with_groups
 from gibbs.cli.options import comma_list, option
 from gibbs.errors import InputError
 
@@ -53,8 +54,9 @@ def _write(table: "pd.DataFrame", path: Path) -> None:
     print(f"Wrote {path}")
 
 
+@with_groups
 def run(
-    context: typer.Context,
+    *,
     name: Name,
     methods: Methods = None,
     replications: Replications = None,
@@ -62,23 +64,13 @@ def run(
     out: Out = None,
     workers: Annotated[int | None, option("N", "Local processes; by default, one a core.")] = None,
     shard: Annotated[str | None, option("I/N", "Only the I-th of N shares, from 1.")] = None,
-    slurm: options.OnSlurm = False,
-    partition: options.Partition = None,
-    account: options.Account = None,
-    qos: options.Qos = None,
-    constraint: options.Constraint = None,
-    minutes: options.Minutes = None,
-    memory: options.Memory = None,
-    cpus: options.Cpus = None,
-    throttle: options.Throttle = None,
-    setup: options.Setup = None,
-    sbatch: options.Sbatch = None,
+    submission: options.SlurmFlags,
     wait: Annotated[bool, typer.Option(help="Wait for Slurm's jobs to end.")] = True,
 ) -> None:
     """Do a study's tasks that are missing or failed."""
     from gibbs import studies
 
-    if (cluster := options.slurm_jobs(context)) is None and not wait:
+    if (cluster := submission.cluster()) is None and not wait:
         raise InputError("--no-wait is for Slurm jobs.", "Add --slurm, or leave it out.")
     batch = studies.as_batch(*_select(name, methods, replications, quick, out))
     outcome = batch.run(cluster, workers=workers, shard=_shard(shard), wait=wait, progress=True)

@@ -12,7 +12,7 @@ from gibbs.data.ids import id_warnings, node_ids, positions_of
 from gibbs.data.screening import Screened, codes_in_areas, running_totals, unwrapped
 from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import exposure
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError, examples, setting
 
 MOST_CASES = 2**31 - 1
 
@@ -57,7 +57,10 @@ def check_counts(
 ) -> Counts:
     """`remarks` are those already made, on the areas' coordinates."""
     if (population is None) == (expected is None):
-        raise InputError("Give either population or expected, to say how many cases to expect.")
+        raise InputError(
+            "The cases need one measure of how many to expect.",
+            "Give either " + setting("population") + " or " + setting("expected") + ".",
+        )
     name, given = ("population", population) if expected is None else ("expected", expected)
     screened = isinstance(cases, Screened)
     cases = unwrapped(cases)
@@ -73,27 +76,11 @@ def check_counts(
     at_risk = np.broadcast_to(at_risk, counts.shape)
     missing = np.isnan(counts)
     if missing.all():
-        raise InputError(f"There are no data: {called} is empty, or every count is missing.")
+        raise InputError(
+            f"There are no data: {called} is empty, or every count is missing.", "Give some counts."
+        )
 
-    kind = "Controls" if called == "controls" else "Counts"
-    for bad, complaint in [
-        (counts < 0, f"{kind} are negative in {{}}. Correct them, or mark them as missing."),
-        (
-            ~missing & (np.isinf(counts) | (counts != np.round(counts))),
-            f"{kind} are not whole numbers in {{}}. Give counts, not rates; round shared cases.",
-        ),
-        (
-            ~missing & ~(np.isfinite(at_risk) & (at_risk >= 0)),
-            f"The {name} is missing, negative or infinite in {{}}. Correct it, or mark the "
-            "counts there as missing.",
-        ),
-        (
-            (counts > 0) & (at_risk == 0),
-            f"There are cases where the {name} is zero, in {{}}. Correct it, merge those areas "
-            "with a neighbour, or mark their counts as missing.",
-        ),
-    ]:
-        refuse_cells(bad, ids, complaint)
+    _refuse_impossible(counts, at_risk, ids, "Controls" if called == "controls" else "Counts", name)
     found, times = list(remarks), None
     if not screened:
         found += id_warnings(ids)
@@ -107,7 +94,10 @@ def check_counts(
     found += _gaps(counts, ids)
     counts, at_risk = np.where(missing, 0, counts), np.where(missing, 0, at_risk)
     if counts.sum() > MOST_CASES:
-        raise InputError(f"There are {counts.sum():,.0f} cases, above the limit of {MOST_CASES:,}.")
+        raise InputError(
+            f"There are {counts.sum():,.0f} cases, above the limit of {MOST_CASES:,}.",
+            "Check that they are counts, or analyse fewer periods at a time.",
+        )
     if counts.any():
         at_risk /= at_risk.max()
         at_risk *= counts.sum() / at_risk.sum()
@@ -119,11 +109,42 @@ def check_counts(
     )
 
 
-def refuse_cells(bad: np.ndarray, ids: Sequence[str], complaint: str) -> None:
-    """If any of the (area, period) cells is `bad`, name those areas in the `complaint`'s {}."""
+def _refuse_impossible(
+    counts: np.ndarray, at_risk: np.ndarray, ids: Sequence[str], counted: str, exposed: str
+) -> None:
+    """`counted` and `exposed` are what the messages call the two arrays."""
+    known = ~np.isnan(counts)
+    refuse_cells(
+        counts < 0,
+        ids,
+        f"{counted} are negative in {{}}.",
+        "Correct them, or mark them as missing.",
+    )
+    refuse_cells(
+        known & (np.isinf(counts) | (counts != np.round(counts))),
+        ids,
+        f"{counted} are not whole numbers in {{}}.",
+        "Give counts, not rates; round shared cases.",
+    )
+    refuse_cells(
+        known & ~(np.isfinite(at_risk) & (at_risk >= 0)),
+        ids,
+        f"The {exposed} is missing, negative or infinite in {{}}.",
+        "Correct it, or mark the counts there as missing.",
+    )
+    refuse_cells(
+        (counts > 0) & (at_risk == 0),
+        ids,
+        f"There are cases where the {exposed} is zero, in {{}}.",
+        "Correct it, merge those areas with a neighbour, or mark their counts as missing.",
+    )
+
+
+def refuse_cells(bad: np.ndarray, ids: Sequence[str], cause: str, remedy: str) -> None:
+    """If any of the (area, period) cells is `bad`, name those areas in the `cause`'s {}."""
     if len(areas := np.flatnonzero(bad.any(axis=1))):
         named = f"{len(areas):,} area(s): {examples(np.array(ids)[areas])}"
-        raise InputError(complaint.format(named))
+        raise InputError(cause.format(named), remedy)
 
 
 def running_sums(values: np.ndarray) -> np.ndarray:

@@ -66,7 +66,9 @@ class Clusters:
     def to_datatree(self, **groups: bool) -> "xarray.DataTree":
         """A Bayesian method's draws, for ArviZ. The arguments are those of the `posterior`'s."""
         if self.posterior is None:
-            raise InputError(f"This {self.method} result has no posterior draws.")
+            raise InputError(
+                f"This {self.method} result has no posterior draws.", "Use fused_bayes for those."
+            )
         return self.posterior.to_datatree(**groups)
 
     def members(self, cluster: int = 1) -> list[str]:

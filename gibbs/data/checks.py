@@ -45,12 +45,12 @@ def real_numbers(given: Any, name: str) -> np.ndarray:
             values = np.ma.asarray(given, float).filled(np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{name} must hold real numbers, in rows of one length, with NaN where missing: "
-            f"{error}."
+            f"{name} must hold real numbers: {error}.",
+            "Give rows of one length, with NaN where a value is missing.",
         ) from error
     if values.ndim not in (1, 2):
         raise InputError(
-            f"{name} must have shape (areas,) or (areas, repeats), not {values.shape}."
+            f"{name} has shape {values.shape}.", "Give it the shape (areas,) or (areas, repeats)."
         )
     return np.asarray(values)
 
@@ -64,8 +64,8 @@ def finite_matrix(matrix: Any, what: str) -> sparse.csr_array:
         copy = sparse.csr_array(source.astype(np.float64, copy=True))
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{what} must be a two-dimensional array or SciPy sparse matrix of real numbers: "
-            f"{error}."
+            f"{what} is not a matrix of real numbers: {error}.",
+            "Give a two-dimensional array or a SciPy sparse matrix.",
         ) from error
     copy.sum_duplicates()
     copy.eliminate_zeros()

@@ -10,7 +10,7 @@ import pandas as pd
 from gibbs.data.ids import node_ids
 from gibbs.data.screening import Screened, unwrapped
 from gibbs.data.shapes import centroids, is_geographic
-from gibbs.errors import InputError, InputWarning, examples
+from gibbs.errors import InputError, InputWarning, Message, examples
 
 _LONGITUDE = re.compile(r"(?i)(?<![a-z])(lon|long|lng|longitude)(?![a-z])|経度")
 _LATITUDE = re.compile(r"(?i)(?<![a-z])(lat|latitude)(?![a-z])|緯度")
@@ -39,13 +39,13 @@ def located(coordinates: Any, ids: Iterable[Any] | None, lonlat: bool = False) -
     """From two columns of numbers, or from a GeoSeries or GeoDataFrame."""
     screened = isinstance(coordinates, Screened)
     coordinates, lonlat = as_points(unwrapped(coordinates), lonlat)
-    expected = "Coordinates must be numbers in two columns, with one row for each area"
+    remedy = "Give numbers in two columns, with one row for each area."
     try:
         points = np.asarray(coordinates, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{expected}: {error}.") from error
+        raise InputError(f"Coordinates must be numbers: {error}.", remedy) from error
     if points.shape[1:] != (2,):
-        raise InputError(f"{expected}. These have shape {points.shape}.")
+        raise InputError(f"The coordinates have shape {points.shape}.", remedy)
     nodes = node_ids(ids, len(points))
     if len(unplaced := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         raise InputError(
@@ -70,14 +70,14 @@ def remarks_on(points: pd.DataFrame, lonlat: bool, *, flags: bool = False) -> It
     patch = (np.ptp(values, axis=0) < np.abs(values).min(axis=0) / 2).all() and (values % 1).any()
     if lonlat and backwards:
         yield InputWarning(
-            f"By their names, longitude and latitude are swapped. If so, give {remedy}."
+            "By their names, longitude and latitude are swapped.", f"If so, give {remedy}."
         )
     if not lonlat and (np.abs(values) <= 180).all() and (named or patch):
-        yield (InputWarning if named else str)(
-            f"{f'--xy {first},{second}' if flags else 'Each point'} looks like degrees, but was "
-            "taken as planar, which distorts distances and the map. If they are degrees, give "
-            f"{remedy}."
-        )
+        subject = f"--xy {first},{second}" if flags else "Each point"
+        cause = f"{subject} looks like degrees, but was taken as planar, "
+        cause += "which distorts distances and the map."
+        kind = InputWarning if named else Message  # the values alone are weak evidence
+        yield kind(cause, f"If they are degrees, give {remedy}.")
     yield from _null_island(values, points.index, lonlat)
     if (shared := points.duplicated(keep=False)).any():
         yield (
@@ -96,8 +96,8 @@ def _null_island(points: np.ndarray, ids: pd.Index, lonlat: bool) -> Iterator[In
     if nearest > (max(1, 5 * spacing) if lonlat else 10 * extent) and extent:
         yield InputWarning(
             f"{at_origin.sum():,} area(s) lie at 0, 0, far from all the others: "
-            f"{examples(ids[at_origin])}. That usually stands for "
-            "an unknown place. Correct their coordinates, or leave those areas out."
+            f"{examples(ids[at_origin])}. That usually stands for an unknown place.",
+            "Correct their coordinates, or leave those areas out.",
         )
 
 

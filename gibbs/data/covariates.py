@@ -73,8 +73,9 @@ def refuse_collinear(table: pd.DataFrame, groups: np.ndarray | None) -> None:
     size = np.linalg.norm(centred, axis=0)
     for name in table.columns[size <= 1e-12 * np.linalg.norm(table, axis=0)]:
         raise InputError(
-            f"The covariate {name!r} is constant over the areas with data, in each connected part "
-            "of the graph. The surface already has a level for each part, so leave it out."
+            f"The covariate {name!r} is constant over the areas with data, in each connected "
+            "part of the graph. The surface already has a level for each part.",
+            "Leave it out.",
         )
     unit = centred.to_numpy() / size
     for place in range(1, unit.shape[1]):

@@ -51,7 +51,7 @@ def positions_of(
     if (positions < 0).any():
         unknown = pd.unique(distinct[positions < 0])
         unmatched = np.delete(known, positions[positions >= 0])
-        raise InputError(_mismatch_message(unknown, unmatched, known, what))
+        raise _mismatch_error(unknown, unmatched, known, what)
     return positions[codes].astype(np.int64, copy=False)
 
 
@@ -66,18 +66,24 @@ def encode(values: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     """Codes into an array of texts, so that a long table converts each id only once."""
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
         raise InputError(
-            f"Ids must be a list, array or column, in order, not one {type(values).__name__}."
+            f"The ids are one {type(values).__name__}.",
+            "Give a list, array or column of them, in order.",
         )
     shape = getattr(values, "shape", None)
     if shape is not None and len(shape) != 1:
-        raise InputError(f"Ids must be a single column, but these have shape {shape}.")
+        raise InputError(
+            f"Ids must be a single column, but these have shape {shape}.",
+            "Give one id for each row.",
+        )
     if not isinstance(values, np.ndarray | pd.Series | pd.Index):
         # As objects, or one float in a list would round its large integers.
         values = np.fromiter(values, dtype=object)
     try:
         codes, distinct = pd.factorize(values)
     except TypeError as error:
-        raise InputError(f"Each id must be text or a whole number ({error}).") from error
+        raise InputError(
+            f"Each id must be text or a whole number ({error}).", "Convert the ids to text."
+        ) from error
 
     distinct = np.asarray(distinct)
     if distinct.dtype.kind in "iu":
@@ -137,8 +143,9 @@ def id_warnings(ids: Iterable[Any]) -> Iterator[InputWarning]:
     if twins := spacing_twins([text for text in ids if isinstance(text, str)]):
         odd, plain = next(iter(twins.items()))
         yield InputWarning(
-            f"The ids {odd!r} and {plain!r} differ only by a kind of space, but were taken as two "
-            "areas. If they are one, spell them alike."
+            f"The ids {odd!r} and {plain!r} differ only by a kind of space, but were taken as "
+            "two areas.",
+            "If they are one, spell them alike.",
         )
 
 
@@ -146,9 +153,9 @@ def _plain_spaces(text: str) -> str:
     return " ".join(re.sub("[\u200b-\u200f\u2060\ufeff]", "", text).split())
 
 
-def _mismatch_message(
+def _mismatch_error(
     unknown: np.ndarray, unmatched: np.ndarray, known: np.ndarray, what: str
-) -> str:
+) -> InputError:
     count = "1 id" if len(unknown) == 1 else f"{len(unknown):,} ids"
     verb = "is" if len(unknown) == 1 else "are"
     graph_side = (
@@ -160,7 +167,8 @@ def _mismatch_message(
         "Check that both use the same id column, then add these areas to the graph "
         "or remove their rows."
     )
-    return f"{count} in {what} {verb} not in the graph: {examples(unknown)}. {graph_side} {remedy}"
+    cause = f"{count} in {what} {verb} not in the graph: {examples(unknown)}. {graph_side}"
+    return InputError(cause, remedy)
 
 
 def spelling_difference(unknown: Any, unmatched: Any, what: str) -> str | None:

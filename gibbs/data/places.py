@@ -21,14 +21,18 @@ def shapes_of(
     if isinstance(shapes, pd.Series) and all(getattr(one, "area", 0) > 0 for one in shapes):
         shapes = pd.Series(shapes.to_numpy(), node_ids(shapes.index))
     elif isinstance(shapes, pd.Series) and not all(hasattr(one, "x") for one in shapes):
-        raise InputError("locations must all be polygons, or else two columns of coordinates.")
+        raise InputError(
+            "locations holds shapes that are not polygons.",
+            "Give polygons for all areas, or else two columns of coordinates.",
+        )
     else:
         places = located(locations, locations.index if indexed else ids, lonlat)
         shapes = pd.DataFrame(places.points, places.ids)
     if absent := [area for area in ids if area not in shapes.index]:
         raise InputError(
             f"locations has no row for {examples(absent)}; its index starts "
-            f"{examples(shapes.index[:3])}. Index it by id, as with set_index."
+            f"{examples(shapes.index[:3])}.",
+            "Index it by id, as with set_index.",
         )
     return shapes, bool(lonlat)
 
@@ -50,5 +54,7 @@ def names_of(names: Any, locations: Any, ids: Sequence[str]) -> dict[str, str] |
     known = pd.Series(names).dropna()
     found = dict(zip(node_ids(known.index), map(str, known), strict=True))
     if found.keys().isdisjoint(ids):
-        raise InputError(f"names has none of the ids, such as {examples(ids, 3)}. Index it by id.")
+        raise InputError(
+            f"names has none of the ids, such as {examples(ids, 3)}.", "Index it by id."
+        )
     return found

@@ -52,7 +52,8 @@ def as_table(given: Any) -> pd.DataFrame:
         table = pd.DataFrame(given)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"row_covariates must be a table with a row for each value: {error}."
+            f"row_covariates cannot be read as a table: {error}.",
+            "Give a DataFrame with a row for each value.",
         ) from error
     if not isinstance(given, pd.DataFrame | dict) and getattr(given, "name", None) is None:
         table = table.rename(columns=lambda place: f"x{place + 1}")

@@ -63,11 +63,13 @@ def missing_value_codes(
         negative = code < 0 <= low
         if (far and (negative or abs(code) > 9)) or (negative and code <= -77):
             found = np.flatnonzero(values == code)
-            more = f", here and in {len(found) - 1:,} more cell(s)," * (len(found) > 1)
+            more = f", here and in {len(found) - 1:,} more cell(s)," if len(found) > 1 else ""
+            in_full = f"{code:.17g}" if abs(code) > 1e15 else f"{code:.15g}"
             yield InputWarning(
-                f"{place(int(found[0]))}: {code:.15g}{more} looks like a code for a missing value, "
-                f"since the other values run from {low:,.10g} to {high:,.10g}. It was used as a "
-                f"number. {remedy.format(f'{code:.17g}' if abs(code) > 1e15 else f'{code:.15g}')}"
+                f"{place(int(found[0]))}: {code:.15g}{more} looks like a code for a missing "
+                f"value, since the other values run from {low:,.10g} to {high:,.10g}. It was "
+                "used as a number.",
+                remedy.format(in_full),
             )
 
 
@@ -88,8 +90,10 @@ def codes_in_areas(
 
         def place(position: int, cells: np.ndarray = cells) -> str:
             row, column = divmod(position, len(cells))
-            heading = f", column {str(table.columns[cells[column]])!r}" * (width > 1 or not pooled)
-            return f"{name}, area {str(areas[row])!r}{heading}"
+            area = f"{name}, area {str(areas[row])!r}"
+            if pooled and width == 1:
+                return area
+            return f"{area}, column {str(table.columns[cells[column]])!r}"
 
         yield from missing_value_codes(values[:, cells].ravel(), place, "If so, replace {} by NaN.")
 
@@ -111,6 +115,6 @@ def running_totals(counts: np.ndarray, ids: Sequence[str], source: str) -> Itera
         series = [f"{count:,.0f}" for count in counts[area][~np.isnan(counts[area])][:4]]
         yield InputWarning(
             f"{source}: every area's counts only rise, like running (cumulative) totals. Area "
-            f"{ids[area]!r} has {', '.join(series)} and so on. They were taken as new cases. If "
-            "they are totals so far, give the differences between them instead."
+            f"{ids[area]!r} has {', '.join(series)} and so on. They were taken as new cases.",
+            "If they are totals so far, give the differences between them instead.",
         )

@@ -10,10 +10,9 @@ import pandas as pd
 
 from gibbs.data.time.columns import as_text
 from gibbs.data.time.labels import is_whole_number, read_times
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError, examples, setting
 
 _CLOCK = re.compile(r"\d:\d\d")
-_COMMANDS_REMEDY = re.compile(r"(Give --|If it stands for|If the times|, or give --).*")
 
 
 class Timeline(NamedTuple):
@@ -46,8 +45,8 @@ class Timeline(NamedTuple):
         own, (time,) = self.place([period])
         if time not in own:
             raise InputError(
-                f"{name} must be one of the fit's periods, {examples(self.labels, 12)}, not "
-                f"{period!r}."
+                f"{name} must be one of the fit's periods, not {period!r}.",
+                f"Choose from {examples(self.labels, 12)}.",
             )
         return int(np.searchsorted(own, time))
 
@@ -57,7 +56,9 @@ def timeline_of(given: Any) -> tuple[Timeline, np.ndarray]:
     codes, labels = _distinct(given)
     _, first, place = np.unique(_spans(labels).mean(axis=0), return_index=True, return_inverse=True)
     if len(first) < 2:
-        raise InputError(f"Every value has the time {labels[0]!r}.", "Leave out time.")
+        raise InputError(
+            f"Every value has the time {labels[0]!r}.", "Leave out " + setting("time") + "."
+        )
     return Timeline([labels[k] for k in first]), place[codes]
 
 
@@ -94,5 +95,5 @@ def _spans(labels: Sequence[Any]) -> np.ndarray:
     try:
         return read_times(texts, lambda _: "time").days
     except InputError as error:
-        cause = _COMMANDS_REMEDY.sub("", str(error)).rstrip(". ")
-        raise InputError(f"{cause}.", "Give numbers, or dates from pandas.to_datetime.") from None
+        # Its own remedy is for a file's column, and names flags.
+        raise InputError(error.cause, "Give numbers, or dates from pandas.to_datetime.") from None

@@ -68,35 +68,39 @@ def from_libpysal(w: Any) -> IdsAndPairs:
         weights = w.adjacency
         return from_edges(weights.index[weights != 0].to_frame(), w.unique_ids)
     raise InputError(
-        f"Expected a libpysal.weights.W or a libpysal.graph.Graph, not {type(w).__name__}."
+        f"This {type(w).__name__} is not a graph of libpysal.",
+        "Give a libpysal.weights.W or a libpysal.graph.Graph.",
     )
 
 
 def from_networkx(g: Any) -> IdsAndPairs:
     if not (hasattr(g, "nodes") and callable(getattr(g, "edges", None))):
-        raise InputError(f"Expected a networkx graph, not {type(g).__name__}.")
+        raise InputError(
+            f"Expected a networkx graph, not {type(g).__name__}.",
+            "Give one, or use another of Graph's builders.",
+        )
     return from_edges(list(g.edges()), list(g.nodes))
 
 
 def _endpoints(pairs: Any) -> np.ndarray:
     """The ids at both ends of each edge, in one flat array."""
-    expected = "Edges must be pairs of ids: a list of pairs, or an array or table of two columns"
+    remedy = "Give edges as pairs of ids: a list of pairs, or an array or table of two columns."
     if isinstance(pairs, pd.DataFrame):
         # Columns of different types must not be promoted to a common one, such as float.
         pairs = pairs.to_numpy(dtype=None if pairs.dtypes.nunique() == 1 else object)
     if isinstance(pairs, np.ndarray):
         if pairs.shape != (0,) and pairs.shape[1:] != (2,):
-            raise InputError(f"{expected}. These have shape {pairs.shape}.")
+            raise InputError(f"The edges have shape {pairs.shape}.", remedy)
         return np.asarray(pairs).ravel()
     if isinstance(pairs, str) or not isinstance(pairs, Iterable):
-        raise InputError(f"{expected}, not one {type(pairs).__name__}.")
+        raise InputError(f"The edges are one {type(pairs).__name__}.", remedy)
     if isinstance(pairs, set | frozenset):
         pairs = sorted(pairs, key=repr)  # A set's own order changes from run to run.
 
     endpoints: list[Any] = []
     for position, pair in enumerate(pairs):
         if isinstance(pair, str | bytes) or not hasattr(pair, "__len__") or len(pair) != 2:
-            raise InputError(f"{expected}. Item {position:,} (counting from 0) is {pair!r}.")
+            raise InputError(f"Item {position:,} (counting from 0) is {pair!r}.", remedy)
         endpoints.extend(pair)
     return np.fromiter(endpoints, dtype=object)
 

@@ -37,8 +37,9 @@ class Graph:
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise InputError(
-            "Build a graph with Graph.from_edges(pairs), Graph.knn(coordinates, k), "
-            "Graph.from_polygons(polygons) or another builder, not with Graph(...)."
+            "Graph(...) does not build a graph.",
+            "Use Graph.from_edges(pairs), Graph.knn(coordinates, k), "
+            "Graph.from_polygons(polygons) or another builder.",
         )
 
     @classmethod

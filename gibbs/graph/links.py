@@ -79,8 +79,9 @@ def refuse_distances(
     apart = values[pairs[:, 0] != pairs[:, 1]]
     if joins_all(pairs, areas) and apart.min() < apart.max():
         raise InputError(
-            f"{what} joins every area to every other, so it looks like distances or flows rather "
-            f"than neighbours. {remedy}"
+            f"{what} joins every area to every other, so it looks like distances or flows "
+            "rather than neighbours.",
+            remedy,
         )
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from gibbs.data.checks import whole_number
 from gibbs.data.coordinates import Located, on_unit_sphere
-from gibbs.errors import InputError
+from gibbs.errors import InputError, worded
 from gibbs.graph.convert import IdsAndPairs
 from gibbs.limits import require_within
 
@@ -20,7 +20,7 @@ def from_coordinates(places: Located, k: int) -> IdsAndPairs:
     if k >= len(points):
         raise InputError(
             f"Cannot find {k:,} neighbours for each of {len(points):,} areas.",
-            "Choose k smaller than the number of areas.",
+            "Choose " + worded(python="k", command="--knn") + " smaller than the number of areas.",
         )
     require_within(len(points) * k // 2, "edges", f"At the least, a graph with k = {k:,}")
     neighbours = _neighbours(on_unit_sphere(points, nodes) if places.lonlat else points, k)

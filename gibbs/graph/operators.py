@@ -40,7 +40,7 @@ def difference_operator(graph: Graph, order: int) -> sparse.csr_array:
     operator = incidence
     for k in range(1, order + 1):
         if _product_too_large(factors[k % 2], operator):
-            raise InputError(_too_large_message(graph, order, failed_at=k))
+            raise _too_large_error(graph, order, failed_at=k)
         operator = factors[k % 2] @ operator
         if not np.isfinite(operator.data).all():
             raise InputError(
@@ -88,13 +88,14 @@ def _product_too_large(left: sparse.csr_array, right: sparse.csr_array) -> bool:
     return bool(bound * filled_share > MAX_ENTRIES)
 
 
-def _too_large_message(graph: Graph, order: int, failed_at: int) -> str:
+def _too_large_error(graph: Graph, order: int, failed_at: int) -> InputError:
     hub = int(graph.degrees.argmax())
-    return (
+    return InputError(
         f"The difference operator of order {order} would need more than {MAX_ENTRIES:,} entries. "
         f"The node with most neighbours is {graph.ids[hub]!r}, with {graph.degrees[hub]:,} "
-        f"(the median is {np.median(graph.degrees):g}). Lower the order to {failed_at - 1} or "
-        "less, or remove such hubs or some of their edges from the graph."
+        f"(the median is {np.median(graph.degrees):g}).",
+        f"Lower the order to {failed_at - 1} or less, or remove such hubs or some of their edges "
+        "from the graph.",
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import wrong_value
 from gibbs.data.ids import node_ids
 from gibbs.data.shapes import polygons_within, unwrap_polygons
 from gibbs.errors import InputError, examples, import_extra
@@ -22,11 +23,12 @@ def from_polygons(
     polygons: Any, ids: Iterable[Any] | str | None, contiguity: str, tolerance: float, lonlat: bool
 ) -> IdsAndPairs:
     if contiguity not in ("queen", "rook"):
-        raise InputError(f"contiguity must be 'queen' or 'rook', not {contiguity!r}.")
+        raise wrong_value("contiguity", contiguity, "'queen' or 'rook'")
     if not isinstance(tolerance, Real) or not 0 <= tolerance < np.inf:
-        raise InputError(
-            "tolerance must be a distance, 0 or more, in the units of the polygons' coordinates, "
-            f"not {tolerance!r}."
+        raise wrong_value(
+            "tolerance",
+            tolerance,
+            "a distance, 0 or more, in the units of the polygons' coordinates",
         )
     shapely = import_extra("shapely", "geo", "Building a graph from polygons")
     shapes = _geometries(polygons)

@@ -61,8 +61,9 @@ def _block_rank(block: sparse.csr_array) -> int:
         return at_most
     if columns > MAX_DENSE_COLUMNS:
         raise InputError(
-            f"The operator links {columns:,} columns, too many to compute its rank "
-            f"(the limit is {MAX_DENSE_COLUMNS:,}). {REMEDY}"
+            f"The operator links {columns:,} columns, too many to compute its rank (the limit "
+            f"is {MAX_DENSE_COLUMNS:,}).",
+            REMEDY,
         )
     return _numerical_rank(block, at_least)
 
@@ -98,7 +99,7 @@ def _numerical_rank(block: sparse.csr_array, at_least: int) -> int:
     rounding = values[0] * max(rows, columns) * EPSILON
     rank = int((values > rounding).sum())
     if rank < at_least or values[rank - 1] < CLEAR_GAP * rounding:
-        raise InputError(f"The operator is too ill-conditioned to compute its rank. {REMEDY}")
+        raise InputError("The operator is too ill-conditioned to compute its rank.", REMEDY)
     return rank
 
 

@@ -21,7 +21,7 @@ _WINBUGS = re.compile(r"\b(num|adj)\s*=\s*c\s*\(([^)]*)\)")
 
 
 class _BadLine(Exception):
-    """A line's number, and what is wrong with it."""
+    """A line's number, what is wrong with it, and the remedy."""
 
 
 def from_file(path: str | os.PathLike[str]) -> Links:
@@ -89,9 +89,11 @@ def parse(text: str, path: Path) -> Links:
             remedy = "Make the file again with a few neighbours for each area."
             refuse_distances(links.pairs, links.lengths, len(links.ids), str(path), remedy)
         return replace(links, lengths=None)
-    number, problem = problems[0] if expected else max(problems)
-    unknown = " It was tried as GAL, GWT and INLA's graph format." * (len(problems) == 3)
-    raise InputError(f"{path}, line {number}: {problem}.{unknown}")
+    number, problem, remedy = problems[0] if expected else max(problems)
+    cause = f"{path}, line {number}: {problem}."
+    if len(problems) == 3:
+        cause += " It was tried as GAL, GWT and INLA's graph format."
+    raise InputError(cause, remedy)
 
 
 def _filled_lines(text: str) -> Lines:
@@ -149,7 +151,7 @@ def _from_records(
     listed: dict[str, tuple[int, list[str]]] = {}
     for first, area, number, neighbours in records:
         if area in listed:
-            raise _BadLine(first, f"{area!r} has a second record. Keep one for each area")
+            raise _BadLine(first, f"{area!r} has a second record", "Keep one for each area.")
         listed[area] = number, neighbours
     position = {area: place for place, area in enumerate(listed)}
     pairs = []
@@ -158,8 +160,8 @@ def _from_records(
             if neighbour not in position:
                 raise _BadLine(
                     number,
-                    f"the neighbour {neighbour!r} has no record of its own. "
-                    "Check its spelling, and that the file is not cut short",
+                    f"the neighbour {neighbour!r} has no record of its own",
+                    "Check its spelling, and that the file is not cut short.",
                 )
             pairs.append((place, position[neighbour]))
     _require_count(header, len(listed), exact=True)
@@ -206,12 +208,12 @@ def _require_count(header: tuple[int, int, str], named: int, *, exact: bool) -> 
     number, declared, _ = header
     if named > declared or (exact and named < declared):
         remedy = (
-            "If it is not cut short, add a line 'ID 0' for each area with no neighbours"
+            "If it is not cut short, add a line 'ID 0' for each area with no neighbours."
             if named < declared
-            else "Correct the header, or look for misspelt ids"
+            else "Correct the header, or look for misspelt ids."
         )
         raise _BadLine(
-            number, f"the header counts {declared:,} areas, but the file names {named:,}. {remedy}"
+            number, f"the header counts {declared:,} areas, but the file names {named:,}", remedy
         )
 
 
@@ -224,7 +226,9 @@ def _winbugs(text: str) -> Links:
             pairs = np.column_stack([np.repeat(np.arange(len(counts)), counts), others - 1])
             return numbered_links(pairs, len(counts))
     raise _BadLine(
-        1, "this looks like a WinBUGS adjacency list, but 'num' and 'adj' do not agree. Check both"
+        1,
+        "this looks like a WinBUGS adjacency list, but 'num' and 'adj' do not agree",
+        "Check both.",
     )
 
 
@@ -238,7 +242,9 @@ def _matrix_market(text: str) -> Links:
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError("it is not square")
     except ValueError as error:
-        raise _BadLine(1, f"cannot use this Matrix Market file: {error}. Export it again") from None
+        raise _BadLine(
+            1, f"cannot use this Matrix Market file: {error}", "Export it again."
+        ) from None
     require_within(matrix.shape[0], "areas", "The matrix")
     links = numbered_links(np.column_stack(matrix.coords), matrix.shape[0])
     return replace(links, lengths=matrix.data).only(matrix.data != 0)
@@ -248,7 +254,9 @@ def _unexpected(number: int, fields: list[str], expected: str) -> _BadLine:
     text = " ".join(fields)
     found = repr(text[:60]) if text else "the end of the file"
     return _BadLine(
-        number, f"expected {expected}, but found {found}. Correct the line or export the file again"
+        number,
+        f"expected {expected}, but found {found}",
+        "Correct the line or export the file again.",
     )
 
 

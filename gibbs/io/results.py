@@ -74,10 +74,11 @@ def check_space(out: Path, draws: float = 0) -> None:
     saved = (out / CHECKPOINT).stat().st_size if (out / CHECKPOINT).exists() else 0
     size, free = 2 * 8 * draws + _LEAST_SPACE - saved, shutil.disk_usage(out).free
     if size > free:
+        fewer_draws = ", keep fewer --draws" if draws else ""
         raise InputError(
-            f"The results need about {size / 1000000.0:,.0f} MB, and {out} has "
-            f"{free / 1000000.0:,.0f} MB free.",
-            f"Make room{', keep fewer --draws' * bool(draws)}, or give another --out.",
+            f"The results need about {size / 1e6:,.0f} MB, and {out} has "
+            f"{free / 1e6:,.0f} MB free.",
+            f"Make room{fewer_draws}, or give another --out.",
         )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from gibbs.data.checks import whole_number
+from gibbs.data.checks import whole_number, wrong_value
 from gibbs.data.ids import as_ids, positions_of
 from gibbs.data.places import shapes_of
 from gibbs.errors import InputError, examples
@@ -248,7 +248,7 @@ def _layer(locations: Any, ids: tuple[str, ...], lonlat: bool | None) -> tuple[L
 
 def _choice(given: Any, known: Any, name: str) -> Any:
     if given not in list(known):
-        raise InputError(f"{name} must be one of {examples(known, 12)}, not {given!r}.")
+        raise wrong_value(name, given, f"one of {examples(known, 12)}")
     return given
 
 

@@ -158,7 +158,7 @@ def test_a_plotting_failure_loses_no_draws_and_leaves_no_old_map(run, monkeypatc
     ("flags", "message"),
     [
         ("--quantiles 1.5", "1.5"),
-        ("--quantiles median", "takes numbers"),
+        ("--quantiles median", "Give numbers"),
         ("--value y,", "empty entry"),
         ("--value yy", "Did you mean 'y'"),
         ("--prior horse", "horseshoe"),

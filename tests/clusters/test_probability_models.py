@@ -177,7 +177,7 @@ TIMED = np.arange(36).reshape(12, 3)
         ({"model": "permutation", "strata": {"young": TIMED // 2}}, "do not add up"),
         ({"model": "permutation", "overdispersion": 0.2}, "already allows"),
         ({"expected": TIMED, "strata": "weekday"}, "no use for strata"),
-        ({"expected": TIMED, "adjust": "season"}, 'must be "time"'),
+        ({"expected": TIMED, "adjust": "season"}, 'Give "time"'),
         ({"expected": TIMED, "overdispersion": "auto"}, 'a number or "estimate"'),
         ({"expected": TIMED, "max_radius": 0}, "max_radius"),
         ({"cases": np.ones(12), "expected": np.ones(12), "adjust": "time"}, "no time to adjust"),

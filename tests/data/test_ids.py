@@ -29,7 +29,7 @@ def test_a_float_does_not_round_the_integers_beside_it():
         ([1.5], "floating-point"),
         ([1e17], "floating-point"),
         (np.array([421010001], dtype=np.float32), "floating-point"),
-        ("abc", "not one str"),
+        ("abc", "are one str"),
         ({"a", "b"}, "in order"),
         (np.ones((2, 2)), "single column"),
     ],

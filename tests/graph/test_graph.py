@@ -108,7 +108,7 @@ def test_repr():
         (lambda: Graph.from_sparse(np.eye(2), ids=[1, 2, 3]), "3 ids for 2 areas"),
         (lambda: Graph.lattice(0, 3), "rows cannot be 0"),
         (lambda: Graph.chain(2.5), "n cannot be 2.5"),
-        (lambda: Graph.from_libpysal({}), "not dict"),
+        (lambda: Graph.from_libpysal({}), "This dict is not"),
         (lambda: Graph.from_networkx([]), "not list"),
     ],
 )

@@ -144,5 +144,5 @@ def test_bad_reading_options_are_refused(read):
         read(CLEAN.encode("cp1252"), encoding="klingon")
     with pytest.raises(InputError, match="line 2, is not valid ascii"):
         read(CLEAN.encode("cp1252"), encoding="ascii")
-    with pytest.raises(InputError, match="--decimal must be"):
+    with pytest.raises(InputError, match="--decimal cannot be"):
         read(CLEAN, decimal=";")

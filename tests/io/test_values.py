@@ -173,7 +173,7 @@ NEAREST = {"graph": None, "knn": 1, "xy": ["a", "b"]}
         ({"p.geojson": "{"}, {"graph": "p.geojson"}, "as a polygon file"),
         ({}, {**LISTED, "per": "km"}, "Did you mean 'km2'"),
         ({}, {"value": ["y", "Y"]}, "twice"),
-        ({}, {"transform": "log"}, "must be log1p"),
+        ({}, {"transform": "log"}, "Give log1p"),
         ({}, {"graph": None}, "no neighbour graph"),
         ({}, {"graph": None, "knn": 2}, "--knn needs locations"),
         ({}, {"graph": "absent.csv"}, "Cannot read absent.csv"),

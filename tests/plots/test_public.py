@@ -82,7 +82,7 @@ def test_graphs_and_convergence_are_drawn():
 def test_what_cannot_be_drawn_is_named(fit):
     with pytest.raises(InputError, match="no row for '0'"):
         plots.quantile_map(fit, POLYGONS[1:], ax=axes())
-    with pytest.raises(InputError, match="quantile must be one of"):
+    with pytest.raises(InputError, match=r"quantile cannot be .* Give one of"):
         plots.band(fit, 0.7, ax=axes())
     with pytest.raises(InputError, match="no draws by area"):
         plots.trace(circular(CASES, POINTS, population=np.ones(20), replicates=0), 1, ax=axes())

@@ -10,11 +10,12 @@ from gibbs.clusters.fused.design import Design
 from gibbs.clusters.scan.compactness import compact_scan
 from gibbs.clusters.scan.monte_carlo import MonteCarlo, p_value
 from gibbs.data.checks import number_within
+from gibbs.errors import setting
 from gibbs.graph import Graph
 
 _NO_TEST = (
     "The fused lassos make no test of the whole map, so there are no p-values. Even data with no "
-    "cluster often have a few areas detected, unless you set false_alarms."
+    "cluster often have a few areas detected, unless you set " + setting("false_alarms") + "."
 )
 
 

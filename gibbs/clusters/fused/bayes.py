@@ -18,6 +18,7 @@ from gibbs.data.checks import number_within, whole_number
 from gibbs.data.covariates import covariate_warnings
 from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import count_workers
+from gibbs.errors import Message, setting
 from gibbs.graph import Graph
 from gibbs.graph.graph import require_graph
 from gibbs.model.priors import Prior, find_prior
@@ -155,19 +156,28 @@ def _choose(scores: pd.DataFrame) -> tuple[Penalties, list[str]]:
     warnings = list(fused_tables.grid_edges(scores, chosen, "WAIC"))
     if chosen.sparsity == scores["sparsity"].min() < scores["sparsity"].max():
         warnings.append(
-            "WAIC cannot see the level of the background, which only the sparsity penalty fixes. "
-            "The smaller it is, the wider every interval and the fewer the areas detected. Compare "
-            "with a fit at a larger one."
+            Message(
+                "WAIC cannot see the level of the background, which only the sparsity penalty "
+                "fixes. The smaller it is, the wider every interval and the fewer the areas "
+                "detected.",
+                "Compare with a fit at a larger one.",
+            )
         )
     if not converged.any():
         warnings.append(
-            f"No fit on the grid reached R-hat below {CONVERGED_BELOW}, so the choice of penalties "
-            "is unreliable. Raise thin."
+            Message(
+                f"No fit on the grid reached R-hat below {CONVERGED_BELOW}, so the choice of "
+                "penalties is unreliable.",
+                "Raise " + setting("thin") + ".",
+            )
         )
     elif (gap := scores["waic"][best] - scores["waic"][overall]) > 4:
         warnings.append(
-            f"A fit whose WAIC is {gap:,.0f} lower was passed over because it had not converged. "
-            "Raise thin."
+            Message(
+                f"A fit whose WAIC is {gap:,.0f} lower was passed over because it had not "
+                "converged.",
+                "Raise " + setting("thin") + ".",
+            )
         )
     return chosen, warnings
 

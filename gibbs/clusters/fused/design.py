@@ -9,7 +9,7 @@ from scipy import special
 from gibbs.clusters.counts import Counts
 from gibbs.data.checks import number_within
 from gibbs.data.covariates import join_covariates, refuse_collinear
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 from gibbs.graph import Graph
 
 
@@ -27,7 +27,7 @@ def penalty_grid(fusion: Any, sparsity: Any, shrinkage: Any, covariates: bool) -
     for name, given in zip(Penalties._fields, (fusion, sparsity, shrinkage), strict=True):
         values = sorted({number_within(v, name, 0, 1e6) for v in np.ravel(given).tolist()})
         if not values:
-            raise InputError(f"{name} is empty.", "Give one candidate or more.")
+            raise InputError(setting(name) + " is empty.", "Give one candidate or more.")
         axes.append(values)
     lasts = axes[2] if covariates else axes[2][:1]
     return [Penalties(one, two, three) for one in axes[0] for two in axes[1] for three in lasts]
@@ -70,8 +70,9 @@ def _standardised(covariates: Any, graph: Graph, counts: Counts) -> tuple[pd.Dat
     seen = table.iloc[observed]
     for name in seen.columns[seen.min() == seen.max()]:
         raise InputError(
-            f"The covariate {name!r} is constant over the areas with data. The model has an "
-            "intercept already, so leave it out."
+            f"The covariate {name!r} is constant over the areas with data, and the model has an "
+            "intercept already.",
+            "Leave it out.",
         )
     refuse_collinear(seen, np.zeros(len(seen)))
     spreads = seen.std(ddof=0)

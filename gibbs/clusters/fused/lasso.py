@@ -15,12 +15,19 @@ from gibbs.clusters.pieces import CheckpointPath, Pieces, each
 from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.data.covariates import covariate_warnings
 from gibbs.engine.progress import Progress, silent
+from gibbs.errors import Message
 from gibbs.graph import Graph
 from gibbs.graph.graph import require_graph
 
 FUSION = tuple(10 ** np.arange(-0.5, 2.1, 0.25))
 SPARSITY = tuple(10 ** np.arange(-2, 1.6, 0.5))
 SAME_BELOW = 1e-3  # effects closer than this count as fused
+
+_STILL_MOVING = Message(
+    f"The estimate was still moving after {MOST_STEPS:,} steps, so areas at the edge of a cluster "
+    "may be misplaced.",
+    "Compare it with a fit at slightly different penalties.",
+)
 
 
 def fused_lasso(
@@ -87,10 +94,7 @@ def fused_lasso(
     effect = theta[:n]
     warnings = list(fused_tables.grid_edges(scores, grid[best], "BIC")) if effect.any() else []
     if not scores["converged"][best]:
-        warnings.append(
-            f"The estimate was still moving after {MOST_STEPS:,} steps, so areas at the edge of a "
-            "cluster may be misplaced. Compare it with a fit at slightly different penalties."
-        )
+        warnings.append(_STILL_MOVING)
     verdict = judge_map(design, graph, theta[n + 1 :], false_alarms, 0, workers)
     detected = (effect > 0) & verdict.stands
     table, labels = fused_tables.number_clusters(design, detected, theta[n + 1 :])

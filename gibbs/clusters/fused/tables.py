@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from gibbs.clusters.counts import Counts
 from gibbs.clusters.fused.design import Design, Penalties
 from gibbs.clusters.result import Window, cluster_table, describe_cluster
+from gibbs.errors import Message
 
 
 def components(edges: np.ndarray, cells: int) -> np.ndarray:
@@ -61,7 +62,7 @@ def grid_edges(grid: pd.DataFrame, chosen: Penalties, criterion: str) -> Iterato
             end, beyond = (
                 ("smallest", "smaller") if value == grid[name].min() else ("largest", "larger")
             )
-            yield (
-                f"{criterion} chose the {end} {name} penalty on the grid, {value:.3g}. A {beyond} "
-                f"one may fit better: add {beyond} candidates."
+            yield Message(
+                f"{criterion} chose the {end} {name} penalty on the grid, {value:.3g}.",
+                f"A {beyond} one may fit better: add {beyond} candidates.",
             )

@@ -18,7 +18,7 @@ from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.data.checks import number_within, whole_number
 from gibbs.data.screening import Screened, codes_in_areas, unwrapped
 from gibbs.engine.progress import Progress, silent
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError, Message, examples, setting
 from gibbs.graph import Graph
 from gibbs.graph.graph import require_graph
 from gibbs.kernels.potts.criterion import Model
@@ -148,9 +148,13 @@ def usual_alpha(land: Landscape) -> float:
 def _check_values(values: Any, graph: Graph) -> np.ndarray:
     found = in_order(values, graph.ids, "values")
     if found.ndim != 1:
-        raise InputError("potts takes one value for each area. Average the columns, or choose one.")
+        raise InputError(
+            "potts takes one value for each area.", "Average the columns, or choose one."
+        )
     if np.isnan(found).all():
-        raise InputError("There are no data: values is empty, or every value is missing.")
+        raise InputError(
+            "There are no data: values is empty, or every value is missing.", "Give some."
+        )
     if len(huge := np.flatnonzero(np.abs(found) > 1e100)):
         raise InputError(
             f"Values are infinite or beyond ±1e100 in {examples(graph.ids[i] for i in huge)}.",
@@ -198,12 +202,20 @@ def _notes(land: Landscape) -> Iterator[str]:
 def _warnings(
     runs: Sequence[Outcome], labels: np.ndarray, model: Model, max_clusters: int
 ) -> Iterator[str]:
+    alpha = setting("alpha")
     if any(len(run.history) == MOST_GENERATIONS for run in runs):
-        yield (
+        yield Message(
             f"A search was still improving after {MOST_GENERATIONS} generations, so a better "
-            "configuration may exist. Look at each area's stability, or raise alpha."
+            "configuration may exist.",
+            "Look at each area's stability, or raise " + alpha + ".",
         )
     if len(np.unique(labels)) > max_clusters:
-        yield f"The limit of {max_clusters} cluster(s) was reached. Raise max_clusters, or alpha."
+        yield Message(
+            f"The limit of {max_clusters} cluster(s) was reached.",
+            "Raise " + setting("max_clusters") + ", or " + alpha + ".",
+        )
     if np.count_nonzero(labels) >= model.room > 0:
-        yield "The clusters fill all the areas that max_share allows them. Raise it, or alpha."
+        yield Message(
+            "The clusters fill all the areas that " + setting("max_share") + " allows them.",
+            "Raise it, or " + alpha + ".",
+        )

@@ -23,7 +23,10 @@ def edge_lengths(
     """In the order of `graph.edges`, with remarks on the coordinates."""
     remarks: list[str] = []
     if (coordinates is None) == (lengths is None):
-        raise InputError("Give either coordinates or lengths, to say how far apart areas are.")
+        raise InputError(
+            "potts needs one measure of how far apart areas are.",
+            "Give either coordinates or lengths.",
+        )
     if lengths is None:
         screened = isinstance(coordinates, Screened)
         coordinates, lonlat = as_points(unwrapped(coordinates), lonlat)
@@ -33,15 +36,19 @@ def edge_lengths(
         ends = (on_unit_sphere(points, graph.ids) if lonlat else points)[graph.edges]
         found = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         found = 2 * EARTH_KM * np.arcsin(np.minimum(found / 2, 1)) if lonlat else found
-        complaint = "join areas at the same place. Merge those areas, or correct their coordinates"
+        fault = "join areas at the same place"
+        remedy = "Merge those areas, or correct their coordinates."
     else:
         found = _by_edge(lengths, graph)
-        complaint = "have a length that is missing, infinite, or not above zero. Correct them"
+        fault = "have a length that is missing, infinite, or not above zero"
+        remedy = "Correct them."
     positive = np.isfinite(found) & (found > 0)
-    if (
-        bad := ~positive | (found < np.median(found[positive] if positive.any() else 0) / _RANGE)
-    ).any():
-        raise InputError(f"{bad.sum():,} edge(s), {_named(graph, graph.edges[bad])}, {complaint}.")
+    usual = np.median(found[positive]) if positive.any() else 0
+    bad = ~positive | (found < usual / _RANGE)
+    if bad.any():
+        raise InputError(
+            f"{bad.sum():,} edge(s), {_named(graph, graph.edges[bad])}, {fault}.", remedy
+        )
     return found, remarks
 
 
@@ -55,7 +62,10 @@ def _by_edge(lengths: Any, graph: Graph) -> np.ndarray:
             )
         return values
     if lengths.shape[1] != 3:
-        raise InputError("lengths needs three columns: the ids of an edge's ends, and its length.")
+        raise InputError(
+            f"lengths has {lengths.shape[1]} column(s).",
+            "Give three columns: the ids of an edge's ends, and its length.",
+        )
     ends = np.sort([positions_of(lengths.iloc[:, k], graph.ids, what="lengths") for k in (0, 1)], 0)
     given = pd.Series(real_numbers(lengths.iloc[:, 2], "lengths")).groupby(list(ends))
     edges = pd.MultiIndex.from_arrays(graph.edges.T)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gibbs.clusters.scan.dispersion import estimate_overdispersion, excess_variance
 from gibbs.clusters.scan.probability import Permutation, ProbabilityModel
+from gibbs.errors import Message, setting
 
 # Besag and Clifford's sequential test at 1%: it stops as soon as the answer is plain.
 _MOST_MAPS, _AS_EXTREME = 299, 3
@@ -29,16 +30,17 @@ def unmet_assumptions(model: ProbabilityModel, clusters: Sequence[np.ndarray]) -
         return cases[known], expected[known] * cases.sum() / (expected.sum() or 1), people
 
     if not model.by_period and _surprising(_unevenness, *margin(0)):
-        yield (
+        yield Message(
             "The rate changes over time across the whole map, as with a season or a trend. The "
-            'scan takes that for clusters, so its p-values are too small. Set adjust to "time".'
+            "scan takes that for clusters, so its p-values are too small.",
+            "Give " + setting("adjust", "time") + ".",
         )
     if "overdispersion" not in model.settings and _surprising(_dispersion, *(by_area := margin(1))):
-        yield (
+        yield Message(
             f"The areas' rates vary by about {estimate_overdispersion(*by_area):.0%} more than "
             "chance allows, in more than one place. The scan takes that for clusters, so its "
-            "p-values are too small unless each such difference counts as one. "
-            'Set overdispersion to "estimate".'
+            "p-values are too small unless each such difference counts as one.",
+            "Give " + setting("overdispersion", "estimate") + ".",
         )
 
 

@@ -15,6 +15,7 @@ from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.clusters.scan.results import Found, check_limits
 from gibbs.engine.progress import silent
+from gibbs.errors import Message, setting
 from gibbs.graph import Graph
 
 Finder = Callable[[Search, np.ndarray, np.random.Generator], Found]
@@ -82,9 +83,13 @@ def mark_sprawl(found: Sequence[Found], graph: Graph, warnings: list[str]) -> li
         sprawls = size >= FEWEST_TO_SPRAWL and leaving > 2 * degree * np.sqrt(size)
         if sprawls and not any(earlier.sprawls for earlier in marked):
             warnings.append(
-                f"Cluster {number} sprawls: {leaving:,} edges leave its {size:,} areas, many of "
-                "which are probably high by chance. To find where the risk lies, use averaged, or "
-                'hierarchical with compactness "auto".'
+                Message(
+                    f"Cluster {number} sprawls: {leaving:,} edges leave its {size:,} areas, "
+                    "many of which are probably high by chance.",
+                    "To find where the risk lies, use averaged, or hierarchical with "
+                    + setting("compactness", "auto")
+                    + ".",
+                )
             )
         marked.append(one._replace(sprawls=bool(sprawls)))
     return marked

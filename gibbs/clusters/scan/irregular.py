@@ -15,18 +15,14 @@ from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
 from gibbs.clusters.scan.unconnected import best_subset, check_case_count, count_notes
-from gibbs.data.checks import number_within, whole_number
+from gibbs.data.checks import number_within, whole_number, wrong_value
 from gibbs.engine.progress import Progress, silent
-from gibbs.errors import InputError
+from gibbs.errors import InputError, Message, setting
 from gibbs.graph import Graph
 from gibbs.graph.graph import require_graph
 
 MOST_NEIGHBORS = 15
 _RESTARTS = 3
-_SOLVER_FAILED = (
-    "The linear solver met a numerical difficulty, so more time would not help. Try a smaller "
-    "max_share, or merge areas of very small population."
-)
 _HEURISTIC_TEST = (
     "The exact solver is too slow to repeat on every replicate. So p-values compare a heuristic "
     "search of the data (the column `heuristic`) with the same search of each replicate."
@@ -101,11 +97,7 @@ def connected(
         value, bound, proven, timed_out, inside = pieces.once(f"proof {next(numbers)}", prove)
         gap = 1 - value / bound if bound else 0.0
         if not proven:
-            warnings.append(
-                f"The search stopped before it had a proof. Its best is {value:.4f} and none can "
-                f"exceed {bound:.4f}, a gap of {gap:.2%}. "
-                + ("Raise time_limit." if timed_out else _SOLVER_FAILED)
-            )
+            warnings.append(_no_proof(value, bound, gap, timed_out))
         own = dict(zip(columns, (value, bound, gap, proven, start.statistic), strict=True))
         return Found(start._replace(inside=np.array(inside)).window, start.statistic, own)
 
@@ -123,6 +115,19 @@ def connected(
     found = mark_sprawl(found, graph, warnings)
     result = scan_result("connected", model, found, maxima, settings, columns, notes, warnings)
     return announce(result, counts.remarks)
+
+
+def _no_proof(value: float, bound: float, gap: float, timed_out: bool) -> Message:
+    cause = (
+        f"The search stopped before it had a proof. Its best is {value:.4f} and none can exceed "
+        f"{bound:.4f}, a gap of {gap:.2%}."
+    )
+    if timed_out:
+        return Message(cause, "Raise " + setting("time_limit") + ".")
+    return Message(
+        f"{cause} The linear solver met a numerical difficulty, so more time would not help.",
+        "Try a smaller " + setting("max_share") + ", or merge areas of very small population.",
+    )
 
 
 def hierarchical(
@@ -178,10 +183,11 @@ def hierarchical(
     limits = check_limits(counts, max_share, max_size, max_duration)
     if (most := whole_number(max_neighbors, "max_neighbors", 1)) > MOST_NEIGHBORS:
         raise InputError(
-            f"max_neighbors must be at most {MOST_NEIGHBORS}, since each one doubles the work."
+            setting("max_neighbors") + f" cannot be {most}, since each one doubles the work.",
+            f"Give at most {MOST_NEIGHBORS}.",
         )
     if (auto := isinstance(compactness, str)) and compactness != "auto":
-        raise InputError(f'compactness must be a number or "auto", not {compactness!r}.')
+        raise wrong_value("compactness", compactness, 'a number or "auto"')
     usual = (Hierarchy.restarts if auto else _RESTARTS) if refine else 1
     tries = usual if restarts is None else whole_number(restarts, "restarts", 1)
     whole = Search.on(graph, counts, limits, 0.0 if isinstance(compactness, str) else compactness)

@@ -11,15 +11,15 @@ import pandas as pd
 from gibbs.clusters.counts import Counts, check_counts, refuse_cells
 from gibbs.clusters.scan.dispersion import estimate_overdispersion
 from gibbs.clusters.scan.probability import CasesAndControls, Permutation, ProbabilityModel
-from gibbs.data.checks import number_within
+from gibbs.data.checks import number_within, wrong_value
 from gibbs.data.screening import Screened
 from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import WEEKDAY, Periods, weekdays
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting, worded
 
 MODELS = "poisson", "bernoulli", "permutation"
 _MOST_PEOPLE, _MOST_OVERDISPERSION = 10**9, 5
-_NEEDS_TIME = "Give cases a column for each period (--time or --period on the command line)"
+GIVE_TIME = worded(python="Give cases a column for each period", command="Give --time or --period")
 
 
 def probability_model(
@@ -29,7 +29,7 @@ def probability_model(
     given = {name: value for name, value in arguments.items() if value is not None}
     name = given.get("model", "bernoulli" if "controls" in given else "poisson")
     if name not in MODELS:
-        raise InputError(f"model must be poisson, bernoulli or permutation, not {name!r}.")
+        raise wrong_value("model", name, "poisson, bernoulli or permutation")
     takes = {"poisson": ["population", "expected"], "bernoulli": ["controls"]}.get(name, ["strata"])
     for other in "population", "expected", "controls", "strata":
         if other in given and other not in takes:
@@ -60,10 +60,17 @@ def _like_cases(given: Any, counts: Counts, name: str) -> Counts:
 
 def _bernoulli(counts: Counts, given: Any) -> CasesAndControls:
     if given is None:
-        raise InputError("The bernoulli model needs controls: the people who are not cases.")
+        raise InputError(
+            "The bernoulli model needs " + setting("controls") + ".",
+            "Give the people who are not cases.",
+        )
     controls = _like_cases(given, counts, "controls")
-    complaint = "The controls are missing in {}. Give them, or mark the cases there as missing."
-    refuse_cells(controls.missing & ~counts.missing, counts.ids, complaint)
+    refuse_cells(
+        controls.missing & ~counts.missing,
+        counts.ids,
+        "The controls are missing in {}.",
+        "Give them, or mark the cases there as missing.",
+    )
     people = np.where(counts.missing, 0, counts.cases + controls.cases)
     if (everyone := people.sum()) == counts.total:
         raise InputError("There are no controls.", "Give some, or use the poisson model.")
@@ -81,14 +88,14 @@ def _bernoulli(counts: Counts, given: Any) -> CasesAndControls:
 def _permutation(counts: Counts, strata: Any) -> Permutation:
     if counts.cases.shape[1] < 2:
         raise InputError(
-            "The permutation model compares periods, and these counts have only one. "
-            f"{_NEEDS_TIME}, or use the poisson model."
+            "The permutation model compares periods, and these counts have only one.",
+            GIVE_TIME + ", or use the poisson model.",
         )
     missing = counts.missing
     refuse_cells(
         missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True),
         counts.ids,
-        "The permutation model needs an area's count in every period, and some are missing in {}. "
+        "The permutation model needs an area's count in every period, and some are missing in {}.",
         "Give zero where there were no cases, or leave out those areas or periods.",
     )
     layers = (layer.astype(np.int64) for layer in _layers(counts, strata) if layer.any())
@@ -106,15 +113,20 @@ def _layers(counts: Counts, strata: Any) -> list[np.ndarray]:
         return [counts.cases]
     if isinstance(strata, Mapping):
         layers = [_like_cases(one, counts, f"stratum {k!r}").cases for k, one in strata.items()]
-        complaint = "The strata do not add up to the cases in {}. Put every case in one stratum."
-        refuse_cells(np.sum(layers, axis=0) != counts.cases, counts.ids, complaint)
+        refuse_cells(
+            np.sum(layers, axis=0) != counts.cases,
+            counts.ids,
+            "The strata do not add up to the cases in {}.",
+            "Put every case in one stratum.",
+        )
         return layers
     if isinstance(strata, str) and strata == WEEKDAY:
         strata = weekdays(calendar_of(counts))
     if np.shape(strata) != counts.cases.shape[1:] or pd.isna(np.asarray(strata, object)).any():
         raise InputError(
-            'strata must be "weekday", a label for each period, or a dict with a table of cases '
-            "for each stratum."
+            "These strata do not fit the cases.",
+            'Give "weekday", a label for each period, or a dict with a table of cases for each '
+            "stratum.",
         )
     codes, names = pd.factorize(np.asarray(strata, object))
     return [counts.cases * (codes == code) for code in range(len(names))]
@@ -133,9 +145,12 @@ def _adjusted(model: ProbabilityModel, adjust: Any) -> ProbabilityModel:
     if adjust is None:
         return model
     if adjust != "time":
-        raise InputError(f'adjust must be "time" or left out, not {adjust!r}.')
+        raise wrong_value("adjust", adjust, '"time", or leave it out')
     if counts.periods is None:
-        raise InputError(f"There is no time to adjust for. {_NEEDS_TIME}, or leave out adjust.")
+        raise InputError(
+            "There is no time to adjust for.",
+            GIVE_TIME + ", or leave out " + setting("adjust") + ".",
+        )
     due = counts.expected.sum(axis=0)
     expected = counts.expected * (counts.cases.sum(axis=0) / np.where(due > 0, due, 1))
     # The Bernoulli ratio needs one chance for everyone. The Poisson one is as valid a statistic.
@@ -146,7 +161,7 @@ def _adjusted(model: ProbabilityModel, adjust: Any) -> ProbabilityModel:
 
 def _overdispersed(model: ProbabilityModel, given: Any) -> ProbabilityModel:
     if isinstance(given, str) and given != "estimate":
-        raise InputError(f'overdispersion must be a number or "estimate", not {given!r}.')
+        raise wrong_value("overdispersion", given, 'a number or "estimate"')
     if isinstance(given, str):
         people = None if model.people is None else model.people.sum(axis=1)
         spread = min(estimate_overdispersion(*model.counts.by_area, people), _MOST_OVERDISPERSION)
@@ -157,7 +172,7 @@ def _overdispersed(model: ProbabilityModel, given: Any) -> ProbabilityModel:
     if isinstance(model, Permutation):
         raise InputError(
             "The permutation model already allows each area a rate of its own.",
-            "Leave out overdispersion.",
+            "Leave out " + setting("overdispersion") + ".",
         )
     settings = {**model.settings, "overdispersion": given}
     return replace(model, overdispersion=spread, settings=settings)

@@ -10,7 +10,7 @@ from gibbs.clusters.pieces import Pieces, each
 from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.data.checks import whole_number
 from gibbs.engine.resources import usable_memory
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 
 _BYTES_PER_CELL, _BYTES_PER_REPLICATE = 50, 200
 _MOST_REPLICATES = 50_000_000
@@ -28,7 +28,7 @@ class MonteCarlo:
         most = min(_MOST_REPLICATES, usable_memory() // _BYTES_PER_REPLICATE)
         if (count := whole_number(replicates, "replicates", 0)) > most:
             raise InputError(
-                f"replicates is {count:,}, and there is room for at most {most:,}.",
+                setting("replicates") + f" is {count:,}, and there is room for at most {most:,}.",
                 "Lower it: 99,999 already give p-values down to 0.00001.",
             )
         return cls(count, whole_number(seed, "seed", 0))

@@ -18,7 +18,7 @@ from gibbs.data.ids import node_ids
 from gibbs.data.screening import unwrapped
 from gibbs.engine.progress import Progress, silent
 from gibbs.engine.resources import gigabytes, usable_memory
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 from gibbs.kernels.scan import knapsack
 
 
@@ -82,7 +82,8 @@ def check_case_count(case_count: int | None, counts: Counts) -> int:
         return 0
     if whole_number(case_count, "case_count", 1) > counts.total:
         raise InputError(
-            f"case_count is {case_count:,}, but there are only {counts.total:,.0f} cases.",
+            setting("case_count")
+            + f" is {case_count:,}, but there are only {counts.total:,.0f} cases.",
             "Lower it.",
         )
     return int(case_count)
@@ -140,6 +141,6 @@ def _least_expected(
         raise InputError(
             f"An exact search over {most:,} case counts needs {gigabytes(size)}, more than is "
             "free.",
-            "Leave out case_count, and set max_share to 1.",
+            "Leave out " + setting("case_count") + ", and give " + setting("max_share", 1) + ".",
         )
     return knapsack.least_expected(cases, expected, most)

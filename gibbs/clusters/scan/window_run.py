@@ -12,14 +12,14 @@ from gibbs.clusters.pieces import Pieces
 from gibbs.clusters.result import Clusters
 from gibbs.clusters.scan.averaging import Averaging
 from gibbs.clusters.scan.geometry import WindowFamily, ellipses, stereographic
-from gibbs.clusters.scan.model_choice import calendar_of, probability_model
+from gibbs.clusters.scan.model_choice import GIVE_TIME, calendar_of, probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.results import check_limits, scan_result
 from gibbs.clusters.scan.windows import Scan
-from gibbs.data.checks import number_within, whole_number
+from gibbs.data.checks import number_within, whole_number, wrong_value
 from gibbs.data.coordinates import located, on_unit_sphere
 from gibbs.data.screening import unwrapped
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 
 FEWEST_CASES = 2  # in a cluster of high rates, as in SaTScan
 _EARTH_KM = 6367  # SaTScan's, so that a radius holds the same areas
@@ -52,12 +52,9 @@ def scan_windows(
         points = _EARTH_KM * (points if method == "circular" else stereographic(points))
     family, shaped = _family(given, counts, points - points.mean(axis=0))
     if (rates := given["rates"]) not in _SIGNS:
-        raise InputError(f"rates must be high or low, or both, not {rates!r}.")
+        raise wrong_value("rates", rates, "high or low, or both")
     if (prospective := bool(given["prospective"])) and counts.periods is None:
-        raise InputError(
-            "A prospective scan needs periods.",
-            "Give cases a column for each (--time or --period on the command line).",
-        )
+        raise InputError("A prospective scan needs periods.", GIVE_TIME + ".")
     fewest = whole_number(given.get("min_cases", FEWEST_CASES), "min_cases", 1)
     kind = Averaging if method == "averaged" else Scan
     scan = kind(model, family, _SIGNS[rates], fewest, prospective)
@@ -111,7 +108,11 @@ def _refuse_days_of_work(scan: Scan, test: MonteCarlo) -> None:
     if work > _MOST_WINDOWS:
         raise InputError(
             f"This scan would try about {work:.0e} windows, over all replicates, and take days.",
-            "Use fewer and longer periods, lower max_size or max_duration, or use hierarchical.",
+            "Use fewer and longer periods, lower "
+            + setting("max_size")
+            + " or "
+            + setting("max_duration")
+            + ", or use hierarchical.",
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs.data.time.labels import AmbiguousDates
 from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.data.time.study import read_periods
 from gibbs.errors import InputError, InputWarning, examples
@@ -25,15 +26,14 @@ def periods_of_columns(columns: pd.Index, name: str, notes: list[str]) -> Period
             found,
             every_period=False,
         )
-    except InputError as error:
-        if "ambiguous" in str(error):
-            notes.append(
-                InputWarning(
-                    f"The columns of {name}, {examples(columns, 3)}, can be read as dates in more "
-                    "than one way. They were taken as periods of one length, in the order given. "
-                    "Convert them with pandas.to_datetime."
-                )
-            )
+    except AmbiguousDates:
+        cause = (
+            f"The columns of {name}, {examples(columns, 3)}, can be read as dates in more than one "
+            "way. They were taken as periods of one length, in the order given."
+        )
+        notes.append(InputWarning(cause, "Convert them with pandas.to_datetime."))
+        return None
+    except InputError:  # the labels are not times
         return None
     if len(periods.lengths) < len(columns):  # hours of one day, say
         return None
@@ -75,5 +75,6 @@ def _order_warnings(columns: pd.Index, ranks: np.ndarray, name: str) -> Iterator
     if len(back) and not new_year:
         yield InputWarning(
             f"The columns of {name} are numbered {examples(columns)}, but were taken to be in "
-            "order of time as they stand. If they are not, sort them with sort_index(axis=1)."
+            "order of time as they stand.",
+            "If they are not, sort them with sort_index(axis=1).",
         )

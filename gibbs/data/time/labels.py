@@ -21,6 +21,10 @@ _EXCEL_1970 = 25_569
 _WEEK_WORDS = re.compile(r"(?i)week|wk|woche|semaine|semana|settimana|epi(?!s)|mmwr|週|周")
 
 
+class AmbiguousDates(InputError):
+    """Dates such as 03/04/2020, which nothing else in their column settles."""
+
+
 @dataclass(frozen=True)
 class Times:
     """What each label stands for, and the `ways` of writing that were found in the column."""
@@ -152,7 +156,7 @@ class _Column:
         if unclear:
             spans = self.readings[unclear[0]]
             meanings = (f"{one} if it is {calendars.day_text(spans[one].number)}" for one in orders)
-            raise InputError(
+            raise AmbiguousDates(
                 f"{self.place(unclear[0])}: the date {self.labels[unclear[0]]!r} is ambiguous "
                 f"({len(unclear):,} such date(s): {examples(self.labels[k] for k in unclear)}).",
                 f"Give --date-order {', or '.join(meanings)}.",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import wrong_value
 from gibbs.data.time import calendars
 from gibbs.data.time.calendars import Calendar
 from gibbs.data.time.spellings import ORDERS
@@ -32,7 +33,7 @@ class TimeOptions:
             ("--date-order", self.date_order, ORDERS),
         ]:
             if given not in (None, *known):
-                raise InputError(f"{flag} must be one of {', '.join(known)}, not {given!r}.")
+                raise wrong_value(flag, given, f"one of {', '.join(known)}")
 
     @property
     def calendar(self) -> Calendar | None:

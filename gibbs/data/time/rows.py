@@ -44,8 +44,8 @@ class Rows:
             report = f"{rows.sum():,} row(s) {what}"
             if not allowed or outside.all():
                 raise InputError(
-                    f"{report}, the first at {self.place(int(rows.argmax()))}. {remedy}, or give "
-                    "--drop-outside to leave them out."
+                    f"{report}, the first at {self.place(int(rows.argmax()))}.",
+                    f"{remedy}, or give --drop-outside to leave them out.",
                 )
             notes.append(f"{report}. They were left out.")
         self.codes = np.append(np.where(outside, -1, np.cumsum(~outside) - 1), -1)[self.codes]
@@ -75,13 +75,15 @@ class Rows:
             (few and share > 0.05) or (every_period and 5 * beyond <= total and share > 0.5)
         ):
             place, label = first_row(widest - 1 if beyond == before else widest)
+            effect = f", so {emptiness}" if empty else ""
             yield InputWarning(
-                f"{place}: {label!r} is far from the other times{f', so {emptiness}' * bool(empty)}"
-                ". If it is a mistake, correct it, or give --start and --end with --drop-outside."
+                f"{place}: {label!r} is far from the other times{effect}.",
+                "If it is a mistake, correct it, or give --start and --end with --drop-outside.",
             )
         elif every_period and empty and (share > 0.25 or 2 * empty > count):
             side, label = "after" if widest else "before", first_row(max(widest - 1, 0))[1]
             yield InputWarning(
                 f"{emptiness}, with a long run {side} {label!r}. They count as having no cases, "
-                "which makes a cluster of the rest. Check --start, --end and --time-unit."
+                "which makes a cluster of the rest.",
+                "Check --start, --end and --time-unit.",
             )

@@ -53,7 +53,9 @@ def study_bound(times: Times, options: TimeOptions, side: str) -> int | None:
     if (text := getattr(options, side)) is None:
         return None
     if times.numbered and not is_whole_number(text):
-        raise InputError(f"The times are whole numbers, so --{side} must be one too, not {text!r}.")
+        raise InputError(
+            f"The times are whole numbers, and --{side} is {text!r}.", "Give it a whole number too."
+        )
     bound = read_times(
         [text],
         lambda _: f"--{side}",
@@ -161,10 +163,11 @@ class _Study:
             why, unit = "spans", "week" if "month" in self.written.ways else ""
             if inferred:
                 why, unit = f"stands for a {longest.name}, as do the other dates, which is", "day"
+            other_unit = f", or --time-unit {unit} if each label is one {unit}" if unit else ""
             raise InputError(
                 f"{self.rows.place_of(label)}: {self.rows.labels[label]!r} {why} more than one "
-                f"{asked.name}. Give a longer --period"
-                + (f", or --time-unit {unit} if each label is one {unit}." if unit else ".")
+                f"{asked.name}.",
+                f"Give a longer --period{other_unit}.",
             )
         return own if own and not inferred and own.name == asked.name else asked
 

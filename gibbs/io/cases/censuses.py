@@ -46,7 +46,8 @@ def standardise(
     if (empty := (by_stratum > 0) & (person_days == 0)).any():
         raise InputError(
             f"{cases.path} has cases in strata that have no population in {population.path}: "
-            f"{examples(name.strip() for name in names[empty])}. Spell strata alike in both."
+            f"{examples(name.strip() for name in names[empty])}.",
+            "Spell strata alike in both.",
         )
     rate = by_stratum / np.where(person_days > 0, person_days, 1)
     return np.array([exposure(rate @ counted[i], i) for i in range(len(ids))])

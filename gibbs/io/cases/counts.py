@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import wrong_value
 from gibbs.data.time.periods import WEEKDAY, Periods, TimeOptions, weekdays
 from gibbs.data.time.study import read_periods
 from gibbs.errors import InputError
@@ -49,26 +50,35 @@ class CountInputs:
                 )
         elif self.controls or self.model == "bernoulli":
             if not (self.cases and self.controls):
-                raise InputError("The bernoulli model needs --cases COL and --controls COL.")
+                raise InputError(
+                    "The bernoulli model compares cases with controls.",
+                    "Give --cases COL and --controls COL.",
+                )
             if self.at_risk or self.strata or self.are_events:
                 raise InputError(
-                    "With --controls, leave out --population, --expected, --strata and --events."
+                    "With --controls, the cases and controls are all the people at risk.",
+                    "Leave out --population, --expected, --strata and --events.",
                 )
         elif bool(self.population) == bool(self.expected):
-            raise InputError("Give one of --population COL and --expected COL.")
+            raise InputError(
+                "The cases need one measure of the people at risk.",
+                "Give one of --population COL and --expected COL.",
+            )
         if not (self.cases or self.are_events):
-            raise InputError("Give --cases COL, or --events if each row of DATA is one case.")
+            raise InputError(
+                "Nothing says where the cases are.",
+                "Give --cases COL, or --events if each row of DATA is one case.",
+            )
         if self.are_events and self.areas is None:
             raise InputError("Events do not name the areas that have none.", "List all in --areas.")
         if self.absent not in (None, "zero", "missing"):
-            raise InputError(f"--absent must be zero or missing, not {self.absent!r}.")
+            raise wrong_value("--absent", self.absent, "zero or missing")
         if self.repeated_population not in (None, "once", "add"):
-            raise InputError(
-                f"--repeated-population must be once or add, not {self.repeated_population!r}."
-            )
+            raise wrong_value("--repeated-population", self.repeated_population, "once or add")
         if self.times.time is None and replace(self.times, drop_outside=False) != TimeOptions():
             raise InputError(
-                "--period, --start, --end, --date-order and --time-unit need --time COL."
+                "--period, --start, --end, --date-order and --time-unit need --time COL.",
+                "Give it, or leave them out.",
             )
 
     @property

@@ -72,7 +72,9 @@ def _coordinates(events: Table, columns: Sequence[str], listing: Table) -> np.nd
     """(2, events), in the polygons' coordinate system."""
     if columns:
         if len(names := regroup(columns, events.names)) != 2:
-            raise InputError(f"Name two columns, as in --points X,Y, not {examples(names)}.")
+            raise InputError(
+                f"--points names {examples(names)}.", "Name two columns, as in --points X,Y."
+            )
         return np.array([events.numbers(name) for name in names])
     points = centroids(np.asarray(events.shapes), lonlat=False).T
     if events.crs is None or listing.crs is None or events.crs == listing.crs:

@@ -111,11 +111,14 @@ def _model_and_file(inputs: SatscanInputs, reader: Reader) -> tuple[str, Path | 
     model = model or "poisson"
     for other, path in given.items():
         if path and other != model:
-            raise InputError(f"The {model} model has no use for --{_ENDINGS[other]}-file.")
+            raise InputError(
+                f"The {model} model has no use for --{_ENDINGS[other]}-file.",
+                "Leave it out, or choose another --model.",
+            )
     if inputs.strata and (model, list(inputs.strata)) != ("permutation", [WEEKDAY]):
         raise InputError(
-            "--strata does not apply to SaTScan's files, whose last columns are the strata. Only "
-            "the permutation model takes --strata weekday."
+            "--strata does not apply to SaTScan's files, whose last columns are the strata.",
+            "Leave it out. Only the permutation model takes --strata weekday.",
         )
     if model not in given:
         return model, None
@@ -132,7 +135,10 @@ def _tally(table: Table, ids: list[str], period: np.ndarray, periods: Periods) -
     """The second column's sums, as (areas, periods). A row whose period is −1 is left out."""
     counts, kept = amounts(table, name := table.names[1]), period >= 0
     if (counts % 1).any():
-        raise InputError(f"{table.place(int(np.argmax(counts % 1)))}: {name} must be whole.")
+        raise InputError(
+            f"{table.place(int(np.argmax(counts % 1)))}: {name} must be whole.",
+            "Give counts, not rates, and round shared cases.",
+        )
     sums = np.zeros((len(ids), len(periods.lengths)))
     np.add.at(sums, (positions_of(table.ids("id"), ids)[kept], period[kept]), counts[kept])
     return sums
@@ -160,8 +166,8 @@ def _name(table: Table, columns: list[str]) -> Table:
     if len(table.names) != len(columns):
         raise InputError(
             f"{table.path} has {len(table.names)} field(s) a line, but should have "
-            f"{len(columns)}: {', '.join(columns)}. A .pop file needs the strata of the .cas "
-            "file, and a .ctl file its columns."
+            f"{len(columns)}: {', '.join(columns)}.",
+            "A .pop file needs the strata of the .cas file, and a .ctl file its columns.",
         )
     return replace(table, names=columns)
 

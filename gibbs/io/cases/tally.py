@@ -100,7 +100,10 @@ class Tally:
             scale = days / np.where(named > 0, named, 1)
             return cases, self._sum(people, self.counted) * scale
         if how.strata:
-            raise InputError("--strata needs each row of DATA to have its stratum's population.")
+            raise InputError(
+                "--strata needs each row of DATA to have its stratum's population.",
+                "Add that column to DATA, or leave out --strata.",
+            )
         self._refuse(
             self.kept & ~self.counted & (np.bincount(self.record, self.counted)[self.record] > 0),
             "have no count, while other rows of their area do, so its total is unknown",
@@ -144,7 +147,7 @@ class Tally:
                     f"{report}, so its cases would count twice.", "Keep rows of one kind."
                 )
             self.notes.append(
-                InputWarning(f"{report}. If it is their total, delete it and its like.")
+                InputWarning(f"{report}.", "If it is their total, delete it and its like.")
             )
         elif 2 < units <= MOST_CELLS // len(self.ids):
             slot, size = (

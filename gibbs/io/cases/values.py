@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gibbs.data.checks import wrong_value
 from gibbs.data.ids import positions_among
 from gibbs.data.time.periods import TimeOptions
 from gibbs.errors import InputError, examples
@@ -47,7 +48,8 @@ class Inputs:
         if self.times.time is None and self.times != TimeOptions():
             raise InputError(
                 "--period, --start, --end, --date-order, --time-unit and --drop-outside need "
-                "--time COL."
+                "--time COL.",
+                "Give it, or leave them out.",
             )
 
 
@@ -83,7 +85,7 @@ def read_values(
 ) -> AreaValues:
     """Join long or wide data to a graph. With `coverage`, note islands and areas with no data."""
     if inputs.transform not in (None, "log1p"):
-        raise InputError(f"--transform must be log1p, or left out, not {inputs.transform!r}.")
+        raise wrong_value("--transform", inputs.transform, "log1p, or leave it out")
     reader = reader or Reader()
     with reader.noting_errors():
         return _assemble(inputs, reader, coverage)

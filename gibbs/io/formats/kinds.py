@@ -83,10 +83,8 @@ def identify(path: Path, content: bytes | None = None) -> Source:
         if kind == "zip":
             return replace(source, kind=_kind_of_archive(source))
     except OSError as error:
-        problem = (
-            f"{error.strerror}. Check the path" if error.strerror else f"{error}. Get it again"
-        )
-        raise InputError(f"Cannot read {path}: {problem}.") from error
+        remedy = "Check the path." if error.strerror else "Get it again."
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.", remedy) from error
     except (EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(
             f"Cannot read {path}: it is damaged or cut short ({error}).",

@@ -49,7 +49,7 @@ class Top(NamedTuple):
 def table_from_rows(rows: list[Row], request: Request, separator: str | None) -> Table:
     path = request.path
     if not rows:
-        raise InputError(f"{path} is empty. It needs a header and at least one row.")
+        raise InputError(f"{path} is empty.", "Give it a header and at least one row.")
     top = find_top(rows[:SAMPLE_ROWS], request)
     request.notes.extend(top.notes)
     header, body = rows[top.header], rows[top.body :]

@@ -50,12 +50,10 @@ class Request:
         if named in (likely if kind in self.inherited else parts):
             return str(named)
         if named and len(parts) > 1 and (kind not in self.inherited or len(likely) > 1):
+            lacking = " with the columns needed" if named in parts else ""
             raise InputError(
-                f"{self.path} has no {kind} {named!r} with the columns needed. Choose from "
-                f"{examples(parts, 20)}, with {self.flag(kind)}."
-                if named in parts
-                else f"{self.path} has no {kind} {named!r}. Choose from {examples(parts, 20)}, "
-                f"with {self.flag(kind)}."
+                f"{self.path} has no {kind} {named!r}{lacking}.",
+                f"Choose from {examples(parts, 20)}, with {self.flag(kind)}.",
             )
         if ask and len(likely) > 1:
             raise InputError(

@@ -70,7 +70,7 @@ def _choose(sheets: Mapping[str, Iterator[Row]], request: Request) -> str:
         for title, rows in sheets.items()
     }
     if not (filled := {title: cells for title, cells in words.items() if cells}):
-        raise InputError(f"{request.path} is empty. It needs a header and at least one row.")
+        raise InputError(f"{request.path} is empty.", "Give it a header and at least one row.")
     return request.choose(filled, "sheet", ask=True)
 
 

@@ -39,7 +39,10 @@ def require_known(
         if not known.issuperset(ids):
             positions_of(ids, sorted_ids(known), what=str(source))
     except InputError as error:
-        raise InputError(f"The graph's ids come from {listing}. {error} {remedy}".strip()) from None
+        raise InputError(
+            f"The graph's ids come from {listing}. " + error.cause,
+            (error.remedy + " " + remedy).strip(),
+        ) from None
 
 
 def shapes_by_id(table: Table) -> pd.Series:
@@ -100,7 +103,9 @@ def read_areas(
         listed = without_totals(_filled(listed), amounts, reader.totals)
     table = locate(_filled(table), listed) if locate else _filled(table)
     table = without_totals(table, regroup(measured, table.names), reader.totals)
-    remedy = "If those rows are outside the study, give --drop-outside." * (drop_outside is False)
+    remedy = ""
+    if drop_outside is False:  # None means that the command cannot drop rows
+        remedy = "If those rows are outside the study, give --drop-outside."
     return Areas(_inside(table, listed) if drop_outside else table, listed, remedy)
 
 
@@ -145,8 +150,8 @@ class Areas:
         rows = data.area_ids(data.key, blanks=True)
         if "" in rows.categories:
             raise InputError(
-                f"{data.place(int(np.argmax(rows == '')))}, has no id in column {data.key!r}. "
-                f"Fill it in or delete the row. {remedy}".strip()
+                f"{data.place(int(np.argmax(rows == '')))}, has no id in column {data.key!r}.",
+                f"Fill it in or delete the row. {remedy}".strip(),
             )
         self.in_file_order = rows.categories.tolist()
         if listing is not None:
@@ -154,8 +159,8 @@ class Areas:
             if listed.has_duplicates:
                 row = int(listed.duplicated().argmax())
                 raise InputError(
-                    f"{listing.place(row)}, repeats id {listed[row]!r}. --areas needs one row an "
-                    "area."
+                    f"{listing.place(row)}, repeats id {listed[row]!r}.",
+                    "Give --areas one row an area.",
                 )
             self.in_file_order = list(listed)
             require_known(rows.categories, data.path, listed, listing.path, remedy)

@@ -46,7 +46,10 @@ def read_links(table: Table, known: Set[str], column: str | None, length: str | 
     """
     ends = _named_ends(table)
     if length and not ends:
-        raise InputError(f"--edge-length needs {table.path} to have columns named 'from' and 'to'.")
+        raise InputError(
+            f"--edge-length needs {table.path} to have columns named 'from' and 'to'.",
+            "Give its two columns of ids those names.",
+        )
     if not ends and (matrix := read_matrix(table, known)):
         return matrix
     if not ends:
@@ -174,7 +177,9 @@ def _neighbours_among(links: Links, table: Table, columns: list[int], asked: boo
         )
     elif complete and areas > 4:
         table.notes.append(
-            InputWarning(f"{path} joins every area to every other. Check that it lists neighbours.")
+            InputWarning(
+                f"{path} joins every area to every other.", "Check that it lists neighbours."
+            )
         )
     elif binary and not telling:
         table.notes.append(

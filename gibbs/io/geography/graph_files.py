@@ -88,7 +88,8 @@ def with_area_ids(links: Links, path: Path, areas: Areas, reader: Reader) -> Lin
         if reader.graph_id == ROW_NUMBERS:
             raise InputError(
                 f"--graph-id {ROW_NUMBERS} needs the ids in {path} to number the {len(rows):,} "
-                f"areas of {table.path}, but it has {len(links.ids):,}: {examples(links.ids)}."
+                f"areas of {table.path}, but it has {len(links.ids):,}: {examples(links.ids)}.",
+                "Leave it out, or name the column that holds those ids.",
             )
         return links
     by_row = replace(links, ids=[rows[position] for position in positions])
@@ -97,15 +98,18 @@ def with_area_ids(links: Links, path: Path, areas: Areas, reader: Reader) -> Lin
         return by_row
     choice = f"Give --graph-id {ROW_NUMBERS} if they number its rows"
     if key != ROW_NUMBERS:
-        doubt = f"{path} takes its ids from {key!r}, which {table.path} does not have."
+        cause = f"{path} takes its ids from {key!r}, which {table.path} does not have."
         if not match:
-            raise InputError(f"{doubt} {choice}, or add that column.")
-        reader.notes.append(InputWarning(f"{doubt} They were matched to {table.key!r}. {choice}."))
+            raise InputError(cause, f"{choice}, or add that column.")
+        reader.notes.append(
+            InputWarning(f"{cause} They were matched to {table.key!r}.", f"{choice}.")
+        )
     elif match == one_row_each:
-        as_ids = f", or --graph-id {table.key} if they are its ids" * match
+        as_ids = f", or --graph-id {table.key} if they are its ids" if match else ""
         raise InputError(
             f"{path} names no column of ids, so its numbers may be row numbers in {table.path}, "
-            f"where row {positions[0] + 1} is area {by_row.ids[0]!r}. {choice}{as_ids}."
+            f"where row {positions[0] + 1} is area {by_row.ids[0]!r}.",
+            f"{choice}{as_ids}.",
         )
     elif not match:
         reader.notes.append(

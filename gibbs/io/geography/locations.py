@@ -41,7 +41,10 @@ def read_points(areas: Areas, parts: Sequence[str], lonlat: bool) -> Locations:
     """A row for each area that has both coordinates."""
     usage = "--lonlat LON,LAT" if lonlat else "--xy X,Y"
     if len(columns := areas.regroup(parts)) != 2:
-        raise InputError(f"Name two columns, as in {usage}, not {examples(columns)}.")
+        raise InputError(
+            f"The coordinates are given as {examples(columns)}.",
+            f"Name two columns, as in {usage}.",
+        )
     points = areas.columns(columns, coordinates=True).dropna()
     if points.empty:
         raise InputError(f"No area has both coordinates, {examples(columns)}.", "Fill them in.")
@@ -52,8 +55,8 @@ def read_points(areas: Areas, parts: Sequence[str], lonlat: bool) -> Locations:
         swapped = (points.abs() <= np.array([90, 360])).all(axis=None)
         hint = f" They look swapped: try --lonlat {columns[1]},{columns[0]}." if swapped else ""
         raise InputError(
-            f"Area {area!r} has longitude {longitude:g} and latitude {latitude:g}. "
-            f"--lonlat takes degrees, longitude first; use --xy for projected coordinates.{hint}"
+            f"Area {area!r} has longitude {longitude:g} and latitude {latitude:g}.",
+            f"--lonlat takes degrees, longitude first; use --xy for projected coordinates.{hint}",
         )
     areas.data.notes.extend(remarks_on(points, lonlat, flags=True))
     return Locations(points, lonlat)

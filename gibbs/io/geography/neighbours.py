@@ -118,10 +118,11 @@ def read_geography(
         graph = fit_to_areas(_touching(outlines, polygons, options, areas), outlines.path, areas)
     else:
         only_points = places.points is not None and not options.columns
-        why = "Points do not touch. " if only_points else ""
+        why = " Points do not touch." if only_points else ""
         raise InputError(
-            f"There is no neighbour graph. {why}Give --graph with an edge list, a GAL or GWT "
-            "file or polygons; or --knn K with a layer of points, --lonlat LON,LAT or --xy X,Y."
+            f"There is no neighbour graph.{why}",
+            "Give --graph with an edge list, a GAL or GWT file or polygons; or --knn K with a "
+            "layer of points, --lonlat LON,LAT or --xy X,Y.",
         )
 
     locations = places.locations

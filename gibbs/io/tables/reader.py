@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from gibbs.errors import InputError
+from gibbs.data.checks import wrong_value
+from gibbs.errors import InputError, joined
 from gibbs.io.formats import frames
 from gibbs.io.formats.archives import unzip
 from gibbs.io.formats.delimited import read_delimited
@@ -51,9 +52,9 @@ class Reader:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+            raise wrong_value("--decimal", self.decimal, "'.' or ','")
         if self.totals not in (None, "drop", "keep"):
-            raise InputError(f"--totals must be drop or keep, not {self.totals!r}.")
+            raise wrong_value("--totals", self.totals, "drop or keep")
         self.missing, self.zero = split_codes(self.missing or ()), split_codes(self.zero or ())
         if both := set(self.missing) & set(self.zero):
             raise InputError(f"--missing and --zero both name {min(both)!r}.", "Give it to one.")
@@ -68,7 +69,9 @@ class Reader:
         try:
             yield
         except InputError as error:
-            raise InputError(" ".join([str(error), *dict.fromkeys(self.notes)])) from None
+            raise InputError(
+                error.cause, joined(" ", [error.remedy, *dict.fromkeys(self.notes)])
+            ) from None
 
     def text(self, file: Path | Source) -> str:
         source = file if isinstance(file, Source) else identify(file)

@@ -118,7 +118,8 @@ class Table:
                 self.notes.append(
                     InputWarning(
                         f"{self.path}, column {column!r}, has both {twin!r} and {name!r}, which "
-                        "were taken as different groups. If they are one, spell them alike."
+                        "were taken as different groups.",
+                        "If they are one, spell them alike.",
                     )
                 )
                 break
@@ -234,9 +235,9 @@ def _recoded(codes: np.ndarray, cells: list[str]) -> pd.Categorical:
 def no_such_column(name: str, tables: Sequence[Table], remedy: str = "") -> InputError:
     columns = {plain_name(column): column for table in tables for column in table.names if column}
     nearest = get_close_matches(plain_name(name), columns, n=1)
-    suggestion = f" Did you mean {columns[nearest[0]]!r}?" if nearest else ""
+    suggestion = f"Did you mean {columns[nearest[0]]!r}? " if nearest else ""
     files = " or ".join(dict.fromkeys(str(table.path) for table in tables))
     return InputError(
-        f"There is no column {name!r} in {files}.{suggestion} "
-        f"The columns are {examples(columns.values(), limit=20)}. {remedy}".strip()
+        f"There is no column {name!r} in {files}.",
+        f"{suggestion}The columns are {examples(columns.values(), limit=20)}. {remedy}".strip(),
     )

@@ -84,9 +84,9 @@ def check_added_columns(table: Table, names: Sequence[str], values: np.ndarray, 
             continue
         report = f"{table.path}: the column {name!r} is the sum of the others in {flag}."
         if _may_be_label(name.replace("_", " ")):
-            raise InputError(f"{report} Name it or its parts, and not both.")
+            raise InputError(report, "Name it or its parts, and not both.")
         if len(np.unique(column)) > 2:
-            table.notes.append(InputWarning(f"{report} If it is their total, leave it out."))
+            table.notes.append(InputWarning(report, "If it is their total, leave it out."))
 
 
 def _report(table: Table, findings: list[_Finding]) -> None:
@@ -95,7 +95,7 @@ def _report(table: Table, findings: list[_Finding]) -> None:
     ):
         place, many = table.place(int(rows.argmax())), rows.sum() > 1
         them = f"it and the {rows.sum() - 1:,} like it" if many else "it"
-        sums = f": its {column!r} is the sum of the other rows" * bool(column)
+        sums = f": its {column!r} is the sum of the other rows" if column else ""
         if column and labelled:
             raise InputError(
                 f"{place}, is a totals row{sums}.",
@@ -103,8 +103,8 @@ def _report(table: Table, findings: list[_Finding]) -> None:
             )
         table.notes.append(
             InputWarning(
-                f"{place}, {label!r}, looks like a totals row{sums}. It was used with the rest. "
-                f"Give --totals drop to leave {them} out, or --totals keep if it is no total."
+                f"{place}, {label!r}, looks like a totals row{sums}. It was used with the rest.",
+                f"Give --totals drop to leave {them} out, or --totals keep if it is no total.",
             )
         )
 
