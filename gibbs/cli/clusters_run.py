@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ from gibbs.io.tables.reader import Reader
 from gibbs.report.detection import write_pictures_and_report
 
 AnyInputs = Inputs | CountInputs | SatscanInputs
+Parameters = Mapping[str, inspect.Parameter]
 # One script can then give these to every method.
 _HARMLESS = ("seed", "replicates", "max_share")
 _NO_EFFECT = "workers", "checkpoint_every"
@@ -52,14 +53,10 @@ def run_detection(
     command: Invocation,
 ) -> None:
     detector = getattr(detectors, method.replace("-", "_"))
-    takes, flags = inspect.signature(detector).parameters, common.flags_of(inputs, reader)
-    for name in [*settings, *(["covariates"] if flags.get("covariates") else [])]:
-        if name not in (*takes, *_HARMLESS):
-            given = setting(name, False) if settings.get(name) is False else setting(name)
-            raise InputError(given + f" does not apply to {method}.", "Leave it out.")
-    ignored = [f"{method} has no use for {flag(name)}." for name in settings if name not in takes]
+    takes = inspect.signature(detector).parameters
+    flags = common.flags_of(inputs, reader)
+    own, ignored = _own_settings(method, takes, settings, bool(flags.get("covariates")))
     sources = [value for value in flags.values() if isinstance(value, Path)]
-    own = {name: value for name, value in settings.items() if name in takes}
     with where.reserved("clusters", sources):
         if isinstance(inputs, Inputs):
             data = _read_values(inputs, reader)
@@ -68,12 +65,11 @@ def run_detection(
                 data = _read_counts(inputs, reader, method, takes)
         if where.gpkg:
             export.check_geopackage(data.geography.locations)
-        command.tell_remarks(remarks := [*ignored, *reader.notes])
+        remarks = [*ignored, *reader.notes]
+        command.tell_remarks(remarks)
         if data.study_period:
             typer.echo(data.study_period)
-        changed = {name: value for name, value in own.items() if value != takes[name].default}
-        decisive = {n: v for n, v in (data.arguments | changed).items() if n not in _NO_EFFECT}
-        identity = digest(method, list(decisive), *decisive.values())
+        identity = _identity(method, takes, data.arguments, own)
         if where.may_be_finished and _is_finished(where, identity):
             typer.echo(f"Note: This run had finished. Its results are in {where.out}.", err=True)
             return
@@ -92,6 +88,34 @@ def run_detection(
     typer.echo(results.written(where.out, "clusters"))
 
 
+def _own_settings(
+    method: str, takes: Parameters, settings: dict[str, Any], has_covariates: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """The settings that the detector takes, and a note on each harmless one that it does not."""
+    own = {}
+    notes = []
+    for name, value in settings.items():
+        if name in takes:
+            own[name] = value
+        elif name in _HARMLESS:
+            notes.append(f"{method} has no use for {flag(name)}.")
+        else:
+            given = setting(name, False) if value is False else setting(name)
+            raise InputError(given + f" does not apply to {method}.", "Leave it out.")
+    if has_covariates and "covariates" not in takes:
+        raise InputError(f"--covariates does not apply to {method}.", "Leave it out.")
+    return own, notes
+
+
+def _identity(
+    method: str, takes: Parameters, data: dict[str, Any], settings: dict[str, Any]
+) -> str:
+    """A digest of all that decides the result, by which --resume recognises a finished run."""
+    changed = {name: value for name, value in settings.items() if value != takes[name].default}
+    decisive = {name: value for name, value in (data | changed).items() if name not in _NO_EFFECT}
+    return digest(method, list(decisive), *decisive.values())
+
+
 def _as_screened(arguments: dict[str, Any]) -> dict[str, Any]:
     """The reader has remarked on these, so the detector must not do so again."""
     names = "cases", "values", "coordinates", "covariates"
@@ -108,7 +132,7 @@ def _is_finished(where: Destination, identity: str) -> bool:
             "earlier release.",
             "Give another --out, or --overwrite to replace it.",
         )
-    wanted = results.REPORT, *[results.GEOPACKAGE] * where.gpkg
+    wanted = [results.REPORT, results.GEOPACKAGE] if where.gpkg else [results.REPORT]
     return all((where.out / name).exists() for name in wanted)
 
 

@@ -138,7 +138,8 @@ def _describe(graph: Graph) -> Iterator[str]:
     yield f"{len(graph):,} areas and {graph.n_edges:,} edges."
     shown = ", ".join(f"{size:,}" for size in sizes[:8]) + (" and fewer" if len(sizes) > 8 else "")
     yield f"{len(sizes):,} component(s), of {shown} areas."
-    yield f"{len(graph.islands):,} island(s){': ' * bool(graph.islands)}{examples(graph.islands)}."
+    named = f": {examples(graph.islands)}" if graph.islands else ""
+    yield f"{len(graph.islands):,} island(s){named}."
     yield (
         f"Neighbours: least {degrees.min()}, median {np.median(degrees):g}, mean "
         f"{degrees.mean():.1f}, most {degrees.max():,} (area {graph.ids[degrees.argmax()]!r})."

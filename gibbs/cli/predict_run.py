@@ -37,40 +37,60 @@ def run_prediction(
     request: PredictionInputs, reader: Reader, out: Path, command: Invocation, *, overwrite: bool
 ) -> None:
     saved = request.fit / results.POSTERIOR if request.fit.is_dir() else request.fit
-    if out.is_dir() or (
-        out.exists() and any(p.exists() and out.samefile(p) for p in (saved, request.data))
-    ):
-        raise InputError(
-            f"{out} is a folder or an input.", "Give --out the name of a new CSV file."
-        )
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} exists.", "Give another --out, or --overwrite to replace it.")
-    if not isinstance(fit := gibbs.load(saved), gibbs.Fit):
+    _check_destination(out, [saved, request.data], overwrite)
+    fit = gibbs.load(saved)
+    if not isinstance(fit, gibbs.Fit):
         raise InputError(f"{saved} was not written by gibbs smooth.", "Give one that was.")
     if fit.periods and not request.times.time:
         raise InputError(f"The fit in {saved} has periods.", "Give --time COL.")
     if request.times.time and not fit.periods:
         raise InputError(f"The fit in {saved} has no time.", "Leave out --time.")
     with reader.noting_errors():
-        rows = _read_rows(request, reader, fit, saved)
+        ids, time, covariates = _read_rows(request, reader, fit, saved)
     command.tell_remarks(reader.notes)
-    ids, time, covariates = rows
     found = fit.predict(ids, time=time, row_covariates=covariates if fit.reference else None)
-    table = pd.concat([
-        pd.DataFrame({"id": ids} | ({} if time is None else {"period": time})),
-        covariates.rename(columns=lambda name: f"{name}_" if name in ("id", "period") else name),
-        pd.DataFrame(found, columns=[f"quantile_{level}" for level in fit.quantiles]),
-    ], axis=1)  # fmt: skip
-    if fit.no_data:
-        table["no_data"] = table["id"].isin(fit.no_data)
-    for level, own in zip(fit.quantiles, found.T, strict=True) if fit.transform else ():
-        table[f"original_quantile_{level}"] = in_original_units(own, fit.transform)
-    if len(lacking := table.loc[np.isnan(found[:, 0]), "id"].unique()):
+    table = _table(fit, found, ids, time, covariates)
+    lacking = table.loc[np.isnan(found[:, 0]), "id"].unique()
+    if len(lacking):
         cause = f"The fit has no estimate for {examples(lacking)}, so they are blank."
-        remedy = "Give those areas data or neighbours that have some, and fit again."
+        remedy = "Fit again with data in their part of the graph, and with their covariates."
         command.tell("Warning", [Message(cause, remedy)])
     results.write_table(table, out)
     typer.echo(f"Wrote predictions for {len(table):,} rows in {out}")
+
+
+def _check_destination(out: Path, sources: Sequence[Path], overwrite: bool) -> None:
+    if not out.exists():
+        return
+    is_input = any(source.exists() and out.samefile(source) for source in sources)
+    if out.is_dir() or is_input:
+        raise InputError(
+            f"{out} is a folder or an input.", "Give --out the name of a new CSV file."
+        )
+    if not overwrite:
+        raise InputError(f"{out} exists.", "Give another --out, or --overwrite to replace it.")
+
+
+def _table(
+    fit: gibbs.Fit,
+    found: np.ndarray,
+    ids: list[str],
+    time: np.ndarray | None,
+    covariates: pd.DataFrame,
+) -> pd.DataFrame:
+    """What was asked, beside the quantiles `found`, which are (rows, levels)."""
+    keys = pd.DataFrame({"id": ids})
+    if time is not None:
+        keys["period"] = time
+    covariates = covariates.rename(columns={"id": "id_", "period": "period_"})
+    quantiles = pd.DataFrame(found, columns=[f"quantile_{level}" for level in fit.quantiles])
+    table = pd.concat([keys, covariates, quantiles], axis=1)
+    if fit.no_data:
+        table["no_data"] = table["id"].isin(fit.no_data)
+    if fit.transform:
+        for level, values in zip(fit.quantiles, found.T, strict=True):
+            table[f"original_quantile_{level}"] = in_original_units(values, fit.transform)
+    return table
 
 
 def _read_rows(
@@ -87,10 +107,9 @@ def _read_rows(
         )
     require_known(ids := table.ids(request.id), table.path, fit.graph.ids, saved)
     every = np.ones(len(table), bool)
-    covariates = pd.DataFrame({
-        name: read_covariate(table, column, category=isinstance(reference, str))
-        for (name, reference), column in zip(fit.reference.items(), columns, strict=True)
-    }, index=range(len(table)))  # fmt: skip
+    covariates = pd.DataFrame(index=range(len(table)))
+    for (name, reference), column in zip(fit.reference.items(), columns, strict=True):
+        covariates[name] = read_covariate(table, column, category=isinstance(reference, str))
     require_covariates(table, covariates, every)
     if not times.time:
         return ids, None, covariates

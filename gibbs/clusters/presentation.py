@@ -32,7 +32,8 @@ _COLUMNS = {
 def some_members(result: "Clusters", cluster: int, names: Mapping[str, str] | None) -> str:
     members = result.members(cluster)
     listed = ", ".join((names or {}).get(area) or area for area in members[:_MOST_NAMED])
-    return listed + f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)
+    others = len(members) - _MOST_NAMED
+    return f"{listed} and {others:,} more" if others > 0 else listed
 
 
 def headline(result: "Clusters") -> str:

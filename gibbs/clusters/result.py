@@ -95,7 +95,8 @@ class Clusters:
     def __repr__(self) -> str:
         count, areas = len(self.clusters), self.areas["id"].nunique()
         heading = f"<Clusters: {count:,} found by {self.method} among {areas:,} areas>"
-        heading += f"\n{self.study_period}" * bool(self.study_period)
+        if self.study_period:
+            heading += f"\n{self.study_period}"
         table = self.clusters.to_string(index=False, max_rows=10)
         return f"{heading}\n{table}" if count else heading
 

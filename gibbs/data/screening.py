@@ -61,7 +61,8 @@ def missing_value_codes(
         scale = max(high - low, abs(high if code > 0 else low) / 2)
         far = max(low - code, code - high) > (1.5 if abs(code) >= 100 else 4) * scale
         negative = code < 0 <= low
-        if (far and (negative or abs(code) > 9)) or (negative and code <= -77):
+        far_and_unusual = far and (negative or abs(code) > 9)
+        if far_and_unusual or (negative and code <= -77):
             found = np.flatnonzero(values == code)
             more = f", here and in {len(found) - 1:,} more cell(s)," if len(found) > 1 else ""
             in_full = f"{code:.17g}" if abs(code) > 1e15 else f"{code:.15g}"

@@ -71,7 +71,7 @@ def quantile_maps(
             width,
             shades,
             "{}: uncertainty",
-            "Width of the 95% interval" + ", in logs" * logged,
+            "Width of the 95% interval" + (", in logs" if logged else ""),
             mark,
         ),
     ]

@@ -38,5 +38,7 @@ def change_row(changes: pd.DataFrame, layer: Layer, fdr: float, logged: bool) ->
         name = f"Rose or fell, at {100 * fdr:g}% false discoveries"
         return {name: layer.mark(axes, sure[level].to_numpy())}
 
-    label = "Change from {} to {}".format(*changes[["start", "end"]].iloc[0]) + ", in logs" * logged
+    label = "Change from {} to {}".format(*changes[["start", "end"]].iloc[0])
+    if logged:
+        label += ", in logs"
     return MapRow(change, diverging_scale(change.to_numpy()), "{}: change", label, mark)

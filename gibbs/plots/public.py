@@ -270,7 +270,7 @@ def _in_period(summary: pd.DataFrame, fit: "Fit", period: Any) -> pd.DataFrame:
 
 
 def _when(fit: "Fit", period: Any) -> str:
-    return f", {_period(fit, period)}" * bool(fit.periods)
+    return f", {_period(fit, period)}" if fit.periods else ""
 
 
 def _draws(result: Any, area: Any, quantile: float | None, period: Any) -> np.ndarray:

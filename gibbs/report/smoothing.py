@@ -51,7 +51,8 @@ def write_report(
     if results.CHANGES in found:
         changes = found[results.CHANGES]
         report.heading(f"Where it rose or fell, from {fit.periods[0]} to {fit.periods[-1]}")
-        report.text(*[f"Changes are in {study.label}."] * bool(study.transform))
+        if study.transform:
+            report.text(f"Changes are in {study.label}.")
         for level, rows in changes.groupby("quantile"):
             rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
             report.text(

@@ -67,7 +67,7 @@ def layers(found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     table = found[results.SUMMARY]
     if results.HOT_SPOTS in found:
         table = table.merge(found[results.HOT_SPOTS])
-    groups = table.groupby(["quantile", *["period"] * ("period" in table)])
+    groups = table.groupby(["quantile", "period"] if "period" in table else ["quantile"])
     return {"_".join(map(str, ("quantile", *key))): rows for key, rows in groups}
 
 

@@ -156,3 +156,29 @@ def test_bad_input_gets_one_message_and_leaves_nothing(words, message, gibbs_com
     status, _, err = gibbs_command(f"clusters {words}")
     assert status == 2 and err.count("Error:") == 1 and message in err
     assert not Path("out").exists()
+
+
+def test_an_areas_name_is_never_taken_for_a_setting(gibbs_command, town):
+    town.loc[0, ["id", "people"]] = "max_share", np.nan
+    town.loc[0, "cases"] = np.nan
+    town.drop(columns="geometry").to_csv("named.csv", index=False)
+    status, _, err = gibbs_command(f"clusters max-llr named.csv {COUNTS}")
+    assert status == 0 and "'max_share'" in err and "--max-share" not in err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "clusters potts coded.csv --id id --value code --xy x,y --knn 4 --restarts 1 --out out",
+        f"clusters fused-lasso coded.csv {COUNTS} --covariates code --xy x,y --knn 4 --fusion 1",
+        "smooth coded.csv --id id --value code --xy x,y --knn 4 --draws 9 --thin 1 --out out",
+    ],
+)
+def test_what_the_reader_finds_is_said_once_and_recorded_once(words, gibbs_command, town):
+    town["code"] = np.where(town.index == 3, -999, town["cases"])
+    town.drop(columns="geometry").to_csv("coded.csv", index=False)
+    status, _, err = gibbs_command(words)
+    recorded = json.loads(Path("out/run.json").read_text())["warnings"]
+    assert status == 0 and err.count("looks like a code") == 1
+    (warning,) = [warning for warning in recorded if "looks like a code" in warning]
+    assert warning.startswith("coded.csv, line 5")

@@ -159,6 +159,7 @@ def test_a_plotting_failure_loses_no_draws_and_leaves_no_old_map(run, monkeypatc
     [
         ("--quantiles 1.5", "1.5"),
         ("--quantiles median", "Give numbers"),
+        ("--chains 0", "--chains cannot be 0"),
         ("--value y,", "empty entry"),
         ("--value yy", "Did you mean 'y'"),
         ("--prior horse", "horseshoe"),

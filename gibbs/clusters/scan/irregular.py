@@ -210,7 +210,7 @@ def hierarchical(
     warnings: list[str] = []
     found = [one._replace(tested=min(one.tested, first)) for one in found]
     found = mark_sprawl(found, graph, warnings)
-    own = ["statistic", *["compactness", "score"] * auto]
+    own = ["statistic", "compactness", "score"] if auto else ["statistic"]
     result = scan_result("hierarchical", model, found, maxima, settings, own, (), warnings)
     return announce(result, counts.remarks, counts.study_period)
 

@@ -67,7 +67,7 @@ def scan_windows(
         offers, maxima = scan.run(test, pieces)
     if isinstance(scan, Averaging):
         found, probability = scan.clusters(offers, most)
-        notes = [_IF_REAL] * bool(found)
+        notes = [_IF_REAL] if found else []
         result = scan_result(method, model, found, maxima, settings, _COLUMNS[method], notes)
         result = replace(result, areas=result.areas.assign(probability=probability))
     else:

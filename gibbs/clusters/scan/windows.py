@@ -194,7 +194,8 @@ class Scan:
                 maxima, done = self.combine(maxima, further), done + 1
                 saved.update(state, maxima=maxima, done=done)
                 tell()
-        return [(scores, best)] * (0 in own) + maxima.tolist()
+        of_the_data = [(scores, best)] if 0 in own else []
+        return of_the_data + maxima.tolist()
 
     def _replicates(self, test: MonteCarlo, numbers: range) -> Iterator[tuple[slice, np.ndarray]]:
         counts, scatter = self.model.counts, self.model.null()

@@ -104,7 +104,7 @@ def read_times(
     column = _Column(labels, [readings_of(label) for label in labels], place)
     if _WEEK_WORDS.search(heading):
         epidemiological = re.search(r"(?i)epi|mmwr", heading)
-        usual = [*usual, "epiweek", *["week"] * (not epidemiological)]
+        usual = [*usual, "epiweek"] if epidemiological else [*usual, "epiweek", "week"]
     if numbers and not (dated or unit):
         # Five digits are more often a count of days than a year and a quarter.
         doubtful = not all(column.readings) or len(str(numbers.spans[0].number)) == 5

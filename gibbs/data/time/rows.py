@@ -71,9 +71,9 @@ class Rows:
         emptiness = f"{empty:,} of the {count:,} periods are empty"
         beyond = min(before, total - before)
         few = beyond <= max(1, total // 100)
-        if beyond and (
-            (few and share > 0.05) or (every_period and 5 * beyond <= total and share > 0.5)
-        ):
+        few_apart = few and share > 0.05
+        minority_far_apart = every_period and 5 * beyond <= total and share > 0.5
+        if beyond and (few_apart or minority_far_apart):
             place, label = first_row(widest - 1 if beyond == before else widest)
             effect = f", so {emptiness}" if empty else ""
             yield InputWarning(

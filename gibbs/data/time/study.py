@@ -71,7 +71,9 @@ def _read(rows: Rows, options: TimeOptions, usual: Sequence[str], dated: bool) -
     bounds = [text for text in (options.start, options.end) if text]
     years = all(len(label.removesuffix(".0")) == 4 for label in rows.labels)
     if options.period in ("week", "month", "quarter") and all(map(str.isdecimal, rows.labels)):
-        usual = [*usual, options.period, *["epiweek"] * (options.period == "week")]
+        usual = [*usual, options.period]
+        if options.period == "week":
+            usual.append("epiweek")
     return read_times(
         rows.labels,
         rows.place_of,
@@ -189,7 +191,11 @@ class _Study:
         """All those within the study period, named or not."""
         if (own := self.calendar) is None:
             (first, last), (core_first, core_last) = self.named
-            ends = [low] * int(low < core_first.min()) + [high + 1] * int(high > core_last.max())
+            ends = []
+            if low < core_first.min():
+                ends.append(low)
+            if high > core_last.max():
+                ends.append(high + 1)
             edges = np.unique([*first, *(last + 1), *ends]).astype(int)
             days = np.array([edges[:-1], edges[1:] - 1])
             return _Units(days, days)
@@ -264,11 +270,12 @@ class _Study:
         text = f"Study period: {shown[0]} to {shown[1]}, "
         if self.options.period == WHOLE_STUDY:
             return f"{text}as 1 period."
-        text += f"{count:,} {name}{'s' * (count != 1)}"
+        text += f"1 {name}" if count == 1 else f"{count:,} {name}s"
         if own and not (calendar or self.every):
             first, last = own.index(low), own.index(high)
             within = last - first + 1 - (own.core(first)[0] < low) - (own.core(last)[1] > high)
-            text += f"; {within - count:,} more have no data" * bool(within > count)
+            if within > count:
+                text += f"; {within - count:,} more have no data"
         return f"{text}."
 
     def _limit(self, periods: int) -> None:

@@ -75,10 +75,9 @@ class Tally:
             self._check_times()
         people = self._row_population() if by_row else None
         if rows.max() > 1 and not how.events:
-            also = ", and so were their populations" * (
-                by_row and how.repeated_population != "once"
-            )
-            timed = " and period" * (self.periods.labels is not None)
+            people_added = by_row and how.repeated_population != "once"
+            also = ", and so were their populations" if people_added else ""
+            timed = "" if self.periods.labels is None else " and period"
             self.notes.append(f"Rows of one area{timed} were added up{also}.")
         if how.absent_is_zero:
             if by_row and not rows.all():

@@ -44,7 +44,9 @@ def read_covariate(table: Table, column: str, *, category: bool | None) -> np.nd
         category = 2 * numeric.sum() < np.sum(labels != "")
     if category:
         labels = table.categories(column, blanks=True)
-        return np.asarray(labels.remove_categories([""] * ("" in labels.categories)), object)
+        if "" in labels.categories:
+            labels = labels.remove_categories([""])
+        return np.asarray(labels, object)
     return table.measurements(column)
 
 

@@ -94,11 +94,9 @@ def read_values(
 def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     shared = [*filter(None, [inputs.per]), *inputs.covariates, *inputs.neighbours.columns]
     shared += inputs.row_covariates
-    own = (
-        [*inputs.value, *[time] * (time != HEADINGS)]
-        if (time := inputs.times.time)
-        else inputs.value
-    )
+    own = list(inputs.value)
+    if inputs.times.time and inputs.times.time != HEADINGS:
+        own.append(inputs.times.time)
     areas = read_areas(
         reader, inputs.data, inputs.areas, inputs.id, own, shared, measured=inputs.value
     )

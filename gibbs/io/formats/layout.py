@@ -80,7 +80,9 @@ def find_top(rows: Sequence[Row], request: Request) -> Top:
     named = named_header(rows, request.keys)
     header = _first_full_row(rows) if named is None else named
     line, cells = rows[header]
-    notes = [f"{request.path}: the text above line {line} was taken as a title."] * bool(header)
+    notes = []
+    if header > 0:
+        notes.append(f"{request.path}: the text above line {line} was taken as a title.")
     body = header + 1
     while (
         named is not None
@@ -152,22 +154,32 @@ def footnotes_start(rows: Sequence[Row]) -> int:
     sample = rows[: min(SAMPLE_ROWS, (len(rows) + 1) // 2)]
     if not sample or (usual := max(map(_filled, sample))) < 2:
         return start
-    longest = max(len(row.cells[0].split()) for row in sample if _filled(row) == usual)
+    most_words = max(len(row.cells[0].split()) for row in sample if _filled(row) == usual)
     for position in range(len(rows) - 1, 0, -1):
         line, cells = rows[position]
         filled = list(filter(None, cells))
-        short, apart = len(cells) < len(sample[0].cells), line > rows[position - 1].line + 1
-        numbers = any(map(_is_number, filled[1:]))
-        words = len(filled[0].split())
-        prose = words > max(3, longest + 1) or (words > 1 and (short or apart) and len(filled) == 1)
-        prose |= bool(_BULLET.match(filled[0])) and (
-            short or (words > 1 and (apart or len(filled) == 1))
-        )
-        if _FOOTNOTE.match(filled[0]) or (prose and (short or not numbers)):
+        short = len(cells) < len(sample[0].cells)
+        after_gap = line > rows[position - 1].line + 1
+        has_numbers = any(map(_is_number, filled[1:]))
+        prose = _is_prose(filled, most_words, short=short, after_gap=after_gap)
+        could_be_data = has_numbers and not short
+        if _FOOTNOTE.match(filled[0]) or (prose and not could_be_data):
             start = position
-        elif numbers or len(filled) >= usual or (len(filled) > 1 and not short):
+        elif has_numbers or len(filled) >= usual or (len(filled) > 1 and not short):
             break
     return start
+
+
+def _is_prose(filled: list[str], most_words: int, *, short: bool, after_gap: bool) -> bool:
+    """Whether a row starts like a sentence. A row of data starts with `most_words` at most."""
+    words = len(filled[0].split())
+    if words > max(3, most_words + 1):
+        return True
+    is_phrase = words > 1
+    alone = len(filled) == 1
+    if _BULLET.match(filled[0]):
+        return short or (is_phrase and (after_gap or alone))
+    return is_phrase and alone and (short or after_gap)
 
 
 def _square(header: Row, body: list[Row], width: int, request: Request) -> None:

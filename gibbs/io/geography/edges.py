@@ -187,7 +187,6 @@ def _neighbours_among(links: Links, table: Table, columns: list[int], asked: boo
             f"--edge-column {binary[0]}."
         )
     if links.lengths is None and any((values[name][keep] != 1).any() for name in telling):
-        table.notes.append(
-            f"{path}: weights are not used; every row{' left' * bool(chosen)} is an edge."
-        )
+        rows = "every row left" if chosen else "every row"
+        table.notes.append(f"{path}: weights are not used; {rows} is an edge.")
     return kept

@@ -39,7 +39,7 @@ def read_graph_file(
         key = reader.graph_id or id_column
         table = reader.table(
             source,
-            [*keys, *[key] * (not keys)],
+            list(keys) or [key],
             optional=[length or "", column or ""],
             role="graph",
         )

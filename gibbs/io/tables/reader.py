@@ -88,11 +88,20 @@ class Reader:
         """The arguments are those of `Request`. The first of `keys` is the column of area ids."""
         source = file if isinstance(file, Source) else identify(file)
         own = {kind: getattr(self, f"{role}_{kind}", None) for kind in ("sheet", "layer")}
+        inherited = [kind for kind in own if role and not own[kind]]
         request = Request(
-            source.path, keys, needed, optional, role, own["sheet"] or self.sheet,
-            own["layer"] or self.layer, [kind for kind in own if role and not own[kind]],
-            self.encoding, self.conventions, self.notes,
-        )  # fmt: skip
+            source.path,
+            keys,
+            needed,
+            optional,
+            role,
+            own["sheet"] or self.sheet,
+            own["layer"] or self.layer,
+            inherited,
+            self.encoding,
+            self.conventions,
+            self.notes,
+        )
         if source.kind == "zip":
             source = unzip(source, request)
         table = _READERS[source.kind](source, request)
