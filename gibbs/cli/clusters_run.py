@@ -65,8 +65,7 @@ def run_detection(
                 data = _read_counts(inputs, reader, method, takes)
         if where.gpkg:
             export.check_geopackage(data.geography.locations)
-        remarks = [*ignored, *reader.notes]
-        command.tell_remarks(remarks)
+        remarks = command.tell_remarks([*ignored, *reader.notes])
         if data.study_period:
             typer.echo(data.study_period)
         identity = _identity(method, takes, data.arguments, own)

@@ -23,10 +23,11 @@ class Invocation:
         for message in dict.fromkeys(messages):
             typer.echo(f"{kind}: {printable(self.shown(message))}", err=True)
 
-    def tell_remarks(self, remarks: Sequence[str]) -> None:
-        """What there is to say of the input, before any long work starts."""
+    def tell_remarks(self, remarks: Sequence[str]) -> list[str]:
+        """Say them before any long work starts. They come back as shown, for the record."""
         self.tell("Note", notes_among(remarks))
         self.tell("Warning", warnings_among(remarks))
+        return [self.shown(remark) for remark in remarks]
 
 
 def flags_of(*groups: Any) -> dict[str, Any]:

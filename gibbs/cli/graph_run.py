@@ -67,7 +67,7 @@ def _run(
     spaced = any(len(area.split()) > 1 for area in graph.ids)
     if out and spaced:
         notes.append(f"Some ids hold spaces, which GAL cannot, so there is no {results.GAL}.")
-    command.tell_remarks(notes)
+    notes = command.tell_remarks(notes)
     typer.echo(printable("\n".join(_describe(graph))))
     if not out:
         return

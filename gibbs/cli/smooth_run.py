@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,8 +49,9 @@ def run_smoothing(
         study = read_values(inputs, reader)
         if where.gpkg:
             export.check_geopackage(study.locations)
-        command.tell_remarks(study.notes)
-        fit = _saved_fit(study, settings, where, measure := label or study.measure)
+        study = replace(study, notes=tuple(command.tell_remarks(study.notes)))
+        measure = label or study.measure
+        fit = _saved_fit(study, settings, where, measure)
         found = smoothing_outputs.tables(fit, asked)
         for name, table in found.items():
             results.write_table(table, out / name)

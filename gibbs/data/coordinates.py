@@ -10,11 +10,10 @@ import pandas as pd
 from gibbs.data.ids import node_ids
 from gibbs.data.screening import Screened, unwrapped
 from gibbs.data.shapes import centroids, is_geographic
-from gibbs.errors import InputError, InputWarning, Message, examples
+from gibbs.errors import InputError, InputWarning, Message, examples, worded
 
 _LONGITUDE = re.compile(r"(?i)(?<![a-z])(lon|long|lng|longitude)(?![a-z])|経度")
 _LATITUDE = re.compile(r"(?i)(?<![a-z])(lat|latitude)(?![a-z])|緯度")
-_REMEDY = "lonlat=True, with longitude in the first column"
 
 
 class Located(NamedTuple):
@@ -59,25 +58,27 @@ def located(coordinates: Any, ids: Iterable[Any] | None, lonlat: bool = False) -
     return Located(nodes, points, lonlat, remarks)
 
 
-def remarks_on(points: pd.DataFrame, lonlat: bool, *, flags: bool = False) -> Iterator[str]:
-    """`points` is indexed by id. With `flags`, remedies are worded for the command line."""
+def remarks_on(points: pd.DataFrame, lonlat: bool) -> Iterator[str]:
+    """`points` is indexed by id."""
     first, second = map(str, points.columns)
     backwards = bool(_LATITUDE.search(first) and _LONGITUDE.search(second))
     named = backwards or bool(_LONGITUDE.search(first) and _LATITUDE.search(second))
-    flag = f"--lonlat {second},{first}" if backwards else f"--lonlat {first},{second}"
-    remedy, values = flag if flags else _REMEDY, points.to_numpy()
+    as_degrees = worded(
+        python="lonlat=True, with longitude in the first column",
+        command=f"--lonlat {second},{first}" if backwards else f"--lonlat {first},{second}",
+    )
+    values = points.to_numpy()
     # A planar system seldom puts a whole map in one small patch, far from its origin.
     patch = (np.ptp(values, axis=0) < np.abs(values).min(axis=0) / 2).all() and (values % 1).any()
     if lonlat and backwards:
-        yield InputWarning(
-            "By their names, longitude and latitude are swapped.", f"If so, give {remedy}."
-        )
+        cause = "By their names, longitude and latitude are swapped."
+        yield InputWarning(cause, "If so, give " + as_degrees + ".")
     if not lonlat and (np.abs(values) <= 180).all() and (named or patch):
-        subject = f"--xy {first},{second}" if flags else "Each point"
-        cause = f"{subject} looks like degrees, but was taken as planar, "
+        cause = worded(python="Each point", command=f"--xy {first},{second}")
+        cause += " looks like degrees, but was taken as planar, "
         cause += "which distorts distances and the map."
         kind = InputWarning if named else Message  # the values alone are weak evidence
-        yield kind(cause, f"If they are degrees, give {remedy}.")
+        yield kind(cause, "If they are degrees, give " + as_degrees + ".")
     yield from _null_island(values, points.index, lonlat)
     if (shared := points.duplicated(keep=False)).any():
         yield (

@@ -278,3 +278,11 @@ def test_neighbours_meet_across_the_antimeridian(flags, edges):
     shapes = [shapely.box(176, 52, 179, 53), halves, shapely.box(-179, 52, -177, 53)]
     geopandas.GeoDataFrame({"id": list("abc")}, geometry=shapes, crs=4326).to_file("m.geojson")
     assert edges(f"m.geojson --id id {flags}")[0] == "a-b b-c"
+
+
+def test_the_record_and_the_report_word_a_warning_as_the_command_does(gibbs_command):
+    Path("degrees.csv").write_text("id,lon,lat\na,139.1,35.1\nb,139.2,35.3\nc,139.4,35.2\n")
+    status, _, err = gibbs_command("graph degrees.csv --id id --xy lon,lat --knn 1 --out out")
+    assert status == 0
+    for said in err, Path("out/run.json").read_text(), Path("out/report.html").read_text("utf-8"):
+        assert said.count("give --lonlat lon,lat") == 1 and "lonlat=True" not in said

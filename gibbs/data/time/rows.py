@@ -8,7 +8,7 @@ import pandas as pd
 
 from gibbs.data.time.periods import Periods
 from gibbs.data.time.spellings import without_clock
-from gibbs.errors import InputError, InputWarning, examples
+from gibbs.errors import InputError, InputWarning, examples, worded
 
 CHANCE = 0.01  # a run of times with no rows is put down to chance if it is likelier than this
 
@@ -76,9 +76,12 @@ class Rows:
         if beyond and (few_apart or minority_far_apart):
             place, label = first_row(widest - 1 if beyond == before else widest)
             effect = f", so {emptiness}" if empty else ""
+            leave_out = worded(
+                python="leave it out", command="give --start and --end with --drop-outside"
+            )
             yield InputWarning(
                 f"{place}: {label!r} is far from the other times{effect}.",
-                "If it is a mistake, correct it, or give --start and --end with --drop-outside.",
+                "If it is a mistake, correct it, or " + leave_out + ".",
             )
         elif every_period and empty and (share > 0.25 or 2 * empty > count):
             side, label = "after" if widest else "before", first_row(max(widest - 1, 0))[1]

@@ -12,7 +12,7 @@ from gibbs.data.time.calendars import Calendar, day_text
 from gibbs.data.time.labels import Times, is_whole_number, read_times
 from gibbs.data.time.periods import WHOLE_STUDY, Periods, TimeOptions
 from gibbs.data.time.rows import CHANCE, Rows
-from gibbs.errors import InputError
+from gibbs.errors import InputError, worded
 
 MOST_PERIODS = 100_000
 
@@ -243,9 +243,10 @@ class _Study:
             if sizes[end] < whole[end]
         }
         if partial:
+            advice = worded(python="", command=" --start and --end set the study period.")
             yield (
                 f"Some {calendar.name}s are partial: {' and '.join(partial)}. Their exposure is in "
-                "proportion. --start and --end set the study period."
+                "proportion." + advice
             )
         if own != calendars.DAY and np.ptp(held := [*whole, *sizes[1:-1]]):
             yield (

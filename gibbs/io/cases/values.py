@@ -58,7 +58,7 @@ class AreaValues:
     y: pd.Series  # the values that exist, indexed by id
     graph: Graph
     geography: Geography
-    label: str  # what y measures
+    measure: str  # what the values measure, before any transform
     notes: tuple[str, ...]
     covariates: pd.DataFrame | None = None  # indexed by id
     time: np.ndarray | None = None  # this and the next have a row for each value
@@ -66,9 +66,9 @@ class AreaValues:
     transform: str | None = None
 
     @property
-    def measure(self) -> str:
-        """What the values measure before any transform."""
-        return self.label.removeprefix("log(1 + ")[:-1] if self.transform else self.label
+    def label(self) -> str:
+        """What y measures."""
+        return _transformed(self.measure, self.transform)
 
     @property
     def locations(self) -> Locations | None:
@@ -100,7 +100,8 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     areas = read_areas(
         reader, inputs.data, inputs.areas, inputs.id, own, shared, measured=inputs.value
     )
-    values, label = measured_values(areas, inputs)
+    values, _ = measured_values(areas, inputs)
+    measure = _measure(areas, inputs)
     geography = read_geography(areas, inputs.neighbours, reader)
     graph = geography.graph
     assert graph is not None
@@ -119,7 +120,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         y,
         graph,
         geography,
-        label,
+        measure,
         notes,
         covariates,
         None if times is None else times.flat[source],
@@ -184,14 +185,22 @@ def _row_covariates(areas: Areas, inputs: Inputs, needed: np.ndarray) -> pd.Data
 
 def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
     """The values after --per and --transform, as (rows of DATA, columns), and what they measure."""
-    columns = areas.regroup(inputs.value)
-    values = _values(areas, columns)
-    label = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
+    values = _values(areas, areas.regroup(inputs.value))
     if inputs.per is not None:
-        values, label = _divide(values, areas, inputs.per), f"{label} / {inputs.per}"
+        values = _divide(values, areas, inputs.per)
     if inputs.transform:
-        values, label = _log1p(values, areas), f"log(1 + {label})"
-    return values, label
+        values = _log1p(values, areas)
+    return values, _transformed(_measure(areas, inputs), inputs.transform)
+
+
+def _measure(areas: Areas, inputs: Inputs) -> str:
+    columns = areas.regroup(inputs.value)
+    name = ", ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"
+    return name if inputs.per is None else f"{name} / {inputs.per}"
+
+
+def _transformed(measure: str, transform: str | None) -> str:
+    return f"log(1 + {measure})" if transform else measure
 
 
 def _values(areas: Areas, columns: Sequence[str]) -> np.ndarray:

@@ -27,7 +27,7 @@ class Locations:
         found = cls(shapes_by_id(table), table.lonlat, table.crs)
         if table.has_polygons:
             return found
-        table.notes.extend(remarks_on(found.centres().shapes, table.lonlat, flags=True))
+        table.notes.extend(remarks_on(found.centres().shapes, table.lonlat))
         return found.centres()
 
     def centres(self) -> "Locations":
@@ -58,5 +58,5 @@ def read_points(areas: Areas, parts: Sequence[str], lonlat: bool) -> Locations:
             f"Area {area!r} has longitude {longitude:g} and latitude {latitude:g}.",
             f"--lonlat takes degrees, longitude first; use --xy for projected coordinates.{hint}",
         )
-    areas.data.notes.extend(remarks_on(points, lonlat, flags=True))
+    areas.data.notes.extend(remarks_on(points, lonlat))
     return Locations(points, lonlat)
