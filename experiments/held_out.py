@@ -9,7 +9,7 @@ import pandas as pd
 
 import gibbs
 from experiments import reference
-from gibbs.quantile.pointwise import pinball
+from gibbs.model.likelihoods.asymmetric_laplace import pinball
 
 LEVELS = (0.1, 0.5, 0.9)
 _PUBLISHED = {"standardize": False, "chains": 1, "warmup": 2500, "draws": 500}

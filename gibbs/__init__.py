@@ -7,8 +7,8 @@ from gibbs.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from gibbs.graph import Graph
-    from gibbs.quantile.fit import Fit
     from gibbs.quantile.loading import load
+    from gibbs.quantile.result.fit import Fit
     from gibbs.quantile.selection.validation import cross_validate
     from gibbs.quantile.smoothing import smooth
     from gibbs.sampling.posterior import Posterior
@@ -32,7 +32,7 @@ _HOMES = {
     "Graph": "gibbs.graph",
     "Posterior": "gibbs.sampling.posterior",
     "sample": "gibbs.sampling.runner",
-    "Fit": "gibbs.quantile.fit",
+    "Fit": "gibbs.quantile.result.fit",
     "load": "gibbs.quantile.loading",
     "smooth": "gibbs.quantile.smoothing",
     "cross_validate": "gibbs.quantile.selection.validation",

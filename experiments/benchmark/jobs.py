@@ -15,7 +15,7 @@ import gibbs
 from experiments import reference
 from experiments.benchmark import cases
 from experiments.benchmark.timing import Row, engine_fit, in_own_process, peak_memory, side_by_side
-from gibbs.quantile.calibration.spread import calibrate
+from gibbs.quantile.calibration.intervals import calibrate
 
 
 def defaults() -> Iterator[Row]:
@@ -43,7 +43,7 @@ def calibration() -> Iterator[Row]:
     for case in cases.standard():
         fit = partial(engine_fit, case, chains=4, warmup=200, draws=200, intervals="posterior")
         raw = fit()
-        extra = partial(calibrate, raw._stored, raw._estimates.posterior)
+        extra = partial(calibrate, raw._surfaces, raw._estimates.raw_summary)
         taken = side_by_side({"fit, s": fit, "calibration, s": extra}, rounds=5)
         added = 100 * taken["calibration, s"] / taken["fit, s"]
         yield {"case": case.name, **taken, "added, %": added}

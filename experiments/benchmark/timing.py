@@ -16,7 +16,7 @@ import gibbs
 from experiments.benchmark.cases import CHAINS, LEVEL, Case
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.models import build_models
-from gibbs.quantile.problem import prepare
+from gibbs.quantile.problem import standardise
 from gibbs.quantile.published import PRIORS
 from gibbs.quantile.settings import Settings
 from gibbs.sampling.chains import Chains
@@ -74,7 +74,7 @@ def engine_fit(case: Case, **settings: Any) -> gibbs.Fit:
 def warm_run(case: Case, prior: str = "horseshoe", chains: int = CHAINS, warmup: int = 200) -> Run:
     """Chains that have warmed up and chosen their moves, for timing sweeps alone."""
     settings = Settings(quantiles=LEVEL, chains=chains, warmup=warmup, draws=1, backend="builtin")
-    problem = prepare(check_inputs(case.y, case.graph), Settings(standardize=False))
+    problem = standardise(check_inputs(case.y, case.graph), Settings(standardize=False))
     (models,) = build_models([problem], PRIORS[prior], settings)
     run = Chains(models, [0], settings, keep=(), workers=1).run
     advance(run, warmup)

@@ -18,7 +18,7 @@ from gibbs.io.cases.time_and_covariates import read_covariate, read_time, requir
 from gibbs.io.geography.areas import require_known
 from gibbs.io.tables.names import regroup
 from gibbs.io.tables.reader import Reader
-from gibbs.quantile.presentation import in_original_units
+from gibbs.quantile.result.presentation import in_original_units
 
 _FAR = 100  # times the fit's own span
 

@@ -23,7 +23,7 @@ from gibbs.io import results
 from gibbs.io.cases.values import AreaValues, Inputs, read_values
 from gibbs.io.geography import export
 from gibbs.io.tables.reader import Reader
-from gibbs.quantile.fit import label_values
+from gibbs.quantile.result.fit import label_values
 from gibbs.report import smoothing_outputs
 from gibbs.report.smoothing import write_report
 
@@ -55,9 +55,9 @@ def run_smoothing(
         found = smoothing_outputs.tables(fit, asked)
         for name, table in found.items():
             results.write_table(table, out / name)
-        results.write_record(
-            _record(common.flags_of(inputs, reader), study, fit, asked), out / results.RECORD
-        )
+        record = _record(common.flags_of(inputs, reader), study, fit, asked)
+        record["warnings"] = [command.shown(warning) for warning in fit.warnings]
+        results.write_record(record, out / results.RECORD)
         command.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
         if where.gpkg and study.locations:
             export.write_geopackage(
@@ -122,7 +122,6 @@ def _record(
         "reference": fit.reference,
         "seed": fit.settings["seed"],
         "interrupted": fit.interrupted,
-        "warnings": list(fit.warnings),
         "notes": notes_among(study.notes),
         "missing": list(fit.missing),
     }

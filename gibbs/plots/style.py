@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from gibbs.atomic import atomic_path
-from gibbs.quantile.presentation import quantile_name
+from gibbs.quantile.result.presentation import quantile_name
 
 COLOUR, PALE, ACCENT = "#31688e", "#a9c5d8", "#d55e00"
 _PAGE, _HEAD, _LEFT = 7.1, 0.3, 0.8

@@ -1,7 +1,11 @@
-"""All that a user gives for a fit, apart from its settings."""
+"""The data of a fit: first as the user gave them, and then as the fit keeps them."""
 
+import hashlib
+import json
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,27 +13,143 @@ from scipy import sparse
 
 from gibbs.data.covariates import covariate_warnings, join_covariates
 from gibbs.data.ids import id_warnings
-from gibbs.data.observations import Circumstances, Observations, join_to_graph
+from gibbs.data.observations import Observations, join_to_graph
+from gibbs.data.row_covariates import Coding
 from gibbs.data.screening import Screened, codes_in_areas, missing_value_codes, unwrapped
+from gibbs.data.timeline import Timeline
 from gibbs.errors import InputError
 from gibbs.graph.graph import Graph, require_graph
-from gibbs.graph.operators import checked_operator
+from gibbs.graph.operators import checked_operator, operator_components
 
 
-class FitInputs(NamedTuple):
+@dataclass(frozen=True)
+class Inputs:
+    """All that a user gives for a fit, apart from its settings. `check_inputs` makes it.
+
+    Attributes:
+        covariates: A row for each area, in the graph's order. There may be no columns.
+        operator: The user's own matrix D, if any, and `operator_rank` its rank if they gave it.
+        warnings: Signs that the input may not mean what it was taken to mean.
+    """
+
     graph: Graph
     observations: Observations
-    circumstances: Circumstances
     covariates: pd.DataFrame
     operator: sparse.csr_array | None
     operator_rank: int | None
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
 
-    def in_order(self) -> np.ndarray:
+    @cached_property
+    def components(self) -> np.ndarray:
+        """Each area's component: the set of areas that the prior ties it to."""
+        if self.operator is None:
+            return self.graph.components
+        return operator_components(self.operator)
+
+    def canonical_order(self) -> np.ndarray:
         """The observations, sorted so that the order of a table's rows cannot change the draws."""
-        (value, node), beside = self.observations, self.circumstances
-        period = [beside.period] * bool(beside.timeline.labels)
-        return np.lexsort((*beside.design(curved=False).to_numpy().T, value, *period, node))
+        seen = self.observations
+        row_covariates = seen.design(curved=False).to_numpy().T
+        return np.lexsort((*row_covariates, seen.value, seen.period, seen.node))
+
+    def digest(self) -> str:
+        """By this, stored work is known to belong to these data, in whatever order they come."""
+        seen, order = self.observations, self.canonical_order()
+        arrays = [self.graph.edges, seen.node[order], seen.value[order]]
+        if self.operator is not None:
+            arrays += [self.operator.indptr, self.operator.indices, self.operator.data]
+        arrays += [column.to_numpy() for _, column in self.covariates.items()]
+        arrays += [column.to_numpy()[order] for _, column in seen.design(curved=False).items()]
+        if seen.timed:
+            arrays.append(seen.period[order])
+
+        sizes = [array.size for array in arrays]
+        names = [*self.covariates.columns, *seen.codings, *seen.timeline.labels]
+        digest = hashlib.sha256(json.dumps([self.graph.ids, sizes, *names]).encode())
+        for array in arrays:
+            digest.update(array.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The observations as numbers alone, in their own units and order. A fit's file holds these.
+
+    A *site* is an area in a period, and sites are numbered period by period. Without time, there
+    is one period.
+
+    Attributes:
+        value: Each observation's value.
+        node: Its area's place in the graph.
+        period: Its place in the `timeline`.
+        row_design: Its row covariates, as the columns that the `codings` make of them.
+        covariate_names: Those of the areas' covariates, and then those of the design's columns.
+    """
+
+    graph: Graph
+    value: np.ndarray
+    node: np.ndarray
+    period: np.ndarray
+    row_design: np.ndarray
+    timeline: Timeline
+    codings: list[Coding]
+    covariate_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, inputs: Inputs, row_design: pd.DataFrame) -> "Dataset":
+        seen = inputs.observations
+        return cls(
+            graph=inputs.graph,
+            value=seen.value,
+            node=seen.node,
+            period=seen.period,
+            row_design=row_design.to_numpy(float),
+            timeline=seen.timeline,
+            codings=seen.codings,
+            covariate_names=(*inputs.covariates.columns, *row_design.columns),
+        )
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.timeline.labels)
+
+    @property
+    def n_periods(self) -> int:
+        return self.timeline.periods
+
+    @property
+    def n_sites(self) -> int:
+        return self.n_periods * len(self.graph)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Those of the periods, counted in their usual step from the first."""
+        return self.timeline.times if self.timed else np.zeros(1)
+
+    @property
+    def site(self) -> np.ndarray:
+        """Each observation's."""
+        return self.period * len(self.graph) + self.node
+
+    @cached_property
+    def count_by_site(self) -> np.ndarray:
+        return np.bincount(self.site, minlength=self.n_sites)
+
+    def by_period(self, values: np.ndarray) -> np.ndarray:
+        """With time, a last axis of sites becomes (period, area)."""
+        if not self.timed:
+            return values
+        return values.reshape(*values.shape[:-1], self.n_periods, len(self.graph))
+
+    def without(self, left_out: np.ndarray) -> "Dataset":
+        kept = ~left_out
+        return replace(
+            self,
+            value=self.value[kept],
+            node=self.node[kept],
+            period=self.period[kept],
+            row_design=self.row_design[kept],
+        )
 
 
 def check_inputs(
@@ -41,31 +161,36 @@ def check_inputs(
     *,
     time: Any = None,
     row_covariates: Any = None,
-) -> FitInputs:
+) -> Inputs:
+    """The arguments are those of `gibbs.smooth`."""
     if operator is None and operator_rank is not None:
         raise InputError("operator_rank describes your own operator.", "Give operator too.")
     require_graph(graph)
-    observations, circumstances = join_to_graph(unwrapped(y), graph.ids, time, row_covariates)
+    observations = join_to_graph(unwrapped(y), graph.ids, time, row_covariates)
     matrix = None if operator is None else checked_operator(operator, graph)
-    table = join_covariates(covariates, graph.ids, observations.node)
-    if len(both := table.columns.intersection(circumstances.table.columns)):
-        raise InputError(f"{both[0]!r} is in both covariates and row_covariates.", "Give it once.")
+    by_area = join_covariates(covariates, graph.ids, observations.node)
+    in_both = by_area.columns.intersection(observations.row_covariates.columns)
+    if len(in_both):
+        raise InputError(
+            f"{in_both[0]!r} is in both covariates and row_covariates.", "Give it once."
+        )
     if isinstance(y, Screened):
-        doubts = tuple(y.warnings)
+        warnings = tuple(y.warnings)
     else:
-        doubts = (
+        warnings = (
             *id_warnings(graph.ids),
             *codes_in_areas(y, "y", graph.ids, pooled=True),
             *covariate_warnings(covariates, graph.ids),
-            *_codes_among(circumstances.table),
+            *_missing_value_codes(observations.row_covariates),
         )
-    return FitInputs(graph, observations, circumstances, table, matrix, operator_rank, doubts)
+    return Inputs(graph, observations, by_area, matrix, operator_rank, warnings)
 
 
-def _codes_among(table: pd.DataFrame) -> Iterator[str]:
-    for name, column in table.select_dtypes("number").items():
+def _missing_value_codes(row_covariates: pd.DataFrame) -> Iterator[str]:
+    def cell(name: str, row: int) -> str:
+        return f"row_covariates, row {row_covariates.index[row]:,}, column {name!r}"
+
+    for name, column in row_covariates.select_dtypes("number").items():
         yield from missing_value_codes(
-            column.to_numpy(float),
-            lambda row, name=name: f"row_covariates, row {table.index[row]:,}, column {name!r}",  # type: ignore[misc]
-            "If so, leave out the rows that hold {}.",
+            column.to_numpy(float), partial(cell, name), "If so, leave out the rows that hold {}."
         )

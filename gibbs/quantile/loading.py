@@ -5,8 +5,7 @@ from typing import Any
 
 from gibbs.engine.resources import usable_cores
 from gibbs.model import Model
-from gibbs.quantile import fit_file
-from gibbs.quantile.fit import Fit
+from gibbs.quantile.result.fit import read_fit
 from gibbs.sampling import netcdf, posterior_file
 from gibbs.sampling.posterior import Posterior
 
@@ -27,6 +26,6 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
     """
     with netcdf.opened(path) as file:
         if "content" not in file.attrs:
-            return Fit(fit_file.read(file), usable_cores(), loaded=True)
+            return read_fit(file, usable_cores())
         model, described, outcome = posterior_file.read(file, model)
     return Posterior(model, outcome, usable_cores(), described=described)

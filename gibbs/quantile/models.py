@@ -9,12 +9,12 @@ import numpy as np
 from gibbs.errors import InputError
 from gibbs.model import AsymmetricLaplace, Linear, Model, Prior, Term
 from gibbs.model.terms.base import indicators
-from gibbs.quantile.fit_file import SURFACES
 from gibbs.quantile.joint import LocationScale
 from gibbs.quantile.kept_variables import read_joint, read_separate
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.published import Published, PublishedLikelihood
 from gibbs.quantile.settings import Settings
+from gibbs.quantile.surfaces import LARGE
 from gibbs.quantile.time_terms import interaction_term, period_term
 from gibbs.sampling.draws import in_memory
 from gibbs.sampling.recorder import KeepOnly
@@ -96,7 +96,7 @@ def draw_surfaces(
     places = [k if joint else slice(k * levels, (k + 1) * levels) for k in range(len(problems))]
     return [
         {
-            name: values[:, :, own] if name in SURFACES else in_memory(values[:, :, own])
+            name: values[:, :, own] if name in LARGE else in_memory(values[:, :, own])
             for name, values in posteriors.draws.items()
             if values.size
         }

@@ -1,64 +1,87 @@
-"""From observations on a graph to the terms and the responses of a model."""
+"""The standardised problem: the values on a unit scale, over the areas that they inform."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from gibbs.data.checks import whole_number
 from gibbs.data.covariates import refuse_collinear
-from gibbs.errors import InputError
-from gibbs.graph import operators
-from gibbs.quantile.inputs import FitInputs
+from gibbs.errors import InputError, setting
+from gibbs.graph.operators import operator_rank
+from gibbs.quantile.inputs import Dataset, Inputs
 from gibbs.quantile.settings import Settings
 
-_MAD_TO_SD, _LARGEST_LOG = 1.4826, 300
+_MAD_TO_SD = 1.4826  # for normal data
+_LARGEST_LOG = 300
+# Values tied at the minimum count as censored if they are at least this share, and so many.
 _CENSORED_SHARE, _FEWEST_CENSORED = 0.02, 3
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The surface's θ[i] is the graph's area `nodes[i]`, and stands for `centre` + `scale`·θ[i].
+    """All that the models are built from.
 
-    `y[j]` belongs to θ[`area[j]`]. It is the user's observation `source[j]`, and after those comes
-    a NaN for each area and period that has none. `covariates` has a row for each node, and
-    `row_covariates` one for each j. Their columns, end to end, are divided by `covariate_scale`.
-    `differences` is the operator of each period's own surface. With a `shift`, the values were
-    first taken to log(value + shift). `unknown` lists the areas that lack a covariate, and so have
-    no estimate. `limit` is the data's minimum, in their own units, if many values are tied there,
-    or else −∞.
+    The models have a row for each observation, and then a row with y = NaN for each area and
+    period that has none, so that every site has a predictor.
+
+    Attributes:
+        data: The observations in their own units and order.
+        nodes: The graph's areas that are modelled: those whose component has data.
+        unknown: Those of them that lack a covariate, and so get no estimate.
+        operator: The matrix D of the surface's prior, with a column for each of the `nodes`.
+        rank: Its rank.
+        differences: The same for each period's own surface.
+        times: Those of the periods, counted in their usual step.
+        y: Each row's value, as (value − `centre`) / `scale`.
+        shift: If not None, the values were first taken to log(value + shift).
+        limit: The least value in the data's units, if many are tied there, or else −∞.
+        area: Each row's place among the `nodes`.
+        period: Each row's place among the `times`.
+        source: For each row that has a value, its place in `data`.
+        covariates: (nodes, covariates).
+        row_covariates: (rows, columns of their design).
+        covariate_scale: What the columns of those two, end to end, were divided by.
     """
 
+    data: Dataset
+    nodes: np.ndarray
+    unknown: np.ndarray
     operator: sparse.csr_array
     rank: int
-    nodes: np.ndarray
+    differences: sparse.csr_array
+    times: np.ndarray
     y: np.ndarray
-    area: np.ndarray
-    source: np.ndarray
     centre: float
     scale: float
-    covariates: np.ndarray
-    covariate_scale: np.ndarray
-    unknown: np.ndarray
-    limit: float
-    period: np.ndarray
-    times: np.ndarray
-    differences: sparse.csr_array
-    row_covariates: np.ndarray
     shift: float | None
+    limit: float
+    area: np.ndarray
+    period: np.ndarray
+    source: np.ndarray
+    covariates: np.ndarray
+    row_covariates: np.ndarray
+    covariate_scale: np.ndarray
 
     @property
     def site(self) -> np.ndarray:
         return self.period * len(self.nodes) + self.area
 
     @property
+    def censored_at(self) -> float | None:
+        return None if self.limit == -np.inf else self.limit
+
+    @property
     def standard_limit(self) -> float:
-        limit = self.limit if self.limit == -np.inf else modelled(self.limit, self.shift)
-        return (limit - self.centre) / self.scale
+        """The `limit` on the scale of `y`."""
+        if self.censored_at is None:
+            return -np.inf
+        return (in_model_units(self.limit, self.shift) - self.centre) / self.scale
 
 
-def modelled(values: Any, shift: float | None) -> Any:
+def in_model_units(values: Any, shift: float | None) -> Any:
     """From the data's units to those in which the model is additive."""
     return values if shift is None else np.log(values + shift)
 
@@ -67,90 +90,143 @@ def in_data_units(values: Any, shift: float | None) -> Any:
     return values if shift is None else np.exp(np.minimum(values, _LARGEST_LOG)) - shift
 
 
-def prepare(given: FitInputs, settings: Settings) -> Problem:
+def standardise(inputs: Inputs, settings: Settings) -> Problem:
     """Leave out the components that hold no data, and put the values on a unit scale."""
-    graph, observations, own = given.graph, given.observations, given.operator is not None
-    matrix = graph.difference_operator(settings.order) if given.operator is None else given.operator
-    components = tied_components(given)
-    informed = np.unique(components[observations.node])
-    nodes = np.flatnonzero(np.isin(components, informed))
-    matrix, beside = _among(matrix, nodes), given.circumstances
-    ignores_level = np.all(abs(matrix.sum(axis=1)) <= 1e-12 * abs(matrix).sum(axis=1))
-    if given.covariates.size:
-        seen = np.unique(observations.node)
-        refuse_collinear(given.covariates.iloc[seen], components[seen] if ignores_level else None)
-    design = beside.design(settings.curved)
-    if design.size:
-        both = given.covariates.iloc[observations.node].reset_index(drop=True).join(design)
-        refuse_collinear(both, components[observations.node] if ignores_level else None)
+    observations = inputs.observations
+    informed = np.unique(inputs.components[observations.node])
+    nodes = np.flatnonzero(np.isin(inputs.components, informed))
 
-    rank = _own_rank(matrix, given.operator_rank) if own else len(nodes) - len(informed)
-    # An area that lacks a covariate has no data, so no other area feels what stands in for it.
-    covariates = given.covariates.iloc[nodes]
-    unknown = nodes[covariates.isna().to_numpy(bool).any(axis=1)]
-    filled = covariates.fillna(covariates.mean()).to_numpy(float)
+    if inputs.operator is None:
+        operator = _restricted(inputs.graph.difference_operator(settings.order), nodes)
+        rank = len(nodes) - len(informed)  # each component's level is free
+    else:
+        operator = _restricted(inputs.operator, nodes)
+        rank = _rank_of_own(operator, inputs.operator_rank)
+    differences = operator
+    if observations.timed and inputs.operator is None:
+        differences = _restricted(inputs.graph.difference_operator(0), nodes)
 
-    source = given.in_order()
-    y, rows = observations.value[source], design.to_numpy(float)[source]
-    area, period = np.searchsorted(nodes, observations.node[source]), beside.period[source]
-    sites = np.bincount(period * len(nodes) + area, minlength=beside.timeline.periods * len(nodes))
-    empty_period, empty_area = np.divmod(np.flatnonzero(sites == 0), len(nodes))
-    scales = [np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0) for x in (filled, rows)]
-    tied = np.count_nonzero(y == y.min()) >= max(_FEWEST_CENSORED, _CENSORED_SHARE * len(y))
-    limit, shift = float(y.min()) if tied else -np.inf, None
-    if settings.model == "joint-log":
-        y = modelled(y, shift := _shift_for_logs(y))
-    centre = float(np.median(y)) if ignores_level else 0.0
+    level_is_free = _ignores_level(operator)
+    design = observations.design(settings.curved)
+    _refuse_collinear(inputs, design, level_is_free)
+    data = Dataset.of(inputs, design)
+
+    source = inputs.canonical_order()
+    area = np.searchsorted(nodes, data.node[source])
+    period = data.period[source]
+    empty_period, empty_area = _empty_sites(period, area, data.n_periods, len(nodes))
+    n_empty = len(empty_area)
+
+    values = data.value[source]
+    shift = _shift_for_logs(values) if settings.model == "joint-log" else None
+    y = in_model_units(values, shift)
+    centre = float(np.median(y)) if level_is_free else 0.0
     scale = _robust_scale(y, centre) if settings.standardize else 1.0
-    timed = bool(beside.timeline.labels)
+
+    # An area that lacks a covariate has no data, so no other area feels what stands in for it.
+    covariates = inputs.covariates.iloc[nodes]
+    lacks_covariate = covariates.isna().to_numpy(bool).any(axis=1)
+    by_area = covariates.fillna(covariates.mean()).to_numpy(float)
+    by_row = data.row_design[source]
+    area_sd, row_sd = _column_scales(by_area), _column_scales(by_row)
+
     return Problem(
-        operator=matrix, rank=rank, nodes=nodes, area=np.append(area, empty_area), source=source,
-        y=np.append((y - centre) / scale, np.full(len(empty_area), np.nan)), centre=centre,
-        scale=scale, covariates=filled / scales[0], covariate_scale=np.concatenate(scales),
-        unknown=unknown, limit=limit, period=np.append(period, empty_period), shift=shift,
-        times=beside.timeline.times if timed else np.zeros(1),
-        differences=_among(graph.difference_operator(0), nodes) if timed and not own else matrix,
-        row_covariates=np.pad(rows / scales[1], [(0, len(empty_area)), (0, 0)]),
-    )  # fmt: skip
+        data=data,
+        nodes=nodes,
+        unknown=nodes[lacks_covariate],
+        operator=operator,
+        rank=rank,
+        differences=differences,
+        times=data.times,
+        y=np.append((y - centre) / scale, np.full(n_empty, np.nan)),
+        centre=centre,
+        scale=scale,
+        shift=shift,
+        limit=_censoring_limit(values),
+        area=np.append(area, empty_area),
+        period=np.append(period, empty_period),
+        source=source,
+        covariates=by_area / area_sd,
+        row_covariates=np.pad(by_row / row_sd, [(0, n_empty), (0, 0)]),
+        covariate_scale=np.concatenate([area_sd, row_sd]),
+    )
 
 
-def _among(operator: sparse.csr_array, nodes: np.ndarray) -> sparse.csr_array:
-    own = operator[:, nodes]
-    return own[np.flatnonzero(np.diff(own.indptr))]
+def _restricted(operator: sparse.csr_array, nodes: np.ndarray) -> sparse.csr_array:
+    """The columns of these areas, and the rows that involve them."""
+    columns = operator[:, nodes]
+    return columns[np.flatnonzero(np.diff(columns.indptr))]
 
 
-def has_logs(y: np.ndarray) -> bool:
-    return bool(y.min() >= 0 and y.max() > 0)
+def _ignores_level(operator: sparse.csr_array) -> bool:
+    """Whether D1 = 0, so that adding a constant to the surface leaves its prior as it is."""
+    return bool(np.all(abs(operator.sum(axis=1)) <= 1e-12 * abs(operator).sum(axis=1)))
 
 
-def _shift_for_logs(y: np.ndarray) -> float:
-    """Enough to keep values at or near zero from becoming outliers."""
-    if not has_logs(y):
+def _rank_of_own(operator: sparse.csr_array, stated: int | None) -> int:
+    if stated is None:
+        return operator_rank(operator) if operator.nnz else 0
+    if whole_number(stated, "operator_rank", 1) > min(operator.shape):
         raise InputError(
-            f'model="joint-log" needs values of zero or more, but the least is {y.min():g}.',
-            'Use model="joint".',
+            f"operator_rank is {stated:,}, but over the areas that the data inform, the operator "
+            f"has shape {operator.shape}.",
+            "Give its rank over those areas.",
         )
-    return max(0.0, float(np.median(y[y > 0])) / 10 - float(y.min()))
+    return stated
+
+
+def _refuse_collinear(inputs: Inputs, design: pd.DataFrame, level_is_free: bool) -> None:
+    """With one another, or with the free level of each component."""
+    node = inputs.observations.node
+
+    def check(table: pd.DataFrame, areas: np.ndarray) -> None:
+        refuse_collinear(table, inputs.components[areas] if level_is_free else None)
+
+    if inputs.covariates.size:
+        with_data = np.unique(node)
+        check(inputs.covariates.iloc[with_data], with_data)
+    if design.size:
+        check(inputs.covariates.iloc[node].reset_index(drop=True).join(design), node)
+
+
+def _empty_sites(
+    period: np.ndarray, area: np.ndarray, n_periods: int, n_areas: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The period and the area of each pair that has no value."""
+    counts = np.bincount(period * n_areas + area, minlength=n_periods * n_areas)
+    return np.divmod(np.flatnonzero(counts == 0), n_areas)
+
+
+def _column_scales(matrix: np.ndarray) -> np.ndarray:
+    varies = np.ptp(matrix, axis=0) > 0
+    return np.where(varies, matrix.std(axis=0), 1.0)
+
+
+def _censoring_limit(values: np.ndarray) -> float:
+    n_tied = np.count_nonzero(values == values.min())
+    censored = n_tied >= max(_FEWEST_CENSORED, _CENSORED_SHARE * len(values))
+    return float(values.min()) if censored else -np.inf
+
+
+def allows_logs(values: np.ndarray) -> bool:
+    return bool(values.min() >= 0 and values.max() > 0)
+
+
+def _shift_for_logs(values: np.ndarray) -> float:
+    """Enough to keep values at or near zero from becoming outliers."""
+    if not allows_logs(values):
+        raise InputError(
+            setting("model", "joint-log")
+            + f" needs values of zero or more, but the least is {values.min():g}.",
+            "Use " + setting("model", "joint") + ".",
+        )
+    typical = float(np.median(values[values > 0]))
+    return max(0.0, typical / 10 - float(values.min()))
 
 
 def _robust_scale(y: np.ndarray, centre: float) -> float:
     """The median absolute deviation, leaving out zeros: on mostly equal data it would be zero."""
     deviations = np.abs(y[y != centre] - centre)
-    return _MAD_TO_SD * float(np.median(deviations)) if len(deviations) else abs(centre) or 1.0
-
-
-def tied_components(given: FitInputs) -> np.ndarray:
-    own = given.operator
-    return given.graph.components if own is None else operators.operator_components(own)
-
-
-def _own_rank(matrix: sparse.csr_array, given: int | None) -> int:
-    if given is None:
-        return operators.operator_rank(matrix) if matrix.nnz else 0
-    if whole_number(given, "operator_rank", 1) > min(matrix.shape):
-        raise InputError(
-            f"operator_rank is {given:,}, but over the areas that the data inform, the operator "
-            f"has shape {matrix.shape}.",
-            "Give its rank over those areas.",
-        )
-    return given
+    if not len(deviations):
+        return abs(centre) or 1.0
+    return _MAD_TO_SD * float(np.median(deviations))

@@ -6,29 +6,32 @@ from typing import Any
 
 from gibbs.errors import InputError
 from gibbs.graph import Graph
-from gibbs.quantile.fingerprint import fingerprint
-from gibbs.quantile.fit import Fit
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.loading import load
+from gibbs.quantile.result.fit import Fit
 from gibbs.quantile.settings import Settings
 from gibbs.sampling.checkpoint import differences
 
 
 def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) -> Fit:
     """The saved fit, if `gibbs.smooth` with these arguments would only make it again."""
-    fit, names = load(path), {field.name for field in fields(Settings)}
+    fit = load(path)
     if not isinstance(fit, Fit):
         raise InputError(f"{path} was not written by gibbs smooth.", "Give another --out.")
-    further = {name: arguments.get(name) for name in ("covariates", "time", "row_covariates")}
-    record, given = fit._stored.record, check_inputs(y, graph, **further)
-    settings = Settings(**{name: value for name, value in arguments.items() if name in names})
-    settings = settings.for_data(further["time"] is not None, own_operator=False)
-    chosen = record.get("chosen", ["order"] * bool(fit.order_losses))
-    settings = replace(
-        settings, **{n: fit.settings[n] for n in chosen if getattr(settings, n) == "auto"}
+    saved = fit._metadata
+    time, row_covariates = arguments.get("time"), arguments.get("row_covariates")
+    inputs = check_inputs(
+        y, graph, arguments.get("covariates"), time=time, row_covariates=row_covariates
     )
-    changed = differences(record["data"], fit.settings, fingerprint(given), asdict(settings))
-    if changed or fit.interrupted:
+    names = {field.name for field in fields(Settings)}
+    asked = Settings(**{name: value for name, value in arguments.items() if name in names})
+    asked = asked.for_data(timed=time is not None, own_operator=False)
+    # What was left to cross-validation both times would be chosen the same way again.
+    chosen_again = set(saved.choice.chosen) & set(asked.left_to_choose)
+    asked = replace(asked, **{name: getattr(saved.settings, name) for name in chosen_again})
+
+    changed = differences(saved.data_digest, saved.arguments, inputs.digest(), asdict(asked))
+    if changed or saved.interrupted:
         raise InputError(
             f"{path} cannot be resumed: {changed or 'its checkpoint is gone'}.",
             "Give another --out, or --overwrite to replace it.",

@@ -6,22 +6,29 @@ from typing import Any
 import numpy as np
 
 from gibbs import defaults
-from gibbs.data.checks import whole_number
-from gibbs.errors import InputError
+from gibbs.data.checks import whole_number, wrong_value
+from gibbs.errors import InputError, setting
 from gibbs.quantile.time_terms import INTERACTIONS
 from gibbs.sampling.settings import RunSettings
 
 CHOSEN = "model", "order", "prior", "interaction", "curved"  # any of which may be "auto"
-_CHOICES = {
+_OPTIONS: dict[str, tuple[Any, ...]] = {
     "model": ("separate", "joint", "joint-log", "auto"),
     "intervals": ("calibrated", "posterior"),
+    "interaction": (*INTERACTIONS, "auto"),
+    "curved": (True, False, "auto"),
+    "standardize": (True, False),
 }
-_FOR_AUTO = {"prior": defaults.PRIOR, "order": defaults.ORDER, "curved": False}
+# What a setting that is left out becomes, unless the model is "auto", when it is chosen too.
+_IF_LEFT_OUT = {"prior": defaults.PRIOR, "order": defaults.ORDER, "curved": False}
 
 
 @dataclass(kw_only=True)
 class Settings(RunSettings):
-    """Whatever, beside the data and the graph, decides the draws. See `gibbs.smooth`."""
+    """Whatever, beside the data and the graph, decides the draws. See `gibbs.smooth`.
+
+    `prior` is the prior's name, and `interaction` is None for a fit without time.
+    """
 
     quantiles: Any = defaults.QUANTILES
     prior: Any = defaults.PRIOR
@@ -33,52 +40,63 @@ class Settings(RunSettings):
     curved: Any = False
 
     def __post_init__(self) -> None:
-        self.quantiles = _levels(self.quantiles)
+        self._set("quantiles", _checked_levels(self.quantiles))
         super().__post_init__()
-        for name, usual in _FOR_AUTO.items():
+        for name, usual in _IF_LEFT_OUT.items():
             if getattr(self, name) is None:
-                setattr(self, name, "auto" if self.model == "auto" else usual)
-        if not isinstance(self.order, str):
-            self.order = whole_number(self.order, "order", 0)
-        elif self.order != "auto":
-            raise InputError(f"order must be auto, or a whole number from 0, not {self.order!r}.")
-        for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(
-                    f"{name} must be {', '.join(choices[:-1])} or {choices[-1]}, not {value!r}."
-                )
-        if self.interaction not in (None, *INTERACTIONS, "auto"):
-            raise InputError(
-                f"interaction must be {', '.join(INTERACTIONS)} or auto, not {self.interaction!r}."
-            )
-        if self.curved not in (True, False, "auto"):
-            raise InputError(f"curved must be True, False or auto, not {self.curved!r}.")
-        if self.standardize not in (True, False):
-            raise InputError(f"standardize must be True or False, not {self.standardize!r}.")
-        self.standardize = bool(self.standardize)
+                self._set(name, "auto" if self.model == "auto" else usual)
+        self._set("order", _checked_order(self.order))
+        for name, options in _OPTIONS.items():
+            value = getattr(self, name)
+            if not (name == "interaction" and value is None):
+                _require_among(name, value, options)
+        self._set("standardize", bool(self.standardize))
 
     def for_data(self, timed: bool, own_operator: bool) -> "Settings":
         """With an interaction if there is time, and only then."""
         if self.interaction and not timed:
-            raise InputError("interaction says how areas change over time.", "Give time too.")
-        usual = "auto" if self.model == "auto" else INTERACTIONS[0]
+            raise InputError(
+                setting("interaction") + " says how areas change over time.",
+                "Give " + setting("time") + " too.",
+            )
+        interaction = self.interaction
+        if timed and not interaction:
+            interaction = "auto" if self.model == "auto" else INTERACTIONS[0]
+        # An operator of the user's own leaves no order to choose.
         order = defaults.ORDER if own_operator and self.model == "auto" else self.order
-        return replace(
-            self, order=order, interaction=self.interaction or (usual if timed else None)
-        )
+        return replace(self, order=order, interaction=interaction)
 
     @property
     def joint(self) -> bool:
-        return self.model.startswith("joint")
+        return self.model in ("joint", "joint-log")
+
+    @property
+    def left_to_choose(self) -> tuple[str, ...]:
+        """The names of the settings that cross-validation is to choose."""
+        return tuple(name for name in CHOSEN if getattr(self, name) == "auto")
 
 
-def _levels(quantiles: Any) -> list[float]:
+def _require_among(name: str, value: Any, options: tuple[Any, ...]) -> None:
+    if value not in options:
+        *others, last = map(str, options)
+        raise wrong_value(name, value, f"{', '.join(others)} or {last}")
+
+
+def _checked_order(order: Any) -> int | str:
+    if not isinstance(order, str):
+        return whole_number(order, "order", 0)
+    if order != "auto":
+        raise wrong_value("order", order, "auto, or a whole number from 0")
+    return order
+
+
+def _checked_levels(quantiles: Any) -> list[float]:
     try:
         levels = [float(level) for level in np.atleast_1d(quantiles).tolist()]
     except (TypeError, ValueError):
         levels = []
     if not levels:
-        raise InputError(f"quantiles must be numbers, such as [0.5, 0.9], not {quantiles!r}.")
+        raise wrong_value("quantiles", quantiles, "numbers, such as 0.5 and 0.9")
     for level in levels:
         if not 0 < level < 1:
             raise InputError(

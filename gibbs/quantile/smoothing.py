@@ -11,15 +11,13 @@ from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
 from gibbs.model import Prior
-from gibbs.quantile.fingerprint import fingerprint
-from gibbs.quantile.fit import Fit
+from gibbs.quantile.fitting import fit_problems
 from gibbs.quantile.inputs import check_inputs
-from gibbs.quantile.models import draw_surfaces
-from gibbs.quantile.problem import prepare
-from gibbs.quantile.provenance import stored_fit
+from gibbs.quantile.problem import standardise
 from gibbs.quantile.published import find_prior
-from gibbs.quantile.selection.choice import choose, order_losses
-from gibbs.quantile.settings import CHOSEN, Settings
+from gibbs.quantile.result.fit import Fit, new_fit
+from gibbs.quantile.selection.search import choose
+from gibbs.quantile.settings import Settings
 from gibbs.sampling.checkpoint import Checkpoint, saved_header
 from gibbs.sampling.posterior import warn_about
 
@@ -112,43 +110,61 @@ def smooth(
     """
     own_prior = None if prior in (None, "auto") else find_prior(prior)
     asked = Settings(
-        quantiles=quantiles, prior=own_prior.name if own_prior else prior, order=order,
-        chains=chains, warmup=warmup, draws=draws, thin=thin, seed=seed, standardize=standardize,
-        model=model, intervals=intervals, backend=backend, target_ess=target_ess,
-        max_draws=max_draws, interaction=interaction, curved=curved,
-    ).for_data(time is not None, operator is not None)  # fmt: skip
+        quantiles=quantiles,
+        prior=own_prior.name if own_prior else prior,
+        order=order,
+        chains=chains,
+        warmup=warmup,
+        draws=draws,
+        thin=thin,
+        seed=seed,
+        standardize=standardize,
+        model=model,
+        intervals=intervals,
+        backend=backend,
+        target_ess=target_ess,
+        max_draws=max_draws,
+        interaction=interaction,
+        curved=curved,
+    ).for_data(timed=time is not None, own_operator=operator is not None)
     check_backend(backend)
     workers = count_workers(workers)
-    given = check_inputs(
+    inputs = check_inputs(
         y, graph, covariates, operator, operator_rank, time=time, row_covariates=row_covariates
     )
+
     asked = _with_saved_order(asked, checkpoint)
-    data = None if checkpoint is None else fingerprint(given)
-    saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=asdict(asked))
-    tried = saving.carried.setdefault("choice", [])
+    digest = None if checkpoint is None else inputs.digest()
+    saving = Checkpoint(checkpoint, checkpoint_every, data=digest, settings=asdict(asked))
     with saving, reporter(progress) as report:
-        with saving.guard_carried(report) as choosing:
-            settings = choose(given, own_prior, asked, tried, workers=workers, progress=choosing)
-        shrinkage, problem = own_prior or find_prior(settings.prior), prepare(given, settings)
-        (kept,), interrupted = draw_surfaces(
-            [problem], [settings.seed], len(graph), shrinkage, settings,
-            checkpoint=saving, workers=workers, progress=report,
-        )  # fmt: skip
-    stored = stored_fit(kept, given, problem, shrinkage, settings)
-    stored.record.update(interrupted=interrupted, choice=tried)
-    stored.record["chosen"] = [name for name in CHOSEN if getattr(asked, name) == "auto"]
-    if asked.order == "auto":
-        stored.record["order_losses"] = order_losses(tried, settings)
-    fit = Fit(stored, workers)
+        finished = saving.carried.setdefault("choice", [])
+        with saving.guard_carried(report) as report_and_save:
+            settings, choice = choose(
+                inputs, own_prior, asked, finished, workers=workers, progress=report_and_save
+            )
+        shrinkage = own_prior or find_prior(settings.prior)
+        problem = standardise(inputs, settings)
+        (fitted,) = fit_problems(
+            [problem],
+            [settings.seed],
+            shrinkage,
+            settings,
+            checkpoint=saving,
+            workers=workers,
+            progress=report,
+        )
+    fit = new_fit(inputs, problem, shrinkage, fitted, choice, workers)
     warn_about([fit])
     return fit
 
 
 def _with_saved_order(asked: Settings, checkpoint: str | os.PathLike[str] | None) -> Settings:
     """A checkpoint of version 1 holds only the order that was chosen, and not the choice."""
-    saved = saved_header(checkpoint) if asked.order == "auto" else {}
-    return (
-        replace(asked, order=saved["settings"]["order"])
-        if saved and not saved.get("carried", {}).get("choice") and "sweeps" in saved
-        else asked
-    )
+    if asked.order != "auto":
+        return asked
+    saved = saved_header(checkpoint)
+    has_chains = "sweeps" in saved
+    has_choice = bool(saved.get("carried", {}).get("choice"))
+    if has_chains and not has_choice:
+        return replace(asked, order=saved["settings"]["order"])
+    return asked

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gibbs.io import results
 from gibbs.io.cases.values import AreaValues
-from gibbs.quantile.fit import presentation
+from gibbs.quantile.result.fit import presentation
 from gibbs.report import sections
 from gibbs.report.smoothing_outputs import latest
 

@@ -1,64 +1,161 @@
-"""Plain warnings about a run's draws."""
+"""The one check of a run's draws, which posteriors, fits and detectors all make."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import examples
+from gibbs.errors import Message, examples, setting
+from gibbs.sampling.diagnostics import FEWEST_DRAWS
+from gibbs.sampling.draws import in_memory, slabs
 
 GOOD_RHAT, _BAD_RHAT = 1.01, 1.05
 CHANCE_SHARE = 0.01  # among thousands of values, a few pass 1.01 by chance
-FEWEST_EFFECTIVE = 100
-FLOOR_SHARE = 0.01
-RUN_LONGER = "Run longer: raise thin or draws, or set target_ess."
+_FEWEST_EFFECTIVE = 100
+_MOST_ON_FLOOR = 0.01
+_RUN_LONGER = (
+    "Run longer: raise "
+    + setting("thin")
+    + " or "
+    + setting("draws")
+    + ", or set "
+    + setting("target_ess")
+    + "."
+)
 
 
-def cut_short(kept: int, ess: float, target: float | None, interrupted: bool) -> Iterator[str]:
-    """`ess` is the smallest effective sample size."""
+class Monitored(NamedTuple):
+    """A variable that is free to move, and whose chains should therefore agree.
+
+    Attributes:
+        name: What a warning calls it.
+        draws: (chain, draw) or (chain, draw, row).
+        summary: The columns `ess` and `rhat`, with a labelled row for each of its rows.
+        rows: What a warning calls its rows. By default, "values of" its name.
+        limit: A value at which a row may rightly rest, such as a censoring limit.
+    """
+
+    name: str
+    draws: np.ndarray
+    summary: pd.DataFrame
+    rows: str = ""
+    limit: float | None = None
+
+    def some_rows(self, count: int) -> str:
+        return f"{count:,} of {len(self.summary):,} {self.rows or f'values of {self.name}'}"
+
+
+def check_length(
+    kept: int, smallest_ess: float, target_ess: float | None, interrupted: bool
+) -> Iterator[Message]:
+    """Whether a run that `kept` so many draws from each chain ended too soon."""
     if interrupted:
-        yield f"Sampling was interrupted. The results use the {kept:,} draws kept from each chain."
-    elif target and not ess >= target:
-        yield (
-            f"Stopped at max_draws = {kept:,} with a smallest effective sample size of "
-            f"{ess:,.0f}, short of the target {target:,.0f}. Raise max_draws or thin."
+        yield Message(
+            f"Sampling was interrupted. The results use the {kept:,} draws kept from each chain.",
+            "For the rest, run it again, from its checkpoint if it has one.",
         )
-    if np.isnan(ess):
-        yield f"The chains are too short to judge whether they have converged. {RUN_LONGER}"
+    elif target_ess and not smallest_ess >= target_ess:
+        yield Message(
+            "Stopped at "
+            + setting("max_draws")
+            + f" = {kept:,} with a smallest effective sample size of {smallest_ess:,.0f}, short "
+            f"of the target {target_ess:,.0f}.",
+            "Raise " + setting("max_draws") + " or " + setting("thin") + ".",
+        )
+    if np.isnan(smallest_ess):
+        yield Message("The chains are too short to judge whether they have converged.", _RUN_LONGER)
 
 
-def high_rhat(rhat: pd.Series, what: str) -> Iterator[str]:
+def check_mixing(variables: Sequence[Monitored], where: str = "") -> Iterator[Message]:
+    """Whether the chains move, agree, and have enough effective draws.
+
+    `where` follows the first words of a warning, as " at quantile 0.9" does.
+    """
+    stuck = [sign for variable in variables for sign in _signs_of_sticking(variable)]
+    if stuck:
+        yield Message(
+            f"A chain never moved{where}: {'; '.join(stuck)}. Its draws say nothing of the "
+            "posterior, whatever their R-hat and effective sample size.",
+            "Raise " + setting("warmup") + ", and leave out any starting values of your own.",
+        )
+    slow = [sign for variable in variables for sign in _signs_of_slow_mixing(variable)]
+    if slow:
+        yield Message(f"The chains have not converged{where}: {'; '.join(slow)}.", _RUN_LONGER)
+
+
+def _signs_of_sticking(variable: Monitored) -> Iterator[str]:
+    stuck = _stuck_rows(np.atleast_3d(variable.draws), variable.limit)
+    if not stuck.any():
+        return
+    if len(stuck) == 1:
+        yield f"{variable.name} kept one value"
+    else:
+        labels = variable.summary.index[stuck]
+        yield f"{variable.some_rows(len(labels))} kept one value ({examples(labels, 3)})"
+
+
+def _stuck_rows(draws: np.ndarray, limit: float | None) -> np.ndarray:
+    """For each row, whether all its draws are equal within any one chain."""
+    if draws.shape[1] < FEWEST_DRAWS:
+        return np.zeros(draws.shape[2], bool)
+    first, last = in_memory(draws[:, :1]), in_memory(draws[:, -1:])
+    constant = (first == last) & (first != limit)
+    for _, slab in slabs(draws, axis=1):
+        if not constant.any():  # as is usual from the start, so that no pass is made
+            break
+        constant &= (slab == first).all(axis=1, keepdims=True)
+    return constant.any(axis=(0, 1))
+
+
+def _signs_of_slow_mixing(variable: Monitored) -> Iterator[str]:
+    rhat = variable.summary["rhat"]
     high = rhat[rhat > GOOD_RHAT].sort_values(ascending=False)
-    if len(high) > CHANCE_SHARE * len(rhat) or high.max() > _BAD_RHAT:
+    beyond_chance = len(high) > CHANCE_SHARE * len(rhat) or high.max() > _BAD_RHAT
+    if beyond_chance and len(rhat) == 1:
+        yield f"{variable.name} has R-hat {high.max():.3f}"
+    elif beyond_chance:
         yield (
-            f"R-hat is above {GOOD_RHAT} in {len(high):,} of {len(rhat):,} {what}, up to "
+            f"R-hat is above {GOOD_RHAT} in {variable.some_rows(len(high))}, up to "
             f"{high.max():.3f} ({examples(high.index, 3)})"
         )
+    smallest_ess = variable.summary["ess"].min()
+    if smallest_ess < _FEWEST_EFFECTIVE:
+        yield f"{variable.name} has an effective sample size of {smallest_ess:.0f}"
 
 
-def unconverged(summaries: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    signs: list[str] = []
-    for name, table in summaries.items():
-        if len(table) > 1:
-            signs += high_rhat(table["rhat"], f"values of {name}")
-        elif (rhat := table["rhat"].max()) > GOOD_RHAT:
-            signs.append(f"{name} has R-hat {rhat:.3f}")
-        if (fewest := table["ess"].min()) < FEWEST_EFFECTIVE:
-            signs.append(f"{name} has an effective sample size of {fewest:.0f}")
-    if signs:
-        yield f"The chains have not converged: {'; '.join(signs)}. {RUN_LONGER}"
-
-
-def numerical_limits(draws: Mapping[str, np.ndarray]) -> Iterator[str]:
-    for name, values in draws.items():
-        if name.endswith(".floor_share") and (share := values.mean()) > FLOOR_SHARE:
-            yield (
-                f"{share:.0%} of the scales of {name.rpartition('.')[0]} sit on a numerical floor, "
-                "so the result depends on that limit. Where the data are exactly flat or tied, "
-                "expect intervals that are too narrow."
-            )
-    if skipped := draws["skipped"][:, -1].sum():
-        yield (
-            f"In {skipped:,.0f} sweeps the coefficients could not be updated, because their "
-            "precision matrix was singular to rounding. Use a lower order, or rescale the data."
+def check_floor(share: np.ndarray, scales: str, remedy: str | None = None) -> Iterator[Message]:
+    """`share` is each draw's share of these `scales` that a numerical limit was holding."""
+    if share.mean() > _MOST_ON_FLOOR:
+        yield Message(
+            f"{share.mean():.0%} of {scales} sit on a numerical floor or ceiling, so the result "
+            "depends on that limit.",
+            remedy
+            or "Where the data are exactly flat or tied, expect intervals that are too narrow.",
         )
+
+
+def check_skipped(running_count: np.ndarray, remedy: str) -> Iterator[Message]:
+    """`running_count` is that of the failed factorisations, as (chain, draw, ...)."""
+    total = running_count[:, -1].sum()
+    if total:
+        yield Message(
+            f"In {total:,.0f} sweeps the coefficients could not be updated, because their "
+            "precision matrix was singular to rounding.",
+            remedy,
+        )
+
+
+cut_short = check_length
+
+
+def unconverged(summaries: Mapping[str, pd.DataFrame]) -> Iterator[Message]:
+    no_draws = np.empty((0, 0))
+    yield from check_mixing([Monitored(name, no_draws, rows) for name, rows in summaries.items()])
+
+
+def numerical_limits(draws: Mapping[str, np.ndarray]) -> Iterator[Message]:
+    for name, values in draws.items():
+        if name.endswith(".floor_share"):
+            yield from check_floor(values, f"the scales of {name.removesuffix('.floor_share')}")
+    yield from check_skipped(draws["skipped"], "Use a lower order, or rescale the data.")

@@ -15,9 +15,9 @@ from gibbs.sampling.draws import slabs
 
 COLUMNS = ("mean", "sd", "lower", "upper", "ess", "rhat")
 INTERVAL = (0.025, 0.975)
-_FEWEST_DRAWS = 4
+FEWEST_DRAWS = 4
 _SIDE_BY_SIDE = 64  # variables that are fetched from memory together
-_SAMPLED = 48
+_SAMPLED = 48  # draws, from which the sort gets a rough centre and scale
 
 
 def summarise(draws: np.ndarray, workers: int = 1) -> np.ndarray:
@@ -36,26 +36,33 @@ def summarise(draws: np.ndarray, workers: int = 1) -> np.ndarray:
 
 
 def _summarise_piece(draws: np.ndarray) -> np.ndarray:
-    chains, length, variables = draws.shape
-    rows = np.ascontiguousarray(np.ascontiguousarray(draws, float).reshape(-1, variables).T)
-    table, known = np.full((variables, len(COLUMNS)), np.nan), np.isfinite(rows).all(axis=1)
-    some = np.sort(rows[:, :: max(1, chains * length // _SAMPLED)])
-    low, centre, high = (some[:, k * some.shape[1] // 8] for k in (1, 4, 7))
-    for k in np.flatnonzero(known):
-        rough = centre[k], max(high[k] / 2 - low[k] / 2, 1e-300)
-        ascending, order = _sort(rows[k], *rough)
-        table[k, :4] = *mean_and_sd(rows[k]), *(_quantile(ascending, p) for p in INTERVAL)
-        if length < _FEWEST_DRAWS:
+    chains, length, n_variables = draws.shape
+    # Two copies, since a transpose is much faster from contiguous memory.
+    by_draw = np.ascontiguousarray(draws, float).reshape(-1, n_variables)
+    by_variable = np.ascontiguousarray(by_draw.T)
+    sample = np.sort(by_variable[:, :: max(1, chains * length // _SAMPLED)])
+    low, median, high = (sample[:, eighths * sample.shape[1] // 8] for eighths in (1, 4, 7))
+
+    table = np.full((n_variables, len(COLUMNS)), np.nan)
+    for k in np.flatnonzero(np.isfinite(by_variable).all(axis=1)):
+        values = by_variable[k]
+        scale = max(high[k] / 2 - low[k] / 2, 1e-300)
+        ascending, order = _sort(values, median[k], scale)
+        table[k, :2] = mean_and_sd(values)
+        table[k, 2:4] = [_quantile(ascending, p) for p in INTERVAL]
+        if length < FEWEST_DRAWS:
             continue
         if length % 2:  # The halves of a chain leave out its middle draw.
-            halves = np.delete(rows[k].reshape(chains, length), length // 2, axis=1)
-            ascending, order = _sort(halves.ravel(), *rough)
-        table[k, 4:] = ess_and_rhat(ascending, order, _score_table(len(order)), 2 * chains)
+            halves = np.delete(values.reshape(chains, length), length // 2, axis=1)
+            ascending, order = _sort(halves.ravel(), median[k], scale)
+        table[k, 4:] = ess_and_rhat(ascending, order, _normal_scores(len(order)), 2 * chains)
     return table
 
 
 def _sort(values: np.ndarray, centre: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    ascending, order = np.empty(len(values)), np.empty(len(values), np.int32)
+    """The values in ascending order, and where each came from."""
+    ascending = np.empty(len(values))
+    order = np.empty(len(values), np.int32)
     if not sort_by_buckets(values, centre, scale, ascending, order):
         order = np.argsort(values).astype(np.int32)
         ascending = values[order]
@@ -69,7 +76,8 @@ def _quantile(ascending: np.ndarray, p: float) -> float:
 
 
 @lru_cache(maxsize=2)
-def _score_table(size: int) -> np.ndarray:
+def _normal_scores(size: int) -> np.ndarray:
+    """Blom's, for each whole rank and for the half ranks that ties make."""
     ranks = np.arange(2 * size - 1) / 2 + 1
     shares = (ranks - 3 / 8) / (size + 1 / 4)
     return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), np.float32)

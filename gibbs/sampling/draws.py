@@ -11,14 +11,13 @@ from typing import IO, Any
 import numpy as np
 
 from gibbs.engine.resources import gigabytes, usable_memory
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 from gibbs.limits import address_space
 
 _MOST_IN_MEMORY = 1_000_000_000
 _SLAB_BYTES = 64_000_000
-_DISK_ADVICE = (
-    "Keep fewer draws (raise thin to keep the run's length), or set TMPDIR to a larger disk."
-)
+_KEEP_FEWER = "Keep fewer draws (raise " + setting("thin") + " to keep the run's length)"
+_DISK_ADVICE = _KEEP_FEWER + ", or set TMPDIR to a larger disk."
 
 
 def fits_in_memory(size: int) -> bool:
@@ -26,16 +25,22 @@ def fits_in_memory(size: int) -> bool:
 
 
 def check_room(size: int) -> None:
-    folder = tempfile.gettempdir()
-    if size > (room := min(address_space(), default=size)):  # a mapped file counts too
+    """Refuse so many bytes of draws, if neither memory nor the temporary folder can hold them."""
+    addressable = min(address_space(), default=size)  # a mapped file counts too
+    if size > addressable:
         raise InputError(
-            f"The draws need {gigabytes(size)}, and ulimit leaves {gigabytes(room)}.",
-            "Raise it, or keep fewer draws (raise thin to keep the run's length).",
+            f"The draws need {gigabytes(size)}, and ulimit leaves {gigabytes(addressable)}.",
+            _KEEP_FEWER + ", or raise that limit.",
         )
-    if not fits_in_memory(size) and size > (free := shutil.disk_usage(folder).free):
+    if fits_in_memory(size):
+        return
+    folder = tempfile.gettempdir()
+    free = shutil.disk_usage(folder).free
+    if size > free:
         raise InputError(
             f"The draws need {gigabytes(size)}, too much for memory, and {folder} has "
-            f"{gigabytes(free)} free. {_DISK_ADVICE}"
+            f"{gigabytes(free)} free.",
+            _DISK_ADVICE,
         )
 
 
@@ -49,6 +54,7 @@ class DrawStore:
         self._writing = threading.Lock()
 
     def reserve(self, draws: int) -> None:
+        """Make room for so many in all, keeping those that are there."""
         size = 8 * draws * math.prod(self.shape)
         if self._file is None and draws != len(self._memory):
             check_room(size)
@@ -57,7 +63,8 @@ class DrawStore:
                 self._memory = np.empty((draws, *self.shape))
             else:
                 # The file has no name, so not even a killed process leaves it behind.
-                self._file, self._memory = tempfile.TemporaryFile(), np.empty(0)  # noqa: SIM115
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                self._memory = np.empty(0)
             self.write(0, kept)
 
     def write(self, draw: int, values: np.ndarray, lanes: Sequence[int] | None = None) -> None:
@@ -75,7 +82,7 @@ class DrawStore:
                 self._file.flush()
         except OSError as error:
             raise InputError(
-                f"Cannot write draws to {tempfile.gettempdir()}: {error.strerror}. {_DISK_ADVICE}"
+                f"Cannot write draws to {tempfile.gettempdir()}: {error.strerror}.", _DISK_ADVICE
             ) from error
 
     def first(self, draws: int) -> np.ndarray:
@@ -94,7 +101,9 @@ def slabs(draws: np.ndarray, axis: int) -> Iterator[tuple[slice, np.ndarray]]:
     step = max(1, _SLAB_BYTES * draws.shape[axis] // max(draws.nbytes, 1))
     for start in range(0, draws.shape[axis], step):
         part = slice(start, start + step)
-        yield part, in_memory(draws[(slice(None),) * (axis % draws.ndim) + (part,)])
+        index = [slice(None)] * draws.ndim
+        index[axis] = part
+        yield part, in_memory(draws[tuple(index)])
 
 
 def mean_draw(draws: np.ndarray) -> np.ndarray:

@@ -93,7 +93,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
 
 
 def read_record(file: Any, latest: int) -> dict[str, Any]:
-    if (version := int(np.ravel(file.attrs["format_version"])[0])) > latest:
+    version = int(np.ravel(file.attrs["format_version"])[0])
+    if version > latest:
         raise InputError(
             f"{file.filename} has format version {version}, and this graph-gibbs reads up to "
             f"{latest}.",

@@ -1,5 +1,6 @@
 """Advancing batches of chains over the cores, and keeping their draws."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from gibbs.sampling.draws import DrawStore, slabs
 # Batches meet after each round, to report progress or stop with every chain at the same sweep.
 _ROUND_SECONDS = 0.5
 _ROUND_BYTES = 32_000_000
+_MOST_GROWTH = 8  # from one round to the next
 _WIDEST = 8
 
 
@@ -31,7 +33,7 @@ class LaneBatch(NamedTuple):
 
 def split_lanes(lanes: int, workers: int) -> list[tuple[range, int]]:
     """Each batch's lanes and width: as wide as leaves work for every worker."""
-    width = min(_WIDEST, _power_of_two(-(-lanes // workers)))
+    width = min(_WIDEST, _power_of_two(math.ceil(lanes / workers)))
     batches = [range(first, min(first + width, lanes)) for first in range(0, lanes, width)]
     return [(batch, _power_of_two(len(batch))) for batch in batches]
 
@@ -46,8 +48,11 @@ class Run:
     def __init__(
         self, batches: Sequence[LaneBatch], store: DrawStore, thin: int, workers: int
     ) -> None:
-        self.batches, self.store, self.goal = batches, store, 0
-        self.thin, self._workers = thin, workers
+        self.batches = batches
+        self.store = store
+        self.thin = thin
+        self.goal = 0
+        self._workers = workers
         self._warmup = batches[0].sampler.warmup
         self._reached = [0] * len(batches)
 
@@ -73,23 +78,27 @@ class Run:
         self.store.reserve(goal)
         for batch in self.batches:
             batch.sampler.sweeps = sweeps
-        self.goal, self._reached = goal, [sweeps] * len(self.batches)
+        self.goal = goal
+        self._reached = [sweeps] * len(self.batches)
 
     def extend(self, draws: int, progress: Progress) -> None:
         """Sample until `draws` are kept. On Ctrl-C, finish the round and then raise."""
         self.store.reserve(draws)
         self.goal = draws
-        total, length = self._warmup + draws * self.thin, 1
-        longest = self.thin * max(1, _ROUND_BYTES // (64 * self.store.shape[1]))
+        total = self._warmup + draws * self.thin
+        bytes_per_draw = 8 * _WIDEST * self.store.shape[1]
+        longest_round = self.thin * max(1, _ROUND_BYTES // bytes_per_draw)
+        round_length = 1
         # Kernels release the GIL. Threads, unlike the main one, are never interrupted mid-sweep.
         with one_blas_thread(), ThreadPoolExecutor(self._workers) as pool:
             while self.sweeps < total:
-                began, until = time.perf_counter(), min(self.sweeps + length, total)
+                began = time.perf_counter()
+                until = min(self.sweeps + round_length, total)
                 turns = [pool.submit(self._advance, until, i) for i in range(len(self.batches))]
                 for turn in turns:
                     turn.result()
-                speed_up = min(_ROUND_SECONDS / (time.perf_counter() - began), 8)
-                length = int(np.clip(length * speed_up, 1, longest))
+                growth = min(_ROUND_SECONDS / (time.perf_counter() - began), _MOST_GROWTH)
+                round_length = int(np.clip(round_length * growth, 1, longest_round))
                 progress(until, total)
 
     def thin_by(self, factor: int) -> None:
@@ -106,6 +115,7 @@ class Run:
         self.store.close()
 
     def _advance(self, until: int, index: int) -> None:
+        """Take one batch to this sweep, and store the draws that fall on the way."""
         sampler, lanes, observe = self.batches[index]
         first, last = self.kept_after(sampler.sweeps), self.kept_after(until)
         kept = np.empty((last - first, self.store.shape[1], sampler.state.random.width))

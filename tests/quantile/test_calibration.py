@@ -8,9 +8,8 @@ import gibbs
 from experiments.quantile_study import honesty
 from experiments.quantile_study.irregular import Irregular
 from gibbs import FitWarning, Graph
-from gibbs.data.observations import Observations
-from gibbs.quantile.calibration.spread import neighbourhoods
-from gibbs.quantile.calibration.ties import _order_statistic_bounds
+from gibbs.quantile.calibration.neighbourhoods import neighbourhoods
+from gibbs.quantile.calibration.ties import order_statistic_bounds
 from gibbs.quantile.calibration.variance_floor import logit_slopes, unsmoothed_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
@@ -108,7 +107,7 @@ def test_it_says_when_it_cannot(y, settings, message):
 def test_order_statistic_bounds_against_numpy(pairs):
     value, node = np.array(pairs).T
     p, near = 0.3, neighbourhoods(Graph.chain(5))
-    bounds = _order_statistic_bounds(np.array([p]), Observations(value * 1.0, node), near)
+    bounds = np.array(order_statistic_bounds(np.array([p]), value * 1.0, node, near))
     for area in range(5):
         expected = [np.nan, np.nan]
         if len(own := value[abs(node - area) <= 1]):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import gibbs
 from gibbs import Graph, InputError
 from gibbs.quantile.inputs import check_inputs
-from gibbs.quantile.selection import choice
+from gibbs.quantile.selection import search
 from gibbs.quantile.selection.folds import assign_area_folds, assign_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
@@ -46,7 +46,7 @@ def test_it_finds_the_interaction_that_made_the_data(kind):
 def test_a_resumed_run_repeats_no_candidate(tmp_path, monkeypatch):
     run, y = {**SHORT, "prior": "normal", "checkpoint": tmp_path / "run.npz"}, STEP + NOISE
     whole = gibbs.smooth(y, GRAPH, **run | {"checkpoint": None})
-    fitted, losses = [], choice._losses
+    fitted, losses = [], search._losses
 
     def counted(*arguments, **running):
         if len(fitted) == 2 and not run["checkpoint"].exists():
@@ -54,7 +54,7 @@ def test_a_resumed_run_repeats_no_candidate(tmp_path, monkeypatch):
         fitted.append(arguments[-1])
         return losses(*arguments, **running)
 
-    monkeypatch.setattr(choice, "_losses", counted)
+    monkeypatch.setattr(search, "_losses", counted)
     with pytest.raises(KeyboardInterrupt):
         gibbs.smooth(y, GRAPH, **run)
     with pytest.raises(InputError, match="seed was 0"):

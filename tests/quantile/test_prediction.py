@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import gibbs
 from gibbs import FitWarning, Graph, InputError
-from gibbs.quantile.forecast import Forecast
+from gibbs.quantile.prediction.forecast import Forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, LEVELS = Graph.lattice(8, 8), np.array([0.1, 0.5, 0.9])
@@ -129,7 +129,7 @@ def test_the_next_period_is_wider_than_the_last_and_keeps_the_map():
     last, following = (fit.predict(GRAPH.ids, time=year) for year in (2010, 2011))
     assert (np.ptp(following, axis=1) > 1.5 * np.ptp(last, axis=1)).all()
     assert np.std(following[:, 1] - SIGNAL) < 0.2
-    with pytest.raises(InputError, match="give each row's time"):
+    with pytest.raises(InputError, match="Give each row's time"):
         fit.predict(GRAPH.ids)
 
 

@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control
 import gibbs
 from experiments.quantile_study import honesty
 from gibbs import Graph, InputError
-from gibbs.quantile.risk import select, select_without_prior
+from gibbs.quantile.result.risk import select, select_without_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)
@@ -73,7 +73,7 @@ def test_a_fit_that_follows_the_noise_claims_few_false_jumps(name, monkeypatch):
     cases = [honesty.CASES[name](seed) for seed in range(2)]
     fits = [honesty.fit_case(case, 0) for case in cases]
     strict = sum(map(count, fits, cases))
-    monkeypatch.setattr("gibbs.quantile.estimates.follows_noise", lambda _: [])
+    monkeypatch.setattr("gibbs.quantile.result.estimates.follows_noise", lambda *_: [])
     assert strict < sum(map(count, fits, cases)) / 3
 
 

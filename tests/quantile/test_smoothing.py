@@ -1,4 +1,5 @@
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -136,7 +137,7 @@ def test_second_differences_extrapolate_a_line_but_need_two_points():
     [
         ({"quantiles": [0.5, 1]}, r"1 is outside \(0, 1\)"),
         ({"quantiles": np.nan}, "outside"),
-        ({"quantiles": []}, "must be numbers"),
+        ({"quantiles": []}, "Give numbers"),
         ({"quantiles": [0.5, 0.5]}, "twice"),
         ({"y": np.where(np.arange(30) == 7, -np.inf, 0)}, "infinite, in areas '7'"),
         ({"y": np.full(30, np.nan)}, "no data"),
@@ -149,10 +150,10 @@ def test_second_differences_extrapolate_a_line_but_need_two_points():
         ({"order": -1}, "order cannot be"),
         ({"draws": 0}, "draws cannot be"),
         ({"chains": 1.5}, "chains cannot be"),
-        ({"model": "other"}, "model must be"),
-        ({"intervals": "other"}, "intervals must be"),
+        ({"model": "other"}, "model cannot be"),
+        ({"intervals": "other"}, "intervals cannot be"),
         ({"backend": "gpu"}, "backend must be"),
-        ({"target_ess": -1}, "positive"),
+        ({"target_ess": -1}, "above 0"),
         ({"max_draws": 500}, "Give both"),
         ({"operator_rank": 3}, "Give operator"),
         ({"draws": 10**13}, "fewer draws"),
@@ -251,9 +252,9 @@ def test_one_wild_draw_is_reported_as_a_heavy_tail():
     fit = gibbs.smooth(y, Graph.chain(8), 0.5, order=0)
     theta = fit.draws.copy()
     theta[0, 0, 0, 6] = 1e4
-    stored = fit._stored._replace(variables=fit._stored.variables | {"theta": theta})
+    surfaces = replace(fit._surfaces, theta=theta)
     assert not fit.warnings
     assert (
         "heavy tails make the mean unstable in 1 of the areas ('6')"
-        in gibbs.Fit(stored, 1).warnings[0]
+        in gibbs.Fit(surfaces, fit._metadata, 1).warnings[0]
     )

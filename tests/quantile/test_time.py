@@ -173,7 +173,7 @@ def test_a_date_stands_for_the_period_that_holds_it():
         ({"time": ["01/02/2020", "02/03/2020"] * 432}, "ambiguous.*to_datetime"),
         ({"time": ROWS["year"].iloc[::-1]}, "another order"),
         ({"time": None, "interaction": "series"}, "Give time too"),
-        ({"interaction": "both"}, "interaction must be"),
+        ({"interaction": "both"}, "interaction cannot be"),
         ({"prior": "laplace-published"}, "no time"),
     ],
 )

@@ -50,7 +50,7 @@ def test_the_draws_are_those_of_the_recorded_thin(memory_limit, monkeypatch):
 
 def test_an_explicit_thin_is_obeyed_and_a_bad_one_is_refused():
     assert run(0.99, thin=2).settings["thin"] == 2
-    with pytest.raises(gibbs.InputError, match="thin must be auto, or a whole number"):
+    with pytest.raises(gibbs.InputError, match="Give auto, or a whole number"):
         run(0.5, thin="automatic")
 
 

@@ -23,17 +23,17 @@ from gibbs.graph import Graph
 from gibbs.graph.graph import require_graph
 from gibbs.model.priors import Prior, find_prior
 from gibbs.sampling.checkpoint import Checkpoint
-from gibbs.sampling.convergence import cut_short
 from gibbs.sampling.draws import check_room, slabs
 from gibbs.sampling.model_record import ModelRecord
+from gibbs.sampling.posterior import Posterior
 from gibbs.sampling.runner import sample
 from gibbs.sampling.settings import RunSettings
 
 CANDIDATES = tuple(10 ** np.arange(-1.5, 2.1, 0.5))  # the paper's Table 5
 CONVERGED_BELOW = 1.1  # the paper's bound on R-hat, by which the grid is sifted
-_RHAT_LIMIT, _FEWEST_EFFECTIVE = 1.05, 100
-_SEARCH_SHARE = 3
-_OWN = ("effect", "sd", "relative_risk", "lower", "upper", "probability", "ess", "rhat")
+_CLEAR_GAP = 4  # in WAIC
+_SEARCH_SHARE = 3  # a fit on the grid is so many times shorter than the last one
+_COLUMNS = ("effect", "sd", "relative_risk", "lower", "upper", "probability", "ess", "rhat")
 
 
 def fused_bayes(
@@ -91,113 +91,129 @@ def fused_bayes(
     ['3', '4']
     """
     require_graph(graph)
-    local = find_prior(prior)
+    local_prior = find_prior(prior)
     run = RunSettings(
-        chains=chains, warmup=warmup, draws=whole_number(draws, "draws", 12), seed=seed,
-        thin=whole_number(thin, "thin", 1), backend="builtin", target_ess=target_ess,
+        chains=chains,
+        warmup=warmup,
+        draws=whole_number(draws, "draws", 12),
+        seed=seed,
+        thin=whole_number(thin, "thin", 1),
+        backend="builtin",
+        target_ess=target_ess,
         max_draws=max_draws,
-    )  # fmt: skip
-    settings: dict[str, Any] = {"prior": local.name, "tail": number_within(tail, "tail", 0, 0.5)}
-    settings |= {k: v for k, v in run.arguments().items() if k != "backend" and v is not None}
+    )
+    tail = number_within(tail, "tail", 0, 0.5)
     workers = count_workers(workers)
     counts = check_counts(cases, population, expected, graph.ids)
     design = Design(counts, graph, covariates)
     remarks = [*counts.remarks, *covariate_warnings(covariates, graph.ids)]
     grid = penalty_grid(fusion, sparsity, shrinkage, design.covariates.shape[1] > 0)
-    settings |= {**fused_tables.candidates(grid), **check_false_alarms(false_alarms)}
+    settings = {
+        "prior": local_prior.name,
+        "tail": tail,
+        **_length_of(run),
+        **fused_tables.candidates(grid),
+        **check_false_alarms(false_alarms),
+    }
     if not counts.total:  # the intercept's posterior would be improper
-        areas = fused_tables.cell_table(counts, 0, dict.fromkeys(_OWN, np.nan))
+        areas = fused_tables.cell_table(counts, 0, dict.fromkeys(_COLUMNS, np.nan))
         nothing = cluster_table([], counts.periods is not None)
         return announce(
             Clusters("fused-bayes", nothing, areas, settings), remarks, counts.study_period
         )
     check_room(8 * run.chains * run.draws * design.cells)
 
-    model = fused_model(design, local)
-    data = None if checkpoint is None else ModelRecord.of(model).digest()
-    saving = Checkpoint(checkpoint, checkpoint_every, data=data, settings=settings)
+    model = fused_model(design, local_prior)
+    digest = None if checkpoint is None else ModelRecord.of(model).digest()
+    saving = Checkpoint(checkpoint, checkpoint_every, data=digest, settings=settings)
     running: dict[str, Any] = {"checkpoint": saving, "workers": workers, "progress": progress}
-    chosen, tables = grid[0], {}
+    tables: dict[str, pd.DataFrame] = {}
     warnings: list[str] = []
+    chosen = grid[0]
     with saving:
         if len(grid) > 1:
             sweeps = run.draws * run.thin // _SEARCH_SHARE
-            tables["grid"] = scores = score_grid(model, design, grid, run, sweeps=sweeps, **running)
-            chosen, warnings = _choose(scores)
+            scores = score_grid(model, design, grid, run, sweeps=sweeps, **running)
+            tables["grid"] = scores.assign(converged=scores["rhat"] < CONVERGED_BELOW)
+            chosen = _least_waic(tables["grid"])
+            warnings += _warnings_on_choice(tables["grid"], chosen)
         posterior = sample(with_penalties(model, chosen), **run.arguments(), **running, warn=False)
     if posterior.interrupted:
         raise KeyboardInterrupt
 
-    kept, slopes = posterior.draws, np.empty(0)
-    columns = _effect_columns(kept["effect"], posterior.summary("effect"))
-    if "coefficient" in kept:
-        summary = posterior.summary("coefficient").rename_axis("covariate")
-        tables["coefficients"], slopes = summary.reset_index(), summary["mean"].to_numpy()
-    verdict = judge_map(design, graph, slopes * design.spreads, false_alarms, run.seed, workers)
-    detected = (columns.pop("below") < tail) & verdict.stands
-    table, labels = fused_tables.number_clusters(design, detected, slopes * design.spreads)
-    if run.target_ess:
-        ess = posterior.summary()["ess"].min()
-        warnings += cut_short(len(kept["effect"][0]), ess, run.target_ess, interrupted=False)
-    areas = fused_tables.cell_table(counts, labels, columns)
+    slopes = np.empty(0)  # of the standardised covariates
+    if design.spreads.size:
+        summary = posterior.summary("coefficient")
+        tables["coefficients"] = summary.rename_axis("covariate").reset_index()
+        slopes = summary["mean"].to_numpy() * design.spreads
+    verdict = judge_map(design, graph, slopes, false_alarms, run.seed, workers)
+    columns, share_below_zero = _effect_columns(posterior)
+    detected = (share_below_zero < tail) & verdict.stands
+    clusters, labels = fused_tables.number_clusters(design, detected, slopes)
     result = Clusters(
-        "fused-bayes", table, areas, settings, chosen._asdict() | verdict.details, tables,
-        [verdict.note], [*warnings, *_unconverged(areas, tables)], kept,
+        method="fused-bayes",
+        clusters=clusters,
+        areas=fused_tables.cell_table(counts, labels, columns),
+        settings=settings,
+        details=chosen._asdict() | verdict.details,
+        tables=tables,
+        notes=[verdict.note],
+        warnings=[*warnings, *posterior.warnings],
+        draws=posterior.draws,
         posterior=posterior,
-    )  # fmt: skip
+    )
     return announce(result, remarks, counts.study_period)
 
 
-def _choose(scores: pd.DataFrame) -> tuple[Penalties, list[str]]:
-    scores["converged"] = converged = scores["rhat"] < CONVERGED_BELOW
-    overall = scores["waic"].idxmin()
-    best = scores["waic"][converged].idxmin() if converged.any() else overall
-    chosen = Penalties(*map(float, scores.loc[best, list(Penalties._fields)]))
-    warnings = list(fused_tables.grid_edges(scores, chosen, "WAIC"))
+def _length_of(run: RunSettings) -> dict[str, Any]:
+    """Those settings of the run that the caller can give, and has."""
+    arguments = run.arguments()
+    del arguments["backend"]
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _eligible(scores: pd.DataFrame) -> pd.DataFrame:
+    """The fits that converged, or all of them if none did."""
+    return scores[scores["converged"]] if scores["converged"].any() else scores
+
+
+def _least_waic(scores: pd.DataFrame) -> Penalties:
+    best = _eligible(scores)["waic"].idxmin()
+    return Penalties(*map(float, scores.loc[best, list(Penalties._fields)]))
+
+
+def _warnings_on_choice(scores: pd.DataFrame, chosen: Penalties) -> Iterator[str]:
+    yield from fused_tables.grid_edges(scores, chosen, "WAIC")
     if chosen.sparsity == scores["sparsity"].min() < scores["sparsity"].max():
-        warnings.append(
-            Message(
-                "WAIC cannot see the level of the background, which only the sparsity penalty "
-                "fixes. The smaller it is, the wider every interval and the fewer the areas "
-                "detected.",
-                "Compare with a fit at a larger one.",
-            )
+        yield Message(
+            "WAIC cannot see the level of the background, which only the sparsity penalty fixes. "
+            "The smaller it is, the wider every interval and the fewer the areas detected.",
+            "Compare with a fit at a larger one.",
         )
-    if not converged.any():
-        warnings.append(
-            Message(
-                f"No fit on the grid reached R-hat below {CONVERGED_BELOW}, so the choice of "
-                "penalties is unreliable.",
-                "Raise " + setting("thin") + ".",
-            )
+    raise_thin = "Raise " + setting("thin") + "."
+    gap = _eligible(scores)["waic"].min() - scores["waic"].min()
+    if not scores["converged"].any():
+        yield Message(
+            f"No fit on the grid reached R-hat below {CONVERGED_BELOW}, so the choice of penalties "
+            "is unreliable.",
+            raise_thin,
         )
-    elif (gap := scores["waic"][best] - scores["waic"][overall]) > 4:
-        warnings.append(
-            Message(
-                f"A fit whose WAIC is {gap:,.0f} lower was passed over because it had not "
-                "converged.",
-                "Raise " + setting("thin") + ".",
-            )
+    elif gap > _CLEAR_GAP:
+        yield Message(
+            f"A fit whose WAIC is {gap:,.0f} lower was passed over because it had not converged.",
+            raise_thin,
         )
-    return chosen, warnings
 
 
-def _effect_columns(effects: np.ndarray, summary: pd.DataFrame) -> dict[str, np.ndarray]:
-    mean, sd, lower, upper, ess, rhat = summary.to_numpy().T
-    median, below = np.empty((2, effects.shape[2]))
+def _effect_columns(posterior: Posterior) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Those of the table of areas, and each effect's share of draws that are not above zero."""
+    effects = posterior["effect"]
+    median, share_below = np.empty((2, effects.shape[2]))
     for part, slab in slabs(effects, axis=2):
-        median[part], below[part] = np.median(slab, axis=(0, 1)), np.mean(slab <= 0, axis=(0, 1))
+        median[part] = np.median(slab, axis=(0, 1))
+        share_below[part] = np.mean(slab <= 0, axis=(0, 1))
+    mean, sd, lower, upper, ess, rhat = posterior.summary("effect").to_numpy().T
     with np.errstate(over="ignore"):
-        values = mean, sd, *np.exp([median, lower, upper]), 1 - below, ess, rhat
-    return dict(zip(_OWN, values, strict=True)) | {"below": below}
-
-
-def _unconverged(areas: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    for what, rows in [("effects", areas), ("coefficients", tables.get("coefficients"))]:
-        if rows is None:
-            continue
-        if poor := np.sum(~(rows["rhat"] <= _RHAT_LIMIT) | (rows["ess"] < _FEWEST_EFFECTIVE)):
-            yield (
-                f"The chains have not converged for {poor:,} of {len(rows):,} {what}: R-hat is up "
-                f"to {rows['rhat'].max():.2f} and ESS down to {rows['ess'].min():,.0f}. Raise thin."
-            )
+        relative_risks = np.exp([median, lower, upper])
+    columns = mean, sd, *relative_risks, 1 - share_below, ess, rhat
+    return dict(zip(_COLUMNS, columns, strict=True)), share_below

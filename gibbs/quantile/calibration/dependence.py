@@ -1,5 +1,6 @@
 """Values that depend on one another: a test for it, and how much it costs an estimate."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,60 +14,87 @@ _MOST_CORRELATION, _MOST_LAG = 0.95, 12
 
 def signs_of_dependence(y: np.ndarray, node: np.ndarray) -> Iterator[str]:
     """From each area's ranks, in the order given. Under independence, every order is as likely."""
-    some = node % -(-len(y) // _MOST_VALUES) == 0
-    order = np.flatnonzero(some)[np.argsort(node[some], kind="stable")]
-    y, area = y[order], np.unique(node[order], return_inverse=True)[1]
-    count, follows = np.bincount(area), area[1:] == area[:-1]
-    steps = np.diff(y)[follows]
-    if (steps >= 0).all() or (steps <= 0).all():  # sorted, so that the order says nothing
+    tested = np.flatnonzero(node % math.ceil(len(y) / _MOST_VALUES) == 0)
+    by_area = tested[np.argsort(node[tested], kind="stable")]
+    y = y[by_area]
+    area = np.unique(node[by_area], return_inverse=True)[1]
+
+    steps = np.diff(y)[area[1:] == area[:-1]]
+    is_sorted = (steps >= 0).all() or (steps <= 0).all()
+    if is_sorted:  # so that the order says nothing
         return
+    count = np.bincount(area)
     rank = pd.Series(y).groupby(area).rank().to_numpy() / (count[area] + 1) - 0.5
-    squares, fourths = np.bincount(area, rank**2), np.bincount(area, rank**4)
-
-    # The moments of a sum of neighbours' products, over all orders (Wald and Wolfowitz 1943).
-    mean = -squares / count
-    second = (squares**2 - fourths + (squares**2 - 2 * fourths) / np.maximum(count - 1, 1)) / count
-    excess, variance = (rank[1:] * rank[:-1])[follows].sum() - mean.sum(), np.sum(second - mean**2)
-    if variance > 1e-12 and scipy.special.ndtr(-excess / np.sqrt(variance)) < _ALPHA:
+    if _serial_p_value(rank, area) < _ALPHA:
         yield "an area's successive values are alike"
+    if _friedman_p_value(rank, area) < _ALPHA:
+        yield "the areas' values rise and fall together"
 
-    # Friedman's test, with the k-th value of each area as its k-th treatment.
-    turn = np.arange(len(y)) - np.searchsorted(area, area)
-    variances = np.bincount(turn, (squares / count)[area])
-    usable = np.bincount(turn, squares[area] > 0) >= _FEWEST_AREAS
-    if (freedom := usable.sum() - 1) > 0:
-        statistic = np.mean(np.bincount(turn, rank)[usable] ** 2 / variances[usable]) * freedom
-        if scipy.special.chdtrc(freedom, statistic) < _ALPHA:
-            yield "the areas' values rise and fall together"
+
+def _serial_p_value(rank: np.ndarray, area: np.ndarray) -> float:
+    """Of the sum of successive ranks' products, by its moments (Wald and Wolfowitz 1943)."""
+    n = np.bincount(area)
+    s2, s4 = np.bincount(area, rank**2), np.bincount(area, rank**4)
+    mean = -s2 / n
+    second_moment = (s2**2 - s4 + (s2**2 - 2 * s4) / np.maximum(n - 1, 1)) / n
+    variance = np.sum(second_moment - mean**2)
+    if variance <= 1e-12:
+        return 1.0
+    statistic = (rank[1:] * rank[:-1])[area[1:] == area[:-1]].sum()
+    return scipy.special.ndtr((mean.sum() - statistic) / np.sqrt(variance))
+
+
+def _friedman_p_value(rank: np.ndarray, area: np.ndarray) -> float:
+    """Friedman's test, with the k-th value of each area as its k-th treatment."""
+    treatment = np.arange(len(rank)) - np.searchsorted(area, area)
+    rank_variance = (np.bincount(area, rank**2) / np.bincount(area))[area]
+    usable = np.bincount(treatment, rank_variance > 0) >= _FEWEST_AREAS
+    freedom = usable.sum() - 1
+    if freedom <= 0:
+        return 1.0
+    totals = np.bincount(treatment, rank)[usable]
+    variances = np.bincount(treatment, rank_variance)[usable]
+    return scipy.special.chdtrc(freedom, np.mean(totals**2 / variances) * freedom)
 
 
 def serial_correlation(residual: np.ndarray, site: np.ndarray, shape: tuple[int, int]) -> float:
     """Of an area's noise from one period to the next. `shape` is (periods, areas).
 
     It comes from differences between periods, which an error in the area's own level cannot reach.
-    Their variance at lag h grows as 1 − ρʰ.
+    Their variance at lag h, the variogram, is in proportion to 1 − ρʰ.
     """
+    n_periods, n_sites = shape[0], shape[0] * shape[1]
     rank = pd.Series(residual).rank().to_numpy()
-    scores, size = scipy.special.ndtri(rank / (len(rank) + 1)), shape[0] * shape[1]
+    normal_scores = scipy.special.ndtri(rank / (len(rank) + 1))
     with np.errstate(invalid="ignore"):
-        panel = (np.bincount(site, scores, size) / np.bincount(site, None, size)).reshape(shape)
-    lags = np.arange(1, min(shape[0] - 1, _MOST_LAG) + 1)
+        by_site = np.bincount(site, normal_scores, n_sites) / np.bincount(site, None, n_sites)
+    panel = by_site.reshape(shape)
+
+    lags = np.arange(1, min(n_periods - 1, _MOST_LAG) + 1)
     squares = [(panel[lag:] - panel[:-lag]) ** 2 for lag in lags]
-    pairs = np.array([np.isfinite(one).sum() for one in squares])
-    if np.count_nonzero(pairs) < 2:
+    n_pairs = np.array([np.isfinite(at_lag).sum() for at_lag in squares])
+    if np.count_nonzero(n_pairs) < 2:
         return 0.0
-    growth = np.array([np.nansum(one) for one in squares]) / np.maximum(pairs, 1)
+    variogram = np.array([np.nansum(at_lag) for at_lag in squares]) / np.maximum(n_pairs, 1)
+
+    # Weighted least squares, over a grid of ρ.
     candidates = np.linspace(0, _MOST_CORRELATION, 96)
-    curves, weights = 1 - candidates[:, None] ** lags, pairs / lags
-    explained = (curves @ (weights * growth)) ** 2 / (curves**2 @ weights)
+    curves = 1 - candidates[:, None] ** lags
+    weights = n_pairs / lags
+    explained = (curves @ (weights * variogram)) ** 2 / (curves**2 @ weights)
     return float(candidates[explained.argmax()])
 
 
 def design_effect(correlation: float, periods: int, level: float | None = None) -> float:
-    """How many dependent values are worth one independent one, for a mean or for a quantile."""
+    """How many dependent values are worth one independent one: 1 + 2 Σ (1 − h/T) ρ(h).
+
+    For a mean over T periods, ρ(h) is the noise's own correlation at lag h. For the quantile at a
+    `level`, it is that of falling below the quantile, if the noise is normal.
+    """
     lags = np.arange(1, periods)
-    between = correlation**lags
-    if level is not None:  # the correlation of falling below the quantile, for normal noise
-        slope, spread = np.sqrt((1 - between) / (1 + between)), level * (1 - level)
-        between = 1 - 2 * scipy.special.owens_t(scipy.special.ndtri(level), slope) / spread
-    return float(1 + 2 * (1 - lags / periods) @ between)
+    at_lag = correlation**lags
+    if level is not None:
+        slope = np.sqrt((1 - at_lag) / (1 + at_lag))
+        on_opposite_sides = 2 * scipy.special.owens_t(scipy.special.ndtri(level), slope)
+        at_lag = 1 - on_opposite_sides / (level * (1 - level))
+    return float(1 + 2 * (1 - lags / periods) @ at_lag)

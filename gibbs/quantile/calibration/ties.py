@@ -7,8 +7,7 @@ however slender the evidence. Spreading the draws mends neither.
 import numpy as np
 from scipy import sparse
 
-from gibbs.data.observations import Observations
-
+# A value is tied if it has this share of the data, and so many; and dominant with the larger share.
 _TIED_SHARE, _FEWEST_TIED, _DOMINANT_SHARE = 0.01, 3, 0.2
 _REACH = 0.25  # of an interval's width
 _NORMAL_975 = 1.959964
@@ -18,23 +17,29 @@ def widen_at_ties(
     lower: np.ndarray,
     upper: np.ndarray,
     levels: np.ndarray,
-    observations: Observations,
+    y: np.ndarray,
+    site: np.ndarray,
     near: sparse.csr_array,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bounds are (level, area), and `near` marks each area's neighbourhood."""
-    values, counts = np.unique(observations.value, return_counts=True)
-    tied = counts >= max(_FEWEST_TIED, _TIED_SHARE * counts.sum())
-    reach = _REACH * (upper - lower)
-    lower = _step_down(lower, values[tied], reach)
-    upper = 0.0 - _step_down(-upper, -values[tied][::-1], reach)
+    """Bounds are (level, site), `site` is each value's, and `near` marks the neighbourhoods.
 
-    clinging = np.zeros(lower.shape, bool)
-    for value in values[tied & (counts >= _DOMINANT_SHARE * counts.sum())]:
-        clinging |= (lower <= value) & (value <= upper)
-    if len(areas := np.flatnonzero(clinging.any(axis=0))):
-        low, high = _order_statistic_bounds(levels, observations, near[areas])
-        lower[:, areas] = np.fmin(lower[:, areas], np.where(clinging[:, areas], low, np.nan))
-        upper[:, areas] = np.fmax(upper[:, areas], np.where(clinging[:, areas], high, np.nan))
+    An interval reaches out to a tied value just beyond it. One that holds a dominant value is
+    made at least as wide as the distribution-free interval of its neighbourhood.
+    """
+    values, counts = np.unique(y, return_counts=True)
+    is_tied = counts >= max(_FEWEST_TIED, _TIED_SHARE * len(y))
+    reach = _REACH * (upper - lower)
+    lower = _step_down(lower, values[is_tied], reach)
+    upper = 0.0 - _step_down(-upper, -values[is_tied][::-1], reach)  # which never gives −0
+
+    clings = np.zeros(lower.shape, bool)
+    for dominant in values[is_tied & (counts >= _DOMINANT_SHARE * len(y))]:
+        clings |= (lower <= dominant) & (dominant <= upper)
+    sites = np.flatnonzero(clings.any(axis=0))
+    if len(sites):
+        low, high = order_statistic_bounds(levels, y, site, near[sites])
+        lower[:, sites] = np.fmin(lower[:, sites], np.where(clings[:, sites], low, np.nan))
+        upper[:, sites] = np.fmax(upper[:, sites], np.where(clings[:, sites], high, np.nan))
     return lower, upper
 
 
@@ -44,16 +49,20 @@ def _step_down(bound: np.ndarray, tied: np.ndarray, reach: np.ndarray) -> np.nda
     return np.where(bound - below < reach, below, bound)
 
 
-def _order_statistic_bounds(
-    levels: np.ndarray, observations: Observations, near: sparse.csr_array
-) -> np.ndarray:
-    """The distribution-free 95% interval from each neighbourhood's values; NaN if it has none."""
-    order = np.argsort(observations.value)
-    places = observations.node[order], np.arange(len(order))
-    holds = sparse.csr_array((np.ones(len(order)), places), shape=(near.shape[1], len(order)))
+def order_statistic_bounds(
+    levels: np.ndarray, y: np.ndarray, site: np.ndarray, near: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values of rank np ± 1.96 √(np(1 − p)) among each neighbourhood's n; NaN if n is 0."""
+    order = np.argsort(y)
+    ranks = np.arange(len(y))
+    holds = sparse.csr_array((np.ones(len(y)), (site[order], ranks)), (near.shape[1], len(y)))
     pooled = (near @ holds).sorted_indices()  # each row lists its values' ranks, ascending
-    size, p = np.diff(pooled.indptr), levels[:, None]
-    margin = _NORMAL_975 * np.sqrt(size * p * (1 - p)) * np.array([-1, 1])[:, None, None]
-    rank = np.clip(np.ceil(size * p + margin), 1, np.maximum(size, 1)).astype(int)
-    ascending = np.append(observations.value[order][pooled.indices], np.nan)
-    return np.where(size > 0, ascending[pooled.indptr[:-1] + rank - 1], np.nan)
+    ascending = np.append(y[order][pooled.indices], np.nan)
+    n, p = np.diff(pooled.indptr), levels[:, None]
+
+    def value_of_rank(rank: np.ndarray) -> np.ndarray:
+        rank = np.clip(np.ceil(rank), 1, np.maximum(n, 1)).astype(int)
+        return np.where(n > 0, ascending[pooled.indptr[:-1] + rank - 1], np.nan)
+
+    margin = _NORMAL_975 * np.sqrt(n * p * (1 - p))
+    return value_of_rank(n * p - margin), value_of_rank(n * p + margin)

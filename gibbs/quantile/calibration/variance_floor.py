@@ -12,42 +12,55 @@ _LEVERAGE_POWER, _EDGE_SHARE, _EDGE_SIZE = 3, 0.7, 0.7
 OWN_SLOPE = 0.5  # of a site's own slope, which counts if its neighbourhood's is smaller
 
 
-def logit_slopes(y: np.ndarray, site: np.ndarray, size: int, levels: np.ndarray) -> np.ndarray:
+def logit_slopes(y: np.ndarray, site: np.ndarray, n_sites: int, levels: np.ndarray) -> np.ndarray:
     """How fast each site's quantile rises with logit p, from the gap between two of its values.
 
     `y` is (level, value), and the result (level, site). It is NaN for a site of under two values.
     """
-    count = np.bincount(site, minlength=size)
-    found, some = np.full((len(levels), size), np.nan), count > 1
-    before, n, order = (np.cumsum(count) - count - 1)[some], count[some], None
+    count = np.bincount(site, minlength=n_sites)
+    has_gap = count > 1
+    n = count[has_gap]
+    first = (np.cumsum(count) - count)[has_gap]  # of each site, once the values are sorted by site
+
+    slopes = np.full((len(levels), n_sites), np.nan)
     for k, p in enumerate(levels):
-        if order is None or not np.array_equal(y[k], y[k - 1]):
-            order = np.lexsort((y[k], site))
-        rank, reach = (n + 1) * p, np.maximum(np.sqrt(n * p * (1 - p)), 0.5)
-        low = np.clip(np.floor(rank - reach), 1, n - 1).astype(int)
-        high = np.clip(np.ceil(rank + reach), low + 1, n).astype(int)
-        # The expected logit of the r-th of n uniform values.
-        ends = [scipy.special.digamma(r) - scipy.special.digamma(n + 1 - r) for r in (low, high)]
-        gap = y[k, order[before + high]] - y[k, order[before + low]]
-        found[k, some] = gap / (ends[1] - ends[0])
-    return found
+        if k == 0 or not np.array_equal(y[k], y[k - 1]):
+            ascending = y[k, np.lexsort((y[k], site))]
+        rank = (n + 1) * p
+        rank_sd = np.maximum(np.sqrt(n * p * (1 - p)), 0.5)
+        low = np.clip(np.floor(rank - rank_sd), 1, n - 1).astype(int)
+        high = np.clip(np.ceil(rank + rank_sd), low + 1, n).astype(int)
+        gap = ascending[first + high - 1] - ascending[first + low - 1]
+        slopes[k, has_gap] = gap / (_expected_logit(high, n) - _expected_logit(low, n))
+    return slopes
+
+
+def _expected_logit(rank: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Of the value with this rank among n uniform ones."""
+    return scipy.special.digamma(rank) - scipy.special.digamma(n + 1 - rank)
 
 
 def unsmoothed_variance(slope: np.ndarray, count: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Of a sample quantile. For many values it tends to p(1 − p)/nf², and for few it is finite."""
-    counts, place = np.unique(np.maximum(count, 1), return_inverse=True)
-    sides = np.array([levels, 1 - levels])[..., None] * counts + 0.5
-    return slope**2 * scipy.special.polygamma(1, sides).sum(axis=0)[:, place]
+    """That of a sample quantile of n values: slope² · (ψ′(np + ½) + ψ′(n(1 − p) + ½)).
+
+    For many values it tends to p(1 − p)/nf², and for few it is finite.
+    """
+    n, place = np.unique(np.maximum(count, 1), return_inverse=True)
+    p = levels[:, None]
+    below = scipy.special.polygamma(1, p * n + 0.5)
+    above = scipy.special.polygamma(1, (1 - p) * n + 0.5)
+    return slope**2 * (below + above)[:, place]
 
 
 def where_unsmoothed(unsmoothed: np.ndarray, leverage: np.ndarray) -> np.ndarray:
+    """The floor that applies as an area's own values come to decide its estimate."""
     return unsmoothed * np.clip(leverage, 0, 1) ** _LEVERAGE_POWER
 
 
 def at_edges(unsmoothed: np.ndarray, estimates: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """It grows with the mean squared difference from the neighbours. All are (level, area)."""
-    ends, size = edges.ravel(), estimates.shape[1]
-    squares = np.nan_to_num(estimates[:, edges[:, 0]] - estimates[:, edges[:, 1]]) ** 2
-    roughness = np.array([np.bincount(ends, row.repeat(2), size) for row in squares], float)
-    roughness /= np.maximum(np.bincount(ends, minlength=size), 1)
+    """The floor that grows with the mean squared step to the neighbours. All are (level, area)."""
+    ends, n_areas = edges.ravel(), estimates.shape[1]
+    steps = np.nan_to_num(estimates[:, edges[:, 0]] - estimates[:, edges[:, 1]])
+    totals = np.array([np.bincount(ends, level.repeat(2), n_areas) for level in steps**2], float)
+    roughness = totals / np.maximum(np.bincount(ends, minlength=n_areas), 1)
     return _EDGE_SHARE * unsmoothed * roughness / (roughness + _EDGE_SIZE * unsmoothed)

@@ -1,87 +1,103 @@
 """Which values each fold of a cross-validation leaves out, and the fits that lack them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gibbs.data.observations import Observations
 from gibbs.errors import InputError
 from gibbs.model import Prior
-from gibbs.quantile.fit_file import Stored
-from gibbs.quantile.inputs import FitInputs
-from gibbs.quantile.models import draw_surfaces
-from gibbs.quantile.prediction import NewRows, Predictor
-from gibbs.quantile.problem import prepare, tied_components
-from gibbs.quantile.provenance import stored_fit
+from gibbs.quantile.fitting import fit_problems
+from gibbs.quantile.inputs import Inputs
+from gibbs.quantile.prediction.new_rows import NewRows
+from gibbs.quantile.prediction.predictor import Predictor, predictor_for
+from gibbs.quantile.problem import Problem, standardise
 from gibbs.quantile.settings import Settings
 
-NEVER = -1
+NEVER = -1  # the fold of a value that is never held out
 # On the standardised scale. A fold may hold out all that is known of a slope.
 _SLOPE_SD = 10.0
 
 
-def assign_folds(given: FitInputs, folds: int, seed: int) -> np.ndarray:
-    """Each observation's fold. No fold takes all of an area's several values, or a component's."""
-    rng, observations = np.random.default_rng(seed), given.observations
-    component = tied_components(given)[observations.node]
-    shared = np.bincount(component)[component] > 1
-    if shared.sum() < folds:
+class FoldFit(NamedTuple):
+    """A fit to one fold's training data, and the observations that it is tested on.
+
+    `held_out` is their places among all the observations. They are in the problem's order, so
+    that the order of a table's rows cannot change a sum.
+    """
+
+    predictor: Predictor
+    rows: NewRows
+    held_out: np.ndarray
+
+
+def assign_folds(inputs: Inputs, n_folds: int, seed: int) -> np.ndarray:
+    """Each observation's fold. No fold takes all of an area's several values, or a component's.
+
+    The values are shuffled within their areas, and the areas within their components. They are
+    then dealt to the folds in turn.
+    """
+    node = inputs.observations.node
+    component = inputs.components[node]
+    has_company = np.bincount(component)[component] > 1
+    if has_company.sum() < n_folds:
         raise InputError(
-            f"Cross-validation in {folds} folds needs as many values that share a component of "
-            f"the graph with another, and there are {shared.sum()}.",
+            f"Cross-validation in {n_folds} folds needs as many values that share a component of "
+            f"the graph with another, and there are {has_company.sum()}.",
             "Give more data, or a fixed model and order.",
         )
-    luck = np.empty(len(component))
-    luck[given.in_order()] = rng.random(len(luck))
-    area = rng.permutation(len(given.graph))[observations.node]
-    turn = np.lexsort((luck, area, component))
-    fold = np.full(len(component), NEVER)
-    fold[turn[shared[turn]]] = np.arange(shared.sum()) % folds
+    rng = np.random.default_rng(seed)
+    place_in_area = np.empty(len(node))
+    place_in_area[inputs.canonical_order()] = rng.random(len(node))
+    place_of_area = rng.permutation(len(inputs.graph))[node]
+    shuffled = np.lexsort((place_in_area, place_of_area, component))
+    dealt = shuffled[has_company[shuffled]]
+
+    fold = np.full(len(node), NEVER)
+    fold[dealt] = np.arange(len(dealt)) % n_folds
     return fold
 
 
-def assign_area_folds(given: FitInputs, fold: np.ndarray, seed: int) -> np.ndarray:
+def assign_area_folds(inputs: Inputs, value_fold: np.ndarray, seed: int) -> np.ndarray:
     """For each observation, the fold that also leaves out its whole area.
 
     In a component that a fold would then leave with no data, it keeps the areas.
     """
-    node, components, folds = given.observations.node, tied_components(given), fold.max() + 1
-    seen = np.random.default_rng([seed, 1]).permutation(np.unique(node))
-    of_area = np.full(len(components), NEVER)
-    of_area[seen[np.argsort(components[seen], kind="stable")]] = np.arange(len(seen)) % folds
-    whole, component = of_area[node], components[node]
-    for k in range(folds):
-        left = np.bincount(component, (whole != k) & (fold != k))
-        whole[(whole == k) & (left[component] == 0)] = NEVER
-    return whole
+    node, n_folds = inputs.observations.node, value_fold.max() + 1
+    shuffled = np.random.default_rng([seed, 1]).permutation(np.unique(node))
+    dealt = shuffled[np.argsort(inputs.components[shuffled], kind="stable")]
+    fold_of_area = np.full(len(inputs.graph), NEVER)
+    fold_of_area[dealt] = np.arange(len(dealt)) % n_folds
+
+    area_fold, component = fold_of_area[node], inputs.components[node]
+    for k in range(n_folds):
+        n_left = np.bincount(component, (area_fold != k) & (value_fold != k))
+        area_fold[(area_fold == k) & (n_left[component] == 0)] = NEVER
+    return area_fold
 
 
 def fit_folds(
-    given: FitInputs, held: np.ndarray, prior: Prior, settings: Settings, **running: Any
-) -> list[tuple[Predictor, NewRows, np.ndarray]]:
-    """`held` is (fold, observation). For each fold: its fit, what it left out, and their places.
-
-    Those are in the problem's order, so that the order of a table's rows cannot change a sum.
-    """
-    whole = prepare(given, settings)
-    lacking = np.pad(held[:, whole.source], [(0, 0), (0, len(whole.y) - held.shape[1])])
-    problems = [replace(whole, y=np.where(own, np.nan, whole.y)) for own in lacking]
+    inputs: Inputs, held: np.ndarray, prior: Prior, settings: Settings, **running: Any
+) -> list[FoldFit]:
+    """`held` is (fold, observation), and marks what each fold leaves out."""
+    whole = standardise(inputs, settings)
+    problems = [_with_values_missing(whole, out) for out in held]
     seeds = [settings.seed * len(held) + k for k in range(len(held))]
-    draws, interrupted = draw_surfaces(
-        problems, seeds, len(given.graph), prior, settings, _SLOPE_SD, **running
-    )
-    if interrupted:
+    fits = fit_problems(problems, seeds, prior, settings, _SLOPE_SD, **running)
+    if fits[0].interrupted:
         raise KeyboardInterrupt
-    full, found = stored_fit({}, given, whole, prior, settings), []
-    for own, variables in zip(held, draws, strict=True):
-        out = whole.source[own[whole.source]]
-        seen = Observations(*(column[~own] for column in given.observations))
-        fit = Stored(
-            variables, full.graph, seen, full.record, full.period[~own], full.row_design[~own]
-        )
-        rows = NewRows(
-            full.observations.node[out], whole.times[full.period[out]], full.row_design[out]
-        )
-        found.append((Predictor(fit), rows, out))
-    return found
+
+    data, folds = whole.data, []
+    for out, fitted in zip(held, fits, strict=True):
+        trained = replace(fitted.surfaces, data=data.without(out))
+        tested = whole.source[out[whole.source]]
+        rows = NewRows(data.node[tested], data.times[data.period[tested]], data.row_design[tested])
+        folds.append(FoldFit(predictor_for(trained), rows, tested))
+    return folds
+
+
+def _with_values_missing(problem: Problem, missing: np.ndarray) -> Problem:
+    """Their rows stay, so that all the folds have the same matrices and can share lanes."""
+    y = problem.y.copy()
+    y[np.flatnonzero(missing[problem.source])] = np.nan
+    return replace(problem, y=y)

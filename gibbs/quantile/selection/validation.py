@@ -16,7 +16,7 @@ from gibbs.model.likelihoods.asymmetric_laplace import pinball
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.published import find_prior
 from gibbs.quantile.selection.folds import assign_folds, fit_folds
-from gibbs.quantile.settings import CHOSEN, Settings
+from gibbs.quantile.settings import Settings
 
 # A posterior mean, averaged again over all areas, needs far fewer sweeps than an interval does.
 _FOLDS, _WARMUP, _DRAWS, _THIN = 8, 300, 200, 2
@@ -62,27 +62,42 @@ def cross_validate(
     >>> gibbs.cross_validate(y, gibbs.Graph.chain(8), 0.5, order=0)["held_out"].tolist()
     [120]
     """
-    shrinkage, order = find_prior(prior), whole_number(order, "order", 0)
+    shrinkage = find_prior(prior)
     settings = Settings(
-        quantiles=quantiles, prior=shrinkage.name, order=order, chains=1, warmup=warmup,
-        draws=draws, thin=thin, seed=seed, standardize=standardize, model=model,
-        interaction=interaction, curved=curved,
-    )  # fmt: skip
-    given = check_inputs(
+        quantiles=quantiles,
+        prior=shrinkage.name,
+        order=whole_number(order, "order", 0),
+        chains=1,
+        warmup=warmup,
+        draws=draws,
+        thin=thin,
+        seed=seed,
+        standardize=standardize,
+        model=model,
+        interaction=interaction,
+        curved=curved,
+    )
+    inputs = check_inputs(
         y, graph, covariates, operator, operator_rank, time=time, row_covariates=row_covariates
     )
-    settings = settings.for_data(time is not None, operator is not None)
-    if "auto" in (getattr(settings, name) for name in CHOSEN):
+    settings = settings.for_data(timed=time is not None, own_operator=operator is not None)
+    if settings.left_to_choose:
         raise InputError("cross_validate scores one model.", 'To choose one, give smooth "auto".')
-    issue_warnings(given.doubts)
-    fold = assign_folds(given, whole_number(folds, "folds", 2), settings.seed)
-    held, levels = fold == np.arange(folds)[:, None], np.array(settings.quantiles)
-    fits = fit_folds(given, held, shrinkage, settings, workers=count_workers(workers))
+    issue_warnings(inputs.warnings)
+
+    fold = assign_folds(inputs, whole_number(folds, "folds", 2), settings.seed)
+    held = fold == np.arange(folds)[:, None]
+    fits = fit_folds(inputs, held, shrinkage, settings, workers=count_workers(workers))
     residuals = [
-        given.observations.value[out, None] - predictor.estimates(rows)
-        for predictor, rows, out in fits
+        inputs.observations.value[fit.held_out, None] - fit.predictor.estimates(fit.rows)
+        for fit in fits
     ]
-    losses = pd.DataFrame(pinball(np.vstack(residuals), levels))
-    table = losses.agg(["mean", "sem"]).T.set_axis(["loss", "se"], axis=1)
-    table.insert(0, "quantile", settings.quantiles)
-    return table.assign(held_out=len(losses))
+    losses = pd.DataFrame(pinball(np.vstack(residuals), np.array(settings.quantiles)))
+    return pd.DataFrame(
+        {
+            "quantile": settings.quantiles,
+            "loss": losses.mean(),
+            "se": losses.sem(),
+            "held_out": len(losses),
+        }
+    )

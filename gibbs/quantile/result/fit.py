@@ -1,7 +1,7 @@
 """The result of `gibbs.smooth`."""
 
 import os
-from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,25 +12,30 @@ from gibbs import defaults
 from gibbs.data.checks import number_within
 from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 from gibbs.graph import Graph
-from gibbs.quantile import fit_file, risk
+from gibbs.model import Prior
 from gibbs.quantile.calibration.limits import limits_of_calibration
-from gibbs.quantile.calibration.spread import RawSummary
-from gibbs.quantile.convergence import Evidence, advise, out_of_range
-from gibbs.quantile.description import describe
-from gibbs.quantile.estimates import Estimates, summary_columns
-from gibbs.quantile.long_tables import LongTables
-from gibbs.quantile.pointwise import log_likelihood_group
-from gibbs.quantile.prediction import Predictor, rows_for
-from gibbs.quantile.presentation import ORIGINAL, Presentation, in_original_units
-from gibbs.quantile.selection.choice import choice_table
-from gibbs.sampling import diagnostics, netcdf
+from gibbs.quantile.fitting import Fitted
+from gibbs.quantile.inputs import Inputs
+from gibbs.quantile.prediction.new_rows import new_rows
+from gibbs.quantile.prediction.predictor import predictor_for
+from gibbs.quantile.problem import Problem
+from gibbs.quantile.result import advice, risk
+from gibbs.quantile.result import file as fit_file
+from gibbs.quantile.result.description import describe
+from gibbs.quantile.result.estimates import Estimates, summary_columns
+from gibbs.quantile.result.metadata import Metadata
+from gibbs.quantile.result.notes import notes_on
+from gibbs.quantile.result.pointwise import log_likelihood_group
+from gibbs.quantile.result.presentation import ORIGINAL, Presentation, in_original_units
+from gibbs.quantile.result.tables import LongTables
+from gibbs.quantile.selection.choice import Choice
+from gibbs.quantile.surfaces import Surfaces
+from gibbs.sampling import netcdf
 
 if TYPE_CHECKING:
     import xarray
-
-_SCALES = "global_scale", "noise_scale", "interaction_scale"
 
 
 class Fit:
@@ -43,9 +48,13 @@ class Fit:
     ((2, 8), (16, 8))
     """
 
-    def __init__(self, stored: fit_file.Stored, workers: int, *, loaded: bool = False) -> None:
-        stored.variables["theta"].flags.writeable = False
-        self._stored, self._estimates = stored, Estimates(stored, workers, loaded)
+    def __init__(self, surfaces: Surfaces, metadata: Metadata, workers: int) -> None:
+        self._surfaces = surfaces
+        self._metadata = metadata
+        self._data = surfaces.data
+        calibrates = metadata.settings.intervals == "calibrated"
+        self._estimates = Estimates(surfaces, calibrates, workers)
+        self._tables = LongTables(surfaces.data, surfaces.levels)
 
     @property
     def draws(self) -> np.ndarray:
@@ -53,17 +62,17 @@ class Fit:
 
         With time, the shape is (chain, draw, quantile, period, area).
         """
-        return self._stored.by_period(self._theta)
+        return self._data.by_period(self._surfaces.theta)
 
     @property
     def periods(self) -> tuple[Any, ...]:
         """The times that have results, in order. Empty for a fit without time."""
-        return tuple(self._stored.timeline.labels)
+        return tuple(self._data.timeline.labels)
 
     @property
     def reference(self) -> dict[str, Any]:
         """The value of each row covariate at which the surface stands."""
-        return {coding.name: coding.reference for coding in self._stored.codings}
+        return {coding.name: coding.reference for coding in self._data.codings}
 
     @property
     def choice(self) -> pd.DataFrame:
@@ -72,70 +81,76 @@ class Fit:
         `value_loss` and `area_loss` are mean pinball losses on values and on whole areas that were
         held out. `margin` is the share by which its score exceeds the chosen one's, with its `se`.
         """
-        return choice_table(self._stored.record.get("choice", []))
+        return self._metadata.choice.table()
 
     @property
     def description(self) -> tuple[str, ...]:
         """What was chosen and by what margin, and where the surface stands, in plain words."""
-        return tuple(describe(self._stored))
+        return tuple(describe(self._surfaces, self._metadata))
 
     @property
     def graph(self) -> Graph:
-        return self._stored.graph
+        return self._data.graph
 
     @property
     def quantiles(self) -> tuple[float, ...]:
-        return tuple(self.settings["quantiles"])
+        return tuple(self._metadata.settings.quantiles)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that decided the draws, with the back end that was used."""
-        return deepcopy(self._stored.record["settings"])
+        return self._metadata.arguments
 
     @property
     def order_losses(self) -> dict[int, list[float]]:
         """After `order="auto"`, each order's cross-validated loss at each quantile; else empty."""
-        losses = self._stored.record.get("order_losses", {})
-        return {int(order): list(values) for order, values in losses.items()}
+        losses = self._metadata.choice.order_losses
+        return {order: list(values) for order, values in losses.items()}
 
     @property
     def transform(self) -> str | None:
         """The `--transform` that the command gave the values before the fit."""
-        return self._stored.record.get("transform")
+        return self._metadata.transform
 
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C cut the run short."""
-        return self._stored.record["interrupted"]
+        return self._metadata.interrupted
 
     @property
     def missing(self) -> tuple[str, ...]:
         """The ids with no estimate: in a component that has no data, or lacking a covariate."""
-        return tuple(
-            self.graph.ids[i]
-            for i in np.flatnonzero(np.isnan(self._theta[0, 0, 0, : len(self.graph)]))
-        )
+        one_surface = self._surfaces.theta[0, 0, 0, : len(self.graph)]
+        return tuple(self.graph.ids[i] for i in np.flatnonzero(np.isnan(one_surface)))
 
     @property
     def no_data(self) -> tuple[str, ...]:
         """The ids that have no value at all. Any estimate there comes from their neighbours."""
-        counts = np.bincount(self._stored.observations.node, minlength=len(self.graph))
+        counts = np.bincount(self._data.node, minlength=len(self.graph))
         return tuple(self.graph.ids[i] for i in np.flatnonzero(counts == 0))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What needs attention, in plain words. Empty if all is well."""
-        evidence = Evidence(
-            self.summary(), self.scales(), self.coefficients(), self.crossings(),
-            self._estimates.calibrated.variables, self._smallest_ess(),
-        )  # fmt: skip
-        y = np.append(self._stored.at_reference(), self._stored.observations.value)
-        return (
-            *self._stored.record["notes"],
-            *advise(evidence, self.settings, self.interrupted),
-            *out_of_range(evidence.areas, y.min(), y.max()),
-            *limits_of_calibration(self._estimates.calibrated),
-        )
+        surfaces, settings, summary = self._surfaces, self._metadata.settings, self.summary()
+        found = [
+            *self._metadata.notes,
+            *advice.on_convergence(
+                surfaces,
+                settings,
+                self.interrupted,
+                summary=summary,
+                scales=self.scales(),
+                coefficients=self.coefficients(),
+            ),
+            *advice.on_heavy_tails(surfaces, summary),
+            *advice.on_numerical_limits(surfaces, settings.prior),
+            *advice.on_crossings(self.crossings()),
+            *advice.on_extrapolation(surfaces, summary),
+        ]
+        if self._estimates.calibration:
+            found += limits_of_calibration(surfaces, self._estimates.calibration)
+        return tuple(found)
 
     def summary(self, *, rearrange: bool = False) -> pd.DataFrame:
         """A row for each quantile and area: id, quantile, mean, sd, lower, upper, ess, rhat.
@@ -148,11 +163,11 @@ class Fit:
         or none in some period, they end with a column `no_data` that marks it. After
         `gibbs smooth --transform`, the estimate and its interval follow in the original units.
         """
-        found = self._estimates
-        columns = found.raw | {"sd": found.raw["sd"] * found.spread("spread"), **found.bounds}
+        columns = dict(self._estimates.calibrated)
         if rearrange:
             rank = np.argsort(np.argsort(self.quantiles))
-            columns |= {name: np.sort(columns[name], axis=0)[rank] for name in RawSummary._fields}
+            for name in "mean", "lower", "upper":
+                columns[name] = np.sort(columns[name], axis=0)[rank]
         table = self._tables.by_site(columns)
         if self.transform:
             for name, original in ORIGINAL.items():
@@ -161,34 +176,33 @@ class Fit:
 
     def coefficients(self) -> pd.DataFrame:
         """The same for each covariate's effect, in the data's units for one unit of its own."""
-        names = tuple(self._stored.record["covariates"])
-        if not names:
-            return self._tables.rows(
-                {"covariate": ()}, dict.fromkeys(diagnostics.COLUMNS, np.empty(0))
-            )
-        columns = summary_columns(self._stored.variables["coefficient"])
-        spread, mean = self._estimates.spread("coefficient_spread")[..., None], columns["mean"]
-        columns |= {name: mean + spread * (columns[name] - mean) for name in ("lower", "upper")}
-        return self._tables.rows({"covariate": names}, columns | {"sd": spread * columns["sd"]})
+        keys = {"covariate": self._data.covariate_names}
+        return self._tables.by_key(keys, self._estimates.coefficients())
 
     def scales(self) -> pd.DataFrame:
         """The same for `global_scale` (τ) and `noise_scale` (s), in the column `scale`.
 
         With time, `interaction_scale` is the τ of the areas' changes.
         """
-        names = [name for name in _SCALES if name in self._stored.variables]
-        draws = np.stack([self._stored.variables[name] for name in names], axis=3)
-        return self._tables.rows({"scale": names}, summary_columns(draws))
+        surfaces = self._surfaces
+        scales = {"global_scale": surfaces.global_scale, "noise_scale": surfaces.noise_scale}
+        if surfaces.interaction_scale is not None:
+            scales["interaction_scale"] = surfaces.interaction_scale
+        draws = np.stack(list(scales.values()), axis=3)
+        return self._tables.by_key({"scale": list(scales)}, summary_columns(draws))
 
     def crossings(self) -> pd.DataFrame:
         """Where an estimate is above the next level's: id, quantile, next_quantile, excess."""
         rising = np.argsort(self.quantiles)
-        levels = np.array(self.quantiles)[rising]
+        levels = self._surfaces.levels[rising]
         excess = -np.diff(self._estimates.raw["mean"][rising], axis=0)
         level, site = np.nonzero(excess > 0)
-        columns = {"quantile": levels[level], "next_quantile": levels[level + 1]}
-        keys, marks = self._tables.keys(site), self._tables.marks(site)
-        return pd.DataFrame({**keys, **columns, "excess": excess[level, site], **marks})
+        columns = {
+            "quantile": levels[level],
+            "next_quantile": levels[level + 1],
+            "excess": excess[level, site],
+        }
+        return pd.DataFrame(self._tables.site_keys(site) | columns | self._tables.no_data(site))
 
     def hot_spots(self, threshold: float, fdr: float = defaults.FDR) -> pd.DataFrame:
         """A row for each quantile and area: id, quantile, probability, hot.
@@ -197,8 +211,8 @@ class Fit:
         intervals. At each level, the expected share of false ones among the `hot` is at most `fdr`.
         """
         risk.check_threshold(threshold)
-        chance, hot = self._estimates.exceedances(threshold, fdr)
-        return self._tables.by_site({"probability": chance, "hot": hot})
+        probability, hot = self._estimates.exceedances(threshold, fdr)
+        return self._tables.by_site({"probability": probability, "hot": hot})
 
     def jumps(self, size: float, fdr: float = defaults.FDR) -> pd.DataFrame:
         """A row for each quantile and edge: from, to, quantile, difference, probability, jump.
@@ -207,13 +221,14 @@ class Fit:
         step of more than `size` in that direction. `jump` is selected as in `hot_spots`.
         """
         risk.check_jump(size)
-        firsts = np.arange(0, self._theta.shape[3], len(self.graph))
-        pairs = (firsts[:, None, None] + self.graph.edges).reshape(-1, 2)
-        difference, chance, sure = self._estimates.steps(pairs, size, fdr)
-        columns = {"difference": difference, "probability": chance, "jump": sure}
-        start, end = map(self._tables.keys, pairs.T)
+        first_site_of_period = np.arange(0, self._data.n_sites, len(self.graph))
+        pairs = (first_site_of_period[:, None, None] + self.graph.edges).reshape(-1, 2)
+        difference, probability, selected = self._estimates.steps(pairs, size, fdr)
+
+        start, end = map(self._tables.site_keys, pairs.T)
         keys = {"from": start.pop("id"), "to": end["id"], **start}
-        return self._tables.rows(keys, columns | self._tables.marks(*pairs.T))
+        columns = {"difference": difference, "probability": probability, "jump": selected}
+        return self._tables.by_key(keys, columns | self._tables.no_data(*pairs.T))
 
     def changes(
         self, start: Any = None, end: Any = None, *, size: float = 0.0, fdr: float = defaults.FDR
@@ -224,21 +239,26 @@ class Fit:
         the first. `probability` is that of a change of more than `size` in that direction.
         `direction` is "rose" or "fell" where that is selected as in `hot_spots`, or else "unclear".
         """
-        if not (timeline := self._stored.timeline).labels:
-            raise InputError("The fit was made without time, so it has no changes.", "Give time.")
+        if not self._data.timed:
+            raise InputError(
+                "The fit was made without time, so it has no changes.",
+                "Give " + setting("time") + ".",
+            )
+        timeline = self._data.timeline
         first = 0 if start is None else timeline.position(start, "start")
         last = timeline.periods - 1 if end is None else timeline.position(end, "end")
         if first >= last:
             raise InputError("start must be an earlier period than end.", "Exchange them.")
-        pairs = np.arange(len(self.graph))[:, None] + len(self.graph) * np.array([first, last])
-        change, chance, sure = self._estimates.steps(
-            pairs, number_within(size, "size", 0, or_equal=True), fdr
-        )
-        direction = np.where(sure, np.where(change > 0, "rose", "fell"), "unclear")
-        before, after = map(self._tables.keys, pairs.T)
+        size = number_within(size, "size", 0, or_equal=True)
+        sites = np.arange(self._data.n_sites).reshape(timeline.periods, -1)
+        pairs = sites[[first, last]].T
+        change, probability, selected = self._estimates.steps(pairs, size, fdr)
+
+        direction = np.where(selected, np.where(change > 0, "rose", "fell"), "unclear")
+        before, after = map(self._tables.site_keys, pairs.T)
         keys = {"id": before["id"], "start": before["period"], "end": after["period"]}
-        columns = {"change": change, "probability": chance, "direction": direction}
-        return self._tables.rows(keys, columns | self._tables.marks(*pairs.T))
+        columns = {"change": change, "probability": probability, "direction": direction}
+        return self._tables.by_key(keys, columns | self._tables.no_data(*pairs.T))
 
     def predict(self, ids: Any, *, time: Any = None, row_covariates: Any = None) -> np.ndarray:
         """Quantiles of a new value, as (rows, quantiles). They allow for the fit's own uncertainty.
@@ -247,7 +267,8 @@ class Fit:
             ids: (rows,): areas of the graph, with data or not. One with no estimate gives NaN.
             time: (rows,), if the fit has time: any period, between or beyond the fit's too.
             row_covariates: A DataFrame of as many rows, if the fit has them. Here and for the
-                others, a single row stands for all. `fit.reference` is such a row.
+                others, a single row stands for all. `fit.reference` is such a row. Rows are
+                matched by position, so an index that holds `ids` in another order is refused.
 
         >>> import gibbs
         >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
@@ -255,7 +276,9 @@ class Fit:
         array([[0.],
                [5.]])
         """
-        return Predictor(self._stored).quantiles(rows_for(self._stored, ids, time, row_covariates))
+        curved = self._metadata.settings.curved
+        rows = new_rows(self._data, ids, time, row_covariates, curved=curved)
+        return predictor_for(self._surfaces).quantiles(rows)
 
     def explore(
         self,
@@ -277,13 +300,13 @@ class Fit:
         if threshold is not None:
             table = table.merge(self.hot_spots(threshold))
         shapes = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
-        view = Presentation(self._stored, table, threshold, names_of(names, locations, ids))
+        view = presentation(self, table, threshold, names_of(names, locations, ids))
         page = view.opening(self.description, self.warnings)
         page.explorer(view.explorer(*shapes))
         return page
 
     def _repr_html_(self) -> str:
-        view = Presentation(self._stored, self.summary())
+        view = presentation(self, self.summary())
         page = view.opening([repr(self)[1:-1] + ".", *self.description], self.warnings)
         page.table(view.summary.head())
         page.text("summary() has every row, and explore(locations) draws them on a map.")
@@ -291,47 +314,57 @@ class Fit:
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xarray.DataTree":
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
-        groups = fit_file.groups(self._estimates.calibrated)
+        groups = fit_file.groups(self._surfaces, self._estimates.calibration)
         if log_likelihood:
-            pointwise = log_likelihood_group(self._stored)
+            pointwise = log_likelihood_group(self._surfaces)
             labelled = pointwise["y"][0][:-1]
             groups["log_likelihood"] = {a: groups["posterior"][a] for a in labelled} | pointwise
-        return netcdf.datatree(groups, fit_file.attributes(self._stored))
+        return netcdf.datatree(groups, fit_file.attributes(self._surfaces, self._metadata))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`."""
-        fit_file.write(self._estimates.calibrated, path)
+        fit_file.write(path, self._surfaces, self._metadata, self._estimates.calibration)
 
     def __repr__(self) -> str:
         chains, draws = self.draws.shape[:2]
-        periods = f" in {len(self.periods):,} periods" * bool(self.periods)
+        periods = f" in {len(self.periods):,} periods" if self.periods else ""
         return (
             f"<Fit of {len(self.graph):,} areas{periods} at quantiles "
             f"{', '.join(map(str, self.quantiles))}: {self.settings['prior']} prior, "
             f"{chains} chains of {draws:,} draws>"
         )
 
-    @property
-    def _theta(self) -> np.ndarray:
-        """As (chain, draw, level, site)."""
-        return self._stored.variables["theta"]
 
-    @cached_property
-    def _tables(self) -> LongTables:
-        return LongTables(self._stored)
+def new_fit(
+    inputs: Inputs, problem: Problem, prior: Prior, fitted: Fitted, choice: Choice, workers: int
+) -> Fit:
+    """Join the draws to an account of how they were made."""
+    metadata = Metadata(
+        settings=fitted.settings,
+        own_operator=inputs.operator is not None,
+        choice=choice,
+        data_digest=inputs.digest(),
+        centre=problem.centre,
+        scale=problem.scale,
+        notes=(*inputs.warnings, *notes_on(problem, prior, fitted.surfaces)),
+        interrupted=fitted.interrupted,
+    )
+    return Fit(fitted.surfaces, metadata, workers)
 
-    def _smallest_ess(self) -> float:
-        """Over θ and τ; NaN if the chains are too short to tell."""
-        tau = self.scales().query("scale == 'global_scale'")
-        return float(pd.Series(np.append(self._estimates.raw["ess"], tau["ess"])).min())
+
+def read_fit(file: Any, workers: int) -> Fit:
+    surfaces, metadata, calibration = fit_file.read(file)
+    fit = Fit(surfaces, metadata, workers)
+    fit._estimates.keep_calibration(calibration)
+    return fit
 
 
 def label_values(fit: Fit, measure: str, transform: str | None) -> None:
     """Record what the values measure, and how they were transformed before the fit."""
-    fit._stored.record.update(measure=measure, transform=transform)
+    fit._metadata = replace(fit._metadata, measure=measure, transform=transform)
 
 
 def presentation(
-    fit: Fit, summary: pd.DataFrame, threshold: float | None, names: Any
+    fit: Fit, summary: pd.DataFrame, threshold: float | None = None, names: Any = None
 ) -> Presentation:
-    return Presentation(fit._stored, summary, threshold, names)
+    return Presentation(fit._data, fit._metadata, summary, threshold, names)

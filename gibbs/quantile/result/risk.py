@@ -4,8 +4,8 @@ from numbers import Real
 
 import numpy as np
 
-from gibbs.errors import InputError
-from gibbs.quantile.calibration.spread import RawSummary
+from gibbs.errors import InputError, setting
+from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.sampling.draws import slabs
 
 # The most doubt in a calibrated claim, as a multiple of the rate. Doubtful claims gather where the
@@ -16,50 +16,63 @@ DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 0.5
 
 def check_threshold(value: float, name: str = "threshold") -> None:
     if not (isinstance(value, Real) and np.isfinite(float(value))):
-        raise InputError(f"{name} must be a number in the data's units, not {value!r}.")
+        raise InputError(
+            name + f" must be a number, not {value!r}.", "Give one in the data's units."
+        )
 
 
 def check_jump(size: float, name: str = "The size of a jump") -> None:
     check_threshold(size, name)
     if size <= 0:
-        raise InputError(f"{name} must be positive: the smallest difference that matters to you.")
+        raise InputError(
+            name + " must be positive.", "Give the smallest difference that matters to you."
+        )
 
 
 def check_fdr(fdr: float) -> None:
     if not (isinstance(fdr, Real) and 0 < float(fdr) < 1):
-        raise InputError(f"fdr must be between 0 and 1, such as 0.05, not {fdr!r}.")
+        raise InputError(
+            setting("fdr") + f" must be between 0 and 1, not {fdr!r}.", "Give a rate such as 0.05."
+        )
 
 
 def exceedance(
     theta: np.ndarray, raw: RawSummary, threshold: float, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
-    """The share of draws above the threshold, as (level, area).
+    """The share of draws above the threshold, as (level, site).
 
     Each side of the draws is first stretched from the mean, so that their bounds are those given.
+    That is the same as moving the threshold towards the mean.
     """
     mean = raw.mean
-    before = np.where(threshold > mean, raw.upper - mean, mean - raw.lower)
-    after = np.where(threshold > mean, upper - mean, mean - lower)
-    shrink = np.divide(before, after, out=np.ones_like(mean), where=(before > 0) & (before < after))
-    bar = threshold + (mean - threshold) * (1 - shrink)
-    above = sum((slab > bar).sum(axis=(0, 1)) for _, slab in slabs(theta, axis=1))
-    return np.where(np.isnan(mean), np.nan, above / (theta.shape[0] * theta.shape[1]))
+    raw_width = np.where(threshold > mean, raw.upper - mean, mean - raw.lower)
+    width = np.where(threshold > mean, upper - mean, mean - lower)
+    is_stretched = (raw_width > 0) & (raw_width < width)
+    ratio = np.divide(raw_width, width, out=np.ones_like(mean), where=is_stretched)
+    moved_threshold = threshold + (mean - threshold) * (1 - ratio)
+    n_above = sum((slab > moved_threshold).sum(axis=(0, 1)) for _, slab in slabs(theta, axis=1))
+    return np.where(np.isnan(mean), np.nan, n_above / (theta.shape[0] * theta.shape[1]))
 
 
 def jump_probability(
-    theta: np.ndarray, mean: np.ndarray, spread: np.ndarray, edges: np.ndarray, size: float
+    theta: np.ndarray, mean: np.ndarray, spread: np.ndarray, pairs: np.ndarray, size: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each edge's mean difference, and the probability that it exceeds `size` in that direction."""
-    start, end = edges.T
+    """Each pair's mean difference, and the probability that it exceeds `size` in that direction.
+
+    The draws of a difference are stretched from their mean by the `spread`, as in `exceedance`.
+    """
+    start, end = pairs.T
     difference = mean[:, end] - mean[:, start]
+    direction = np.where(difference < 0, -1, 1)
     # One factor for both ends: two would pull apart areas that the prior has fused.
-    shared = (spread[:, start] + spread[:, end]) / 2
-    sign, bar = np.where(difference < 0, -1, 1), abs(difference) + (size - abs(difference)) / shared
-    above = np.zeros(difference.shape)
+    shared_spread = (spread[:, start] + spread[:, end]) / 2
+    moved_size = abs(difference) + (size - abs(difference)) / shared_spread
+    n_beyond = np.zeros(difference.shape)
     for _, slab in slabs(theta, axis=1):
         for chain in slab:
-            above += (sign * (chain[..., end] - chain[..., start]) > bar).sum(axis=0)
-    share = above / (theta.shape[0] * theta.shape[1])
+            steps = direction * (chain[..., end] - chain[..., start])
+            n_beyond += (steps > moved_size).sum(axis=0)
+    share = n_beyond / (theta.shape[0] * theta.shape[1])
     return difference, np.where(np.isnan(difference), np.nan, share)
 
 

@@ -6,24 +6,24 @@ import scipy  # which loads `special` on first use
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
 from gibbs.model.likelihoods.asymmetric_laplace import pinball
-from gibbs.quantile.fit_file import Stored
-from gibbs.quantile.problem import modelled
+from gibbs.quantile.problem import in_model_units
+from gibbs.quantile.surfaces import JointSurfaces, Surfaces
 from gibbs.sampling.netcdf import Variables
 
 
-def log_likelihood_group(stored: Stored) -> Variables:
+def log_likelihood_group(surfaces: Surfaces) -> Variables:
     """For separate fits, the asymmetric Laplace's at each level; for the joint model, its own."""
-    draws, (y, node) = stored.variables, stored.observations
-    joint, levels = "location" in draws, np.array(stored.record["settings"]["quantiles"])[:, None]
+    draws, y, node = surfaces.variables, surfaces.data.value, surfaces.data.node
+    joint, levels = isinstance(surfaces, JointSurfaces), surfaces.levels[:, None]
     shape = (*draws["theta"].shape[: 2 if joint else 3], len(y))
     if (size := 8 * np.prod(shape, dtype=float)) > usable_memory():
         raise InputError(
             f"The pointwise log likelihood needs {gigabytes(size)}, more than is free.",
             "Keep fewer draws, or compare models with gibbs.cross_validate.",
         )
-    values, site, design = np.empty(shape), stored.sites, stored.row_design
-    shift, censored = stored.record.get("shift"), y == stored.record.get("censored_at")
-    y = modelled(y, shift)
+    values, site, design = np.empty(shape), surfaces.data.site, surfaces.data.row_design
+    shift, censored = surfaces.shift, y == surfaces.censored_at
+    y = in_model_units(y, shift)
     stretch = 0.0 if shift is None else y  # the logarithm's Jacobian
     for draw in np.ndindex(shape[:2]):
         effects = np.zeros((1, 1))

@@ -1,0 +1,1 @@
+"""Quantiles of new values, at any area, time and row covariates."""

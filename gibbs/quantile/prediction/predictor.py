@@ -1,0 +1,151 @@
+"""Quantiles of a new value, which allow for the noise and for what is unknown of the surface.
+
+    new value = centre + scale × noise
+
+The centre is taken to be normal, given the data, and the noise is a mixture of normals.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from gibbs.kernels.likelihoods.error_mixture import mixture_quantiles
+from gibbs.quantile.prediction.centres import Centres
+from gibbs.quantile.prediction.mixture import NormalMixture
+from gibbs.quantile.prediction.new_rows import NewRows
+from gibbs.quantile.problem import in_data_units
+from gibbs.quantile.surfaces import JointSurfaces, Surfaces
+from gibbs.sampling.draws import in_memory
+
+_DRAWS, _MIXTURES, _RESIDUALS = 1000, 40, 400  # how many of each are used
+
+
+class Predictor(ABC):
+    """Both methods give an array (row, level), in the data's units."""
+
+    @abstractmethod
+    def quantiles(self, rows: NewRows) -> np.ndarray:
+        """Those of a new value. They never cross."""
+
+    @abstractmethod
+    def estimates(self, rows: NewRows) -> np.ndarray:
+        """The posterior mean of each row's own quantiles."""
+
+
+def predictor_for(surfaces: Surfaces) -> Predictor:
+    if isinstance(surfaces, JointSurfaces):
+        return _JointPredictor(surfaces)
+    return _SeparatePredictor(surfaces)
+
+
+class _SeparatePredictor(Predictor):
+    """At each level the centre is that quantile, and the noise is drawn from its residuals."""
+
+    def __init__(self, surfaces: Surfaces) -> None:
+        self._data = data = surfaces.data
+        self._levels = surfaces.levels
+        theta, slopes = _thinned(surfaces.theta), _thinned(surfaces.row_slopes)
+        theta = theta.reshape(len(theta), -1, data.n_periods, len(data.graph))
+        self._centres = [
+            Centres(theta[:, k], slopes[:, k], data.times) for k in range(len(self._levels))
+        ]
+
+    def quantiles(self, rows: NewRows) -> np.ndarray:
+        quantiles = np.empty((len(rows.node), len(self._levels)))
+        for k, (level, centres) in enumerate(zip(self._levels, self._centres, strict=True)):
+            mean, sd = centres.mean_and_sd(rows)
+            noise, scale = self._noise(centres, level)
+            quantiles[:, k] = mean + noise.quantile_of_sum(level, scale, sd)
+        return _rearranged(quantiles, self._levels)
+
+    def estimates(self, rows: NewRows) -> np.ndarray:
+        estimates = np.empty((len(rows.node), len(self._levels)))
+        for k, centres in enumerate(self._centres):
+            for part, draws, _ in centres.draws(rows):
+                estimates[part, k] = draws.mean(axis=0)
+        return estimates
+
+    def _noise(self, centres: Centres, level: float) -> tuple[NormalMixture, float]:
+        """Points that stand for the residuals, with their own quantile at 0; and their scale."""
+        data = self._data
+        # A residual from one draw is as wide as the noise, where one from their mean is narrower.
+        in_turn = np.lexsort((*data.row_design.T, data.value, data.site))
+        draw = np.empty(len(in_turn), int)
+        draw[in_turn] = np.arange(len(in_turn)) % len(centres.surface)
+        effects = np.sum(centres.slopes[draw] * data.row_design, axis=1)
+        residuals = data.value - centres.surface[draw, data.period, data.node] - effects
+
+        shares = (np.arange(_RESIDUALS) + 0.5) / _RESIDUALS
+        points = np.quantile(residuals, shares) - np.quantile(residuals, level)
+        scale = np.abs(points - np.median(points)).mean() or 1e-300
+        weights = np.full(_RESIDUALS, 1 / _RESIDUALS)
+        return NormalMixture(weights, points / scale, np.zeros(_RESIDUALS)), scale
+
+
+class _JointPredictor(Predictor):
+    """The centre is the location, and the scale and the noise are the model's own."""
+
+    def __init__(self, surfaces: JointSurfaces) -> None:
+        self._surfaces = surfaces
+        data = surfaces.data
+        location = _thinned(surfaces.location).reshape(-1, data.n_periods, len(data.graph))
+        self._centres = Centres(location, _thinned(surfaces.row_slopes)[:, 0], data.times)
+        self._scale = _thinned(surfaces.scale)
+        self._errors = NormalMixture(  # each part as (draw, component)
+            _thinned(surfaces.error_weight),
+            _thinned(surfaces.error_mean),
+            _thinned(surfaces.error_sd),
+        )
+
+    def quantiles(self, rows: NewRows) -> np.ndarray:
+        levels = self._surfaces.levels
+        mean, sd = self._centres.mean_and_sd(rows)
+        scale = np.median(self._scale, axis=0)[rows.node]
+        noise = self._average_noise()
+        quantiles = np.column_stack([mean + noise.quantile_of_sum(p, scale, sd) for p in levels])
+        return _rearranged(self._as_observed(quantiles), levels)
+
+    def estimates(self, rows: NewRows) -> np.ndarray:
+        error_quantiles = self._error_quantiles()
+        estimates = np.empty((len(rows.node), len(error_quantiles)))
+        for part, location, _ in self._centres.draws(rows):
+            scale = self._scale[:, rows.node[part]]
+            for k, error in enumerate(error_quantiles):
+                quantile = self._as_observed(location + error[:, None] * scale)
+                estimates[part, k] = quantile.mean(axis=0)
+        return estimates
+
+    def _as_observed(self, values: np.ndarray) -> np.ndarray:
+        """In the data's units, and never below a censoring limit."""
+        values = in_data_units(values, self._surfaces.shift)
+        limit = self._surfaces.censored_at
+        return values if limit is None else np.maximum(values, limit)
+
+    def _average_noise(self) -> NormalMixture:
+        """Some draws of the errors' mixture, pooled into one."""
+        step = math.ceil(len(self._scale) / _MIXTURES)
+        weight, mean, sd = (part[::step].ravel() for part in self._errors)
+        return NormalMixture(weight / weight.sum(), mean, sd)
+
+    def _error_quantiles(self) -> np.ndarray:
+        """F⁻¹(p), as (level, draw)."""
+        levels = self._surfaces.levels
+        quantiles = np.empty((len(self._scale), len(levels), 1))
+        for weight, mean, sd, out in zip(*self._errors, quantiles, strict=True):
+            as_one_lane = (np.array(part).reshape(-1, 1) for part in (weight, mean, sd**-2))
+            mixture_quantiles(*as_one_lane, levels, out)
+        return quantiles[..., 0].T
+
+
+def _thinned(draws: np.ndarray) -> np.ndarray:
+    """Evenly spaced draws of an array (chain, draw, ...), with the chains end to end."""
+    step = math.ceil(draws.shape[0] * draws.shape[1] / _DRAWS)
+    some = in_memory(draws[:, ::step])
+    return some.reshape(some.shape[0] * some.shape[1], *some.shape[2:])
+
+
+def _rearranged(quantiles: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Each row sorted, so that it rises with the level."""
+    rank = np.argsort(np.argsort(levels))
+    return np.sort(quantiles, axis=1)[:, rank]

@@ -1,0 +1,1 @@
+"""`Fit`, with its tables, its warnings and its file."""

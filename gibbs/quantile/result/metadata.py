@@ -1,0 +1,42 @@
+"""What a fit says of itself, beside its draws."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from gibbs.quantile.selection.choice import Choice
+from gibbs.quantile.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metadata:
+    """How a fit was made.
+
+    Attributes:
+        settings: Those that were used, with nothing "auto".
+        own_operator: Whether the user's own operator took the place of `settings.order`.
+        choice: How cross-validation chose any of the settings.
+        data_digest: That of the inputs, by which stored work is known to belong to them.
+        centre: The models were fitted to (value − centre) / scale.
+        scale: See `centre`.
+        notes: Warnings about the data, which were known before the draws were judged.
+        interrupted: Whether Ctrl-C cut the run short.
+        measure: What the values measure, if a command said so.
+        transform: What the command did to the values before the fit.
+    """
+
+    settings: Settings
+    own_operator: bool
+    choice: Choice
+    data_digest: str
+    centre: float
+    scale: float
+    notes: tuple[str, ...]
+    interrupted: bool
+    measure: str | None = None
+    transform: str | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The settings, as the keywords of `gibbs.smooth`."""
+        order = None if self.own_operator else self.settings.order
+        return asdict(self.settings) | {"order": order}
