@@ -18,7 +18,7 @@ LAYERS = [
     ["gibbs.errors", "gibbs.defaults"],
     ["gibbs.atomic", "gibbs.limits", "gibbs.locks"],
     ["gibbs.data"],
-    ["gibbs.graph"],
+    ["gibbs.graph", "gibbs.legacy"],
     ["gibbs.engine", "gibbs.display"],
     ["gibbs.model"],
     ["gibbs.sampling"],

@@ -58,6 +58,8 @@ class State:
 
     def part(self, prefix: str) -> "State":
         """The same state, in which the variables with this prefix go by the rest of their names."""
+        if not prefix:
+            return self
         if (part := self._parts.get(prefix)) is None:
             own = {n.removeprefix(prefix): v for n, v in vars(self).items() if n.startswith(prefix)}
             views = {name: _seen_from(self, view) for name, view in self._views.items()}
@@ -86,7 +88,8 @@ class State:
             write(self, np.broadcast_to(value, self[name].shape))
         else:
             raise InputError(
-                f"{name!r} is fixed, or follows from other variables. It cannot be set."
+                f"{name!r} is fixed, or follows from other variables, so it cannot be set.",
+                "Set those instead.",
             )
 
     def __setattr__(self, name: str, value: ArrayLike) -> None:
@@ -133,7 +136,8 @@ class Block:
     constants: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Block {self.name!r}{', which owns ' * bool(self.owns)}{', '.join(self.owns)}>"
+        owned = f", which owns {', '.join(self.owns)}" if self.owns else ""
+        return f"<Block {self.name!r}{owned}>"
 
 
 def prefixed(prefix: str, blocks: Sequence[Block], label: str | None = None) -> list[Block]:
@@ -172,7 +176,19 @@ class bound:
 
 
 def kernel_update(kernel: Callable[..., Any], arguments: Callable[[State], Sequence[Any]]) -> bound:
-    """An update that is one call of a kernel, always on the same arrays."""
+    """A block's update that is one call of a `kernel`, whose arrays are looked up only once.
+
+    Args:
+        kernel: A function under `@kernel`.
+        arguments: A function of the `State`, which gives the kernel's arguments.
+
+    >>> from gibbs.extending import Block, Rows, kernel, kernel_update
+    >>> @kernel
+    ... def add_one(count: Rows) -> None:
+    ...     count[0] += 1.0
+    >>> Block("count", kernel_update(add_one, lambda state: [state.count]), {"count": 0.0})
+    <Block 'count', which owns count>
+    """
     return bound(lambda state: fixed_call(kernel, *arguments(state)))
 
 
@@ -198,6 +214,10 @@ def in_turn(steps: Sequence[Callable[[], object]]) -> Callable[[], None]:
             step()
 
     return run
+
+
+def idle(state: State) -> None:
+    """The update of a block that only brings variables."""
 
 
 def _step(update: Callable[[State], None], state: State) -> Callable[[], Any]:

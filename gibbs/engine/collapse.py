@@ -29,7 +29,7 @@ class CollapsedScales:
 
     def __init__(self, system: System, every: int) -> None:
         self._system, self._state = system, system.state
-        self._free = [k for k, shrunk in enumerate(system.shrunk) if shrunk.collapse]
+        self._free = [k for k, penalty in enumerate(system.penalties) if penalty.free_scale]
         self._every, count, width = (
             every * bool(self._free),
             len(self._free),
@@ -79,7 +79,7 @@ class CollapsedScales:
         factor = candidate.whitened, candidate.log_determinant
         steps = [fixed_call(gaussian_field.put_evidence, *factor, dispersion, out)]
         for k, part in zip(self._free, self._parts, strict=True):
-            _, rows, rank, prior, _ = system.shrunk[k]
+            _, rows, rank, prior, _ = system.penalties[k]
             assert prior is not None
             steps.append(fixed_call(
                 gaussian_field.add_scale_evidence, system.roughness[k], system.weight[rows],

@@ -20,7 +20,7 @@ class Rescaling:
 
     def __init__(self, points: Points, k: int) -> None:
         self._points, state = points, points.state
-        prefix, self._rows, self._rank, prior, _ = points.group.shrunk[k]
+        prefix, self._rows, self._rank, prior, _ = points.group.penalties[k]
         assert prior is not None
         self._prior, self._variance = prior, state.part(prefix).global_variance
         self._sums = lane_array(4, state.random.width)

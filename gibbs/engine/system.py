@@ -18,7 +18,7 @@ from gibbs.kernels.linalg import gaussian_field, products
 _STIFFNESS_LIMIT = 1e14
 
 
-class Collapse(NamedTuple):
+class FreeScale(NamedTuple):
     """The prior of log τ², for a step with θ integrated out: the five rows that
     `kernels.priors.scales` describes, and any function of τ² to add to them."""
 
@@ -26,7 +26,7 @@ class Collapse(NamedTuple):
     function: Callable[[np.ndarray], np.ndarray] | None = None
 
 
-class Shrunk(NamedTuple):
+class PenaltyRows(NamedTuple):
     """Rows of the operator that share a global scale.
 
     Their variables `contrast`, `local_precision`, `global_variance`, `noise_scale`, `global_step`
@@ -36,7 +36,7 @@ class Shrunk(NamedTuple):
     prefix: str
     rows: slice
     rank: int
-    collapse: Collapse | None
+    free_scale: FreeScale | None
     heavy_tails: bool
 
 
@@ -51,12 +51,12 @@ class Group(NamedTuple):
     matrix: sparse.csr_array
     columns: slice
     rows: slice
-    shrunk: Sequence[Shrunk]
+    penalties: Sequence[PenaltyRows]
     information: np.ndarray
 
     def weighing(self, state: State, k: int) -> tuple[np.ndarray, ...]:
         """What the kernels need to weigh the k-th penalty's rows, beside its variances."""
-        prefix, rows, *_ = self.shrunk[k]
+        prefix, rows, *_ = self.penalties[k]
         longest = self.matrix[rows].power(2).sum(axis=1).max(initial=np.finfo(float).eps)
         part, stiffest = state.part(prefix), _STIFFNESS_LIMIT * self.information / longest
         return part.noise_scale, state.dispersion, stiffest
@@ -88,7 +88,7 @@ class System:
     """
 
     def __init__(self, group: Group, space: Subspace, backend: str, state: State) -> None:
-        self.state, self.shrunk = state, group.shrunk
+        self.state, self.penalties = state, group.penalties
         matrix, size, width = space.operator.matrix, space.operator.size, state.random.width
         self.factor = BACKENDS[backend](space.operator, width)
         self.theta, self.contrast = state.theta[group.columns], state.contrast[group.rows]
@@ -98,15 +98,15 @@ class System:
         self._cell_weight = self.weight[count:]
         self._diagonal = state.data_precision if self.cells is None else lane_array(size, width)
         self.current, self.proposed = Candidate(size, width), Candidate(size, width)
-        self.roughness = np.zeros((len(group.shrunk), 1, width))
-        self.parts = [state.part(shrunk.prefix) for shrunk in group.shrunk]
+        self.roughness = np.zeros((len(group.penalties), 1, width))
+        self.parts = [state.part(penalty.prefix) for penalty in group.penalties]
         self.variances = [part.global_variance for part in self.parts]
         self._rows = []
-        for k, shrunk in enumerate(group.shrunk):
+        for k, penalty in enumerate(group.penalties):
             first = state.data_gradient[: size * (k == 0 and self.cells is None)]
             self._rows.append((
-                *group.weighing(state, k), self.weight[shrunk.rows], self.parts[k].floor_share,
-                first, *kernel_arrays(matrix[shrunk.rows]), self._gradient, self.roughness[k],
+                *group.weighing(state, k), self.weight[penalty.rows], self.parts[k].floor_share,
+                first, *kernel_arrays(matrix[penalty.rows]), self._gradient, self.roughness[k],
             ))  # fmt: skip
         change, skipped, steps = self.current.change, state.skipped, []
         if space.basis is not None:

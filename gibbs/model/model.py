@@ -1,48 +1,46 @@
 """A likelihood and its terms, and the list of blocks that samples them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from gibbs.data.row_order import require_same_order
-from gibbs.display.page import Report
-from gibbs.engine.blocks import Block, Sampler, prefixed
+from gibbs.engine.blocks import Block, Sampler
 from gibbs.engine.random import Random
-from gibbs.errors import InputError, examples
-from gibbs.model.identification import INTERCEPT, find_constraints, require_data_at_each_level
-from gibbs.model.layout import Layout
+from gibbs.errors import InputError, Message, examples
+from gibbs.model import description
+from gibbs.model.checking import inputs
+from gibbs.model.checking.identification import require_bounded
+from gibbs.model.edits import Edit
 from gibbs.model.likelihoods.base import Likelihood
+from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional
+from gibbs.model.part import private_copy
+from gibbs.model.plan.planner import Plan, make_plan
+from gibbs.model.plan.sweep import Sweep
+from gibbs.model.predictor import INTERCEPT, Predictor, intercept_name
 from gibbs.model.priors.scales import Fixed, as_scale_prior
-from gibbs.model.shrinkage import Shrinkage
-from gibbs.model.sweep import Sweep
 from gibbs.model.terms.base import Term
 from gibbs.model.terms.linear import Linear
 
-_RESERVED = {"predictor", "chain", "draw", "observation"}
-
-
-class Edit(NamedTuple):
-    """The `block` follows the one named `target`, or `replaces` it. None removes the target."""
-
-    target: str | None
-    block: Block | None
-    replaces: bool
+_SCALES = ("scale", "global_variance", "local_scale", "local_precision")
 
 
 class Model:
     """A likelihood, whose predictor is an intercept plus the terms. `gibbs.sample` runs it.
 
-    The data are taken as given: nothing is standardised, and all parts have one row for each
+    The data are copied as given: nothing is standardised, and all parts have one row for each
     observation, in one order. Where a field's level could be traded for the intercept or for
     another field's, the field is shown with mean zero. Printing the model says where.
+
+    A term that names a `parameter` makes that parameter a second predictor, with an intercept of
+    its own. The parameter's prior is then that of its level, in each component of the map.
 
     Args:
         likelihood: A `Likelihood`.
         intercept: True for a flat prior, False for none, or a normal prior's standard deviation.
+            A dict gives this for "predictor", and False for a parameter that should have none.
         **terms: Each `Term`, under the name that its draws will have.
 
     Raises:
@@ -59,52 +57,91 @@ class Model:
     ['coefficients', 'space: global scale']
     """
 
-    alone: tuple[str, ...] = ()
-
     def __init__(self, likelihood: Likelihood, /, *, intercept: Any = True, **terms: Term) -> None:
-        if not (isinstance(likelihood, Likelihood) and hasattr(likelihood, "scales")):
-            raise InputError(
-                "A Model's first argument is a likelihood, such as Normal(y).",
-                "If it is your own subclass of Likelihood, its __init__ must call "
-                "super().__init__(y).",
-            )
-        self.likelihood, self.terms, count = likelihood, dict(terms), len(likelihood.y)
+        inputs.require_likelihood(likelihood)
         for name, term in terms.items():
-            _check_term(name, term, likelihood)
-        if isinstance(intercept, Term):
-            _check_term(INTERCEPT, intercept, likelihood)
-            self.terms[INTERCEPT] = intercept
-        elif intercept is not False:
-            sd = None if intercept is True else intercept
-            self.terms[INTERCEPT] = Linear({INTERCEPT: np.ones(count)}, scale=sd)
-        if not self.terms:
+            inputs.require_term(name, term, likelihood)
+        terms = terms | _intercepts(intercept, likelihood, terms)
+        if all(term.parameter is not None for term in terms.values()):
             raise InputError("The model has neither a term nor an intercept.", "Give it one.")
+        inputs.require_rows_in_one_order(likelihood, terms)
+        self._assemble(private_copy(likelihood), terms)
+
+        informative = likelihood.informative
+        for predictor in self.predictors.values():
+            below, above = likelihood.bounded if predictor.is_first else (informative, informative)
+            require_bounded(predictor.terms, below & informative, above & informative)
+            predictor.constraints(informative)
+
+    @classmethod
+    def from_parts(cls, likelihood: Likelihood, terms: Mapping[str, Term]) -> Self:
+        """With just these terms, intercepts included. They must have been checked before."""
+        model = cls.__new__(cls)
+        model._assemble(likelihood, terms)
+        return model
+
+    def _assemble(self, likelihood: Likelihood, terms: Mapping[str, Term]) -> None:
+        self.likelihood = likelihood
+        self.terms = dict(terms)
+        by_predictor: dict[str, dict[str, Term]] = {PREDICTOR: {}}
+        for name, term in terms.items():
+            by_predictor.setdefault(term.parameter or PREDICTOR, {})[name] = term
+        self.predictors = {name: Predictor(name, own) for name, own in by_predictor.items()}
         self.edits: list[Edit] = []
-        # Copies with other scales share this, so that a grid of them is laid out once.
-        self._last_layout: dict[str, Any] = {}
+        self.alone: tuple[str, ...] = ()
         # Chains have the same random numbers if they have the same seed, number and stream.
         self.stream: tuple[int, ...] = ()
-        require_data_at_each_level(self.terms, likelihood)
-        find_constraints(self.terms, likelihood.informative, None)
+        # Anything by which your own code can tell the lanes' `state.models` apart.
+        self.label: Any = None
+
+    @property
+    def varying(self) -> list[str]:
+        """The likelihood's parameters that have terms."""
+        return [name for name in self.predictors if name != PREDICTOR]
+
+    @property
+    def conditionals(self) -> dict[str, Conditional]:
+        """The predictors that the likelihood's own blocks make Gaussian."""
+        return self.likelihood.conditionals(self.varying)
 
     @property
     def variables(self) -> list[str]:
         """What `gibbs.sample` keeps unless it is asked for more."""
-        scales = [
-            f"{name}{suffix}.scale"
-            for name, term in self.terms.items()
-            for suffix, penalty in term.penalties.items()
-            if not isinstance(penalty.scale, Fixed)
-        ]
-        return [*self.terms, *scales, *self.likelihood.scales]
+        names = list(self.terms)
+        for name, term in self.terms.items():
+            for suffix, penalty in term.penalties.items():
+                if not isinstance(penalty.scale, Fixed):
+                    names.append(f"{name}{suffix}.scale")
+        names += [name for name in self.likelihood.parameter_priors if name not in self.varying]
+        names += [f"{name}.distinct" for name, given in self.conditionals.items() if given.value]
+        return [*names, *self.likelihood.kept_variables]
+
+    @property
+    def watched(self) -> list[str]:
+        """The variables whose convergence is judged: those that are free, and identified."""
+        priors = self.likelihood.parameter_priors
+        fixed = [name for name, prior in priors.items() if isinstance(prior, Fixed)]
+        exempt = {*fixed, *self.likelihood.interchangeable_variables}
+        return [name for name in self.variables if name not in exempt]
+
+    @property
+    def warnings(self) -> list[Message]:
+        """Numbers in its data that look like codes for a missing value."""
+        return list(inputs.suspect_codes(self.likelihood, self.terms))
+
+    @property
+    def plan(self) -> Plan:
+        """The moves of one sweep, how often each is made, and why. Print it."""
+        return make_plan([self])
 
     @property
     def blocks(self) -> list[Block]:
         """The steps of one sweep, in order."""
-        return self._sweep().blocks
+        return Sweep(self.plan, [self], Random(0, [(0,)]), "builtin").blocks
 
     def add(self, block: Block, *, after: str | None = None) -> Self:
         """Add a block that sees the whole state, at the sweep's end or `after` the one named."""
+        _require_block(block)
         return self._edit(Edit(after, block, replaces=False))
 
     def replace(self, name: str, block: Block) -> Self:
@@ -113,6 +150,7 @@ class Model:
         In a term's block, the term's variables go by their short names, such as `global_variance`.
         The engine drops its moves that assume the prior or the likelihood which you have replaced.
         """
+        _require_block(block)
         return self._edit(Edit(name, block, replaces=True))
 
     def remove(self, name: str) -> Self:
@@ -124,22 +162,22 @@ class Model:
 
         This suits a large term, such as an interaction, that would make a joint factor dense.
         """
-        if unknown := [name for name in names if name not in self.terms]:
+        unknown = [name for name in names if name not in self.terms]
+        if unknown:
             raise InputError(f"No term is called {examples(unknown)}.", "Check the name.")
         self.alone = names
         return self
 
     def _edit(self, edit: Edit) -> Self:
-        if not isinstance(edit.block, Block) and (edit.block is not None or not edit.replaces):
-            raise InputError(f"Give a Block(name, update, owns), not {type(edit.block).__name__}.")
-        names = [block.name for block in self.blocks] if edit.target or edit.replaces else []
-        if edit.target not in (*names, None) or (edit.replaces and edit.target is None):
-            raise InputError(
-                f"There is no block {edit.target!r}.", f"Choose from {examples(names, 30)}."
-            )
+        if edit.replaces or edit.target is not None:
+            names = [move.name for move in self.plan.moves]
+            if edit.target not in names:
+                raise InputError(
+                    f"There is no block {edit.target!r}.", f"Choose from {examples(names, 30)}."
+                )
         trial = copy(self)
         trial.edits = [*self.edits, edit]
-        trial._sampler()
+        Sampler(trial.blocks, Random(0, [(0,)]))  # which refuses two owners of one variable
         self.edits = trial.edits
         return self
 
@@ -148,19 +186,29 @@ class Model:
 
         Such copies can share lanes, as in `gibbs.sample([model.with_scales({"space": 0.1}), ...])`.
         """
-        changed, left = copy(self), dict(scales)
-        changed.terms = {name: copy(term) for name, term in self.terms.items()}
-        for name, term in changed.terms.items():
-            term.penalties = {
-                suffix: replace(penalty, given_scale=as_scale_prior(left.pop(name + suffix)))
-                if name + suffix in left
-                else penalty
-                for suffix, penalty in term.penalties.items()
-            }
+        unused = dict(scales)
+        terms = {name: copy(term) for name, term in self.terms.items()}
+        for name, term in terms.items():
+            term.penalties = dict(term.penalties)
+            for suffix, penalty in term.penalties.items():
+                if name + suffix in unused:
+                    prior = as_scale_prior(unused.pop(name + suffix))
+                    term.penalties[suffix] = replace(penalty, given_scale=prior)
             term.check_scales()
-        if left:
-            raise InputError(f"No term with a scale is called {examples(left)}.", "Check the name.")
+        if unused:
+            raise InputError(
+                f"No term with a scale is called {examples(unused)}.", "Check the name."
+            )
+        changed = copy(self)
+        changed.terms = terms
+        changed.predictors = {n: one.with_priors_of(terms) for n, one in self.predictors.items()}
         return changed
+
+    def frozen(self) -> Self:
+        """A copy that no later change to this model's blocks or data can reach."""
+        kept = copy(self)
+        kept.likelihood = private_copy(self.likelihood)
+        return kept
 
     def differs_from(self, other: "Model") -> str | None:
         """What keeps the two from sharing lanes, if anything in their structure does."""
@@ -168,118 +216,74 @@ class Model:
             return "the names of its terms"
         if (self.edits, self.alone) != (other.edits, other.alone):
             return "its blocks"
-        unlike = (n for n, term in self.terms.items() if not term.same_matrices(other.terms[n]))
-        return next((f"the ids or the operator of {name!r}" for name in unlike), None)
+        for name, term in self.terms.items():
+            if not term.same_matrices(other.terms[name]):
+                return f"the ids or the operator of {name!r}"
+        is_same_kind = type(self.likelihood) is type(other.likelihood)
+        if is_same_kind and self.conditionals != other.conditionals:
+            return "the moves that its data call for"
+        return None
 
-    def edited(self, blocks: list[Block], penalties: Sequence[Shrinkage]) -> list[Block]:
-        """The engine's blocks, with the user's changes."""
-        for target, block, replaces in self.edits:
-            names = [one.name for one in blocks]
-            if target not in names:  # the end; or a move that another edit has ruled out
-                blocks = blocks if replaces or block is None else [*blocks, block]
-                continue
-            old = blocks[place := names.index(target)]
-            new = block or Block(f"{old.name} (removed)", lambda state: None, checked=False)
-            if replaces:
-                for penalty in penalties:
-                    if block and old.name.startswith(penalty.label):
-                        new = prefixed(penalty.prefix, [block], penalty.label)[0]
-                new = replace(
-                    old,
-                    name=new.name,
-                    update=new.update,
-                    owns={**old.owns, **new.owns},
-                    checked=new.checked,
-                )
-            blocks = [*blocks[: place + (not replaces)], new, *blocks[place + 1 :]]
-        return blocks
+    def support(self, variable: str) -> tuple[float, float]:
+        """The bounds of a variable. One of a user's own has none that we know of."""
+        if variable in self.likelihood.parameter_priors:
+            return self.likelihood.parameter_priors[variable].bounds
+        penalties = [
+            name + suffix for name, term in self.terms.items() for suffix in term.penalties
+        ]
+        is_scale = variable in [f"{name}.{scale}" for name in penalties for scale in _SCALES]
+        return (0.0 if is_scale else -np.inf), np.inf
 
-    def layout(self, informative: np.ndarray, plan: Mapping[str, Any] | None = None) -> Layout:
-        own_order = any(edit.block is not None and edit.block.checked for edit in self.edits)
-        gaussian = self.likelihood.is_gaussian
-        matrices = [(name, id(t.design), list(t.penalties)) for name, t in self.terms.items()]
-        tiles = gaussian and self.likelihood.allows_tiles
-        key = matrices, self.alone, own_order, gaussian, tiles, informative.tobytes(), plan
-        if self._last_layout.get("key") != key:
-            made = Layout(
-                self.terms,
-                informative,
-                gaussian=gaussian,
-                own_order=own_order,
-                tiles=tiles,
-                alone=self.alone,
-                plan=plan,
-            )
-            self._last_layout.update(key=key, layout=made)
-        return self._last_layout["layout"]
-
-    def _sweep(self) -> Sweep:
-        known, layout = ~np.isnan(self.likelihood.y), self.layout(self.likelihood.informative)
-        return Sweep([self], layout, known, Random(0, [(0,)]), "builtin")
-
-    def _sampler(self) -> Sampler:
-        return Sampler(self.blocks, Random(0, [(0,)]))
+    def values_from(
+        self, draws: Mapping[str, np.ndarray], name: str, rows: Any = slice(None)
+    ) -> np.ndarray:
+        """The "predictor", or a parameter that has terms, as (chain, draw, observation)."""
+        predictor = self.predictors[name]
+        if f"{name}.distinct" in draws:
+            return np.atleast_3d(draws[f"{name}.distinct"])[:, :, predictor.distinct_rows[1][rows]]
+        total = predictor.from_draws(draws, rows)
+        if predictor.is_first:
+            return total
+        return self.likelihood.parameter_priors[name].inverse_link(total)
 
     def _repr_html_(self) -> str:
-        sampler, page = self._sampler(), Report("Model")
-        parts = {"Likelihood": self.likelihood, **self.terms}
-        rows = [(name, repr(part)[1:-1]) for name, part in parts.items()]
-        constraints = self.layout(self.likelihood.informative).constraints.words
-        rows += [("Constraints", "; ".join(constraints))] * bool(constraints)
-        rows += [("Variables kept", ", ".join(self.variables))]
-        rows += [(f"Block {k}", block.name) for k, block in enumerate(sampler.blocks, 1)]
-        page.table(pd.DataFrame(rows, columns=["Part", "What it is"]))
-        return page.fragment()
+        return description.as_html(self)
 
     def __repr__(self) -> str:
-        sampler = self._sampler()
-        further = [
-            n for n in sampler.state.names() if n not in self.variables and not _is_internal(n)
-        ]
-        lines = ["Model", f"  Likelihood: {repr(self.likelihood)[1:-1]}", "  Terms:"]
-        lines += [f"    {name}: {repr(term)[1:-1]}" for name, term in self.terms.items()]
-        constraints = self.layout(self.likelihood.informative).constraints.words
-        lines += [f"  Constraints: {'; '.join(constraints)}"] * bool(constraints)
-        lines += [f"  Variables kept: {', '.join(self.variables)}"]
-        lines += [f"  Variables that can be kept too: {', '.join(further)}", "  Blocks:"]
-        return "\n".join(lines + [f"    {k}. {b.name}" for k, b in enumerate(sampler.blocks, 1)])
+        return description.as_text(self)
 
 
-def _is_internal(name: str) -> bool:
-    own = name.rpartition(".")[2]
-    engines = (
-        "theta",
-        "skipped",
-        "dispersion",
-        "floor_share",
-        "global_variance",
-        "local_precision",
-        "penalty",
-        "mix",
-    )
-    return (
-        own in engines
-        or own.startswith(("data_", "leap_", "mix_"))
-        or own.endswith("_step")
-        or name == "contrast"
-        or name.endswith(".noise_scale")
-    )
+def _intercepts(asked: Any, likelihood: Likelihood, terms: Mapping[str, Term]) -> dict[str, Term]:
+    named = {term.parameter for term in terms.values()} | set(likelihood.always_varying)
+    varying = [name for name in likelihood.parameter_priors if name in named]
+    wanted = dict(asked) if isinstance(asked, Mapping) else {PREDICTOR: asked}
+    ones = {INTERCEPT: np.ones(len(likelihood.y))}
 
-
-def _check_term(name: str, term: Any, likelihood: Likelihood) -> None:
-    if not isinstance(term, Term):
+    found = {}
+    first = wanted.pop(PREDICTOR, True)
+    if isinstance(first, Term):
+        inputs.require_term(INTERCEPT, first, likelihood)
+        found[INTERCEPT] = first
+    elif first is not False:
+        found[INTERCEPT] = Linear(ones, scale=None if first is True else first)
+    for name in varying:
+        has_terms = any(term.parameter == name for term in terms.values())
+        if wanted.get(name) is False and has_terms:
+            del wanted[name]
+        else:
+            found[intercept_name(name)] = Linear(ones, parameter=name)
+    wrong = [name for name, value in wanted.items() if name not in varying or value is not True]
+    if wrong:
         raise InputError(
-            f"The term {name!r} must be a Field, Independent, Linear or other Term, not "
-            f"{type(term).__name__}."
+            f"intercept cannot take what it was given for {examples(wrong)}.",
+            'Its keys are "predictor", and parameters that have terms, which take True or False.',
         )
-    if name in _RESERVED or name in likelihood.scales or not name.isidentifier():
-        raise InputError(f"A term cannot be called {name!r}.", "Give it another plain name.")
-    if (rows := term.design.shape[0]) != len(likelihood.y):
+    return found
+
+
+def _require_block(block: Any) -> None:
+    if not isinstance(block, Block):
         raise InputError(
-            f"The term {name!r} has {rows:,} rows, but the likelihood has {len(likelihood.y):,} "
-            "observations.",
-            "Give it an id or a row for each observation, in their order.",
+            f"A sweep is made of blocks, not of {type(block).__name__}.",
+            "Give a Block(name, update, owns).",
         )
-    require_same_order(
-        getattr(likelihood, "response_index", None), term.index, f"The term {name!r}"
-    )

@@ -3,26 +3,25 @@
 Checkpoints hold the variables by position, so their order must not change.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from gibbs.engine.blocks import State
-from gibbs.model import Likelihood, Prior
-from gibbs.model.coefficients import LaneProduct
-from gibbs.quantile.joint import error_quantiles
+from gibbs.model import LocationScale, Prior
+from gibbs.model.plan.coefficients import LaneProduct
 from gibbs.quantile.problem import Problem, in_data_units
 from gibbs.sampling.recorder import Reading
 
-Problems = Mapping[Likelihood, Problem]
+Problems = Sequence[Problem]
 
 
 class _DataUnits:
     """From a batch's order and scale to the graph's order and the data's units."""
 
     def __init__(self, state: State, problems: Problems, areas: int) -> None:
-        by_lane = [problems[model.likelihood] for model in state.models]
+        by_lane = [problems[model.label] for model in state.models]
         first = by_lane[0]
         self.scale, self.centre, self.limit = np.transpose(
             [(problem.scale, problem.centre, problem.limit) for problem in by_lane]
@@ -35,6 +34,7 @@ class _DataUnits:
         example = np.zeros(len(first.times) * areas, int)
         example[first.period * areas + first.nodes[first.area]] = np.arange(len(first.y))
         self._cell = state.cell[example]
+        self._of_node = example[first.nodes]
         self._row_effects = LaneProduct(sparse.csr_array(first.row_covariates[example]))
         self._slopes = [n for n in ("covariates", "row_covariates") if n in state.models[0].terms]
 
@@ -47,7 +47,7 @@ class _DataUnits:
 
     def area_scales(self, state: State) -> np.ndarray:
         values = np.zeros_like(self._factor)
-        values[self._nodes] = state.scale[state.spread_cell]
+        values[self._nodes] = state.scale[state["noise_scale.cell"][self._of_node]]
         return values * self._factor
 
     def censored(self, values: np.ndarray) -> np.ndarray:
@@ -106,7 +106,7 @@ def read_joint(
     wanted = np.array([*levels, 0.25, 0.75])
 
     def read(state: State) -> Reading:
-        units, errors = units_of[state], error_quantiles(state, wanted)
+        units, errors = units_of[state], LocationScale.error_quantiles(state, wanted)
         location, scale = units.surfaces(state), units.area_scales(state)
         scales, width = _scales(state, prior, ["spread_surface"]), state.random.width
         # Unlike a mean's, a median's last bit does not depend on the batch's width.
@@ -115,7 +115,7 @@ def read_joint(
             "global_scale": scales.pop("global_scale"),
             "noise_scale": typical * (errors[-1] - errors[-2]),
             "floor_share": scales.pop("floor_share"),
-            "skipped": state.skipped[0] + state.spread_skipped[0],
+            "skipped": state.skipped[0],
             "coefficient": units.coefficients(state),
             **scales,
         }

@@ -1,15 +1,13 @@
 """The quantile models, built from parts, and their draws."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gibbs.errors import InputError
-from gibbs.model import AsymmetricLaplace, Linear, Model, Prior, Term
+from gibbs.model import AsymmetricLaplace, Linear, LocationScale, Model, Prior, Term
 from gibbs.model.terms.base import indicators
-from gibbs.quantile.joint import LocationScale
 from gibbs.quantile.kept_variables import read_joint, read_separate
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.published import Published, PublishedLikelihood
@@ -37,11 +35,11 @@ def build_models(
             f"Use {prior.name.removesuffix('-published')}.",
         )
 
-    def surface(area: np.ndarray) -> Term:
-        design = indicators(area, len(first.nodes))
-        return Term(design, first.operator, prior=prior, rank=first.rank, relative=not joint)
+    def surface(**options: Any) -> Term:
+        design = indicators(first.area, len(first.nodes))
+        return Term(design, first.operator, prior=prior, rank=first.rank, **options)
 
-    terms = {"surface": surface(first.area)}
+    terms = {"surface": surface(relative=not joint)}
     if first.covariates.size:
         terms["covariates"] = Linear(first.covariates[first.area], scale=slope_sd)
     if first.row_covariates.size:
@@ -52,18 +50,29 @@ def build_models(
         changes = first.site, first.times, first.differences
         terms["interaction"] = interaction_term(kind, *changes, prior)
 
-    def model(likelihood: Any, level: float) -> Model:
-        made = Model(likelihood, intercept=False, **terms)
+    intercept = {"predictor": False}
+    if joint:
+        terms["spread_surface"] = surface(parameter="noise_scale")
+        intercept["noise_scale"] = False
+
+    def model(number: int, likelihood: Any, level: float) -> Model:
+        made = Model(likelihood, intercept=intercept, **terms)
+        made.label = number
         # By the level's value and not its place in a list, so that other levels do not matter.
         made.stream = (int(np.float64(level).view(np.uint64)),)
         return made.draw_alone("interaction") if "interaction" in terms else made
 
+    def location_scale(problem: Problem) -> LocationScale:
+        limit = problem.standard_limit if problem.limit > -np.inf else None
+        return LocationScale(problem.y, limit, shape_every=1 if "interaction" in terms else 4)
+
     if joint:
-        log_scale = surface(np.arange(len(first.nodes)))
-        noise = partial(LocationScale, log_scale=log_scale, interaction="interaction" in terms)
-        return [[model(noise(p.y, p.area, limit=p.standard_limit), 0.0)] for p in problems]
+        return [[model(k, location_scale(p), 0.0)] for k, p in enumerate(problems)]
     working = PublishedLikelihood if published else AsymmetricLaplace
-    return [[model(working(p.y, level), level) for level in settings.quantiles] for p in problems]
+    return [
+        [model(k, working(p.y, level), level) for level in settings.quantiles]
+        for k, p in enumerate(problems)
+    ]
 
 
 def draw_surfaces(
@@ -80,11 +89,10 @@ def draw_surfaces(
     An `auto` back end or thin in `settings` is replaced. `running` goes to `gibbs.sample`.
     """
     models, joint = build_models(problems, prior, settings, slope_sd), settings.joint
-    owners = {m.likelihood: p for p, own in zip(problems, models, strict=True) for m in own}
     if joint:
-        read = read_joint(owners, areas, prior, settings.quantiles)
+        read = read_joint(problems, areas, prior, settings.quantiles)
     else:
-        read = read_separate(owners, areas, prior)
+        read = read_separate(problems, areas, prior)
     levels = len(models[0])
     posteriors = sample(
         [model for own in models for model in own],

@@ -12,10 +12,11 @@ from gibbs.engine.backends import check_backend, fastest_backend
 from gibbs.engine.blocks import Sampler, State
 from gibbs.engine.random import Random
 from gibbs.engine.resources import gigabytes, usable_memory, vector_lanes
-from gibbs.errors import InputError
-from gibbs.model.layout import Layout
+from gibbs.errors import InputError, examples
+from gibbs.model.checking.assumptions import check_parts
 from gibbs.model.model import Model
-from gibbs.model.sweep import Sweep
+from gibbs.model.plan.planner import Plan, make_plan
+from gibbs.model.plan.sweep import Sweep
 from gibbs.sampling.draws import DrawStore, check_room, slabs
 from gibbs.sampling.recorder import KeepOnly, Recorder, find_variable, read_named
 from gibbs.sampling.run import LaneBatch, Run, split_lanes
@@ -52,12 +53,10 @@ class Chains:
     ) -> None:
         check_backend(settings.backend)
         self._models, self._settings = models, settings
-        known = np.logical_or.reduce([~np.isnan(model.likelihood.y) for model in models])
-        informative = np.logical_or.reduce([model.likelihood.informative for model in models])
-        layout = models[0].layout(informative, plan)
-        wholes = (whole for joint in layout.joints if (whole := joint.operator.whole))
+        planned = make_plan(models, plan)
+        wholes = (operator.whole for operator in planned.operators if operator.whole)
         largest = max(wholes, key=lambda whole: whole.factor_entries, default=None)
-        tiled = any(layout.plan["tiled"])
+        tiled = any(layout.is_tiled for layout in planned.layouts.values())
         if not tiled and largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:
             workers = 1
         lanes = settings.chains * len(models)
@@ -72,23 +71,25 @@ class Chains:
             settings.backend = (
                 fastest_backend(largest, shares[0][1], running) if largest else "builtin"
             )
-        _check_memory(layout, models[0], sum(width for _, width in shares))
+        _check_memory(planned, sum(width for _, width in shares))
 
-        batches = []
+        batches: list[LaneBatch] = []
         for members, width in shares:
             chains, own = np.divmod(np.resize(members, width), len(models))
             by_lane = [models[m] for m in own]
             numbers = (first_chain + chains).tolist()
             identities = [(c, *m.stream) for c, m in zip(numbers, by_lane, strict=True)]
             random = Random([seeds[m] for m in own], identities)
-            blocks = Sweep(by_lane, layout, known, random, settings.backend).blocks
-            sampler = Sampler(blocks, random, settings.warmup, by_lane, threads)
+            sweep = Sweep(planned, by_lane, random, settings.backend)
+            sampler = Sampler(sweep.blocks, random, settings.warmup, by_lane, threads)
             start = sampler.state
+            if not batches:
+                check_parts(sweep, start)
             read = keep.read if isinstance(keep, KeepOnly) else read_named(models[0], keep, start)
             self._recorder = Recorder(read, start)
             check_room(8 * settings.draws * lanes * self._recorder.size)
             batches.append(LaneBatch(sampler, members, self._recorder))
-        self.plan, thin = layout.plan, 1 if settings.thin == "auto" else settings.thin
+        self.plan, thin = planned.saved_layouts(), 1 if settings.thin == "auto" else settings.thin
         self.run = Run(batches, DrawStore(lanes, self._recorder.size), thin, workers)
 
     def start_at(self, init: Mapping[str, Any]) -> None:
@@ -104,6 +105,11 @@ class Chains:
         """As (chains, rows)."""
         values, rows = real_numbers(np.atleast_1d(given), f"init[{name!r}]"), len(state[name])
         model, chains = self._models[0], self._settings.chains
+        if name in model.varying:
+            raise InputError(
+                f"{name!r} follows from its terms, so it cannot be set.",
+                f"Give init for those: {examples(model.predictors[name].terms)}.",
+            )
         if isinstance(given, pd.Series) and name in model.terms:
             places = positions_of(given.index, model.terms[name].labels, what=f"init[{name!r}]")
             if sorted(places) != list(range(rows)):
@@ -117,9 +123,12 @@ class Chains:
                 f"Give a number, or an array of shape ({rows},) for all chains, or ({chains}, "
                 f"{rows}) with a row for each.",
             )
-        positive = name in model.likelihood.scales or name.endswith(("scale", "precision"))
-        if not np.isfinite(values).all() or (positive and (values <= 0).any()):
-            raise InputError(f"init[{name!r}] must be finite{' and above zero' * positive}.")
+        low, high = model.support(name)
+        if not ((low < values) & (values < high)).all():
+            within = f"between {low:g} and {high:g}"
+            if high == np.inf:
+                within = {-np.inf: "finite", 0: "finite and above zero"}.get(low, f"above {low:g}")
+            raise InputError(f"init[{name!r}] must be {within}.", "Give other starting values.")
         return np.broadcast_to(values, (chains, rows))
 
     def snapshot(self) -> Snapshot | None:
@@ -179,10 +188,10 @@ def _lasting(sampler: Sampler) -> dict[str, np.ndarray]:
     return {**sampler.variables, "random": sampler.state.random.streams}
 
 
-def _check_memory(layout: Layout, model: Model, lanes: int) -> None:
-    operators = [joint.operator for joint in layout.joints]
+def _check_memory(plan: Plan, lanes: int) -> None:
+    operators = plan.operators
     each = sum(o.factor_bytes + 8 * _ARRAYS_PER_LANE * max(o.size, o.rows) for o in operators)
-    each = model.likelihood.surfaces * (each + 8 * len(model.likelihood.y))
+    each += 8 * len(plan.rows) * len(plan.layouts)
     if each * lanes > (free := max(usable_memory() - sum(o.plan_bytes for o in operators), 0)):
         raise InputError(
             f"{lanes:,} chains, counting each quantile or model, need {gigabytes(each * lanes)}, "

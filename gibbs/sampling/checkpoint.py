@@ -61,6 +61,7 @@ class Checkpoint:
         every: Seconds between saves. It also saves on Ctrl-C, SIGTERM, SIGUSR1 and SIGUSR2.
         data: A digest of what is fitted, in place of the model's own.
         settings: Further JSON values that must match for the file to be continued.
+        former_data: The digest of the same data in a file of version 2, if that was another.
 
     Work of several runs can share one file. `carried` holds what the finished runs found, and is
     saved with the present one. Call `next_run()` between them. No other run can use the file until
@@ -79,10 +80,12 @@ class Checkpoint:
         *,
         data: str | None = None,
         settings: Mapping[str, Any] | None = None,
+        former_data: str | None = None,
     ) -> None:
         if not (isinstance(every, int | float) and every >= 0):
             raise InputError(f"checkpoint_every must be a number of seconds, not {every!r}.")
         self.path, self.data, self.every = None if path is None else Path(path), data, every
+        self.former_data = former_data
         self.spread = path.spread if isinstance(path, CheckpointPlan) else None
         self._due, self._settings = time.monotonic() + every, dict(settings or {})
         self._header: dict[str, Any] = {"data": data, "settings": self._settings}
@@ -92,7 +95,7 @@ class Checkpoint:
                 remove_partials(file)
             self._saved = saved_header(path)
             if data is not None:
-                self._refuse_another(data, self._settings)
+                self._refuse_another(data, self._settings, former_data)
             self._lock = lock.pop_all()
         self._over_other_work = bool(self.path and self.path.exists() and not self._saved)
         self.carried: dict[str, Any] = self._saved.get("carried", {})
@@ -106,14 +109,20 @@ class Checkpoint:
     def next_run(self) -> None:
         self._saved = {}
 
-    def claim(self, data: str, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    def claim(
+        self, data: str, settings: Mapping[str, Any], former_data: str | None = None
+    ) -> Mapping[str, Any]:
         """The header of any saved chains, once they are known to belong to this run."""
         self._header = {"data": data, "settings": {**settings, **self._settings}}
-        self._refuse_another(**self._header)
+        self._refuse_another(**self._header, former_data=former_data)
         return self._saved if "sweeps" in self._saved else {}
 
-    def _refuse_another(self, data: str, settings: Mapping[str, Any]) -> None:
+    def _refuse_another(
+        self, data: str, settings: Mapping[str, Any], former_data: str | None
+    ) -> None:
         saved = self._saved
+        if saved and saved["format_version"] <= 2 and former_data:
+            data = former_data
         if saved and (changed := differences(saved["data"], saved["settings"], data, settings)):
             raise InputError(
                 f"The checkpoint {self.path} belongs to another fit: {changed}.",

@@ -11,10 +11,11 @@ import numpy as np
 
 from gibbs.atomic import atomic_path
 from gibbs.errors import InputError
+from gibbs.legacy import checkpoints as legacy
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.draws import slabs
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def as_json(content: Any) -> str:
@@ -30,6 +31,7 @@ def save(path: Path, header: Mapping[str, Any], chains: Chains | None = None) ->
             return
         run = chains.run
         whole |= {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin, "plan": snapshot.plan}
+        whole["state"] = list(snapshot.state)
         arrays = _arrays(chains, snapshot.state)
     with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr("header.json", as_json(whole))
@@ -73,7 +75,7 @@ def read_header(path: Path) -> dict[str, Any]:
         if header["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later graph-gibbs.", "Upgrade to resume it.")
         if header["format_version"] == 1:
-            header["plan"] = {"elimination": header["elimination"], "sorted_rows": ["surface"]}
+            header["plan"] = legacy.layout_of_version_1(header)
         return header
 
 
@@ -84,10 +86,7 @@ def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -
     run.store.reserve(header["goal"])
     for path in paths:
         with _opened(path) as archive:
-            if header["format_version"] == 1:
-                state = _state_of_version_1(archive, chains.shapes)
-            else:
-                state = {name: archive[f"state/{name}"] for name in chains.shapes}
+            state = _state(archive, header, chains.shapes)
             states.append({name: values[:, lanes] for name, values in state.items()})
             own, first = range(placed, placed + states[-1]["random"].shape[1]), 0
             while first < run.kept_after(header["sweeps"]):
@@ -99,12 +98,10 @@ def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -
     chains.resume(header["sweeps"], header["goal"], whole)
 
 
-def _state_of_version_1(archive: Any, shapes: Mapping[str, int]) -> dict[str, np.ndarray]:
-    """Only `smooth` wrote it. It named no term, and had site steps for the covariates too.
-
-    What it lacks is the step size of a move that it did not make, which keeps its starting value.
-    Its joint model's errors were their own raw mixture.
-    """
-    plain = {name: name.replace("surface.", "").removeprefix("raw_") for name in shapes}
-    former = {name: "state/" + old.replace("gradient", "pull") for name, old in plain.items()}
-    return {n: archive[key][: shapes[n]] for n, key in former.items() if key in archive}
+def _state(
+    archive: Any, header: Mapping[str, Any], shapes: Mapping[str, int]
+) -> dict[str, np.ndarray]:
+    """A variable that the file's release did not have keeps its starting value."""
+    if header["format_version"] < FORMAT_VERSION:
+        return legacy.saved_state(archive, header["format_version"], shapes)
+    return {name: archive[f"state/{name}"] for name in shapes if name in header["state"]}

@@ -1,39 +1,51 @@
 """A model as JSON and arrays: to recognise it in a checkpoint, and to rebuild it from a file.
 
-Rebuilding runs no code from the file, and imports nothing. A part is found again only if its class
-is already loaded, and a function or a block never is.
+Rebuilding runs no code from the file, and imports nothing. One of our parts is found by the name
+that it is stored as. A user's is found only if its class is already loaded, and a function or a
+block never is.
 """
 
 import hashlib
 import json
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.model.lanes import Part
-from gibbs.model.model import Edit, Model
+from gibbs.engine.blocks import Block
+from gibbs.legacy import records as first_version
+from gibbs.model.edits import Edit
+from gibbs.model.likelihoods.base import Likelihood
+from gibbs.model.model import Model
+from gibbs.model.part import BUILT_IN, Part, stored_name
+from gibbs.model.priors.parameter import ParameterPrior
 from gibbs.model.terms.base import Penalty, Term
+from gibbs.sampling import fingerprints
 
 
 class ModelRecord:
-    """Each node of the `tree` is a plain value, or [kind, content]. Arrays go by their place."""
+    """Each node of the `tree` is a plain value, or [kind, content]. Arrays go by their place.
 
-    def __init__(self, tree: Any, arrays: Sequence[np.ndarray]) -> None:
-        self.tree, self.arrays = tree, list(arrays)
+    What cannot be stored, such as a function, leaves its name and a fingerprint of its numbers. A
+    tree from a file of 1007ae0 has no fingerprints, and is not `complete`.
+    """
+
+    def __init__(self, tree: Any, arrays: Sequence[np.ndarray], *, complete: bool = True) -> None:
+        self.tree, self.arrays, self.complete = tree, list(arrays), complete
         self.lacking: list[str] = []  # what could not be rebuilt
 
     @classmethod
-    def of(cls, model: Model) -> "ModelRecord":
+    def of(cls, thing: Model | Part) -> Self:
         record = cls(None, [])
-        edits = [[e.target, e.block and [e.block.name, e.block], e.replaces] for e in model.edits]
-        parts = {"likelihood": model.likelihood, "terms": model.terms, "stream": model.stream}
-        parts |= {"alone": model.alone} if model.alone else {}
-        record.tree = record._write({**parts, "edits": edits})
+        record.tree = record._write(_parts_of(thing) if isinstance(thing, Model) else thing)
         return record
+
+    @classmethod
+    def of_version_1(cls, tree: Any, arrays: Sequence[np.ndarray]) -> Self:
+        return cls(first_version.upgraded(tree), arrays, complete=False)
 
     def digest(self) -> str:
         digest = hashlib.sha256(json.dumps(self.tree).encode())
@@ -41,11 +53,23 @@ class ModelRecord:
             digest.update(array.astype("<f8").tobytes())
         return digest.hexdigest()
 
+    def former_digest(self) -> str:
+        """As 1007ae0 worked it out."""
+        return first_version.digest(self.tree, self.arrays)
+
+    def describes(self, model: Model) -> bool:
+        other = ModelRecord.of(model)
+        if self.complete:
+            return other.digest() == self.digest()
+        return other.former_digest() == self.former_digest()
+
     def rebuild(self) -> Model:
         """Its terms are always whole. If anything is `lacking`, it cannot be sampled."""
-        self.lacking, model = [], Model.__new__(Model)
-        vars(model).update(self._read(self.tree), _last_layout={})
-        model.edits = [Edit(target, None, replaces) for target, _, replaces in model.edits]
+        self.lacking = []
+        parts = self._read(self.tree)
+        model = Model.from_parts(parts["likelihood"], parts["terms"])
+        model.stream, model.alone = parts["stream"], parts.get("alone", ())
+        model.edits = [Edit(target, None, replaces) for target, _, replaces in parts["edits"]]
         return model
 
     def _write(self, value: Any) -> Any:
@@ -63,13 +87,30 @@ class ModelRecord:
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return ["dict", {key: self._write(item) for key, item in value.items()}]
         if isinstance(value, Term):
-            return ["term", self._write([value.design, value.labels, value.penalties])]
+            return ["term", self._write(_fields_of_term(value))]
         if isinstance(value, Penalty):
-            return ["penalty", self._write(vars(value))]
+            return ["penalty", self._write({name: getattr(value, name) for name in _OF_PENALTY})]
         if isinstance(value, Part):
-            kind = type(value)
-            return ["part", [kind.__module__, kind.__qualname__, self._write(vars(value))]]
-        return ["other", getattr(value, "__name__", type(value).__name__)]
+            return self._write_part(value)
+        name = getattr(value, "__name__", type(value).__name__)
+        return [
+            "other",
+            [name, fingerprints.of_value(value.update if isinstance(value, Block) else value)],
+        ]
+
+    def _write_part(self, part: Part) -> Any:
+        name = stored_name(part)
+        if name is None:
+            kind = type(part)
+            fields = self._write(vars(part))
+            return [
+                "own part",
+                [kind.__module__, kind.__qualname__, fields, fingerprints.of_class(kind)],
+            ]
+        fields = self._write({field: getattr(part, field) for field in part.stored_fields})
+        if isinstance(part, ParameterPrior) and getattr(part, "function", None) is not None:
+            fields[1]["function"][1][1] = fingerprints.of_density(part)
+        return ["part", [name, fields]]
 
     def _read(self, node: Any) -> Any:
         if not isinstance(node, list):
@@ -88,19 +129,46 @@ class ModelRecord:
             case "dict", items:
                 return {key: self._read(item) for key, item in items.items()}
             case "term", content:
-                design, labels, penalties = self._read(content)
-                term = Term(design, labels=labels)
-                term.penalties = penalties
-                return term
+                return _term_from(self._read(content))
             case "penalty", content:
                 return Penalty(**self._read(content))
-            case "part", (module, name, content):
+            case "part", (name, content):
+                return self._part(BUILT_IN.get(name), name, self._read(content))
+            case "own part", (module, name, content, _):
                 kind = vars(sys.modules[module]).get(name) if module in sys.modules else None
-                if not (isinstance(kind, type) and issubclass(kind, Part)):
-                    self.lacking.append(name)
-                    kind = Part
-                part = object.__new__(kind)
-                vars(part).update(self._read(content))
-                return part
-        self.lacking.append(node[1])
+                return self._part(kind, name, self._read(content))
+        self.lacking.append(node[1][0])
         return None
+
+    def _part(self, kind: Any, name: str, fields: dict[str, Any]) -> Part:
+        if not (isinstance(kind, type) and issubclass(kind, Part)):
+            self.lacking.append(name)
+            kind = Likelihood if "parameter_priors" in fields else Part
+        part = object.__new__(kind)
+        vars(part).update(fields)
+        return part
+
+
+_OF_PENALTY = ("operator", "rank", "prior", "given_scale", "relative")
+
+
+def _parts_of(model: Model) -> dict[str, Any]:
+    parts = {"likelihood": model.likelihood, "terms": model.terms, "stream": model.stream}
+    if model.alone:
+        parts["alone"] = model.alone
+    parts["edits"] = [
+        [target, block and [block.name, block], replaces] for target, block, replaces in model.edits
+    ]
+    return parts
+
+
+def _fields_of_term(term: Term) -> dict[str, Any]:
+    fields = {"design": term.design, "labels": term.labels, "penalties": term.penalties}
+    optional = {"parameter": term.parameter, "by": term.by}
+    return fields | {name: value for name, value in optional.items() if value is not None}
+
+
+def _term_from(fields: Mapping[str, Any]) -> Term:
+    term = Term(fields["design"], labels=fields["labels"], parameter=fields.get("parameter"))
+    term.penalties, term.by = fields["penalties"], fields.get("by")
+    return term

@@ -3,13 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
-from scipy import sparse
 
 from gibbs.engine.blocks import State
 from gibbs.engine.random import Random
-from gibbs.errors import InputError
-from gibbs.model.lanes import in_lanes
-from gibbs.model.layout import distinct_rows
+from gibbs.model.lanes import likelihood_in_lanes
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.model import Model
 from gibbs.sampling.diagnostics import summarise
@@ -18,25 +15,17 @@ Draws = Mapping[str, np.ndarray]
 _VALUES_AT_ONCE = 4_000_000
 
 
-def predictor(model: Model, draws: Draws, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """As (chain, draw, row)."""
-    total = 0
-    for name, term in model.terms.items():
-        if name not in draws:
-            raise InputError(f"The predictor needs the term {name!r}, which this run did not keep.")
-        design, (chains, length) = term.design[rows], draws[name].shape[:2]
-        used = np.unique(design.indices)
-        values = np.atleast_3d(draws[name])[:, :, used].reshape(chains * length, -1)
-        total = total + (design[:, used] @ values.T).T.reshape(chains, length, -1)
-    return np.asarray(total)
+def summarise_predictor(model: Model, draws: Draws, name: str, workers: int) -> np.ndarray:
+    """`name` is "predictor", or a parameter that has terms.
 
-
-def summarise_predictor(model: Model, draws: Draws, workers: int) -> np.ndarray:
-    """Observations that share a predictor are summarised once, and a few at a time."""
-    example, row = distinct_rows(sparse.hstack([t.design for t in model.terms.values()], "csr"))
+    Observations that share a value of it are summarised once, and a few at a time.
+    """
+    example, row = model.predictors[name].distinct_rows
     chains, length = next(iter(draws.values())).shape[:2]
     pieces = np.array_split(example, -(-len(example) * chains * length // _VALUES_AT_ONCE))
-    tables = [summarise(predictor(model, draws, rows), workers) for rows in pieces if len(rows)]
+    tables = [
+        summarise(model.values_from(draws, name, rows), workers) for rows in pieces if len(rows)
+    ]
     return np.concatenate(tables)[row]
 
 
@@ -50,7 +39,7 @@ def predictive(model: Model, draws: Draws, seed: int) -> np.ndarray:
 
 
 def _likelihood(model: Model) -> Likelihood:
-    return in_lanes([model.likelihood], len(model.likelihood.y))
+    return likelihood_in_lanes([model.likelihood])
 
 
 def _for_each_draw(
@@ -61,8 +50,9 @@ def _for_each_draw(
     values = np.empty((chains, length, len(model.likelihood.y)))
     for chain, part in _pieces(values.shape):
         piece = {name: array[chain : chain + 1, part] for name, array in draws.items()}
-        eta = predictor(model, piece)[0].T
+        eta = model.values_from(piece, "predictor")[0].T
         lanes = {name: array.reshape(eta.shape[1], -1).T for name, array in piece.items()}
+        lanes |= {name: model.values_from(piece, name)[0].T for name in model.varying}
         with np.errstate(all="ignore"):
             values[chain, part] = function(eta, State(Random(0, []), lanes)).T
     return values

@@ -21,6 +21,7 @@ from gibbs.sampling.chains import Chains
 from gibbs.sampling.draws import fits_in_memory
 from gibbs.sampling.model_record import ModelRecord
 from gibbs.sampling.posterior_file import Sampled
+from gibbs.sampling.prior_conflict import overruled_by_priors
 from gibbs.sampling.recorder import KeepOnly, find_variable, is_statistic
 from gibbs.sampling.settings import RunSettings
 
@@ -86,29 +87,32 @@ class Posterior:
         ess = pd.concat(summaries.values())["ess"].min()
         target = self.settings["target_ess"]
         return (
+            *self.model.warnings,
+            *overruled_by_priors(self.model, self.draws),
             *convergence.cut_short(self._shape[1], ess, target, self.interrupted),
             *convergence.unconverged(summaries),
             *convergence.numerical_limits(self._sampled.draws),
         )
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name == "predictor" and name not in self.draws:
-            self._require_room("The predictor")
-            return pointwise.predictor(self.model, self.draws)
+        if name in self.model.predictors and name not in self.draws:
+            self._require_room(f"A value of {name} for each observation and draw")
+            return self.model.values_from(self.draws, name)
         return self._sampled.draws[self._find(name)]
 
     def summary(self, name: str | None = None) -> pd.DataFrame:
         """The columns mean, sd, lower, upper, ess and rhat, where lower and upper bound 95%.
 
         Args:
-            name: A term, for a row for each of its ids; "predictor", for a row for each
-                observation; or any other variable that was kept. By default, all of those kept.
+            name: A term, for a row for each of its ids; "predictor" or a parameter that has terms,
+                for a row for each observation; or any other variable that was kept. By default,
+                all of those kept.
         """
         if name is None:
             return pd.concat({n: self.summary(n) for n in self.draws}, names=["variable", "id"])
         if (name := self._find(name)) not in self._summaries:
-            if name == "predictor" and name not in self.draws:
-                table = pointwise.summarise_predictor(self.model, self.draws, self._workers)
+            if name in self.model.predictors and name not in self.draws:
+                table = pointwise.summarise_predictor(self.model, self.draws, name, self._workers)
             else:
                 table = diagnostics.summarise(np.atleast_3d(self[name]), self._workers)
             rows = table.reshape(-1, table.shape[-1])
@@ -133,11 +137,12 @@ class Posterior:
         settings = RunSettings(**record["settings"] | changes)
         workers = self._workers if workers is None else count_workers(workers)
         chains = Chains([self.model], [settings.seed], settings, keep, workers, snapshot.plan)
-        if chains.shapes != {name: len(values) for name, values in snapshot.state.items()}:
+        state = {name: values for name, values in snapshot.state.items() if name in chains.shapes}
+        if any(len(values) != chains.shapes[name] for name, values in state.items()):
             raise InputError("The model's blocks have changed since this run.", "Sample it afresh.")
         interrupted = False
         with closing(chains.run), reporter(progress) as report:
-            chains.resume(snapshot.sweeps, goal, snapshot.state)
+            chains.resume(snapshot.sweeps, goal, state)
             chains.put_back(kept)
             try:
                 chains.run.extend(goal, report)
@@ -195,25 +200,24 @@ class Posterior:
         return 8 * self._shape[0] * self._shape[1] * len(self.model.likelihood.y)
 
     def _find(self, name: str) -> str:
-        known = dict.fromkeys([*self._sampled.draws, "predictor"])
+        known = dict.fromkeys([*self._sampled.draws, *self.model.predictors])
         return find_variable(name, known, " To have another, name it in sample(keep=[...]).")
 
     def _index(self, name: str, rows: int) -> pd.Index:
         if name in self.model.terms and rows == self.model.terms[name].size:
             return pd.Index(self.model.terms[name].labels, name="id")
-        if name == "predictor":
+        if name in self.model.predictors:
             return pd.RangeIndex(rows, name="observation")
         return pd.Index([name]) if self[name].ndim == 2 else pd.RangeIndex(rows)
 
     def _wanted(self, asked: bool | None, method: str) -> bool:
         if asked is None:
-            own = getattr(type(self.model.likelihood), method, None)
-            able = own not in (None, getattr(Likelihood, method))
+            able = self.model.likelihood.has_method(method)
             kept = self.model.terms.keys() <= self.draws.keys()
             return able and kept and fits_in_memory(self._pointwise_bytes)
         if asked:
             self._require_room("A value for each observation and draw")
-            if not isinstance(self.model.likelihood, Likelihood):
+            if type(self.model.likelihood) is Likelihood:
                 self._require_own_parts("give pointwise values")
         return asked
 

@@ -13,7 +13,7 @@ from gibbs.sampling.chains import Snapshot
 from gibbs.sampling.model_record import ModelRecord
 from gibbs.sampling.recorder import is_statistic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CONTENT = "model posterior"
 
 
@@ -30,7 +30,7 @@ def groups(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, netcdf.Va
     for name, values in draws.items():
         group = tree.setdefault("sample_stats" if is_statistic(name) else "posterior", {})
         own = [f"{name}_row{k or ''}" for k in range(values.ndim - 2)]
-        if name == "predictor":
+        if name in model.predictors:
             own = ["observation"]
         elif name in model.terms and values.shape[2:] == (model.terms[name].size,):
             own = [f"{name}_id"]
@@ -59,7 +59,12 @@ def write(
     model: Model, described: ModelRecord, sampled: Sampled, path: str | os.PathLike[str]
 ) -> None:
     tree, snapshot = groups(model, sampled.draws), sampled.snapshot
-    record = {**sampled.record, "model": described.tree, "variables": list(sampled.draws)}
+    record = {
+        **sampled.record,
+        "model": described.tree,
+        "model_is_complete": described.complete,
+        "variables": list(sampled.draws),
+    }
     tree["model"] = {
         f"array{k}": ((f"entry{k}",), array.ravel() * 1) for k, array in enumerate(described.arrays)
     }
@@ -76,8 +81,13 @@ def read(file: Any, model: Model | None) -> tuple[Model, ModelRecord, Sampled]:
     record = netcdf.read_record(file, FORMAT_VERSION)
     count = sum(name.startswith("array") for name in file["model"])
     arrays = [file[f"model/array{k}"][...] for k in range(count)]
-    described = ModelRecord(record.pop("model"), arrays)
-    if model is not None and ModelRecord.of(model).digest() != described.digest():
+    if "model_is_complete" in record:
+        described = ModelRecord(
+            record.pop("model"), arrays, complete=record.pop("model_is_complete")
+        )
+    else:
+        described = ModelRecord.of_version_1(record.pop("model"), arrays)
+    if model is not None and not described.describes(model):
         raise InputError(
             f"{file.filename} was sampled from another model: its data, terms, priors or blocks "
             "differ.",
@@ -91,4 +101,8 @@ def read(file: Any, model: Model | None) -> tuple[Model, ModelRecord, Sampled]:
     if "state" in record:
         state = {name: file[f"state/array{k}"][...] for k, name in enumerate(record.pop("state"))}
         snapshot = Snapshot(record.pop("sweeps"), record.pop("plan"), state)
-    return model or described.rebuild(), described, Sampled(draws, snapshot, record)
+    return (
+        model.frozen() if model else described.rebuild(),
+        described,
+        Sampled(draws, snapshot, record),
+    )

@@ -8,7 +8,6 @@ import numpy as np
 
 from gibbs.engine.blocks import State
 from gibbs.errors import InputError, examples
-from gibbs.model.identification import INTERCEPT
 from gibbs.model.model import Model
 
 # Each variable has the lanes as its last axis.
@@ -54,7 +53,8 @@ def read_named(model: Model, further: Sequence[str], start: State) -> Callable[[
     known = start.names()
     limits = [name for name in known if name.endswith(".floor_share")]
     asked = [find_variable(name, known) for name in further]
-    vectors = {"predictor", *model.terms} - {INTERCEPT}
+    intercepts = {predictor.intercept for predictor in model.predictors.values()}
+    vectors = {*model.predictors, *model.terms} - intercepts
     rows = {
         name: slice(None) if name in vectors or len(start[name]) != 1 else 0
         for name in [*model.variables, *asked, "skipped", *limits]

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from copy import copy
 from functools import partial
 from typing import Any, overload
 
@@ -89,7 +88,7 @@ def sample(  # type: ignore[misc]
     )  # fmt: skip
     only = keep if isinstance(keep, KeepOnly) else None
     names: Any = None if only else [keep] if isinstance(keep, str) else list(keep or ())
-    watch, interrupted = list(only.watch if only else models[0].variables), False
+    watch, interrupted = list(only.watch if only else models[0].watched), False
     with ExitStack() as stack:
         if not isinstance(checkpoint, Checkpoint):
             checkpoint = stack.enter_context(Checkpoint(checkpoint, checkpoint_every))
@@ -135,8 +134,13 @@ def _saved_plan(
     """
     if not checkpoint.path:
         return None
-    data = checkpoint.data or " ".join(ModelRecord.of(one).digest() for one in models)
-    if saved := checkpoint.claim(data, settings.arguments() | more):
+    data, former_data = checkpoint.data, checkpoint.former_data
+    if not data:
+        records = [ModelRecord.of(model) for model in models]
+        data = " ".join(record.digest() for record in records)
+        former_data = " ".join(record.former_digest() for record in records)
+    saved = checkpoint.claim(data, settings.arguments() | more, former_data)
+    if saved:
         settings.backend = saved["settings"]["backend"]
         if settings.thin == "auto":
             settings.thin = saved["settings"]["thin"]
@@ -153,7 +157,7 @@ def _seeds(seed: Any, models: int) -> list[int]:
 
 
 def _same_structure(given: Any) -> list[Model]:
-    """Copies, so that a later edit of a model's blocks does not reach its posterior."""
+    """Copies, so that a later edit of a model's blocks or data does not reach its posterior."""
     models = list(given) if isinstance(given, list | tuple) else [given]
     if not models or not all(isinstance(model, Model) for model in models):
         raise InputError("sample takes a gibbs.model.Model, or a list of them.")
@@ -164,4 +168,4 @@ def _same_structure(given: Any) -> list[Model]:
                 f"differs from the first in {difference}.",
                 "Sample them one at a time.",
             )
-    return [copy(model) for model in models]
+    return [model.frozen() for model in models]

@@ -6,37 +6,23 @@ Observation j belongs to `cell[j]`, and is NaN in the lanes that leave it out.
 from gibbs.kernels.lanes.elementary import exp, log1p, maximum
 from gibbs.kernels.lanes.jit import kernel
 from gibbs.kernels.lanes.lane_types import Indices, Rows, Streams, at
-from gibbs.kernels.lanes.rows import constant, lane_count
+from gibbs.kernels.lanes.rows import lane_count
 from gibbs.kernels.lanes.vectors import absolute, where
-from gibbs.kernels.linalg.products import clear
 from gibbs.kernels.random.polya_gamma import polya_gamma
 from gibbs.kernels.random.variates import next_word
 
 
 @kernel
-def expand(
-    predictor: Rows,
-    successes: Rows,
-    trials: Rows,
-    cell: Indices,
-    total: Rows,
-    slope: Rows,
-    curvature: Rows,
+def derivatives(
+    predictor: Rows, successes: Rows, trials: Rows, density: Rows, slope: Rows, curvature: Rows
 ) -> None:
-    """The log likelihood and its derivatives. `curvature` may have no rows."""
-    value = constant(0.0, predictor)
-    clear(slope)
-    clear(curvature)
     for j in range(len(successes)):
-        i, seen = cell[at(j)], successes[j] == successes[j]
-        y, n = where(seen, successes[j], 0.0), where(seen, trials[j], 0.0)
-        odds = exp(absolute(predictor[i]) * -1.0)  # of the rarer outcome
+        y, n, eta = successes[j], trials[j], predictor[j]
+        odds = exp(absolute(eta) * -1.0)  # of the rarer outcome
         rare = odds / (1.0 + odds)
-        value += y * predictor[i] - n * (maximum(predictor[i], 0.0) + log1p(odds))
-        slope[i] += y - n * where(predictor[i] > 0.0, 1.0 - rare, rare)
-        if len(curvature):
-            curvature[i] += n * rare * (1.0 - rare)
-    total[0] = value
+        density[j] = y * eta - n * (maximum(eta, 0.0) + log1p(odds))
+        slope[j] = y - n * where(eta > 0.0, 1.0 - rare, rare)
+        curvature[j] = n * rare * (1.0 - rare)
 
 
 @kernel
@@ -56,16 +42,3 @@ def draw_pseudo_data(
             count = int(trials[j, lane]) if successes[j, lane] >= 0 else 0
             weight[j, lane] = polya_gamma(seeds[lane], count, predictor[i, lane])
         pseudo[j] = (successes[j] - 0.5 * trials[j]) / weight[j]  # NaN if there are no trials
-
-
-@kernel
-def derivatives(
-    predictor: Rows, successes: Rows, trials: Rows, density: Rows, slope: Rows, curvature: Rows
-) -> None:
-    for j in range(len(successes)):
-        y, n, eta = successes[j], trials[j], predictor[j]
-        odds = exp(absolute(eta) * -1.0)  # of the rarer outcome
-        rare = odds / (1.0 + odds)
-        density[j] = y * eta - n * (maximum(eta, 0.0) + log1p(odds))
-        slope[j] = y - n * where(eta > 0.0, 1.0 - rare, rare)
-        curvature[j] = n * rare * (1.0 - rare)

@@ -147,17 +147,21 @@ def propose_site_shifts(
     anchor_precision: Numbers,
     surface: Rows,
     log_scale: Rows,
+    site: Indices,
     step: Rows,
     shift: Rows,
     threshold: Rows,
 ) -> None:
     """A shift of each area's surface and its g together, and the prior ratio that accepts it."""
+    for k in range(len(shift)):
+        shift[k] = (uniform(streams) - 0.5) * step[k]
+        threshold[k] = uniform(streams)
     for i in range(len(count)):
-        shift[i] = (uniform(streams) - 0.5) * step[i]
-        cost = anchor_precision[i] * shift[i] * (surface[i] - anchor[0] + 0.5 * shift[i])
+        k = site[at(i)]
+        cost = anchor_precision[i] * shift[k] * (surface[i] - anchor[0] + 0.5 * shift[k])
         cost += _log_likelihood(_scale(log_scale[i], bounds), count[i], rm[i], rr[i])
-        cost -= _log_likelihood(_scale(log_scale[i] + shift[i], bounds), count[i], rm[i], rr[i])
-        threshold[i] = exp(cost) * uniform(streams)
+        cost -= _log_likelihood(_scale(log_scale[i] + shift[k], bounds), count[i], rm[i], rr[i])
+        threshold[k] *= exp(cost)
 
 
 @kernel
@@ -212,10 +216,9 @@ def observe_location(
     firmness: Rows,
     scale: Rows,
     precision: Rows,
-    target: Rows,
     gradient: Rows,
 ) -> None:
-    """A cell's data, as one normal observation `target` of μ."""
+    """A cell's data, as one normal observation of μ."""
     for i in range(len(precision)):
         precision[i], gradient[i] = 0.0, 0.0
     for j in range(len(y)):
@@ -224,8 +227,6 @@ def observe_location(
         weight = own / (sigma * sigma)
         precision[i] += weight
         gradient[i] += where(label[j] < 0.0, 0.0, weight * (y[j] - location[i] - sigma * centre))
-    for i in range(len(precision)):
-        target[i] = location[i] + gradient[i] / maximum(precision[i], 1e-300)
 
 
 @kernel
@@ -256,4 +257,4 @@ def draw_nugget(
     for i in range(len(count)):
         own = where(count[i] > 0.0, inverse, 0.0)
         precision[i] = own + anchor_precision[i]
-        target[i] = anchor[0] + (log_scale[i] - anchor[0]) * own / precision[i]
+        target[i] = anchor[0] + (log_scale[i] - anchor[0]) * own / maximum(precision[i], 1e-300)

@@ -10,61 +10,8 @@ from gibbs.kernels.lanes.lane_types import Indices, Lanes, Rows, at
 from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.vectors import where
 from gibbs.kernels.likelihoods.by_row import for_row
-from gibbs.kernels.linalg.products import clear
 
 _SHIFT = 6  # Stirling's series is good to 1e-10 from here up
-
-
-@kernel
-def expand(
-    predictor: Rows,
-    cases: Rows,
-    expected: Rows,
-    cell: Indices,
-    overdispersion: Rows,
-    total: Rows,
-    slope: Rows,
-    curvature: Rows,
-) -> None:
-    """The log likelihood, less terms free of η, and its derivatives. `curvature` may be empty."""
-    phi, value = overdispersion[0] * overdispersion[0], constant(0.0, predictor)
-    size = 1.0 / phi
-    clear(slope)
-    clear(curvature)
-    for j in range(len(cases)):
-        i, seen = cell[at(j)], cases[j] == cases[j]
-        mean, y = where(seen, exp(predictor[i]) * expected[j], 0.0), where(seen, cases[j], 0.0)
-        share = 1.0 / (1.0 + phi * mean)
-        value += y * predictor[i] - (y + size) * log1p(phi * mean)
-        slope[i] += (y - mean) * share
-        if len(curvature):
-            curvature[i] += mean * share * share * (1.0 + phi * y)
-    total[0] = value
-
-
-@inline
-def _stirling_excess(x: Lanes) -> Lanes:
-    inverse = 1.0 / x
-    square = inverse * inverse
-    return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680))))
-
-
-@kernel
-def add_normaliser(cases: Rows, overdispersion: Rows, total: Rows) -> None:
-    """Add Σ log Γ(y + r) − log Γ(r) − y·log r, where r = 1/φ, in a form that holds as φ → 0."""
-    size = 1.0 / (overdispersion[0] * overdispersion[0])
-    shifted, value = size + float(_SHIFT), constant(0.0, cases)
-    below, at_zero, stretch = constant(1.0, cases), _stirling_excess(shifted), log1p(_SHIFT / size)
-    for k in range(_SHIFT):
-        below *= (size + float(k)) / shifted
-    for j in range(len(cases)):
-        y = where(cases[j] == cases[j], cases[j], 0.0)
-        above, unit = constant(1.0, cases), 1.0 / shifted
-        for k in range(_SHIFT):
-            above *= (size + y + float(k)) * unit
-        value += (shifted + y - 0.5) * log1p(y * unit) + y * (stretch - 1.0)
-        value += _stirling_excess(shifted + y) - at_zero - log(above / below)
-    total[0] += value
 
 
 @kernel
@@ -84,6 +31,13 @@ def derivatives(
         density[j] = y * predictor[j] - (y + 1.0 / phi) * log1p(phi * mean)
         slope[j] = (y - mean) * share
         curvature[j] = mean * share * share * (1.0 + phi * y)
+
+
+@inline
+def _stirling_excess(x: Lanes) -> Lanes:
+    inverse = 1.0 / x
+    square = inverse * inverse
+    return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680))))
 
 
 @kernel

@@ -20,6 +20,12 @@ def set_gradient(predictor: Rows, target: Rows, precision: Rows, gradient: Rows)
 
 
 @kernel
+def set_target(predictor: Rows, gradient: Rows, precision: Rows, target: Rows) -> None:
+    for i in range(len(predictor)):
+        target[i] = predictor[i] + gradient[i] / maximum(precision[i], 1e-300)
+
+
+@kernel
 def propose_site_shifts(
     streams: Streams,
     predictor: Rows,
@@ -60,7 +66,6 @@ def pool(
     noise_scale: Rows,
     predictor: Rows,
     precision: Rows,
-    target: Rows,
     gradient: Rows,
 ) -> None:
     """Merge each cell's observations, whose variances are `noise_scale`² over their weights."""
@@ -71,8 +76,6 @@ def pool(
         i, seen = cell[at(j)], y[j] == y[j]
         precision[i] += where(seen, weight[j] * inverse, 0.0)
         gradient[i] += where(seen, weight[j] * inverse * (y[j] - predictor[i]), 0.0)
-    for i in range(len(precision)):
-        target[i] = predictor[i] + gradient[i] / maximum(precision[i], 1e-300)
 
 
 @kernel

@@ -9,6 +9,8 @@ from scipy import sparse
 from gibbs import Graph
 from gibbs import model as gm
 from gibbs.extending import global_block
+from gibbs.model.plan.layout import Layout
+from gibbs.model.plan.penalty import PenaltyInLanes
 from gibbs.model.priors.horseshoe import horseshoe_block
 
 TREE = Graph.from_edges([(0, 1), (1, 2), (1, 3)])
@@ -113,10 +115,8 @@ def test_the_papers_coupling_of_the_scales_passes(prior, operator):
 @pytest.mark.parametrize("prior", ["horseshoe", "laplace", "normal"])
 @pytest.mark.parametrize("name", TERMS)
 def test_each_term_fails_if_its_rank_is_off_by_one(name, prior, monkeypatch):
-    from gibbs.model.shrinkage import Shrinkage
-
-    wrong = property(lambda self: self.placed.penalty.rank - 1, lambda self, rank: None)
-    monkeypatch.setattr(Shrinkage, "rank", wrong, raising=False)
+    wrong = property(lambda self: self.planned.penalty.rank - 1, lambda self, rank: None)
+    monkeypatch.setattr(PenaltyInLanes, "rank", wrong, raising=False)
     model = gm.Model(gm.Normal(Y), term=TERMS[name](prior=prior, scale=gm.HalfNormal(1)))
     assert gm.check(model, restarts=100)["term.scale"] < CLEAR
 
@@ -155,7 +155,7 @@ def test_the_papers_shape_for_the_auxiliary_fails_where_the_right_one_passes():
 
 
 def test_terms_that_are_drawn_one_at_a_time_pass(monkeypatch):
-    monkeypatch.setattr("gibbs.model.layout.Layout._too_dense", lambda *_: True)
+    monkeypatch.setattr(Layout, "_arrange_the_cheaper", lambda s, _, apart: not s._arrange(apart))
     for likelihood in gm.Normal(Y), LIKELIHOODS["Poisson"]():
         space = gm.Field(Graph.chain(6), order=0, prior="laplace", scale=NARROW)
         other = gm.Independent([0, 1, 2, 3, 0, 4], scale=NARROW)

@@ -9,7 +9,7 @@ import gibbs
 from gibbs import Graph
 from gibbs import model as gm
 from gibbs.engine.tiles import choice, mix, tile_draw, tiled_operator
-from gibbs.model import sweep
+from gibbs.model.plan.moves import coefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
@@ -41,7 +41,7 @@ def force(monkeypatch):
             start = {f"{prefix}mix": np.vstack([chosen, 0 * chosen])}
             return mix.mix_variables(prefix, size) | start
 
-        monkeypatch.setattr(sweep, "mix_variables", variables)
+        monkeypatch.setattr(coefficients, "mix_variables", variables)
         monkeypatch.setattr(choice.Choice, "revise", lambda *_, **__: None)
 
     return start_on

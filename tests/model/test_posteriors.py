@@ -9,6 +9,7 @@ import gibbs
 from gibbs import Graph
 from gibbs import model as gm
 from gibbs.engine.collapse import CollapsedScales
+from gibbs.model.plan.layout import Layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 RNG = np.random.default_rng(0)
@@ -41,7 +42,9 @@ def assert_moments(table, mean, sd):
 )
 def test_gaussian_models_match_their_closed_form(names, apart, backend, monkeypatch):
     if apart:
-        monkeypatch.setattr("gibbs.model.layout.Layout._too_dense", lambda *_: True)
+        monkeypatch.setattr(
+            Layout, "_arrange_the_cheaper", lambda s, _, apart: not s._arrange(apart)
+        )
     model = gm.Model(gm.Normal(ROWS["y"], scale=1.5), **{n: TERMS[n] for n in names.split()})
     terms, seen = model.terms.values(), ROWS["y"].notna().to_numpy()
     design = np.hstack([term.design.toarray() for term in terms])

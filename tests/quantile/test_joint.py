@@ -6,8 +6,8 @@ import gibbs
 from gibbs import FitWarning, Graph, InputError
 from gibbs import model as gm
 from gibbs.extending import Random, geweke_test
-from gibbs.model.sweep import Sweep
-from gibbs.quantile import area_scales, joint
+from gibbs.model.likelihoods.joint import area_scales, error_mixture
+from gibbs.model.plan.sweep import Sweep
 from gibbs.quantile.published import PRIORS
 
 GRAPH = Graph.lattice(6, 6)
@@ -36,13 +36,17 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, free_level=False, 
     tree = Graph.from_edges([(0, 1), (1, 2), (1, 3)]).difference_operator(0).toarray()
     operator = np.vstack([tree, np.eye(1, 4)])
     # A stiffer operator keeps the log scale's heavy-tailed prior from overflowing exp.
-    stiff = gm.Term(np.eye(4), (tree if free_level else operator) * 1e4, prior=name)
+    stiffer = (tree if free_level else operator) * 1e4
+    stiff = gm.Term(np.eye(4)[area], stiffer, prior=name, parameter="noise_scale")
     surface = gm.Term(np.eye(4)[area], operator, prior=name)
     terms = {"surface": surface} | ({"x": gm.Linear(np.arange(7) / 3, scale=1)} if slope else {})
-    model = gm.Model(joint.LocationScale(y, area, stiff, limit), intercept=False, **terms)
+    likelihood = gm.LocationScale(y, None if limit == -np.inf else limit)
+    likelihood.level_variance = wrong.pop("level_variance", 1.0 if free_level else 1e12)
+    none = {"predictor": False, "noise_scale": False}
+    model = gm.Model(likelihood, intercept=none, spread_surface=stiff, **terms)
     model.draw_alone(*["x"] * slope)
-    bounds = area_scales.scale_bounds(y[:, None], np.array([model.likelihood.start()[1]]), [limit])
-    nugget, shape = area_scales.NUGGET_PRIOR, joint.PRECISION_SHAPE[:, None]
+    bounds = likelihood.floor, likelihood.ceiling
+    nugget, shape = area_scales.NUGGET_PRIOR, error_mixture.PRECISION_SHAPE[:, None]
 
     def draw_prior(rng, state):
         for prefix, stiffness in [("surface", 1), ("spread_surface", 1e4)]:
@@ -54,15 +58,15 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, free_level=False, 
             if (
                 len(contrast) == 3
             ):  # it is so nearly flat that the level's prior is that of its mean
-                values += rng.normal(np.log(model.likelihood.start()[1]), 1, 8) - values.mean(0)
+                values += rng.normal(likelihood.anchor, 1, 8) - values.mean(0)
             state[prefix] = values
         if slope:
             state["x"] = rng.normal(size=8)
         state.nugget = nugget[1] / rng.gamma(nugget[0], size=8)
-        state.log_scale = rng.normal(state.spread_theta, np.sqrt(state.nugget))
+        state.log_scale = rng.normal(state["noise_scale.theta"], np.sqrt(state.nugget))
         state.scale = bounds[0] + np.minimum(np.exp(state.log_scale), bounds[1])
-        state.error_weight = rng.dirichlet(joint.CONCENTRATION, 8).T
-        state.raw_error_mean = rng.normal(0, np.sqrt(joint.MEAN_VARIANCE[:, None]), (4, 8))
+        state.error_weight = rng.dirichlet(error_mixture.CONCENTRATION, 8).T
+        state.raw_error_mean = rng.normal(0, np.sqrt(error_mixture.MEAN_VARIANCE[:, None]), (4, 8))
         state.raw_error_precision = rng.gamma(shape, 1 / shape, (4, 8))
         centre, width = centre_and_width(
             state.error_weight, state.raw_error_mean, state.raw_error_precision**-0.5
@@ -74,21 +78,21 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, free_level=False, 
         label = (rng.random((6, 1, 8)) > state.error_weight.cumsum(axis=0)[:-1]).sum(axis=1)
         own = label, np.arange(8)
         error = rng.normal(state.error_mean[own], state.error_precision[own] ** -0.5)
-        cell, scale = state.cell[sweep.rows], state.scale[state.spread_cell[area[sweep.rows]]]
+        cell, scale = state.cell[rows], state["noise_scale"][rows]
         sweep.likelihood.y[:] = np.maximum(state.predictor[cell] + scale * error, limit)
 
     def statistics(state):
-        stray = (state.log_scale - state.spread_theta) / np.sqrt(state.nugget)
+        stray = (state.log_scale - state["noise_scale.theta"]) / np.sqrt(state.nugget)
         surface = state.part("surface.")
         return {
             "location": state.predictor[0],
             "tau": surface.global_variance,
             "spread's tau": state["spread_surface.scale"],
             "nugget": state.nugget,
-            "stray": np.abs(stray[state.spread_cell[0]]),
-            "unobserved stray": np.abs(stray[state.spread_cell[2]]),
+            "stray": np.abs(stray[of_area[0]]),
+            "unobserved stray": np.abs(stray[of_area[2]]),
             "scale": state.scale[0],
-            "level": np.abs(state.spread_theta[0]),
+            "level": np.abs(state["noise_scale.theta"][0]),
             "roughness": np.sum(surface.contrast**2 * surface.local_precision, 0)
             / surface.global_variance,
             "weight": state.error_weight[0],
@@ -98,10 +102,13 @@ def smallest_geweke_p_value(name, limit=-np.inf, slope=False, free_level=False, 
         }
 
     with pytest.MonkeyPatch.context() as patch:
-        for constant, value in {"LEVEL_VARIANCE": 1.0 if free_level else 1e12, **wrong}.items():
-            patch.setattr(joint if hasattr(joint, constant) else area_scales, constant, value)
+        for constant, value in wrong.items():
+            patch.setattr(
+                error_mixture if hasattr(error_mixture, constant) else area_scales, constant, value
+            )
         random = Random(0, [(i,) for i in range(8)])
-        sweep = Sweep([model] * 8, model.layout(~np.isnan(y)), ~np.isnan(y), random, "builtin")
+        sweep = Sweep(model.plan, [model] * 8, random, "builtin")
+        rows, of_area = sweep.plan.rows, sweep.plan.layouts["noise_scale"].position
         return min(geweke_test(sweep.blocks, draw_prior, draw_data, statistics).values())
 
 
@@ -112,7 +119,8 @@ def test_the_sweep_passes_gewekes_test(name, limit):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_SHAPE": joint.PRECISION_SHAPE + 0.5}]
+    "wrong",
+    [{"NUGGET_PRIOR": (3.5, 0.05)}, {"PRECISION_SHAPE": error_mixture.PRECISION_SHAPE + 0.5}],
 )
 def test_and_fails_it_with_a_shape_off_by_a_half(wrong):
     assert smallest_geweke_p_value("normal", **wrong) < 1e-10
@@ -120,7 +128,7 @@ def test_and_fails_it_with_a_shape_off_by_a_half(wrong):
 
 def test_it_passes_where_the_level_of_the_scales_moves_and_fails_with_its_prior_wrong():
     assert smallest_geweke_p_value("laplace", free_level=True) > 1e-4
-    assert smallest_geweke_p_value("laplace", free_level=True, LEVEL_VARIANCE=2.0) < 1e-10
+    assert smallest_geweke_p_value("laplace", free_level=True, level_variance=2.0) < 1e-10
 
 
 def test_it_passes_where_the_rows_of_an_area_have_locations_of_their_own():

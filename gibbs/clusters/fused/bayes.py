@@ -124,8 +124,11 @@ def fused_bayes(
     check_room(8 * run.chains * run.draws * design.cells)
 
     model = fused_model(design, local_prior)
-    digest = None if checkpoint is None else ModelRecord.of(model).digest()
-    saving = Checkpoint(checkpoint, checkpoint_every, data=digest, settings=settings)
+    digests: dict[str, Any] = {}
+    if checkpoint is not None:
+        record = ModelRecord.of(model)
+        digests = {"data": record.digest(), "former_data": record.former_digest()}
+    saving = Checkpoint(checkpoint, checkpoint_every, settings=settings, **digests)
     running: dict[str, Any] = {"checkpoint": saving, "workers": workers, "progress": progress}
     tables: dict[str, pd.DataFrame] = {}
     warnings: list[str] = []

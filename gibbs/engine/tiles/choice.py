@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gibbs.engine.system import Shrunk
+from gibbs.engine.system import PenaltyRows
 from gibbs.engine.tiles.tiled_operator import TILE_SIZES, TiledOperator
 
 # The rows of the variable `mix`: a lane's choices, and then its running grip at each size of tile.
@@ -34,13 +34,15 @@ class Choice:
     def __init__(
         self,
         operator: TiledOperator,
-        shrunk: Sequence[Shrunk],
+        penalties: Sequence[PenaltyRows],
         collapse_every: int,
         observations: int,
     ) -> None:
         self._operator, self._collapse_every = operator, collapse_every
-        self._needed = _NEEDED_WITH_HEAVY_TAILS if any(s.heavy_tails for s in shrunk) else _NEEDED
-        self._several_scales = sum(s.collapse is not None for s in shrunk) > 1
+        self._needed = (
+            _NEEDED_WITH_HEAVY_TAILS if any(s.heavy_tails for s in penalties) else _NEEDED
+        )
+        self._several_scales = sum(s.free_scale is not None for s in penalties) > 1
         whole = operator.whole.factor_operations if operator.whole else np.inf
         self._whole_draw = _AROUND_WHOLE * operator.size + whole
         self._rest = _REST_OF_SWEEP * operator.size + _OBSERVATION * observations

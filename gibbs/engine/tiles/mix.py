@@ -48,7 +48,7 @@ class MixedDraw:
         self._tiles, self._choice, self._state, self._mix = tiles, choice, tiles.state, own.mix
         self._operator, self._design, self._backend = tiles.operator, design, backend
         self._contrasts = kernel_arrays(group.matrix[: len(tiles.weight)])
-        self._free = [k for k, shrunk in enumerate(group.shrunk) if shrunk.collapse]
+        self._free = [k for k, penalty in enumerate(group.penalties) if penalty.free_scale]
         self._rescaling = None
         if len(self._free) == 1:
             self._rescaling = RescalingAboutMean(
@@ -137,7 +137,7 @@ class MixedDraw:
     def _changeable(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """All that a move can change, each beside room for a copy."""
         state = self._state
-        parts = [state.part(shrunk.prefix) for shrunk in self._tiles.group.shrunk]
+        parts = [state.part(penalty.prefix) for penalty in self._tiles.group.penalties]
         scales = (p[n] for p in parts for n in ("global_variance", "global_step", "floor_share"))
         learned = (parts[k][name] for k in self._free[:1] for name in LEARNED)
         streams = state.random.streams.view(float)

@@ -28,7 +28,7 @@ class TileDraw(Points):
     def weigher(self, variances: Mapping[int, np.ndarray]) -> Callable[[], None]:
         """A function that sets the weights. The k-th penalty has τ² = `variances[k]`, if given."""
         steps = []
-        for k, (prefix, rows, *_) in enumerate(self.group.shrunk):
+        for k, (prefix, rows, *_) in enumerate(self.group.penalties):
             part, weight = self.state.part(prefix), self.weight[rows]
             pieces = independent(even_bounds(len(weight)))
             capped = lane_array(len(pieces.order), weight.shape[1])

@@ -23,7 +23,7 @@ _BYTES_PER_TILED_ENTRY = 18
 _BUILDING = threading.Lock()
 
 
-class Roles(NamedTuple):
+class ColumnKinds(NamedTuple):
     """What the columns of an operator stand for.
 
     Column j of `images` is the change in θ when the j-th coefficient of the terms rises by 1.
@@ -38,17 +38,17 @@ class Roles(NamedTuple):
 
 
 def arrange(
-    matrix: sparse.csr_array, roles: Roles, order: np.ndarray | None, tiled: bool | None
+    matrix: sparse.csr_array, kinds: ColumnKinds, order: np.ndarray | None, tiled: bool | None
 ) -> "OrderedOperator | TiledOperator":
     """Unless it is known whether it is `tiled`, the operator's size and its factor's decide."""
     size = matrix.shape[1]
-    if tiled is False or (tiled is None and size - roles.dense < FEWEST_COLUMNS):
-        return OrderedOperator(matrix, order, roles.dense)
-    whole = OrderedOperator(matrix, None, roles.dense) if size <= MOST_COLUMNS else None
+    if tiled is False or (tiled is None and size - kinds.dense < FEWEST_COLUMNS):
+        return OrderedOperator(matrix, order, kinds.dense)
+    whole = OrderedOperator(matrix, None, kinds.dense) if size <= MOST_COLUMNS else None
     if whole and tiled is None and whole.factor_operations < FEWEST_OPERATIONS * size:
         return whole
     affordable = whole is not None and whole.factor_entries <= MOST_ENTRIES
-    return TiledOperator(matrix, roles, order, whole if affordable else None)
+    return TiledOperator(matrix, kinds, order, whole if affordable else None)
 
 
 class TiledOperator(Operator):
@@ -61,21 +61,21 @@ class TiledOperator(Operator):
     def __init__(
         self,
         operator: sparse.csr_array,
-        roles: Roles,
+        kinds: ColumnKinds,
         order: np.ndarray | None,
         whole: OrderedOperator | None,
     ) -> None:
         counts = np.bincount(operator.indices, minlength=operator.shape[1])
         wide = counts > max(_WIDE * np.median(counts), _FEWEST_WIDE)
-        wide[len(wide) - roles.dense :] = True
+        wide[len(wide) - kinds.dense :] = True
         if order is None:
             rest = np.flatnonzero(~wide)
             order = np.append(rest[cut(operator[:, rest], TILE_SIZES[0])[0]], wide.nonzero())
         super().__init__(operator, order)
         self.whole, self.wide = whole, np.flatnonzero(wide[order])
-        self._narrow, self._contrasts = np.flatnonzero(~wide[order]), roles.contrasts
-        fields = np.flatnonzero((roles.fields & ~wide)[order])
-        self._images = sparse.csr_array(roles.images[order][:, order])
+        self._narrow, self._contrasts = np.flatnonzero(~wide[order]), kinds.contrasts
+        fields = np.flatnonzero((kinds.fields & ~wide)[order])
+        self._images = sparse.csr_array(kinds.images[order][:, order])
         self._fields = self._images[:, fields if len(fields) else self._narrow]
         self._tilings: dict[int, list[Tiling]] = {}
         self.plan_bytes = len(TILE_SIZES) * TILINGS * _BYTES_PER_TILED_ENTRY * operator.nnz

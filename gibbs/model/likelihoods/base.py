@@ -1,33 +1,47 @@
-"""What every likelihood is."""
+"""What every likelihood is, ours or a user's."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from gibbs.data.checks import real_numbers
 from gibbs.data.row_order import index_of, require_same_order
-from gibbs.engine.blocks import State
+from gibbs.engine.blocks import Block, State
 from gibbs.errors import InputError
-from gibbs.model.lanes import Part
-from gibbs.model.likelihoods.by_density import ByDensity
-from gibbs.model.likelihoods.steps import Observed, Steps
-from gibbs.model.priors.scales import ScalePrior, as_scale_prior
+from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed, SiteProposal
+from gibbs.model.part import Part, private_copy
+from gibbs.model.priors.parameter import Parameter, ParameterPrior
+from gibbs.model.priors.scales import as_scale_prior
+
+_LARGEST = 1e100
+_DENSITY = ("log_density", "gaussian")
 
 
 class Likelihood(Part):
-    """The distribution of each observation, given its predictor.
+    """The distribution of each observation, given its predictor and the parameters.
 
-    A subclass passes `y` to this class, with NaN where it is missing, and a prior for each positive
-    parameter of its own. In its methods, `predictor` and each attribute that has a number for each
-    observation are arrays (observations, lanes). A parameter is `state.name`, of shape (1, lanes).
+    In its methods, `predictor`, `self.y` and each `Data` are arrays (observations, lanes). A
+    parameter is `state.name`, of shape (1, lanes), or (observations, lanes) if it has terms. A row
+    may depend on nothing else, except the variables of your own blocks.
 
-    - `log_density(predictor, state)` is all that is needed. The engine then updates the parameters,
-      and corrects a Gaussian approximation so that the draws are exact.
-    - `draw(rng, predictor, state)` gives new values of `y`, for predictions and Geweke's test.
-    - `gaussian(predictor, state)`, if the likelihood is a mixture of normals: draw the mixing
-      variables, and return a precision and a linear term for each observation.
+    `log_density(predictor, state)` is all that is needed. The engine then updates the parameters,
+    and corrects a Gaussian approximation so that the draws are exact. These are optional:
+
+    - `draw(rng, predictor, state)` gives new values of `y`, for predictions and for `check`.
     - `start()` gives a typical predictor and its spread. By default they are those of `y`.
+    - `derivatives(predictor, state, density, slope, curvature)` fills the last three: the log
+      density less any part that is free of the predictor, its first derivative, and minus its
+      second. It may call a kernel.
+    - `gaussian(predictor, state)`, if the likelihood is a mixture of normals, draws the mixing
+      variables, and returns a precision and a linear term for each observation.
+    - `own_blocks(observed)` adds blocks to the sweep. See docs/extending.md.
+
+    Args:
+        y: (observations,), with NaN where missing.
+        **declared: By name, each `Data`, and each parameter. A scale is given as its prior, and any
+            other parameter as a `Parameter`.
 
     >>> from gibbs import model as gm
     >>> class Logistic(gm.Likelihood):
@@ -40,52 +54,106 @@ class Likelihood(Part):
     <Logistic of 2 values and 1 missing: noise_scale ~ HalfNormal(1)>
     """
 
-    __slots__ = ("response_index",)  # apart from vars(), which hold the numbers of the model
+    __slots__ = ("pandas_indexes",)  # apart from vars(), which hold the numbers of the model
+    stored_fields: ClassVar[tuple[str, ...]] = ("y", "parameter_priors", "data_names")
+    data_names: tuple[str, ...] = ()
+
+    derivatives: Callable[..., None] | None = None
     gaussian: Callable[[np.ndarray, State], tuple[np.ndarray, np.ndarray]] | None = None
-    # Whether `steps` is compiled. It then gets only the observed rows, in the engine's order.
-    compiled: ClassVar[bool] = False
-    # Whether all chains start at the typical predictor, rather than scattered about it.
-    starts_flat: ClassVar[bool] = False
-    # Whether a large map may be drawn tile by tile, which needs a Gaussian conditional too.
-    allows_tiles: ClassVar[bool] = True
-    # How many models' worth of memory a chain takes, counting any that `steps` nests.
-    surfaces: ClassVar[int] = 1
+    # Whether `y` holds whole numbers.
+    is_discrete: ClassVar[bool] = False
+    # The variables of its own blocks that every run keeps, because the density reads them.
+    kept_variables: ClassVar[tuple[str, ...]] = ()
+    # Those of them whose rows can trade places, as a mixture's do, so that R-hat means nothing.
+    interchangeable_variables: ClassVar[tuple[str, ...]] = ()
+    # Data that may be added up over rows with one predictor, before `derivatives` sees them.
+    additive_data: ClassVar[tuple[str, ...]] = ()
+    # Whether the engine may sort the observations by cell, and leave out those that are missing.
+    any_row_order: ClassVar[bool] = False
+    # Parameters that are second predictors even if no term names them.
+    always_varying: ClassVar[tuple[str, ...]] = ()
+    # Whether to make a textbook Gibbs sweep and no more, as when a paper's program is reproduced.
+    plain_sweep: ClassVar[bool] = False
 
-    def __init_subclass__(cls) -> None:
-        # A parent's steps and mixture sample the parent's likelihood, and not one that replaces it.
-        own = vars(cls).keys()
-        if own & {"log_density", "gaussian"} and "steps" not in own:
-            for name in {"steps", "gaussian", "compiled", "is_gaussian"} - own:
-                setattr(cls, name, vars(Likelihood)[name])
+    shortcuts: ClassVar = {
+        "gaussian": ("log_density",),
+        "derivatives": ("log_density",),
+        "additive_data": ("log_density",),
+        "any_row_order": (*_DENSITY, "derivatives", "own_blocks"),
+        "own_blocks": _DENSITY,
+        "conditionals": _DENSITY,
+        "site_proposal": _DENSITY,
+    }
 
-    def __init__(self, y: Any, **scales: Any) -> None:
-        kind, self.response_index = type(self).__name__, index_of(y)
-        self.y = real_numbers(y, f"The response of {kind}")
-        if self.y.ndim != 1 or np.isinf(self.y).any() or np.isnan(self.y).all():
-            raise InputError(
-                f"The response of {kind} must be one column of finite numbers, with NaN where one "
-                "is missing, and not all of them missing."
-            )
-        self.scales: Mapping[str, ScalePrior] = {
-            name: as_scale_prior(prior, name) for name, prior in scales.items()
-        }
+    def __init__(self, y: Any, **declared: Any) -> None:
+        self.pandas_indexes: dict[str, pd.Index | None] = {"The response": index_of(y)}
+        self.y = _checked_response(y, type(self).__name__)
+        self.parameter_priors: dict[str, ParameterPrior] = {}
+        data = {name: one for name, one in declared.items() if isinstance(one, Data)}
+        self.data_names = tuple(data)
+        for name, one in declared.items():
+            self._require_usable_name(name, is_data=name in data)
+            if name in data:
+                setattr(self, name, self._column(one.values, name))
+            elif isinstance(one, Parameter):
+                self.parameter_priors[name] = private_copy(one)
+            else:
+                self.parameter_priors[name] = as_scale_prior(one, name)
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
-        raise InputError(f"{type(self).__name__} needs a method log_density(predictor, state).")
+        raise InputError(
+            f"{type(self).__name__} has no density.",
+            "Give it a method log_density(predictor, state).",
+        )
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         raise InputError(
-            f"To make new data, {type(self).__name__} needs a method draw(rng, predictor, state)."
+            f"{type(self).__name__} cannot make new data.",
+            "Give it a method draw(rng, predictor, state).",
         )
 
     def start(self) -> tuple[float, float]:
         seen = self.y[~np.isnan(self.y)]
-        return float(np.median(seen)), float(np.abs(seen - np.median(seen)).mean() or 1.0)
+        median = np.median(seen)
+        return float(median), float(np.abs(seen - median).mean() or 1.0)
+
+    def own_blocks(self, observed: Observed) -> list[Block]:
+        """Blocks that see the whole state, and come before the predictor is drawn.
+
+        A block that owns a parameter takes over its update. If `log_density` integrates out some
+        latent variables, the first block must draw them afresh.
+        """
+        return []
+
+    def draw_own_variables(
+        self, rng: np.random.Generator, observed: Observed, state: State
+    ) -> None:
+        """For `check`: set the variables of its own blocks to a draw from their prior."""
+
+    def conditionals(self, varying: Collection[str]) -> dict[str, Conditional]:
+        """The predictors that its own blocks make Gaussian, if these parameters have terms."""
+        return {}
+
+    def site_proposal(self, observed: Observed, predictor: str) -> SiteProposal | None:
+        """Its own way to shift single coefficients of a Gaussian predictor, if it has one."""
+        return None
+
+    def least_information(self, spread: np.ndarray) -> Any:
+        """Roughly one observation's precision for its predictor, times any dispersion squared."""
+        return spread**-2
+
+    def for_check(self) -> tuple["Likelihood", list[str]]:
+        """Itself, changed if need be so that its prior can be drawn from; and how, in words."""
+        return self, []
 
     @property
-    def is_gaussian(self) -> bool:
-        """Whether its steps give the coefficients an exactly Gaussian conditional."""
-        return self.gaussian is not None
+    def scales(self) -> Mapping[str, ParameterPrior]:
+        """Another name for `parameter_priors`."""
+        return self.parameter_priors
+
+    @scales.setter
+    def scales(self, priors: Mapping[str, ParameterPrior]) -> None:
+        self.parameter_priors = dict(priors)
 
     @property
     def informative(self) -> np.ndarray:
@@ -97,23 +165,18 @@ class Likelihood(Part):
         """Those that rule out a predictor of −∞, as a count of zero does not; and of +∞."""
         return self.informative, self.informative
 
+    def has_method(self, name: str) -> bool:
+        """Whether it has a `log_density`, or a `draw`, of its own."""
+        return name in vars(self) or getattr(type(self), name) is not getattr(Likelihood, name)
+
     def per_observation(self, given: Any, name: str) -> np.ndarray:
         """A number, or one for each observation, finite and not negative where y is known."""
-        values = real_numbers(np.full(len(self.y), given) if np.ndim(given) == 0 else given, name)
-        require_same_order(self.response_index, index_of(given), name)
-        if values.shape != self.y.shape:
-            raise InputError(
-                f"{name} has shape {values.shape}, but {type(self).__name__} has {len(self.y):,} "
-                "observations.",
-                "Give one number for each, or one for all.",
-            )
-        self.refuse(
-            ~np.isnan(self.y) & ~((values >= 0) & (values < np.inf)),
-            f"{name} is missing or negative",
-        )
+        values = self._column(given, name)
+        self.refuse((values < 0) & ~np.isnan(self.y), f"{name} is negative")
         return values
 
     def refuse(self, bad: np.ndarray, complaint: str) -> None:
+        """Raise an error that counts the `bad` rows, if there are any."""
         if bad.any():
             raise InputError(
                 f"In {type(self).__name__}, {complaint} in {bad.sum():,} row(s), the first at "
@@ -121,14 +184,51 @@ class Likelihood(Part):
                 "Correct them, or mark them NaN.",
             )
 
-    def steps(self, observed: Observed) -> Steps:
-        """For full control of the sweep, as the built-in likelihoods have."""
-        return ByDensity(self).steps(observed)
+    def _column(self, given: Any, name: str) -> np.ndarray:
+        column = np.full(len(self.y), given) if np.ndim(given) == 0 else given
+        values = np.array(real_numbers(column, name))
+        if values.shape != self.y.shape:
+            raise InputError(
+                f"{name} has shape {values.shape}, but {type(self).__name__} has {len(self.y):,} "
+                "observations.",
+                "Give one number for each, or one for all.",
+            )
+        require_same_order(self.pandas_indexes["The response"], index_of(given), name)
+        self.pandas_indexes[name] = index_of(given)
+        self.refuse(~np.isfinite(values) & ~np.isnan(self.y), f"{name} is missing or infinite")
+        return values
+
+    def _require_usable_name(self, name: str, is_data: bool) -> None:
+        taken = (
+            dir(Likelihood) if is_data else [PREDICTOR, "intercept", "theta", "contrast", "cell"]
+        )
+        if name in taken:
+            raise InputError(
+                f"{type(self).__name__} cannot declare {name!r}, which the engine uses.",
+                "Give it another name.",
+            )
 
     def __repr__(self) -> str:
         missing = int(np.isnan(self.y).sum())
-        priors = ", ".join(f"{name} ~ {prior!r}" for name, prior in self.scales.items())
-        return (
-            f"<{type(self).__name__} of {len(self.y) - missing:,} values"
-            f"{f' and {missing:,} missing' * bool(missing)}{': ' * bool(priors)}{priors}>"
+        text = f"{type(self).__name__} of {len(self.y) - missing:,} values"
+        if missing:
+            text += f" and {missing:,} missing"
+        if self.parameter_priors:
+            priors = (f"{name} ~ {prior!r}" for name, prior in self.parameter_priors.items())
+            text += f": {', '.join(priors)}"
+        return f"<{text}>"
+
+
+def _checked_response(y: Any, kind: str) -> np.ndarray:
+    values = np.array(real_numbers(y, f"The response of {kind}"))
+    if values.ndim != 1 or (abs(values) > _LARGEST).any() or np.isnan(values).all():
+        raise InputError(
+            f"The response of {kind} must be one column of finite numbers within ±1e100, and not "
+            "all of them missing.",
+            "Give a value for each observation, with NaN where one is missing.",
         )
+    return values
+
+
+def parameter_block_name(parameter: str) -> str:
+    return parameter.replace("_", " ")

@@ -1,5 +1,6 @@
 """The binomial likelihood, for counts out of a known number."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -7,26 +8,17 @@ import scipy  # which loads `special` on first use
 
 from gibbs.engine.blocks import Block, State
 from gibbs.kernels.lanes.jit import lane_array
-from gibbs.kernels.likelihoods import (
-    binomial,
-)
+from gibbs.kernels.likelihoods import binomial, normal_data
 from gibbs.model.lanes import each_lane
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.model.likelihoods.by_density import ByDensity
 from gibbs.model.likelihoods.poisson import COUNT_INFORMATION
-from gibbs.model.likelihoods.steps import (
-    Observed,
-    Steps,
-    normal_cells,
-    pool,
-    propose_normal,
-)
+from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed
 
 # A Pólya-Gamma draw costs time for each trial, and many trials make the likelihood nearly normal.
 _MOST_MEAN_TRIALS = 5
 
 
-class Binomial(Likelihood):
+class Binomial(Likelihood, stored_as="Binomial"):
     """successes ~ Binomial(`trials`, p), where the predictor is the log odds, log(p / (1 − p)).
 
     Args:
@@ -38,18 +30,16 @@ class Binomial(Likelihood):
     <Binomial of 3 values>
     """
 
-    compiled = True
+    stored_fields = (*Likelihood.stored_fields, "trials", "few_trials")
+    is_discrete = True
+    any_row_order = True
+    trials: np.ndarray
 
     def __init__(self, successes: Any, trials: Any = 1) -> None:
-        super().__init__(successes)
-        self.trials = self.per_observation(trials, "trials")
+        super().__init__(successes, trials=Data(trials))
         self.refuse((self.y % 1 > 0) | (self.trials % 1 > 0), "a count is not a whole number")
         self.refuse((self.y < 0) | (self.y > self.trials), "successes are below 0 or above trials")
         self.few_trials = bool(np.nanmean(self.trials) <= _MOST_MEAN_TRIALS)
-
-    @property
-    def is_gaussian(self) -> bool:
-        return self.few_trials
 
     @property
     def informative(self) -> np.ndarray:
@@ -72,25 +62,29 @@ class Binomial(Likelihood):
         successes, failures = np.nansum(self.y), np.nansum(self.trials - self.y)
         return float(np.log((successes + 0.5) / (failures + 0.5))), 0.5
 
-    def steps(self, observed: Observed) -> Steps:
-        data = self.y, self.trials, observed.cell
-        information = each_lane(COUNT_INFORMATION, observed.width)
-        weight, pseudo, one = (
-            lane_array(*self.y.shape),
-            lane_array(*self.y.shape),
-            each_lane(1, observed.width),
-        )
+    def least_information(self, spread: np.ndarray) -> float:
+        return COUNT_INFORMATION
 
-        def augment(state: State) -> None:
-            binomial.draw_pseudo_data(state.random.streams, state.predictor, *data, weight, pseudo)
-            pool(pseudo, weight, observed, one, state)
+    def derivatives(self, predictor: np.ndarray, state: Any, *out: np.ndarray) -> None:
+        binomial.derivatives(predictor, self.y, self.trials, *out)
 
-        def expand(state: State, predictor: np.ndarray, *out: np.ndarray) -> None:
-            binomial.expand(predictor, *data, *out)
+    def conditionals(self, varying: Collection[str]) -> dict[str, Conditional]:
+        return {PREDICTOR: Conditional(after="mixing weights")} if self.few_trials else {}
 
-        if self.few_trials:
-            block = Block("mixing weights", augment, normal_cells(observed), checked=False)
-            return Steps([block], propose=propose_normal, information=information)
-        return Steps(
-            expand=expand, propose=ByDensity(self).proposal(observed), information=information
-        )
+    def own_blocks(self, observed: Observed) -> list[Block]:
+        """Given a Pólya-Gamma weight, a count is a normal pseudo-observation of the log odds."""
+        if not self.few_trials:
+            return []
+        cell = observed.cells[PREDICTOR].of_row
+        weight = lane_array(*self.y.shape)
+        pseudo = lane_array(*self.y.shape)
+        unit_scale = each_lane(1, observed.width)
+
+        def update(state: State) -> None:
+            eta = state.predictor
+            conditional = state.data_precision, state.data_gradient
+            streams = state.random.streams
+            binomial.draw_pseudo_data(streams, eta, self.y, self.trials, cell, weight, pseudo)
+            normal_data.pool(pseudo, weight, cell, unit_scale, eta, *conditional)
+
+        return [Block("mixing weights", update, checked=False)]

@@ -5,26 +5,15 @@ from typing import Any
 import numpy as np
 import scipy  # which loads `special` on first use
 
-from gibbs.engine.blocks import State
-from gibbs.kernels.likelihoods import (
-    negative_binomial,
-)
-from gibbs.model.lanes import each_lane
-from gibbs.model.likelihoods.by_density import ByDensity
-from gibbs.model.likelihoods.poisson import COUNT_INFORMATION, CountLikelihood, draw_poisson
-from gibbs.model.likelihoods.steps import (
-    Observed,
-    Steps,
-    scale_block,
-)
-from gibbs.model.priors.scales import (
-    HalfNormal,
-    adapt,
-    metropolis,
-)
+from gibbs.engine.blocks import Block, State
+from gibbs.kernels.likelihoods import negative_binomial
+from gibbs.model.likelihoods.poisson import CountLikelihood, draw_poisson
+from gibbs.model.likelihoods.protocol import PREDICTOR, Observed
+from gibbs.model.priors.parameter import adapt, metropolis
+from gibbs.model.priors.scales import HalfNormal
 
 
-class NegativeBinomial(CountLikelihood):
+class NegativeBinomial(CountLikelihood, stored_as="NegativeBinomial"):
     """Counts with mean μ = `expected`·exp(η) and variance μ + (κμ)², where η is the predictor.
 
     κ is the variable `overdispersion`: the coefficient of variation of each count's own rate. Other
@@ -40,7 +29,7 @@ class NegativeBinomial(CountLikelihood):
     <NegativeBinomial of 3 values: overdispersion ~ HalfNormal(1)>
     """
 
-    compiled = True
+    any_row_order = True
 
     def __init__(self, cases: Any, expected: Any = 1.0, *, overdispersion: Any = None) -> None:
         prior = HalfNormal() if overdispersion is None else overdispersion
@@ -56,18 +45,20 @@ class NegativeBinomial(CountLikelihood):
         own_rate = rng.gamma(size, 1 / size, predictor.shape)
         return draw_poisson(rng, self.expected * np.exp(predictor) * own_rate)
 
-    def steps(self, observed: Observed) -> Steps:
-        prior, data = self.scales["overdispersion"], (self.y, self.expected, observed.cell)
-        slope = observed.zeros()
+    def derivatives(self, predictor: np.ndarray, state: Any, *out: np.ndarray) -> None:
+        negative_binomial.derivatives(predictor, self.y, self.expected, state.overdispersion, *out)
 
-        def expand(state: State, predictor: np.ndarray, *out: np.ndarray) -> None:
-            negative_binomial.expand(predictor, *data, state.overdispersion, *out)
+    def own_blocks(self, observed: Observed) -> list[Block]:
+        """The engine would update κ by `log_density`, whose gamma functions are slow."""
+        if "overdispersion" not in observed.free:
+            return []
+        prior = self.parameter_priors["overdispersion"]
+        data = self.y, self.expected, observed.cells[PREDICTOR].of_row
 
         def update(state: State) -> None:
             def log_likelihood(value: np.ndarray) -> np.ndarray:
                 total = np.empty_like(value)
-                negative_binomial.expand(state.predictor, *data, value, total, slope, slope[:0])
-                negative_binomial.add_normaliser(self.y, value, total)
+                negative_binomial.put_log_likelihood(state.predictor, *data, value, total)
                 return total
 
             step = state.overdispersion_step
@@ -76,9 +67,5 @@ class NegativeBinomial(CountLikelihood):
             )
             adapt(step, accepted, state.tuning)
 
-        return Steps(
-            after=[scale_block("overdispersion", prior, update, {"overdispersion_step": 0.3})],
-            expand=expand,
-            propose=ByDensity(self).proposal(observed),
-            information=each_lane(COUNT_INFORMATION, observed.width),
-        )
+        owns = {"overdispersion": 1.0, "overdispersion_step": 0.3}
+        return [Block("overdispersion", update, owns, checked=False)]

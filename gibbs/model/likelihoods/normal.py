@@ -1,30 +1,19 @@
 """The normal likelihood."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from gibbs.engine.blocks import Block, State
+from gibbs.engine.blocks import Block, State, kernel_update
 from gibbs.kernels.lanes.jit import lane_array
-from gibbs.kernels.likelihoods import (
-    normal_data,
-)
+from gibbs.kernels.likelihoods import normal_data
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.model.likelihoods.steps import (
-    Observed,
-    Steps,
-    normal_cells,
-    pool,
-    propose_normal,
-    scale_block,
-)
-from gibbs.model.priors.scales import (
-    HalfCauchy,
-    conditional_draw,
-)
+from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed
+from gibbs.model.priors.scales import HalfCauchy, conditional_draw
 
 
-class Normal(Likelihood):
+class Normal(Likelihood, stored_as="Normal"):
     """y ~ N(η, σ²), where η is the predictor and σ is the variable `noise_scale`.
 
     Args:
@@ -37,13 +26,16 @@ class Normal(Likelihood):
     <Normal of 3 values: noise_scale ~ Fixed(0.5)>
     """
 
-    compiled = is_gaussian = True
+    stored_fields = (*Likelihood.stored_fields, "sd")
+    any_row_order = True
+    sd: np.ndarray
 
     def __init__(self, y: Any, scale: Any = None) -> None:
-        known = np.ndim(scale) > 0
-        super().__init__(y, noise_scale=1.0 if known else HalfCauchy() if scale is None else scale)
-        self.sd = self.per_observation(scale if known else 1.0, "scale")
-        self.refuse((self.sd == 0) & ~np.isnan(self.y), "scale is zero")
+        if np.ndim(scale) > 0:
+            super().__init__(y, sd=Data(scale), noise_scale=1.0)
+        else:
+            super().__init__(y, sd=Data(1.0), noise_scale=HalfCauchy() if scale is None else scale)
+        self.refuse((self.sd <= 0) & ~np.isnan(self.y), "scale is zero or negative")
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         sd = self.sd * state.noise_scale
@@ -52,29 +44,41 @@ class Normal(Likelihood):
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         return predictor + self.sd * state.noise_scale * rng.normal(size=predictor.shape)
 
-    def steps(self, observed: Observed) -> Steps:
+    def gaussian(self, predictor: np.ndarray, state: Any) -> tuple[np.ndarray, np.ndarray]:
+        precision = (self.sd * state.noise_scale) ** -2
+        return precision, precision * self.y
+
+    def conditionals(self, varying: Collection[str]) -> dict[str, Conditional]:
+        """The compiled blocks take σ to be one number. Otherwise `gaussian` serves."""
+        return {} if varying else {PREDICTOR: Conditional(after="likelihood")}
+
+    def own_blocks(self, observed: Observed) -> list[Block]:
+        if observed.varying:
+            return []
         with np.errstate(divide="ignore"):
-            return Steps(weighted_blocks(self, self.sd**-2, observed), propose=propose_normal)
+            return weighted_blocks(self, self.sd**-2, observed)
 
 
 def weighted_blocks(likelihood: Likelihood, weight: np.ndarray, observed: Observed) -> list[Block]:
     """For observations whose variance is `noise_scale`² over their `weight`."""
-    y, prior, evidence = (
-        likelihood.y,
-        likelihood.scales["noise_scale"],
-        lane_array(3, observed.width),
-    )
+    y = likelihood.y
+    cell = observed.cells[PREDICTOR].of_row
+
+    def arguments(state: State) -> tuple[np.ndarray, ...]:
+        conditional = state.data_precision, state.data_gradient
+        return y, weight, cell, state.noise_scale, state.predictor, *conditional
+
+    pool = Block("likelihood", kernel_update(normal_data.pool, arguments), checked=False)
+    if "noise_scale" not in observed.free:
+        return [pool]
+
+    evidence = lane_array(3, observed.width)
     evidence[0] = np.sum(~np.isnan(y), axis=0)
+    prior = likelihood.parameter_priors["noise_scale"]
     draw = conditional_draw(prior, observed.random, squared=False)
 
     def draw_scale(state: State) -> None:
-        normal_data.put_squares(y, weight, observed.cell, state.predictor, evidence[2:])
+        normal_data.put_squares(y, weight, cell, state.predictor, evidence[2:])
         draw(evidence, state.noise_scale)
 
-    def observe(state: State) -> None:
-        pool(y, weight, observed, state.noise_scale, state)
-
-    return [
-        scale_block("noise_scale", prior, draw_scale),
-        Block("likelihood", observe, normal_cells(observed), checked=False),
-    ]
+    return [Block("noise scale", draw_scale, {"noise_scale": 1.0}, checked=False), pool]

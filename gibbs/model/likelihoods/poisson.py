@@ -1,23 +1,13 @@
 """The Poisson likelihood, for counts."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy  # which loads `special` on first use
 
-from gibbs.engine.blocks import State
-from gibbs.kernels.lanes.jit import fixed_call
-from gibbs.kernels.likelihoods import (
-    poisson,
-)
-from gibbs.kernels.linalg.products import sum_by_group
-from gibbs.model.lanes import each_lane
+from gibbs.kernels.likelihoods import poisson
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.model.likelihoods.steps import (
-    Observed,
-    Steps,
-)
+from gibbs.model.likelihoods.protocol import Data
 
 # A count's information on the log scale, taken low: a cell may expect far less than one case.
 COUNT_INFORMATION = 0.01
@@ -26,15 +16,23 @@ COUNT_INFORMATION = 0.01
 class CountLikelihood(Likelihood):
     """Counts whose mean is `expected`·exp(η)."""
 
-    def __init__(self, cases: Any, expected: Any, **scales: Any) -> None:
-        super().__init__(cases, **scales)
+    stored_fields = (*Likelihood.stored_fields, "expected")
+    is_discrete = True
+    expected: np.ndarray
+
+    def __init__(self, cases: Any, expected: Any, **parameters: Any) -> None:
+        super().__init__(cases, expected=Data(expected), **parameters)
         self.refuse((self.y < 0) | (self.y % 1 > 0), "a count is negative or not a whole number")
-        self.expected = self.per_observation(expected, "expected")
+        self.refuse((self.expected < 0) & ~np.isnan(self.y), "expected is negative")
         self.refuse((self.y > 0) & (self.expected == 0), "there are cases where none are expected")
 
     def start(self) -> tuple[float, float]:
         seen = ~np.isnan(self.y)
-        return float(np.log((self.y[seen].sum() + 0.5) / (self.expected[seen].sum() or 1))), 0.5
+        rate = (self.y[seen].sum() + 0.5) / (self.expected[seen].sum() or 1)
+        return float(np.log(rate)), 0.5
+
+    def least_information(self, spread: np.ndarray) -> float:
+        return COUNT_INFORMATION
 
     @property
     def informative(self) -> np.ndarray:
@@ -45,7 +43,7 @@ class CountLikelihood(Likelihood):
         return self.y > 0, self.informative
 
 
-class Poisson(CountLikelihood):
+class Poisson(CountLikelihood, stored_as="Poisson"):
     """cases ~ Poisson(`expected`·exp(η)), so that the predictor η is a log relative risk.
 
     Args:
@@ -57,7 +55,8 @@ class Poisson(CountLikelihood):
     <Poisson of 3 values>
     """
 
-    compiled = True
+    additive_data = ("y", "expected")
+    any_row_order = True
 
     def __init__(self, cases: Any, expected: Any = 1.0) -> None:
         super().__init__(cases, expected)
@@ -69,23 +68,8 @@ class Poisson(CountLikelihood):
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         return draw_poisson(rng, self.expected * np.exp(predictor))
 
-    def steps(self, observed: Observed) -> Steps:
-        cases, expected = observed.zeros(), observed.zeros()
-
-        def add_up() -> None:
-            for values, sums in [(self.y, cases), (self.expected, expected)]:
-                sum_by_group(np.where(np.isnan(self.y), 0.0, values), observed.cell, sums)
-
-        def expand(state: State, predictor: np.ndarray, *out: np.ndarray) -> None:
-            poisson.expand(predictor, cases, expected, *out)
-
-        def propose(state: State, *moves: np.ndarray) -> Callable[[], None]:
-            cells = state.predictor, cases, expected
-            return fixed_call(poisson.propose_site_shifts, state.random.streams, *cells, *moves)
-
-        add_up()
-        information = each_lane(COUNT_INFORMATION, observed.width)
-        return Steps(expand=expand, propose=propose, information=information, refresh=add_up)
+    def derivatives(self, predictor: np.ndarray, state: Any, *out: np.ndarray) -> None:
+        poisson.derivatives(predictor, self.y, self.expected, *out)
 
 
 def draw_poisson(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:

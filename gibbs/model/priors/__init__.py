@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gibbs.errors import InputError
+from gibbs.model.part import private_copy
 from gibbs.model.priors.base import Prior
 from gibbs.model.priors.horseshoe import HorseshoePrior
 from gibbs.model.priors.laplace import LaplacePrior
@@ -28,7 +29,7 @@ def find_prior(prior: Any, known: Mapping[str, Prior] = PRIORS) -> Prior:
                 f"The prior {prior.__name__} needs arguments ({error}).", "Make one, and give that."
             ) from error
     if isinstance(prior, Prior):
-        return prior
+        return private_copy(prior)
     if not isinstance(prior, str) or prior not in known:
         raise InputError(
             f"There is no prior {prior!r}.",

@@ -10,7 +10,7 @@ import numpy as np
 from gibbs.engine.blocks import Block, State
 from gibbs.errors import InputError
 from gibbs.kernels.priors import shrinkage
-from gibbs.model.lanes import Part
+from gibbs.model.part import Part, was_written_for_others
 
 NO_CLAMP = 1e60  # keeps scales finite, and is never reached by a proper posterior
 
@@ -36,6 +36,7 @@ class Prior(Part):
       mix far better. `update` must then draw w afresh, and before anything that depends on it.
     - `draw_scales(rng, state)`, for Geweke's test: set all of those from the prior itself.
 
+    The prior of w may not depend on τ or on any term, since their draws would not allow for it.
     For full control, give `blocks(field, width)` instead of `update`.
 
     >>> from gibbs import model as gm
@@ -57,19 +58,23 @@ class Prior(Part):
     # Whether the prior treats all rows alike, so that the engine may hold them in its own order.
     any_row_order: ClassVar[bool] = False
 
-    def __init_subclass__(cls) -> None:
-        # What a parent declared describes the parent's prior, and not one that replaces it.
-        own = vars(cls).keys()
-        if own & {"update", "blocks", "log_density"}:
-            for name in {"log_density", "marginal", "any_row_order"} - own:
-                setattr(cls, name, getattr(Prior, name))
-        if "update" in own and "blocks" not in own:
-            cls.blocks = Prior.blocks  # type: ignore[method-assign]
-        if not hasattr(cls, "name") or ("name" not in own and own & {"update", "blocks"}):
+    shortcuts: ClassVar = {
+        "blocks": ("update",),
+        "log_density": ("update", "blocks"),
+        "marginal": ("update", "blocks", "log_density"),
+        "any_row_order": ("update", "blocks", "log_density"),
+    }
+
+    def __init_subclass__(cls, stored_as: str | None = None) -> None:
+        super().__init_subclass__(stored_as)
+        if not hasattr(cls, "name") or was_written_for_others(cls, "name", ("update", "blocks")):
             cls.name = cls.__name__
 
     def update(self, contrast: np.ndarray, state: State) -> None:
-        raise InputError(f"The prior {self.name} needs a method update(contrast, state).")
+        raise InputError(
+            f"The prior {self.name} cannot draw its local scales.",
+            "Give it a method update(contrast, state).",
+        )
 
     def blocks(self, field: Contrasts, width: int) -> list[Block]:
         """Blocks that own `local_precision`, for a batch of `width` lanes.
@@ -83,15 +88,13 @@ class Prior(Part):
             self.update(state.contrast / np.sqrt(state.global_variance * state.noise_scale), state)
 
         starts = {"local_precision": 1.0, **self.variables}
-        return [
-            Block(
-                "local scales", update, {n: np.full((field.rows, 1), v) for n, v in starts.items()}
-            )
-        ]
+        owns = {name: np.full((field.rows, 1), start) for name, start in starts.items()}
+        return [Block("local scales", update, owns)]
 
     def draw_scales(self, rng: np.random.Generator, state: State) -> None:
         raise InputError(
-            f"To be tested, the prior {self.name} needs a method draw_scales(rng, state)."
+            f"The prior {self.name} cannot be tested, since nothing can be drawn from it.",
+            "Give it a method draw_scales(rng, state).",
         )
 
     def global_scale(self, state: State) -> np.ndarray:

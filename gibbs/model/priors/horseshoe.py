@@ -8,10 +8,12 @@ from gibbs.kernels.priors import shrinkage
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, Prior
 
 
-class HorseshoePrior(Prior):
+class HorseshoePrior(Prior, stored_as="horseshoe"):
     """w² is IG(1/2, `local_rate`), and that rate is Gamma(1/2, 1) (Makalic and Schmidt 2016)."""
 
-    name, marginal, any_row_order = "horseshoe", "cauchy", True
+    name = "horseshoe"
+    marginal = "cauchy"
+    any_row_order = True
 
     def blocks(self, field: Contrasts, width: int) -> list[Block]:
         return [horseshoe_block(field.rows)]

@@ -12,8 +12,10 @@ from gibbs.kernels.priors import shrinkage
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, Prior
 
 
-class LaplacePrior(Prior):
-    name, marginal, any_row_order = "laplace", "laplace", True
+class LaplacePrior(Prior, stored_as="laplace"):
+    name = "laplace"
+    marginal = "laplace"
+    any_row_order = True
 
     def blocks(self, field: Contrasts, width: int) -> list[Block]:
         return [laplace_block(field.rows)]

@@ -6,8 +6,9 @@ from gibbs.engine.blocks import Block, State
 from gibbs.model.priors.base import Contrasts, Prior
 
 
-class NormalPrior(Prior):
-    name, any_row_order = "normal", True
+class NormalPrior(Prior, stored_as="normal"):
+    name = "normal"
+    any_row_order = True
 
     def blocks(self, field: Contrasts, width: int) -> list[Block]:
         return []

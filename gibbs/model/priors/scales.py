@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from gibbs.engine.random import Random
 from gibbs.errors import InputError
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.priors import scales
-from gibbs.model.lanes import Part
+from gibbs.model.part import private_copy
+from gibbs.model.priors.parameter import Parameter, ParameterPrior, function_name, metropolis
 
-_LOG_SCALES = np.linspace(-35, 35, 70_001)
-_TRIES = 3
+_LOG_SCALES = np.linspace(-35, 35, 70_001)[::50]
+_RULED_OUT = 30  # so far below its peak, a log density leaves no chance worth starting at
 
 
-class ScalePrior(Part):
+class ScalePrior(ParameterPrior):
     """A prior for a scale, which is a standard deviation and not a variance.
 
     A subclass gives `log_density(scale)`, for an array of scales, up to a constant. A function
@@ -31,59 +32,42 @@ class ScalePrior(Part):
     <Independent of 2: normal prior, Exponential()>
     """
 
-    def __init_subclass__(cls) -> None:
-        # A compiled form that was inherited describes another density.
-        if "log_density" in vars(cls) and "coefficients" not in vars(cls):
-            cls.coefficients = ScalePrior.coefficients  # type: ignore[method-assign]
-
-    def log_density(self, scale: np.ndarray) -> np.ndarray:
-        raise InputError(f"The prior {type(self).__name__} needs a method log_density(scale).")
+    bounds = 0.0, np.inf
+    shortcuts: ClassVar = {"coefficients": ("log_density",)}
 
     def coefficients(self) -> tuple[Any, ...] | None:
         """The five numbers of `kernels.priors.scales`, if they can express the density."""
         return None
 
-    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Scales from the prior itself, for Geweke's test. By default its density is inverted."""
-        density = self._on_grid()
-        weights = np.exp(density - density.max())
-        if max(weights[0], weights[-1]) > 1e-3:
-            raise InputError(f"{self!r} is not a proper prior, so nothing can be drawn from it.")
-        below = np.cumsum(weights) - weights / 2
-        return np.exp(np.interp(rng.uniform(0, weights.sum(), size), below, _LOG_SCALES))
-
     def starting_at(self, wanted: float) -> float:
         """The scale nearest to the one wanted that the prior does not rule out."""
-        density = self._on_grid(_LOG_SCALES[::50])
-        possible = _LOG_SCALES[::50][density > density.max() - 30]
-        here = self._on_grid(np.log([wanted]))[0]
-        nearest = possible[np.abs(possible - np.log(wanted)).argmin()]
-        return wanted if here > density.max() - 30 else float(np.exp(nearest))
+        density = self.linked_log_density(_LOG_SCALES)
+        self._require_somewhere_finite(density)
+        least = density.max() - _RULED_OUT
+        if self.linked_log_density(np.log([wanted]))[0] > least:
+            return wanted
+        possible = _LOG_SCALES[density > least]
+        return float(np.exp(possible[np.abs(possible - np.log(wanted)).argmin()]))
 
     def of_log_variance(self, variance: np.ndarray) -> np.ndarray:
         """The log density of log τ², at these values of τ²."""
         with np.errstate(all="ignore"):
-            density = self.log_density(np.sqrt(variance)) + np.log(variance) / 2
-        return np.where(np.isnan(density), -np.inf, density)
-
-    def _on_grid(self, log_scales: np.ndarray = _LOG_SCALES) -> np.ndarray:
-        density = self.of_log_variance(np.exp(2 * log_scales))
-        if len(density) > 1 and not np.isfinite(density.max()):
-            raise InputError(f"The log density of {self!r} is nowhere finite.", "Check it.")
-        return density
+            return self.linked_log_density(np.log(variance) / 2)
 
     def __repr__(self) -> str:
         values = (f"{v:g}" if isinstance(v, Real) else repr(v) for v in vars(self).values())
         return f"{type(self).__name__}({', '.join(values)})"
 
 
-class HalfCauchy(ScalePrior):
+class HalfCauchy(ScalePrior, stored_as="HalfCauchy"):
     """Density ∝ 1 / (1 + (τ/`scale`)²). Its tail is heavy, so its `scale` matters little.
 
     >>> from gibbs import model as gm
     >>> gm.HalfCauchy(2)
     HalfCauchy(2)
     """
+
+    stored_fields = ("scale",)
 
     def __init__(self, scale: float = 1.0) -> None:
         self.scale = number_within(scale, "The scale of HalfCauchy", 0)
@@ -95,13 +79,15 @@ class HalfCauchy(ScalePrior):
         return 0.5, 0, 0, 1, self.scale**-2
 
 
-class HalfNormal(ScalePrior):
+class HalfNormal(ScalePrior, stored_as="HalfNormal"):
     """Density ∝ exp(−τ² / 2s²), where s is the `scale`. It rules out much larger scales.
 
     >>> from gibbs import model as gm
     >>> gm.HalfNormal(0.5)
     HalfNormal(0.5)
     """
+
+    stored_fields = ("scale",)
 
     def __init__(self, scale: float = 1.0) -> None:
         self.scale = number_within(scale, "The scale of HalfNormal", 0)
@@ -113,13 +99,15 @@ class HalfNormal(ScalePrior):
         return 0.5, self.scale**-2 / 2, 0, 0, 0
 
 
-class InverseGamma(ScalePrior):
+class InverseGamma(ScalePrior, stored_as="InverseGamma"):
     """Density ∝ τ^(−`shape` − 1)·exp(−`scale`/τ), for the scale τ itself and not its square.
 
     >>> from gibbs import model as gm
     >>> gm.InverseGamma(3, 0.5)
     InverseGamma(3, 0.5)
     """
+
+    stored_fields = ("shape", "scale")
 
     def __init__(self, shape: float = 1.0, scale: float = 1.0) -> None:
         self.shape = number_within(shape, "The shape of InverseGamma", 0)
@@ -132,13 +120,15 @@ class InverseGamma(ScalePrior):
         return -self.shape / 2, 0, self.scale, 0, 0
 
 
-class Fixed(ScalePrior):
+class Fixed(ScalePrior, stored_as="Fixed"):
     """A scale that is known to be `value`. A plain number means the same.
 
     >>> from gibbs import model as gm
     >>> gm.Independent(["a", "b"], scale=0.01)
     <Independent of 2: normal prior, Fixed(0.01)>
     """
+
+    stored_fields = ("value",)
 
     def __init__(self, value: float) -> None:
         self.value = number_within(value, "A fixed scale", 0)
@@ -150,8 +140,10 @@ class Fixed(ScalePrior):
         return self.value
 
 
-class LogDensity(ScalePrior):
+class LogDensity(ScalePrior, stored_as="LogDensity"):
     """A user's function, as a prior."""
+
+    stored_fields = ("function",)
 
     def __init__(self, function: Callable[[np.ndarray], np.ndarray]) -> None:
         self.function = function
@@ -160,19 +152,21 @@ class LogDensity(ScalePrior):
         return self.function(scale)
 
     def __repr__(self) -> str:
-        return getattr(self.function, "__name__", type(self.function).__name__)
+        return function_name(self.function)
 
 
 def as_scale_prior(given: Any, name: str = "scale") -> ScalePrior:
     if isinstance(given, ScalePrior):
-        return given
+        return private_copy(given)
+    if isinstance(given, Parameter) and given.bounds[0] >= 0:
+        return LogDensity(private_copy(given).log_density)
     if isinstance(given, Real):
         return Fixed(float(given))
     if callable(given) and not isinstance(given, type):
         return LogDensity(given)
     raise InputError(
-        f"{name} must be a prior such as HalfNormal(1), a number, or a function that gives the log "
-        f"density of a scale, not {given!r}."
+        f"{name} must be a prior for a positive number, not {given!r}.",
+        "Give one such as HalfNormal(1), a number, or a function that gives a scale's log density.",
     )
 
 
@@ -180,6 +174,15 @@ def is_standard_half_cauchy(prior: ScalePrior) -> bool:
     found = prior.coefficients()
     wanted = HalfCauchy().coefficients()
     return found is not None and all(np.all(a == b) for a, b in zip(found, wanted, strict=True))
+
+
+def as_inverse_gamma(prior: ParameterPrior) -> tuple[Any, Any] | None:
+    """Its shape and scale, if its compiled form is an inverse gamma's."""
+    found = prior.coefficients() if isinstance(prior, ScalePrior) else None
+    if found is None:
+        return None
+    power, quadratic, scale, cauchy, _ = found
+    return None if np.any(quadratic) or np.any(cauchy) else (-2 * power, scale)
 
 
 def coefficient_rows(prior: ScalePrior, width: int) -> np.ndarray:
@@ -191,10 +194,10 @@ def coefficient_rows(prior: ScalePrior, width: int) -> np.ndarray:
 
 
 def conditional_draw(
-    prior: ScalePrior, random: Random, *, squared: bool
+    prior: ParameterPrior, random: Random, *, squared: bool
 ) -> Callable[[np.ndarray, np.ndarray], None]:
     """A function of (evidence, value) that updates τ, or τ², as `kernels.priors.scales` does."""
-    if prior.coefficients() is not None:
+    if isinstance(prior, ScalePrior) and prior.coefficients() is not None:
         rows = coefficient_rows(prior, random.width)
         return lambda evidence, value: scales.draw_scale(
             random.streams, rows, evidence, squared, value
@@ -211,29 +214,3 @@ def conditional_draw(
         value[:] = scale**2 if squared else scale
 
     return update
-
-
-def metropolis(
-    prior: ScalePrior,
-    log_likelihood: Callable[[np.ndarray], np.ndarray],
-    scale: np.ndarray,
-    step: np.ndarray,
-    random: Random,
-    tries: int = _TRIES,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The scale (1, lanes) after jumps of about ±`step` in its log, and the share accepted."""
-    density, taken = prior.of_log_variance(scale**2) + log_likelihood(scale), 0 * scale
-    for draw, coin in random.uniform(2 * tries).reshape(tries, 2, -1):
-        proposal = scale * np.exp(step * (2 * draw - 1 + np.copysign(0.5, draw - 0.5)))
-        proposed = prior.of_log_variance(proposal**2) + log_likelihood(proposal)
-        with np.errstate(invalid="ignore"):
-            accepted = np.log(coin) < proposed - density
-        scale, density = np.where(accepted, proposal, scale), np.where(accepted, proposed, density)
-        taken += accepted
-    return scale, taken / tries
-
-
-def adapt(step: np.ndarray, accepted: np.ndarray, tuning: float) -> None:
-    """Aim at accepting 35%, near the best for two-humped proposals in one dimension."""
-    if tuning:
-        step *= 1 + 2 * tuning * (accepted - 0.35)

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from gibbs.data.checks import finite_matrix, whole_number
+from gibbs.data.checks import finite_matrix, real_numbers, whole_number
 from gibbs.data.ids import node_ids
 from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
@@ -50,6 +51,9 @@ class Term:
         labels: A name for each coefficient.
         rank: The operator's rank, where that is too costly to compute.
         relative: Multiply τ² by the scale of an `AsymmetricLaplace` likelihood, as the paper does.
+        by: (observations,): a covariate that multiplies the term, whose coefficients are then
+            slopes.
+        parameter: The likelihood's parameter that the term acts on, in place of the predictor.
 
     >>> from gibbs import model as gm
     >>> x, knots = np.linspace(0, 1, 50), np.linspace(0, 1, 6)
@@ -57,6 +61,12 @@ class Term:
     >>> gm.Term(hats, operator=np.diff(np.eye(6), axis=0), prior="laplace")
     <Term of 6: laplace prior, HalfCauchy(1)>
     """
+
+    parameter: str | None = None
+    by: np.ndarray | None = None
+    # For the check that all parts have their rows in one order.
+    row_ids: Sequence[str] | None = None
+    by_index: pd.Index | None = None
 
     def __init__(
         self,
@@ -68,6 +78,8 @@ class Term:
         labels: Sequence[Any] | None = None,
         rank: int | None = None,
         relative: bool = False,
+        by: Any = None,
+        parameter: str | None = None,
     ) -> None:
         kind = type(self).__name__
         self.design = finite_matrix(design, f"The design of a {kind}")
@@ -76,6 +88,9 @@ class Term:
         if not self.size:
             raise InputError(f"This {kind} has no coefficients.", "Give it some, or leave it out.")
         self.labels = node_ids(labels, self.size)
+        self.parameter = parameter
+        if by is not None:
+            self._multiply_by(by)
         # By the suffix that each one's variables bear after the term's name.
         self.penalties: dict[str, Penalty] = {}
         if operator is None:
@@ -91,9 +106,32 @@ class Term:
         if rank is None:
             rank = operator_rank(matrix) if matrix.nnz else 0
         if whole_number(rank, "rank", 0) > min(matrix.shape):
-            raise InputError(f"rank is {rank:,}, but the operator has shape {matrix.shape}.")
+            raise InputError(
+                f"rank is {rank:,}, but the operator has shape {matrix.shape}.",
+                "Give its true rank, or leave rank out.",
+            )
         given = None if scale is None else as_scale_prior(scale)
         self.penalties[""] = Penalty(matrix, int(rank), find_prior(prior), given, bool(relative))
+
+    def _multiply_by(self, by: Any) -> None:
+        self.by, self.by_index = np.array(real_numbers(by, "by")), index_of(by)
+        rows = self.design.shape[0]
+        if self.by.shape != (rows,) or not np.isfinite(self.by).all():
+            raise InputError(
+                f"by has shape {self.by.shape} and {np.sum(~np.isfinite(self.by)):,} missing or "
+                f"infinite value(s), but the {type(self).__name__} has {rows:,} rows.",
+                "Give one finite number for each observation.",
+            )
+        self.design = finite_matrix(sparse.diags_array(self.by) @ self.design, "by")
+
+    def covariates(self) -> dict[str, np.ndarray]:
+        """The user's own numbers in its design, by name, to be screened for missing-value codes."""
+        return {} if self.by is None else {"by": self.by}
+
+    @property
+    def is_field(self) -> bool:
+        """Whether it has a prior, and yet levels that the prior leaves free."""
+        return bool(self.penalties and self.levels_with_flat_prior.shape[1])
 
     @cached_property
     def level(self) -> np.ndarray | None:
@@ -110,11 +148,10 @@ class Term:
             return sparse.eye_array(self.size, format="csc")
         matrix = sparse.vstack(operators, format="csr")
         component = operator_components(matrix)
-        seeing = abs(matrix.sum(axis=1)) > 1e-12 * abs(matrix).sum(axis=1)
-        sets = indicators(component, component.max() + 1).tocsc()
-        return sets[
-            :, np.setdiff1d(component, component[matrix.indices[matrix.indptr[:-1]][seeing]])
-        ]
+        sees_level = abs(matrix.sum(axis=1)) > 1e-12 * abs(matrix).sum(axis=1)
+        first_columns = matrix.indices[matrix.indptr[:-1]]
+        unseen = np.setdiff1d(component, component[first_columns[sees_level]])
+        return indicators(component, component.max() + 1).tocsc()[:, unseen]
 
     @property
     def has_other_flat_directions(self) -> bool:
@@ -123,12 +160,12 @@ class Term:
 
     def check_scales(self) -> None:
         penalties = self.penalties.values()
-        if len(penalties) > 1 and any(
-            p.relative or not isinstance(p.scale, Fixed) for p in penalties
-        ):
+        are_fixed = all(isinstance(p.scale, Fixed) and not p.relative for p in penalties)
+        if len(penalties) > 1 and not are_fixed:
             raise InputError(
-                "With sparsity, both scales of a Field must be fixed numbers, since the prior's "
-                "normalising constant depends on them in no known way."
+                "With sparsity, the prior's normalising constant depends on both scales of a Field "
+                "in no known way.",
+                "Make both scales fixed numbers.",
             )
 
     def same_matrices(self, other: "Term") -> bool:
@@ -138,14 +175,20 @@ class Term:
         def kinds(term: Term) -> list[tuple[int, bool]]:
             return [(penalty.rank, penalty.relative) for penalty in term.penalties.values()]
 
-        return kinds(self) == kinds(other) and all(
+        alike = self.parameter == other.parameter and kinds(self) == kinds(other)
+        return alike and all(
             a is b or (a.shape == b.shape and not (a != b).nnz)
             for a, b in zip(matrices(self), matrices(other), strict=True)
         )
 
     def __repr__(self) -> str:
         priors = [f"{p.prior.name} prior, {p.scale!r}" for p in self.penalties.values()]
-        return f"<{type(self).__name__} of {self.size:,}: {'; '.join(priors) or 'flat prior'}>"
+        text = f"{type(self).__name__} of {self.size:,}"
+        if self.by is not None:
+            text += " by a covariate"
+        if self.parameter is not None:
+            text += f" on {self.parameter}"
+        return f"<{text}: {'; '.join(priors) or 'flat prior'}>"
 
 
 def indicators(positions: np.ndarray, size: int) -> sparse.csr_array:

@@ -29,6 +29,8 @@ class Field(Term):
         scale: The prior for the global scale τ. By default, `HalfCauchy(1)`.
         sparsity: A fixed scale with which each value is also shrunk to zero, as in a fused lasso.
         relative: Multiply τ² by the scale of an `AsymmetricLaplace` likelihood, as the paper does.
+        by: (observations,): a covariate that multiplies the term.
+        parameter: The likelihood's parameter that the term acts on, in place of the predictor.
 
     >>> from gibbs import Graph, model as gm
     >>> space, years = Graph.lattice(3, 3), Graph.chain(4)
@@ -48,13 +50,25 @@ class Field(Term):
         scale: Any = None,
         sparsity: Any = None,
         relative: bool = False,
+        by: Any = None,
+        parameter: str | None = None,
     ) -> None:
         graph, nodes = _located(graph, ids)
         super().__init__(
-            indicators(nodes, len(graph)), graph.difference_operator(order), prior=prior,
-            scale=scale, labels=graph.ids, rank=len(graph) - graph.n_components, relative=relative,
-        )  # fmt: skip
-        self.index = pd.Index(graph.ids) if ids is None else index_of(ids)
+            indicators(nodes, len(graph)),
+            graph.difference_operator(order),
+            prior=prior,
+            scale=scale,
+            labels=graph.ids,
+            rank=len(graph) - graph.n_components,
+            relative=relative,
+            by=by,
+            parameter=parameter,
+        )
+        self.index = index_of(ids)
+        self.row_ids = np.array(graph.ids, object)[nodes].tolist()
+        if ids is None:
+            self.index = pd.Index(graph.ids)
         if sparsity is not None:
             fusion, own = self.penalties[""], as_scale_prior(sparsity, "sparsity")
             identity = sparse.eye_array(len(graph), format="csr")
@@ -65,14 +79,14 @@ class Field(Term):
 def _located(graph: Any, ids: Any) -> tuple[Graph, np.ndarray]:
     if not isinstance(graph, tuple | list):
         require_graph(graph)
-        return graph, np.arange(len(graph)) if ids is None else positions_of(
-            ids, graph.ids, what="the Field's ids"
-        )
+        if ids is None:
+            return graph, np.arange(len(graph))
+        return graph, positions_of(ids, graph.ids, what="the Field's ids")
     columns = [ids[name] for name in ids] if hasattr(ids, "columns") else ids
     if len(graph) != 2 or not (ids is None or len(columns) == 2):
         raise InputError(
-            "A Field on a product takes two graphs and two columns of ids, as in "
-            "Field((space, time), (areas, periods))."
+            "A Field on a product takes two graphs and two columns of ids.",
+            "Give them as in Field((space, time), (areas, periods)).",
         )
     for one in graph:
         require_graph(one)

@@ -18,17 +18,36 @@ class Independent(Term):
         ids: (observations,): each one's group.
         prior: For the local scales w: "normal", "laplace", "horseshoe", or a `Prior`.
         scale: The prior for the global scale τ. By default, `HalfCauchy(1)`.
+        by: (observations,): a covariate that multiplies the term.
+        parameter: The likelihood's parameter that the term acts on, in place of the predictor.
 
     >>> from gibbs import model as gm
     >>> gm.Independent(["north", "south", "north"], scale=gm.HalfNormal(1)).labels
     ('north', 'south')
     """
 
-    def __init__(self, ids: Any, *, prior: Any = "normal", scale: Any = None) -> None:
-        group, labels = pd.factorize(np.array(as_ids(ids), object))
+    def __init__(
+        self,
+        ids: Any,
+        *,
+        prior: Any = "normal",
+        scale: Any = None,
+        by: Any = None,
+        parameter: str | None = None,
+    ) -> None:
+        row_ids = as_ids(ids)
+        group, labels = pd.factorize(np.array(row_ids, object))
         size = len(labels)
         super().__init__(
-            indicators(group, size), sparse.eye_array(size), prior=prior, scale=scale,
-            labels=labels, rank=size,
-        )  # fmt: skip
+            indicators(group, size),
+            sparse.eye_array(size),
+            prior=prior,
+            scale=scale,
+            labels=labels,
+            rank=size,
+            by=by,
+            parameter=parameter,
+        )
         self.index = index_of(ids)
+        merely_counts_rows = list(row_ids) == list(map(str, range(len(row_ids))))
+        self.row_ids = None if merely_counts_rows else row_ids

@@ -19,13 +19,23 @@ class Linear(Term):
         prior: With neither this nor `scale`, the slopes have a flat prior. Otherwise each is
             N(0, τ²w²), and this is the prior for w: "normal", "laplace", "horseshoe", or a `Prior`.
         scale: The prior for τ, or a number.
+        by: (observations,): a covariate that multiplies the term.
+        parameter: The likelihood's parameter that the term acts on, in place of the predictor.
 
     >>> from gibbs import model as gm
     >>> gm.Linear(pd.DataFrame({"age": [30, 41, 55], "income": [2.0, 3.5, 2.5]}), scale=10)
     <Linear of 2: normal prior, Fixed(10)>
     """
 
-    def __init__(self, frame: Any, *, prior: Any = None, scale: Any = None) -> None:
+    def __init__(
+        self,
+        frame: Any,
+        *,
+        prior: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        parameter: str | None = None,
+    ) -> None:
         table = pd.DataFrame(frame)
         if not isinstance(frame, pd.DataFrame | dict) and getattr(frame, "name", None) is None:
             table = table.rename(columns=lambda place: f"x{place + 1}")
@@ -36,15 +46,27 @@ class Linear(Term):
                     "Give categories to Independent, or use pandas.get_dummies(..., "
                     "drop_first=True).",
                 )
-            if len(bad := np.flatnonzero(~np.isfinite(column.to_numpy(float, na_value=np.nan)))):
+            bad = np.flatnonzero(~np.isfinite(column.to_numpy(float, na_value=np.nan)))
+            if len(bad):
                 raise InputError(
                     f"The covariate {name!r} is missing or infinite in {len(bad):,} row(s), the "
                     f"first at position {bad[0]:,} (counting from 0).",
                     "Fill them in or drop them.",
                 )
-        size, flat = table.shape[1], prior is None and scale is None
+        size = table.shape[1]
+        is_flat = prior is None and scale is None
         super().__init__(
-            table.to_numpy(float), None if flat else sparse.eye_array(size),
-            prior=prior or "normal", scale=scale, labels=list(map(str, table.columns)), rank=size,
-        )  # fmt: skip
+            table.to_numpy(float),
+            None if is_flat else sparse.eye_array(size),
+            prior=prior or "normal",
+            scale=scale,
+            labels=list(map(str, table.columns)),
+            rank=size,
+            by=by,
+            parameter=parameter,
+        )
         self.index = index_of(frame)
+        self._columns = table.to_numpy(float, copy=True).T
+
+    def covariates(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.labels, self._columns, strict=True)) | super().covariates()

@@ -1,0 +1,1 @@
+"""The location-scale likelihood of the joint quantile model."""

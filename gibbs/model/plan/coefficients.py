@@ -1,0 +1,79 @@
+"""A predictor's coefficients as users see them, read from and written to the chains' θ."""
+
+import numpy as np
+from scipy import sparse
+
+from gibbs.engine.blocks import State
+from gibbs.engine.operator import kernel_arrays
+from gibbs.kernels.linalg.products import multiply
+from gibbs.model.plan.layout import Layout
+
+
+class LaneProduct:
+    """A sparse matrix, as a function of an array (rows, lanes).
+
+    Unlike SciPy's product, its last bit does not depend on the batch's width.
+
+    >>> from gibbs.extending import LaneProduct
+    >>> LaneProduct([[1.0, 2.0]])(np.ones((2, 4))).tolist()
+    [[3.0, 3.0, 3.0, 3.0]]
+    """
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        matrix = sparse.csr_array(matrix)
+        self._rows, self._arrays = matrix.shape[0], kernel_arrays(matrix)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        out = np.empty((self._rows, x.shape[1]))
+        multiply(np.ascontiguousarray(x), *self._arrays, out)
+        return out
+
+
+class _TermReader:
+    """One term's coefficients, moved along the constraints' directions until fields are centred."""
+
+    def __init__(self, layout: Layout, span: slice) -> None:
+        constraints = layout.constraints
+        involved = np.unique(constraints.directions[span].indices)
+        self._uncentred = LaneProduct(layout.to_terms[span])
+        self._is_constrained = bool(len(involved))
+        if self._is_constrained:
+            self._distances = LaneProduct(constraints.centring[involved] @ layout.to_terms)
+            self._along = LaneProduct(constraints.directions[span][:, involved])
+
+    def __call__(self, theta: np.ndarray) -> np.ndarray:
+        if self._is_constrained:
+            return self._uncentred(theta) - self._along(self._distances(theta))
+        return self._uncentred(theta)
+
+
+class Coefficients:
+    """Its methods take the predictor's own state."""
+
+    def __init__(self, layout: Layout, spans: dict[str, slice]) -> None:
+        self._layout = layout
+        self._readers = {name: _TermReader(layout, span) for name, span in spans.items()}
+        self._along = LaneProduct(layout.constraints.directions)
+        self._from_terms = LaneProduct(layout.from_terms)
+        self.contrasts = LaneProduct(layout.contrasts)
+        self._design = LaneProduct(layout.design)
+
+    def predictors(self, theta: np.ndarray) -> np.ndarray:
+        return theta if self._layout.theta_is_predictor else self._design(theta)
+
+    def as_theta(self, coefficients: np.ndarray) -> np.ndarray:
+        """From all the terms' coefficients, end to end."""
+        pinned = coefficients[self._layout.constraints.pinned]
+        return self._from_terms(coefficients - self._along(pinned))
+
+    def read(self, state: State, term: str) -> np.ndarray:
+        return self._readers[term](state.theta)
+
+    def write(self, state: State, term: str, values: np.ndarray) -> None:
+        parts = [values if name == term else self.read(state, name) for name in self._readers]
+        self.write_all(state, np.vstack(parts))
+
+    def write_all(self, state: State, coefficients: np.ndarray) -> None:
+        state.theta = self.as_theta(coefficients)
+        state.contrast = self.contrasts(state.theta)
+        state.predictor = self.predictors(state.theta)

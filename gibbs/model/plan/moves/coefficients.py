@@ -1,0 +1,200 @@
+"""The three ways to draw a group of terms: whole and Gaussian, tile by tile, or along a path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gibbs.engine.blocks import Block, State, bound, in_turn
+from gibbs.engine.collapse import proposal_variables
+from gibbs.engine.gaussian import gaussian_draw
+from gibbs.engine.hamiltonian import WIDEST_STEP, HamiltonianMove
+from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
+from gibbs.engine.points import Points
+from gibbs.engine.rescaling import Rescaling
+from gibbs.engine.system import Group, PenaltyRows, Subspace, System
+from gibbs.engine.tiles.choice import Choice
+from gibbs.engine.tiles.mix import MixedDraw, mix_variables
+from gibbs.engine.tiles.tile_draw import TileDraw
+from gibbs.engine.tiles.tiled_operator import TiledOperator
+from gibbs.kernels.lanes.jit import fixed_call
+from gibbs.kernels.likelihoods.normal_data import set_target
+from gibbs.kernels.linalg.products import multiply
+from gibbs.model.lanes import each_lane
+from gibbs.model.plan.batch import ModelInLanes
+from gibbs.model.plan.log_likelihood import LogLikelihood
+from gibbs.model.plan.moves.base import how_often
+
+NAME = "coefficients"
+_REACH = 3  # spreads
+
+Update = Callable[[], None]
+
+
+class Target(NamedTuple):
+    """The group at this `place` in a predictor's layout. `collapse_every` is 0 with no free τ."""
+
+    name: str
+    predictor: str
+    place: int
+    collapse_every: int
+
+    def about_scales(self) -> str:
+        if not self.collapse_every:
+            return ""
+        return f" τ also moves with them integrated out, {how_often(self.collapse_every)}."
+
+
+@dataclass(frozen=True)
+class _Draw:
+    target: Target
+
+    @property
+    def name(self) -> str:
+        return self.target.name
+
+
+@dataclass(frozen=True)
+class GaussianDraw(_Draw):
+    is_rescaled: bool
+    correlation: float
+
+    @property
+    def why(self) -> str:
+        kind = "overrelaxed" if self.correlation else "independent"
+        drawn = f"Their conditional is Gaussian, so they take one {kind} draw."
+        return drawn + self.target.about_scales() + _about_rescaling(self.is_rescaled)
+
+    def block(self, batch: ModelInLanes) -> Block:
+        terms = _TermsInLanes(batch, self.target)
+
+        def prepare(state: State) -> Update:
+            every = self.target.collapse_every
+            draw = gaussian_draw(terms.system(state), terms.design, self.correlation, every)
+            return terms.around_gaussian(draw, state, self.is_rescaled)
+
+        return terms.block(prepare, {})
+
+
+@dataclass(frozen=True)
+class TiledDraw(_Draw):
+    is_rescaled: bool
+    observations: int
+
+    @property
+    def why(self) -> str:
+        drawn = (
+            "The map is large, so they are drawn tile by tile. Warm-up adds draws of the whole "
+            "map, or coarse draws, where tiles alone are slow."
+        )
+        return drawn + _about_rescaling(self.is_rescaled)
+
+    def block(self, batch: ModelInLanes) -> Block:
+        terms = _TermsInLanes(batch, self.target)
+        operator = terms.operator
+        assert isinstance(operator, TiledOperator)
+
+        def prepare(state: State) -> Update:
+            every = self.target.collapse_every
+            choice = Choice(operator, terms.group.penalties, every, self.observations)
+            tiles = TileDraw(terms.group, operator, terms.predictor.state(state))
+            draw = MixedDraw(tiles, choice, terms.prefix, terms.design, batch.backend)
+            return terms.around_gaussian(draw, state, self.is_rescaled)
+
+        return terms.block(prepare, mix_variables(terms.prefix, operator.size))
+
+
+@dataclass(frozen=True)
+class HamiltonianDraw(_Draw):
+    @property
+    def why(self) -> str:
+        drawn = "Their conditional is not Gaussian, so they take a split Hamiltonian move."
+        return drawn + self.target.about_scales()
+
+    def block(self, batch: ModelInLanes) -> Block:
+        terms = _TermsInLanes(batch, self.target)
+        step = f"{terms.prefix}path_step"
+
+        def prepare(state: State) -> Update:
+            assert terms.design is not None
+            return HamiltonianMove(
+                terms.system(state),
+                terms.design,
+                LogLikelihood(batch, terms.predictor, state).by_cell,
+                getattr(state, step),
+                _REACH * terms.predictor.spread,
+                self.target.collapse_every,
+            )
+
+        return terms.block(prepare, {step: WIDEST_STEP / 2})
+
+
+def _about_rescaling(is_rescaled: bool) -> str:
+    return " They are then rescaled with τ, which may be near zero." if is_rescaled else ""
+
+
+class _TermsInLanes:
+    """What all three draws need of a group. Its tuning variables bear the `prefix`."""
+
+    def __init__(self, batch: ModelInLanes, target: Target) -> None:
+        self._batch, self._target = batch, target
+        self.predictor = predictor = batch.predictors[target.predictor]
+        layout = predictor.layout
+        own = layout.groups[target.place]
+        self.operator = own.operator
+        self.prefix = f"{own.terms[0]}."
+        # It takes θ to the predictors, unless θ holds them.
+        self.design: Csr | None = (
+            None if layout.theta_is_predictor else kernel_arrays(layout.design)
+        )
+        self._penalties = [p for p in predictor.penalties if p.planned.place.term in own.terms]
+
+        rows = []
+        for one in self._penalties:
+            within = slice(one.rows.start - own.rows.start, one.rows.stop - own.rows.start)
+            has_heavy_tails = one.planned.has_local_scales and not one.planned.is_laplace
+            rows.append(
+                PenaltyRows(one.prefix, within, one.rank, one.free_scale(), has_heavy_tails)
+            )
+        information = predictor.spread**-2
+        if predictor.predictor.is_first:
+            information = batch.likelihood.least_information(predictor.spread)
+        information = each_lane(information, batch.random.width)
+        self.group = Group(own.operator.matrix, own.columns, own.rows, rows, information)
+
+    def system(self, state: State) -> System:
+        assert isinstance(self.operator, OrderedOperator)
+        own = self.predictor.state(state)
+        return System(self.group, Subspace(self.operator), self._batch.backend, own)
+
+    def around_gaussian(self, draw: Update, state: State, is_rescaled: bool) -> Update:
+        own, steps = self.predictor.state(state), [draw]
+        target = self.predictor.data_target
+        if self._target.place == 0 and target is not None:
+            conditional = own.data_gradient, own.data_precision
+            steps.insert(0, fixed_call(set_target, own.predictor, *conditional, target))
+        if is_rescaled and self.design is not None:
+            steps.append(Rescaling(Points(self.group, own), 0).move)
+            steps.append(fixed_call(multiply, own.theta, *self.design, own.predictor))
+        return in_turn(steps) if len(steps) > 1 else draw
+
+    def block(self, prepare: Callable[[State], Update], owns: dict[str, Any]) -> Block:
+        def with_parameter(state: State) -> Update:
+            draw = prepare(state)
+            if self.predictor.by_row is None:
+                return draw
+            return in_turn([draw, lambda: self.predictor.update_parameter(state)])
+
+        owns = owns | self._proposals_of_scales()
+        block = Block(self._target.name, bound(with_parameter), owns, checked=False)
+        return self.predictor.with_variables(block) if self._target.place == 0 else block
+
+    def _proposals_of_scales(self) -> dict[str, np.ndarray]:
+        free = [one for one in self._penalties if one.planned.has_free_scale]
+        if not free:
+            return {}
+        # Local scales hold their τ so closely that a leap would seldom be accepted.
+        leaps = not all(one.planned.has_local_scales for one in free)
+        starts = [one.first_variance(self.predictor.spread) for one in free]
+        return proposal_variables(free[0].prefix, starts, leaps=leaps)

@@ -1,0 +1,322 @@
+"""The plan of a sweep: which moves it makes, in what order, how often, and why.
+
+Every choice is made here, from the model alone. The one exception is the mix of moves on a large
+map, which each chain learns in warm-up: see `engine.tiles.choice`.
+
+One rule governs the order. A move that integrates something out must be followed by a draw of it,
+before any move uses it. So each predictor has its coefficients, then its single sites, then its
+scales. And moves that use the likelihood's bare density come last, just before the next sweep draws
+the latent variables again.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gibbs.engine.blocks import Block
+from gibbs.engine.gaussian import OVERRELAXATION
+from gibbs.engine.operator import OrderedOperator
+from gibbs.engine.random import Random
+from gibbs.engine.tiles.tiled_operator import TiledOperator
+from gibbs.errors import InputError
+from gibbs.legacy.checkpoints import layout_of_parameter
+from gibbs.model.checking.own_blocks import require_consistent
+from gibbs.model.edits import replaced_blocks, users_blocks
+from gibbs.model.lanes import likelihood_in_lanes
+from gibbs.model.likelihoods.base import parameter_block_name
+from gibbs.model.likelihoods.protocol import PREDICTOR, Cells, Observed, RelativePenalty
+from gibbs.model.plan.batch import free_parameters
+from gibbs.model.plan.layout import Layout, LayoutOptions, TermGroup
+from gibbs.model.plan.moves import coefficients, likelihood, scales
+from gibbs.model.plan.moves.base import Move
+from gibbs.model.plan.moves.edited import with_edits
+from gibbs.model.plan.moves.single_sites import SiteMoves
+from gibbs.model.plan.penalty import PlannedPenalty
+from gibbs.model.priors.scales import Fixed
+
+if TYPE_CHECKING:
+    from gibbs.model.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """`rows` are the observations that the likelihood sees, in the order in which it sees them.
+
+    `gaussian` names the predictors that have a Gaussian conditional.
+    """
+
+    moves: Sequence[Move]
+    layouts: Mapping[str, Layout]
+    penalties: Mapping[str, PlannedPenalty]
+    gaussian: frozenset[str]
+    rows: np.ndarray
+
+    @property
+    def operators(self) -> list[OrderedOperator | TiledOperator]:
+        """One for each group of terms that is drawn at once."""
+        return [group.operator for layout in self.layouts.values() for group in layout.groups]
+
+    @property
+    def with_site_moves(self) -> set[str]:
+        """The predictors that have any."""
+        return {move.predictor for move in self.moves if isinstance(move, SiteMoves)}
+
+    def saved_layouts(self) -> dict[str, Any]:
+        """For a checkpoint, whose state fits only these."""
+        saved = {name: layout.as_saved() for name, layout in self.layouts.items()}
+        first = saved.pop(PREDICTOR)
+        return first | {"parameters": saved} if saved else first
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{k}. {move.name}. {move.why}" for k, move in enumerate(self.moves, 1))
+
+
+class Schedule(NamedTuple):
+    site_passes: int  # in each sweep
+    collapse_every: int  # sweeps between steps of τ with the coefficients integrated out
+
+
+def make_plan(models: Sequence["Model"], saved: Mapping[str, Any] | None = None) -> Plan:
+    """For models that will share lanes. `saved` is an earlier plan's `saved_layouts()`."""
+    planner = _Planner(models, saved)
+    moves = with_edits(planner.moves(), models[0].edits)
+    return Plan(moves, planner.layouts, planner.penalties, planner.gaussian, planner.rows)
+
+
+class _Planner:
+    def __init__(self, models: Sequence["Model"], saved: Mapping[str, Any] | None) -> None:
+        self.model = model = models[0]
+        self.likelihood = model.likelihood
+        self.conditionals = model.conditionals
+        self.replaced = replaced_blocks(model.edits)
+        self.known = np.logical_or.reduce([~np.isnan(one.likelihood.y) for one in models])
+        informative = np.logical_or.reduce([one.likelihood.informative for one in models])
+
+        by_method = {PREDICTOR} if self.likelihood.gaussian is not None else set()
+        self.gaussian = frozenset(self.conditionals.keys() | by_method)
+        self.layouts = {name: self._layout(name, informative, saved) for name in model.predictors}
+        self.penalties = self._penalties()
+        self.rows = self._rows()
+        self.own_blocks = self._own_blocks()
+        require_consistent(model, self.own_blocks)
+
+    # The order of the moves.
+
+    def moves(self) -> list[Move]:
+        moves: list[Move] = []
+        if any(not self._has_own_values(name) for name in self.model.varying):
+            moves.append(likelihood.ParametersFromTerms())
+        moves += self._own_blocks_and_gaussian_predictors()
+        if PREDICTOR not in self.conditionals:
+            if PREDICTOR in self.gaussian:
+                moves.append(likelihood.GaussianFromRows())
+            moves += self._predictor_moves(PREDICTOR)
+        for name in self.model.varying:
+            if name not in self.conditionals:
+                moves += self._predictor_moves(name)
+        return moves + self._parameter_moves()
+
+    def _own_blocks_and_gaussian_predictors(self) -> list[Move]:
+        """Each such predictor is drawn right after the block that gives its conditional."""
+        moves: list[Move] = []
+        postponed: list[Move] = []
+
+        def draw_those_after(block: str | None) -> None:
+            for name, conditional in self.conditionals.items():
+                if conditional.after == block:
+                    moves.extend(self._coefficient_moves(name))
+                    later = postponed if self.likelihood.plain_sweep else moves
+                    later.extend(self._scale_moves(name))
+
+        draw_those_after(None)
+        for place, block in enumerate(self.own_blocks):
+            moves.append(likelihood.OwnBlock(block.name, place))
+            draw_those_after(block.name)
+        return moves + postponed
+
+    def _predictor_moves(self, predictor: str) -> list[Move]:
+        return [*self._coefficient_moves(predictor), *self._scale_moves(predictor)]
+
+    def _coefficient_moves(self, predictor: str) -> list[Move]:
+        terms = [
+            term for term in self.model.predictors[predictor].terms if self._takes_site_moves(term)
+        ]
+        schedule = self._schedule(predictor, terms)
+        if not schedule.site_passes:
+            terms = []
+        groups = range(len(self.layouts[predictor].groups))
+        draws = [self._draw(predictor, place, schedule) for place in groups]
+        return [*draws, *(SiteMoves(predictor, term, schedule.site_passes) for term in terms)]
+
+    def _scale_moves(self, predictor: str) -> list[Move]:
+        moves: list[Move] = []
+        for penalty in self._penalties_of(self.model.predictors[predictor].terms):
+            own = [
+                scales.PriorBlock(penalty.name, b.name, k)
+                for k, b in enumerate(penalty.blocks.every)
+            ]
+            if penalty.blocks.of_scale or isinstance(penalty.penalty.scale, Fixed):
+                moves += own
+            elif penalty.has_marginal_density:
+                moves += [scales.ScaleWithoutLocalScales(penalty.name), *own]
+            else:
+                moves += [*own, scales.ScaleGivenLocalScales(penalty.name)]
+        return moves
+
+    def _parameter_moves(self) -> list[Move]:
+        """For the single numbers that no block of the likelihood owns."""
+        owned = {name for block in self.own_blocks for name in block.owns}
+        free = free_parameters(self.model)
+        return [
+            likelihood.ParameterMove(name, is_fixed=name not in free)
+            for name in self.likelihood.parameter_priors
+            if name not in owned and name not in self.model.varying
+        ]
+
+    # Which moves, and how often.
+
+    def _takes_site_moves(self, name: str) -> bool:
+        """A site move shifts one coefficient with its local scales integrated out."""
+        term, penalties = self.model.terms[name], self._penalties_of([name])
+        picks_one_coefficient = term.level is not None
+        has_marginal_density = bool(penalties) and all(p.has_marginal_density for p in penalties)
+        # A prior on a parameter's level would tie all the sites together.
+        sites_are_separate = term.parameter is None or term.parameter in self.conditionals
+        is_allowed = self._likelihood_is_intact() and not self.likelihood.plain_sweep
+        return picks_one_coefficient and has_marginal_density and sites_are_separate and is_allowed
+
+    def _likelihood_is_intact(self) -> bool:
+        """Whether the user has kept every block that decides how the data act on a predictor."""
+        of_parameters = set(map(parameter_block_name, self.likelihood.parameter_priors))
+        of_data = {block.name for block in self.own_blocks} | {likelihood.GaussianFromRows.name}
+        if any(name.startswith(coefficients.NAME) for name in self.replaced):
+            return False
+        return not self.replaced & (of_data - of_parameters)
+
+    def _schedule(self, predictor: str, moved_singly: Sequence[str]) -> Schedule:
+        """Site moves free θ where its own data hold it, and τ then follows.
+
+        Where data are thin, or there are no such moves, time is better spent on integrating θ out.
+        """
+        if len(self.conditionals) > 1:  # the predictors hold each other back more than τ does
+            return Schedule(site_passes=1, collapse_every=3)
+        penalties = self._penalties_of(self.model.predictors[predictor].terms)
+        scales_trade_off = sum(penalty.has_free_scale for penalty in penalties) > 1
+        if scales_trade_off or predictor not in self.gaussian:
+            return Schedule(site_passes=1, collapse_every=1)
+        # A log-concave prior gives a coefficient no second mode to switch to.
+        if all(penalty.is_laplace for penalty in self._penalties_of(moved_singly)):
+            return Schedule(site_passes=0, collapse_every=2)
+        has_repeats = self.known.sum() >= 2 * self.layouts[predictor].to_terms.shape[1]
+        if has_repeats:
+            return Schedule(site_passes=2, collapse_every=5)
+        return Schedule(site_passes=1, collapse_every=2)
+
+    def _draw(self, predictor: str, place: int, schedule: Schedule) -> Move:
+        layout = self.layouts[predictor]
+        group = layout.groups[place]
+        name = coefficients.NAME
+        if len(layout.groups) > 1 or predictor != PREDICTOR:
+            name += f" of {', '.join(group.terms)}"
+        has_free_scale = any(p.has_free_scale for p in self._penalties_of(group.terms))
+        collapse_every = schedule.collapse_every if has_free_scale else 0
+        what = coefficients.Target(name, predictor, place, collapse_every)
+
+        if predictor not in self.gaussian:
+            return coefficients.HamiltonianDraw(what)
+        is_rescaled = self._is_rescaled(layout, group)
+        if isinstance(group.operator, TiledOperator):
+            observations = int(self.known.sum()) if predictor == PREDICTOR else layout.cells
+            return coefficients.TiledDraw(what, is_rescaled, observations)
+        # Overrelaxation keeps the residuals' sizes. A term that is large enough to be drawn alone
+        # trades those off against the noise's scale.
+        is_fresh = self.likelihood.plain_sweep or group.terms[0] in self.model.alone
+        return coefficients.GaussianDraw(what, is_rescaled, 0.0 if is_fresh else OVERRELAXATION)
+
+    def _is_rescaled(self, layout: Layout, group: TermGroup) -> bool:
+        """A lone proper prior's τ may be near zero, and with local scales it cannot leap away.
+
+        The move needs the data's gradient, which is not kept up where θ is itself the predictor.
+        """
+        penalties = self._penalties_of(group.terms)
+        if len(penalties) != 1 or layout.theta_is_predictor or self.likelihood.plain_sweep:
+            return False
+        (penalty,) = penalties
+        is_proper = penalty.penalty.rank == group.operator.size
+        return is_proper and penalty.has_local_scales and penalty.has_free_scale
+
+    # The facts that those choices rest on.
+
+    def _layout(
+        self, name: str, informative: np.ndarray, saved: Mapping[str, Any] | None
+    ) -> Layout:
+        predictor = self.model.predictors[name]
+        priors = {
+            n: [p.prior for p in term.penalties.values()] for n, term in predictor.terms.items()
+        }
+        # A user's block may read a prior's variables, and expects them in the operator's order.
+        may_sort = not any(block.checked for block in users_blocks(self.model.edits))
+        options = LayoutOptions(
+            is_gaussian=name in self.gaussian,
+            may_tile=name in self.gaussian and not self.likelihood.plain_sweep,
+            has_level_prior=name != PREDICTOR and name not in self.gaussian,
+            alone=tuple(term for term in self.model.alone if term in predictor.terms),
+            sorted_rows=tuple(
+                n for n in priors if may_sort and all(p.any_row_order for p in priors[n])
+            ),
+            moved_singly=tuple(n for n in priors if any(p.log_density for p in priors[n])),
+        )
+        if saved and name != PREDICTOR:
+            own = saved.get("parameters", {}).get(name)
+            saved = own or layout_of_parameter(saved, predictor.terms)
+        return predictor.layout(informative, options, saved)
+
+    def _penalties(self) -> dict[str, PlannedPenalty]:
+        groups = [group for layout in self.layouts.values() for group in layout.groups]
+        found = {}
+        for place in (place for group in groups for place in group.penalties):
+            term = self.model.terms[place.term]
+            penalty = term.penalties[place.suffix]
+            if penalty.relative:
+                self._require_dispersion(place.term, term.parameter or PREDICTOR)
+            found[place.term + place.suffix] = PlannedPenalty.of(place, penalty, self.replaced)
+        return found
+
+    def _require_dispersion(self, term: str, predictor: str) -> None:
+        conditional = self.conditionals.get(predictor)
+        if conditional is None or conditional.dispersion != "noise_scale":
+            raise InputError(
+                f"The term {term!r} is relative to the likelihood's scale, which only an "
+                "AsymmetricLaplace with one scale allows.",
+                "Leave out relative=True.",
+            )
+
+    def _penalties_of(self, terms: Any) -> list[PlannedPenalty]:
+        return [penalty for penalty in self.penalties.values() if penalty.place.term in terms]
+
+    def _has_own_values(self, parameter: str) -> bool:
+        return parameter in self.conditionals and self.conditionals[parameter].value is not None
+
+    def _rows(self) -> np.ndarray:
+        """Kernels are quickest on the known rows, sorted by cell."""
+        rows = np.arange(len(self.known))
+        if self.likelihood.any_row_order and all(map(self._has_own_values, self.model.varying)):
+            cell = self.layouts[PREDICTOR].cell[self.known]
+            return rows[self.known][np.argsort(cell, kind="stable")]
+        return rows
+
+    def _own_blocks(self) -> list[Block]:
+        """As for one lane. Only their names, and what they own, matter here."""
+        cells = {
+            name: Cells(layout, self.rows, np.zeros((layout.cells, 1)))
+            for name, layout in self.layouts.items()
+        }
+        relative = [
+            RelativePenalty(f"{name}.", one.penalty.rank, False)
+            for name, one in self.penalties.items()
+            if one.penalty.relative
+        ]
+        observed = Observed(cells, free_parameters(self.model), Random(0, [(0,)]), relative)
+        return list(likelihood_in_lanes([self.likelihood], self.rows).own_blocks(observed))
