@@ -70,8 +70,6 @@ def test_a_warning_stays_one_in_a_commands_words():
 
 PACKAGE = Path(errors.__file__).parent
 NOT_YET_HELD_TO_THE_RULES = (
-    "sampling/",
-    "quantile/",
     "studies/",
     "batch/",
     "cli/study.py",

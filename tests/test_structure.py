@@ -22,8 +22,9 @@ LAYERS = [
     ["gibbs.engine", "gibbs.display"],
     ["gibbs.model"],
     ["gibbs.sampling"],
+    ["gibbs.extending"],
     ["gibbs.quantile", "gibbs.clusters"],
-    ["gibbs.io", "gibbs.plots", "gibbs.batch", "gibbs.extending"],
+    ["gibbs.io", "gibbs.plots", "gibbs.batch"],
     ["gibbs.report", "gibbs.studies"],
     ["gibbs.cli"],
     ["gibbs.__main__"],
@@ -60,6 +61,53 @@ def test_imports_run_one_way():
         own = package_of(".".join(path.relative_to(ROOT).with_suffix("").parts))
         for used in {package_of(name) for name in imports(path)} & set(HEIGHT) - {own}:
             assert HEIGHT[used] < HEIGHT[own], f"{path} imports {used}"
+
+
+# In the order that the data pass through them.
+QUANTILE_STEPS = [
+    *["settings", "inputs", "problem", "models", "surfaces", "posteriors", "fitting"],
+    *["calibration", "prediction", "selection", "result", "loading"],
+    *["resumption", "replicates", "smoothing"],
+]
+
+
+def test_a_step_of_smooth_imports_only_from_earlier_steps():
+    folder = ROOT / "gibbs/quantile"
+    for path in set(folder.rglob("*.py")) - {folder / "__init__.py"}:
+        own = QUANTILE_STEPS.index(path.relative_to(folder).with_suffix("").parts[0])
+        for name in imports(path):
+            if name.startswith("gibbs.quantile."):
+                assert QUANTILE_STEPS.index(name.split(".")[2]) <= own, f"{path} imports {name}"
+
+
+def private_imports(path):
+    """Those from beyond its own package that a user could not make."""
+    own = ".".join(path.relative_to(ROOT).parts[:2])
+    public = {f"{module}.{name}" for module in PUBLIC for name in import_module(module).__all__}
+    ours = [name for name in imports(path) if name.startswith(("gibbs.", "kernels"))]
+    return [name for name in ours if name not in public and not name.startswith(f"{own}.")]
+
+
+def makes_a_model(path):
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    called = {ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call)}
+    uses_models = any(name.startswith("gibbs.model") for name in imports(path))
+    return uses_models and any("Model" in name.split(".") for name in called)
+
+
+def test_smooth_and_fused_bayes_build_their_models_from_public_names():
+    builders = {
+        *(ROOT / "gibbs/quantile/models").glob("*.py"),
+        ROOT / "gibbs/clusters/fused/model.py",
+    }
+    parts = ROOT / "gibbs/quantile/models/published.py"  # which has kernels of its own
+    assert private_imports(parts)
+    assert not {path.name: found for path in builders - {parts} if (found := private_imports(path))}
+    presets = [*(ROOT / "gibbs/quantile").rglob("*.py"), *(ROOT / "gibbs/clusters").rglob("*.py")]
+    assert {path for path in presets if makes_a_model(path)} == {
+        ROOT / "gibbs/quantile/models/building.py",
+        ROOT / "gibbs/clusters/fused/model.py",
+    }
 
 
 def test_kernels_know_nothing_of_tables_or_pictures():

@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 import gibbs
 from experiments.benchmark.cases import CHAINS, LEVEL, Case
 from gibbs.quantile.inputs import check_inputs
-from gibbs.quantile.models import build_models
+from gibbs.quantile.models.building import build_models
+from gibbs.quantile.models.published import PRIORS
 from gibbs.quantile.problem import standardise
-from gibbs.quantile.published import PRIORS
 from gibbs.quantile.settings import Settings
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.run import Run

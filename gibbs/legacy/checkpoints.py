@@ -38,3 +38,15 @@ def saved_state(archive: Any, version: int, shapes: Mapping[str, int]) -> dict[s
     if "state/spread_skipped" in archive:  # the joint model's scales had a count of their own
         state["skipped"] = state["skipped"] + archive["state/spread_skipped"]
     return state
+
+
+def padded_draws(draws: np.ndarray, size: int) -> np.ndarray:
+    """`smooth` kept only its surfaces. The model's own variables now follow those, and are NaN."""
+    lacking = size - draws.shape[2]
+    return np.pad(draws, [(0, 0), (0, 0), (0, lacking)], constant_values=np.nan)
+
+
+def order_without_choice(header: Mapping[str, Any]) -> int | str:
+    """The order that version 1 holds in place of how it was chosen. Otherwise, "auto"."""
+    has_choice = bool(header.get("carried", {}).get("choice"))
+    return header["settings"]["order"] if "sweeps" in header and not has_choice else "auto"

@@ -6,6 +6,7 @@
 | `problem` | `Problem` | The values on a unit scale, over the areas that they inform |
 | `models` | `gibbs.model.Model` | One for each quantile level, or the one joint model |
 | `fitting` | `Surfaces` | Draws of the quantile surfaces, back in the data's units |
+| `posteriors` | `ModelDraws` | The models' own variables, which with those make a `Posterior` |
 | `calibration`, `prediction` | `Calibration`, `Predictor` | What follows from those draws |
 | `result` | `Fit` | Tables, warnings and a file |
 

@@ -17,7 +17,7 @@ from gibbs.data.observations import Observations, join_to_graph
 from gibbs.data.row_covariates import Coding
 from gibbs.data.screening import Screened, codes_in_areas, missing_value_codes, unwrapped
 from gibbs.data.timeline import Timeline
-from gibbs.errors import InputError
+from gibbs.errors import InputError, Message
 from gibbs.graph.graph import Graph, require_graph
 from gibbs.graph.operators import checked_operator, operator_components
 
@@ -175,18 +175,18 @@ def check_inputs(
             f"{in_both[0]!r} is in both covariates and row_covariates.", "Give it once."
         )
     if isinstance(y, Screened):
-        warnings = tuple(y.warnings)
+        warnings = list(y.warnings)
     else:
-        warnings = (
+        warnings = [
             *id_warnings(graph.ids),
             *codes_in_areas(y, "y", graph.ids, pooled=True),
             *covariate_warnings(covariates, graph.ids),
             *_missing_value_codes(observations.row_covariates),
-        )
-    return Inputs(graph, observations, by_area, matrix, operator_rank, warnings)
+        ]
+    return Inputs(graph, observations, by_area, matrix, operator_rank, tuple(warnings))
 
 
-def _missing_value_codes(row_covariates: pd.DataFrame) -> Iterator[str]:
+def _missing_value_codes(row_covariates: pd.DataFrame) -> Iterator[Message]:
     def cell(name: str, row: int) -> str:
         return f"row_covariates, row {row_covariates.index[row]:,}, column {name!r}"
 

@@ -31,15 +31,15 @@ class Problem:
         data: The observations in their own units and order.
         nodes: The graph's areas that are modelled: those whose component has data.
         unknown: Those of them that lack a covariate, and so get no estimate.
+        component: The connected component of each of the `nodes`.
         operator: The matrix D of the surface's prior, with a column for each of the `nodes`.
         rank: Its rank.
         differences: The same for each period's own surface.
-        times: Those of the periods, counted in their usual step.
         y: Each row's value, as (value − `centre`) / `scale`.
         shift: If not None, the values were first taken to log(value + shift).
         limit: The least value in the data's units, if many are tied there, or else −∞.
         area: Each row's place among the `nodes`.
-        period: Each row's place among the `times`.
+        period: Each row's period.
         source: For each row that has a value, its place in `data`.
         covariates: (nodes, covariates).
         row_covariates: (rows, columns of their design).
@@ -49,10 +49,10 @@ class Problem:
     data: Dataset
     nodes: np.ndarray
     unknown: np.ndarray
+    component: np.ndarray
     operator: sparse.csr_array
     rank: int
     differences: sparse.csr_array
-    times: np.ndarray
     y: np.ndarray
     centre: float
     scale: float
@@ -67,17 +67,23 @@ class Problem:
 
     @property
     def site(self) -> np.ndarray:
+        """Each row's, counting only the `nodes`."""
         return self.period * len(self.nodes) + self.area
+
+    @property
+    def site_in_graph(self) -> np.ndarray:
+        """Each row's, counting all the graph's areas, as the surfaces do."""
+        return self.period * len(self.data.graph) + self.nodes[self.area]
 
     @property
     def censored_at(self) -> float | None:
         return None if self.limit == -np.inf else self.limit
 
     @property
-    def standard_limit(self) -> float:
-        """The `limit` on the scale of `y`."""
+    def standard_limit(self) -> float | None:
+        """Any `limit`, on the scale of `y`."""
         if self.censored_at is None:
-            return -np.inf
+            return None
         return (in_model_units(self.limit, self.shift) - self.centre) / self.scale
 
 
@@ -134,10 +140,10 @@ def standardise(inputs: Inputs, settings: Settings) -> Problem:
         data=data,
         nodes=nodes,
         unknown=nodes[lacks_covariate],
+        component=inputs.components[nodes],
         operator=operator,
         rank=rank,
         differences=differences,
-        times=data.times,
         y=np.append((y - centre) / scale, np.full(n_empty, np.nan)),
         centre=centre,
         scale=scale,

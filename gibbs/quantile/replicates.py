@@ -22,7 +22,7 @@ def smooth_replicates(
     prior: Prior,
     settings: Settings,
 ) -> list[Fit]:
-    """For each data set, the fit that `gibbs.smooth` gives at its seed."""
+    """For each data set, the fit that `gibbs.smooth` gives at its seed, without its posterior."""
     inputs = [check_inputs(y, graph) for y in data_sets]
     problems = [standardise(one, settings) for one in inputs]
     areas_of_rows = [problem.nodes[problem.area] for problem in problems]

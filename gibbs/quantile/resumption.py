@@ -8,7 +8,9 @@ from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.loading import load
+from gibbs.quantile.models.published import find_prior
 from gibbs.quantile.result.fit import Fit
+from gibbs.quantile.result.metadata import prior_digest
 from gibbs.quantile.settings import Settings
 from gibbs.sampling.checkpoint import differences
 
@@ -24,13 +26,21 @@ def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) ->
         y, graph, arguments.get("covariates"), time=time, row_covariates=row_covariates
     )
     names = {field.name for field in fields(Settings)}
-    asked = Settings(**{name: value for name, value in arguments.items() if name in names})
+    keywords = {name: value for name, value in arguments.items() if name in names}
+    prior = None if keywords.get("prior") in (None, "auto") else find_prior(keywords["prior"])
+    if prior:
+        keywords["prior"] = prior.name
+    asked = Settings(**keywords)
     asked = asked.for_data(timed=time is not None, own_operator=False)
     # What was left to cross-validation both times would be chosen the same way again.
     chosen_again = set(saved.choice.chosen) & set(asked.left_to_choose)
     asked = replace(asked, **{name: getattr(saved.settings, name) for name in chosen_again})
 
-    changed = differences(saved.data_digest, saved.arguments, inputs.digest(), asdict(asked))
+    before, now = saved.data_digest, inputs.digest()
+    if saved.prior_digest is not None:
+        before += saved.prior_digest
+        now += prior_digest(prior)
+    changed = differences(before, saved.arguments, now, asdict(asked))
     if changed or saved.interrupted:
         raise InputError(
             f"{path} cannot be resumed: {changed or 'its checkpoint is gone'}.",

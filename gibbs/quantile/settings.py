@@ -8,10 +8,10 @@ import numpy as np
 from gibbs import defaults
 from gibbs.data.checks import whole_number, wrong_value
 from gibbs.errors import InputError, setting
-from gibbs.quantile.time_terms import INTERACTIONS
 from gibbs.sampling.settings import RunSettings
 
 CHOSEN = "model", "order", "prior", "interaction", "curved"  # any of which may be "auto"
+INTERACTIONS = "fields", "series", "none"
 _OPTIONS: dict[str, tuple[Any, ...]] = {
     "model": ("separate", "joint", "joint-log", "auto"),
     "intervals": ("calibrated", "posterior"),
@@ -23,7 +23,7 @@ _OPTIONS: dict[str, tuple[Any, ...]] = {
 _IF_LEFT_OUT = {"prior": defaults.PRIOR, "order": defaults.ORDER, "curved": False}
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings(RunSettings):
     """Whatever, beside the data and the graph, decides the draws. See `gibbs.smooth`.
 

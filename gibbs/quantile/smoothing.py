@@ -10,12 +10,14 @@ from gibbs.engine.backends import check_backend
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
+from gibbs.legacy.checkpoints import order_without_choice
 from gibbs.model import Prior
 from gibbs.quantile.fitting import fit_problems
-from gibbs.quantile.inputs import check_inputs
+from gibbs.quantile.inputs import Inputs, check_inputs
+from gibbs.quantile.models.published import find_prior
 from gibbs.quantile.problem import standardise
-from gibbs.quantile.published import find_prior
 from gibbs.quantile.result.fit import Fit, new_fit
+from gibbs.quantile.result.metadata import prior_digest
 from gibbs.quantile.selection.search import choose
 from gibbs.quantile.settings import Settings
 from gibbs.sampling.checkpoint import Checkpoint, saved_header
@@ -133,9 +135,9 @@ def smooth(
         y, graph, covariates, operator, operator_rank, time=time, row_covariates=row_covariates
     )
 
-    asked = _with_saved_order(asked, checkpoint)
-    digest = None if checkpoint is None else inputs.digest()
-    saving = Checkpoint(checkpoint, checkpoint_every, data=digest, settings=asdict(asked))
+    if asked.order == "auto":
+        asked = replace(asked, order=order_without_choice(saved_header(checkpoint)))
+    saving = _checkpoint(checkpoint, checkpoint_every, inputs, own_prior, asked)
     with saving, reporter(progress) as report:
         finished = saving.carried.setdefault("choice", [])
         with saving.guard_carried(report) as report_and_save:
@@ -149,6 +151,7 @@ def smooth(
             [settings.seed],
             shrinkage,
             settings,
+            keep_terms=True,
             checkpoint=saving,
             workers=workers,
             progress=report,
@@ -158,13 +161,16 @@ def smooth(
     return fit
 
 
-def _with_saved_order(asked: Settings, checkpoint: str | os.PathLike[str] | None) -> Settings:
-    """A checkpoint of version 1 holds only the order that was chosen, and not the choice."""
-    if asked.order != "auto":
-        return asked
-    saved = saved_header(checkpoint)
-    has_chains = "sweeps" in saved
-    has_choice = bool(saved.get("carried", {}).get("choice"))
-    if has_chains and not has_choice:
-        return replace(asked, order=saved["settings"]["order"])
-    return asked
+def _checkpoint(
+    path: str | os.PathLike[str] | None,
+    every: float,
+    inputs: Inputs,
+    own_prior: Prior | None,
+    asked: Settings,
+) -> Checkpoint:
+    """It is refused if it was made from other data, settings, or parameters of the prior."""
+    if path is None:
+        return Checkpoint(None, every)
+    data = inputs.digest()
+    identity = data + prior_digest(own_prior)
+    return Checkpoint(path, every, data=identity, former_data=data, settings=asdict(asked))

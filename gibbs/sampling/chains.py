@@ -1,6 +1,8 @@
 """Laying models' chains out in lanes, and reading their state and their draws back."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,17 +30,35 @@ _ARRAYS_PER_LANE = 16  # of an operator's size: the state and the blocks' scratc
 
 
 class Snapshot(NamedTuple):
-    """Where chains stand. Each variable is (rows, lanes), and fits the layout's `plan`."""
+    """Where chains stand. Each variable is (rows, lanes), in the order of the `layouts`."""
 
     sweeps: int
-    plan: Mapping[str, Any]
+    layouts: Mapping[str, Any]
     state: Mapping[str, np.ndarray]
+
+    def of_model(self, m: int, n_models: int) -> "Snapshot":
+        return self._replace(
+            state={name: rows[:, m::n_models] for name, rows in self.state.items()}
+        )
+
+
+class _Batching(NamedTuple):
+    """Each batch's lanes and its width; how many run at once; and the threads within each."""
+
+    batches: Sequence[tuple[Sequence[int], int]]
+    workers: int
+    threads: int
 
 
 class Chains:
-    """Lane chain × M + m runs the m-th of M models. An `auto` back end in `settings` is set.
+    """Lane chain × M + m runs the m-th of M models.
 
     The chains are numbered from `first_chain`, if they are a share of a larger run.
+
+    Attributes:
+        settings: Those given, with the back end that was chosen for an `auto` one.
+        layouts: The order in which the coefficients are held, which a saved state must be read in.
+        run: What advances the chains, and holds their draws.
     """
 
     def __init__(
@@ -48,63 +68,58 @@ class Chains:
         settings: RunSettings,
         keep: KeepOnly | Sequence[str],
         workers: int,
-        plan: Mapping[str, Any] | None = None,
+        layouts: Mapping[str, Any] | None = None,
         first_chain: int = 0,
     ) -> None:
         check_backend(settings.backend)
-        self._models, self._settings = models, settings
-        planned = make_plan(models, plan)
-        wholes = (operator.whole for operator in planned.operators if operator.whole)
-        largest = max(wholes, key=lambda whole: whole.factor_entries, default=None)
-        tiled = any(layout.is_tiled for layout in planned.layouts.values())
-        if not tiled and largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:
-            workers = 1
-        lanes = settings.chains * len(models)
-        if tiled:
-            shares = _shares_of_tiled(settings.chains, len(models), workers)
-        else:
-            shares = list(split_lanes(lanes, workers))
-        threads = max(workers // len(shares), 1) if tiled else 1
-        workers = min(workers, len(shares))
+        plan = make_plan(models, layouts)
+        batching = _batching(plan, settings.chains, len(models), workers)
         if settings.backend == "auto":
-            running = workers * threads
-            settings.backend = (
-                fastest_backend(largest, shares[0][1], running) if largest else "builtin"
-            )
-        _check_memory(planned, sum(width for _, width in shares))
+            settings = replace(settings, backend=_fastest_backend(plan, batching))
+        _check_memory(plan, sum(width for _, width in batching.batches))
+        self._models = models
+        self.settings = settings
+        self.layouts = plan.saved_layouts()
 
+        n_lanes = settings.chains * len(models)
         batches: list[LaneBatch] = []
-        for members, width in shares:
-            chains, own = np.divmod(np.resize(members, width), len(models))
-            by_lane = [models[m] for m in own]
-            numbers = (first_chain + chains).tolist()
-            identities = [(c, *m.stream) for c, m in zip(numbers, by_lane, strict=True)]
-            random = Random([seeds[m] for m in own], identities)
-            sweep = Sweep(planned, by_lane, random, settings.backend)
-            sampler = Sampler(sweep.blocks, random, settings.warmup, by_lane, threads)
+        for lanes, width in batching.batches:
+            # Lanes that only pad a batch repeat its first ones.
+            chain_of_lane, model_of_lane = np.divmod(np.resize(lanes, width), len(models))
+            by_lane = [models[m] for m in model_of_lane]
+            streams = [
+                (first_chain + int(chain), *model.stream)
+                for chain, model in zip(chain_of_lane, by_lane, strict=True)
+            ]
+            random = Random([seeds[m] for m in model_of_lane], streams)
+            sweep = Sweep(plan, by_lane, random, settings.backend)
+            sampler = Sampler(sweep.blocks, random, settings.warmup, by_lane, batching.threads)
             start = sampler.state
             if not batches:
                 check_parts(sweep, start)
             read = keep.read if isinstance(keep, KeepOnly) else read_named(models[0], keep, start)
             self._recorder = Recorder(read, start)
-            check_room(8 * settings.draws * lanes * self._recorder.size)
-            batches.append(LaneBatch(sampler, members, self._recorder))
-        self.plan, thin = planned.saved_layouts(), 1 if settings.thin == "auto" else settings.thin
-        self.run = Run(batches, DrawStore(lanes, self._recorder.size), thin, workers)
+            check_room(8 * settings.draws * n_lanes * self._recorder.size)
+            batches.append(LaneBatch(sampler, lanes, self._recorder))
+        thin = 1 if settings.thin == "auto" else settings.thin
+        self.run = Run(batches, DrawStore(n_lanes, self._recorder.size), thin, batching.workers)
 
     def start_at(self, init: Mapping[str, Any]) -> None:
         if not isinstance(init, Mapping):
-            raise InputError('init takes starting values by name, as in {"intercept": 0}.')
-        for sampler, members, _ in self.run.batches:
-            chain = np.resize(members, sampler.state.random.width) // len(self._models)
+            raise InputError(
+                "init takes starting values by name.", 'Give a dict, such as {"intercept": 0}.'
+            )
+        for sampler, lanes, _ in self.run.batches:
+            chain = np.resize(lanes, sampler.state.random.width) // len(self._models)
             for name, given in init.items():
                 name = find_variable(name, sampler.state.names())
                 sampler.state[name] = self._starting(name, given, sampler.state)[chain].T
 
     def _starting(self, name: str, given: Any, state: State) -> np.ndarray:
         """As (chains, rows)."""
-        values, rows = real_numbers(np.atleast_1d(given), f"init[{name!r}]"), len(state[name])
-        model, chains = self._models[0], self._settings.chains
+        values = real_numbers(np.atleast_1d(given), f"init[{name!r}]")
+        rows = len(state[name])
+        model, chains = self._models[0], self.settings.chains
         if name in model.varying:
             raise InputError(
                 f"{name!r} follows from its terms, so it cannot be set.",
@@ -113,7 +128,10 @@ class Chains:
         if isinstance(given, pd.Series) and name in model.terms:
             places = positions_of(given.index, model.terms[name].labels, what=f"init[{name!r}]")
             if sorted(places) != list(range(rows)):
-                raise InputError(f"init[{name!r}] must name each of the term's {rows:,} ids once.")
+                raise InputError(
+                    f"init[{name!r}] must name each of the term's {rows:,} ids once.",
+                    "Give a value for each, or an array in their order.",
+                )
             values = values[np.argsort(places)]
         if rows == 1 and values.shape == (chains,):
             values = values[:, None]
@@ -136,14 +154,12 @@ class Chains:
         if not self.run.in_step:
             return None
         batches = self.run.batches
-        place = np.argsort(np.concatenate([batch.lanes for batch in batches]))
-        state = {
-            name: np.hstack([_lasting(b.sampler)[name][:, : len(b.lanes)] for b in batches])[
-                :, place
-            ]
-            for name in _lasting(batches[0].sampler)
-        }
-        return Snapshot(self.run.sweeps, self.plan, state)
+        in_order = np.argsort(np.concatenate([batch.lanes for batch in batches]))
+        state = {}
+        for name in self.shapes:
+            unpadded = [_lasting(sampler)[name][:, : len(lanes)] for sampler, lanes, _ in batches]
+            state[name] = np.hstack(unpadded)[:, in_order]
+        return Snapshot(self.run.sweeps, self.layouts, state)
 
     @property
     def shapes(self) -> dict[str, int]:
@@ -161,7 +177,7 @@ class Chains:
     def draws(self) -> dict[str, np.ndarray]:
         """Views of the store, as (chain, draw, model, ...)."""
         stored = self.run.store.first(self.run.kept)
-        shape = len(stored), self._settings.chains, len(self._models), self._recorder.size
+        shape = len(stored), self.settings.chains, len(self._models), self._recorder.size
         return self._recorder.unpack(stored.reshape(shape).swapaxes(0, 1))
 
     def put_back(self, draws: Mapping[str, np.ndarray]) -> None:
@@ -169,19 +185,47 @@ class Chains:
         names = list(self._recorder.unpack(np.empty(self._recorder.size)))
         for part, _ in slabs(max(draws.values(), key=np.size), axis=1):
             pieces = [draws[name][:, part].swapaxes(0, 1) for name in names]
-            shape = len(pieces[0]), self.run.store.shape[0], -1
-            self.run.store.write(part.start, np.dstack([p.reshape(shape) for p in pieces]))
+            by_lane = len(pieces[0]), self.run.store.shape[0], -1
+            packed = np.dstack([piece.reshape(by_lane) for piece in pieces])
+            self.run.store.write(part.start, packed)
 
 
-def _shares_of_tiled(chains: int, models: int, workers: int) -> list[tuple[Sequence[int], int]]:
+def _largest_factor(plan: Plan) -> Any:
+    """Of the operators that are factorised whole. None if all are tiled."""
+    whole = [operator.whole for operator in plan.operators if operator.whole]
+    return max(whole, key=lambda operator: operator.factor_entries, default=None)
+
+
+def _batching(plan: Plan, chains: int, models: int, workers: int) -> _Batching:
+    if any(layout.is_tiled for layout in plan.layouts.values()):
+        return _batching_of_tiled(chains, models, workers)
+    largest = _largest_factor(plan)
+    if largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:
+        workers = 1
+    batches = split_lanes(chains * models, workers)
+    return _Batching(batches, min(workers, len(batches)), threads=1)
+
+
+def _batching_of_tiled(chains: int, models: int, workers: int) -> _Batching:
     """A model's chains stay together, since they will choose the same moves.
 
     Threads that share one batch's tiles do better than threads with half-empty vectors.
     """
     by_model = np.arange(chains * models).reshape(chains, models).T.ravel()
-    batches = max(-(-len(by_model) // vector_lanes()), models if chains >= _FEWEST_APART else 1)
-    shares = split_lanes(len(by_model), min(workers, batches))
-    return [(by_model[members].tolist(), width) for members, width in shares]
+    wanted = math.ceil(len(by_model) / vector_lanes())
+    if chains >= _FEWEST_APART:
+        wanted = max(wanted, models)
+    places = split_lanes(len(by_model), min(workers, wanted))
+    batches = [(by_model[own].tolist(), width) for own, width in places]
+    return _Batching(batches, min(workers, len(batches)), max(workers // len(batches), 1))
+
+
+def _fastest_backend(plan: Plan, batching: _Batching) -> str:
+    largest = _largest_factor(plan)
+    if not largest:
+        return "builtin"
+    _, width = batching.batches[0]
+    return fastest_backend(largest, width, batching.workers * batching.threads)
 
 
 def _lasting(sampler: Sampler) -> dict[str, np.ndarray]:
@@ -189,12 +233,15 @@ def _lasting(sampler: Sampler) -> dict[str, np.ndarray]:
 
 
 def _check_memory(plan: Plan, lanes: int) -> None:
-    operators = plan.operators
-    each = sum(o.factor_bytes + 8 * _ARRAYS_PER_LANE * max(o.size, o.rows) for o in operators)
-    each += 8 * len(plan.rows) * len(plan.layouts)
-    if each * lanes > (free := max(usable_memory() - sum(o.plan_bytes for o in operators), 0)):
+    per_lane = 8 * len(plan.rows) * len(plan.layouts)
+    shared = 0
+    for operator in plan.operators:
+        per_lane += operator.factor_bytes + 8 * _ARRAYS_PER_LANE * max(operator.size, operator.rows)
+        shared += operator.plan_bytes
+    free = max(usable_memory() - shared, 0)
+    if per_lane * lanes > free:
         raise InputError(
-            f"{lanes:,} chains, counting each quantile or model, need {gigabytes(each * lanes)}, "
-            f"and {gigabytes(free)} is free.",
-            f"Run at most {free // each:,} at a time, or lower the order.",
+            f"{lanes:,} chains, counting each quantile or model, need "
+            f"{gigabytes(per_lane * lanes)}, and {gigabytes(free)} is free.",
+            f"Run at most {free // per_lane:,} at a time, or lower the order.",
         )

@@ -12,13 +12,13 @@ from typing import Any, Protocol, Self
 
 from gibbs import defaults
 from gibbs.atomic import remove_partials
+from gibbs.data.checks import wrong_value
 from gibbs.engine.progress import Progress
 from gibbs.engine.signals import HeldSignals
 from gibbs.errors import InputError
 from gibbs.locks import locked
 from gibbs.sampling import checkpoint_file
 from gibbs.sampling.chains import Chains
-from gibbs.sampling.settings import RunSettings
 
 _CHOSEN = "backend", "thin"
 _LEAST_WORK_PER_SAVE = 20  # so that a large checkpoint takes at most a twentieth of the time
@@ -83,20 +83,24 @@ class Checkpoint:
         former_data: str | None = None,
     ) -> None:
         if not (isinstance(every, int | float) and every >= 0):
-            raise InputError(f"checkpoint_every must be a number of seconds, not {every!r}.")
-        self.path, self.data, self.every = None if path is None else Path(path), data, every
+            raise wrong_value("checkpoint_every", every, "a number of seconds")
+        self.path = None if path is None else Path(path)
+        self.every = every
+        self.data = data
         self.former_data = former_data
         self.spread = path.spread if isinstance(path, CheckpointPlan) else None
-        self._due, self._settings = time.monotonic() + every, dict(settings or {})
+        self._due = time.monotonic() + every
+        self._settings = dict(settings or {})
         self._header: dict[str, Any] = {"data": data, "settings": self._settings}
         with ExitStack() as lock:
-            if file := self.path:
-                lock.enter_context(locked(file.parent / f".{file.name}.lock", file))
-                remove_partials(file)
+            if self.path:
+                lock.enter_context(locked(self.path.parent / f".{self.path.name}.lock", self.path))
+                remove_partials(self.path)
             self._saved = saved_header(path)
             if data is not None:
                 self._refuse_another(data, self._settings, former_data)
             self._lock = lock.pop_all()
+        # Whether a save would replace a file that this run has been told to ignore.
         self._over_other_work = bool(self.path and self.path.exists() and not self._saved)
         self.carried: dict[str, Any] = self._saved.get("carried", {})
 
@@ -121,9 +125,12 @@ class Checkpoint:
         self, data: str, settings: Mapping[str, Any], former_data: str | None
     ) -> None:
         saved = self._saved
-        if saved and saved["format_version"] <= 2 and former_data:
+        if not saved:
+            return
+        if saved["format_version"] <= 2 and former_data:
             data = former_data
-        if saved and (changed := differences(saved["data"], saved["settings"], data, settings)):
+        changed = differences(saved["data"], saved["settings"], data, settings)
+        if changed:
             raise InputError(
                 f"The checkpoint {self.path} belongs to another fit: {changed}.",
                 "Repeat that fit's data and settings, or delete the checkpoint to start again.",
@@ -145,15 +152,15 @@ class Checkpoint:
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
     @contextmanager
-    def guard(self, chains: Chains, settings: RunSettings, report: Progress) -> Iterator[Progress]:
+    def guard(self, chains: Chains, report: Progress) -> Iterator[Progress]:
         """Restore the chains, and yield `report` with the saving of checkpoints added."""
         if self.path:
             if "sweeps" in self._saved:
                 checkpoint_file.restore([self.path], chains)
             recorded = self._header["settings"]
-            recorded["backend"] = settings.backend
+            recorded["backend"] = chains.settings.backend
             if recorded["thin"] == "auto":
-                recorded["thin"] = settings.thin
+                recorded["thin"] = chains.settings.thin
         if self.path is None or self.spread:
             yield report
         else:
@@ -167,23 +174,29 @@ class Checkpoint:
         else:
             yield from self._saving(None, report)
 
+    def _has_work_to_save(self, chains: Chains | None) -> bool:
+        if any(found for found in self.carried.values() if isinstance(found, list | dict)):
+            return True
+        if chains is None:
+            return False
+        # A few sweeps of warm-up are not worth another run's checkpoint.
+        return bool(chains.run.kept if self._over_other_work else chains.run.sweeps)
+
     def _saving(self, chains: Chains | None, report: Progress) -> Iterator[Progress]:
         """A signal is held back until the save is done."""
 
         def save_on_stopping() -> None:
-            found = any(one for one in self.carried.values() if isinstance(one, list | dict))
-            # A few sweeps of warm-up are not worth another run's checkpoint.
-            made = chains and (chains.run.kept if self._over_other_work else chains.run.sweeps)
-            if found or made:
+            if self._has_work_to_save(chains):
                 self.save(chains)
 
         def between_rounds(done: int, total: int) -> None:
             if self._due == math.inf and done:
                 self._due = time.monotonic() + self.every
+            began = time.monotonic()
             if signals.pending:
                 save_on_stopping()
                 signals.let_through()
-            elif (began := time.monotonic()) >= self._due and done:
+            elif began >= self._due and done:
                 self.save(chains)
                 ended = time.monotonic()
                 self._due = ended + max(self.every, _LEAST_WORK_PER_SAVE * (ended - began))
@@ -206,8 +219,11 @@ def differences(
     stored_data: str, stored: Mapping[str, Any], data: str, settings: Mapping[str, Any]
 ) -> str:
     """In words, or empty if there are none. An `auto` back end or thin matches any."""
-    found = ["the data or the graph differ, or the model does"] if stored_data != data else []
+    found = []
+    if stored_data != data:
+        found.append("the data or the graph differ, or the model or a prior's parameters do")
     for name, value in settings.items():
-        if stored.get(name, value) != value and not (name in _CHOSEN and value == "auto"):
+        matches_any = name in _CHOSEN and value == "auto"
+        if name in stored and stored[name] != value and not matches_any:
             found.append(f"{name} was {stored[name]}, and is now {value}")
     return "; ".join(found)

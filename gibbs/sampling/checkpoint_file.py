@@ -27,11 +27,12 @@ def save(path: Path, header: Mapping[str, Any], chains: Chains | None = None) ->
     whole = {**header, "format_version": FORMAT_VERSION}
     arrays: Iterable[tuple[str, np.ndarray]] = ()
     if chains:
-        if (snapshot := chains.snapshot()) is None:
+        snapshot = chains.snapshot()
+        if snapshot is None:
             return
         run = chains.run
-        whole |= {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin, "plan": snapshot.plan}
-        whole["state"] = list(snapshot.state)
+        whole |= {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin}
+        whole |= {"plan": snapshot.layouts, "state": list(snapshot.state)}
         arrays = _arrays(chains, snapshot.state)
     with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr("header.json", as_json(whole))
@@ -43,8 +44,9 @@ def save(path: Path, header: Mapping[str, Any], chains: Chains | None = None) ->
 def _arrays(chains: Chains, state: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
     for name, values in state.items():
         yield f"state/{name}", values
-    if kept := chains.run.kept:
-        for part, slab in slabs(chains.run.store.first(kept)[None], axis=1):
+    run = chains.run
+    if run.kept:
+        for part, slab in slabs(run.store.first(run.kept)[None], axis=1):
             yield f"draws/{part.start}", slab[0]
 
 
@@ -81,19 +83,25 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -> None:
     """From these `lanes` of each file, laid side by side. The files must stand at one sweep."""
-    header, run, states, placed = read_header(paths[0]), chains.run, [], 0
+    header, run = read_header(paths[0]), chains.run
     run.thin = header.get("thin", run.thin)
     run.store.reserve(header["goal"])
+    states = []
+    n_placed = 0
     for path in paths:
+        own_header = read_header(path)
         with _opened(path) as archive:
-            state = _state(archive, header, chains.shapes)
+            state = _state(archive, own_header, chains.shapes)
             states.append({name: values[:, lanes] for name, values in state.items()})
-            own, first = range(placed, placed + states[-1]["random"].shape[1]), 0
+            places = range(n_placed, n_placed + states[-1]["random"].shape[1])
+            first = 0
             while first < run.kept_after(header["sweeps"]):
-                draws = archive[f"draws/{first}"]
-                run.store.write(first, draws[:, lanes], own)
+                draws = archive[f"draws/{first}"][:, lanes]
+                if own_header["format_version"] < FORMAT_VERSION:
+                    draws = legacy.padded_draws(draws, run.store.shape[1])
+                run.store.write(first, draws, places)
                 first += len(draws)
-        placed = own.stop
+        n_placed = places.stop
     whole = {name: np.hstack([state[name] for state in states]) for name in states[0]}
     chains.resume(header["sweeps"], header["goal"], whole)
 

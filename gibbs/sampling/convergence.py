@@ -1,14 +1,16 @@
 """The one check of a run's draws, which posteriors, fits and detectors all make."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gibbs.errors import Message, examples, setting
+from gibbs.model.priors.base import Prior
 from gibbs.sampling.diagnostics import FEWEST_DRAWS
 from gibbs.sampling.draws import in_memory, slabs
+from gibbs.sampling.outcome import Outcome
 
 GOOD_RHAT, _BAD_RHAT = 1.01, 1.05
 CHANCE_SHARE = 0.01  # among thousands of values, a few pass 1.01 by chance
@@ -26,7 +28,7 @@ _RUN_LONGER = (
 
 
 class Monitored(NamedTuple):
-    """A variable that is free to move, and whose chains should therefore agree.
+    """A variable whose chains should move, and agree.
 
     Attributes:
         name: What a warning calls it.
@@ -34,6 +36,7 @@ class Monitored(NamedTuple):
         summary: The columns `ess` and `rhat`, with a labelled row for each of its rows.
         rows: What a warning calls its rows. By default, "values of" its name.
         limit: A value at which a row may rightly rest, such as a censoring limit.
+        fixed: Whether each row is held still on purpose.
     """
 
     name: str
@@ -41,6 +44,7 @@ class Monitored(NamedTuple):
     summary: pd.DataFrame
     rows: str = ""
     limit: float | None = None
+    fixed: np.ndarray | bool = False
 
     def some_rows(self, count: int) -> str:
         return f"{count:,} of {len(self.summary):,} {self.rows or f'values of {self.name}'}"
@@ -85,7 +89,7 @@ def check_mixing(variables: Sequence[Monitored], where: str = "") -> Iterator[Me
 
 
 def _signs_of_sticking(variable: Monitored) -> Iterator[str]:
-    stuck = _stuck_rows(np.atleast_3d(variable.draws), variable.limit)
+    stuck = _stuck_rows(np.atleast_3d(variable.draws), variable.limit) & ~np.array(variable.fixed)
     if not stuck.any():
         return
     if len(stuck) == 1:
@@ -124,6 +128,22 @@ def _signs_of_slow_mixing(variable: Monitored) -> Iterator[str]:
         yield f"{variable.name} has an effective sample size of {smallest_ess:.0f}"
 
 
+def check_local_scales(outcome: Outcome) -> Iterator[Message]:
+    """Whether a user's prior has left a chain's local precisions at their start, which is 1."""
+    state = outcome.snapshot.state if outcome.snapshot else {}
+    for name, term in outcome.model.terms.items():
+        for suffix, penalty in term.penalties.items():
+            prior = penalty.prior
+            has_own_update = isinstance(prior, Prior) and type(prior).update is not Prior.update
+            precision = state.get(f"{name}{suffix}.local_precision", np.empty((0, 0)))
+            if has_own_update and len(precision) and (precision == 1).all(axis=0).any():
+                yield Message(
+                    f"The prior {prior.name} never changed its local scales in {name}{suffix}, so "
+                    "it acted as a normal prior.",
+                    'Assign to state.local_precision in its update, or use prior="normal".',
+                )
+
+
 def check_floor(share: np.ndarray, scales: str, remedy: str | None = None) -> Iterator[Message]:
     """`share` is each draw's share of these `scales` that a numerical limit was holding."""
     if share.mean() > _MOST_ON_FLOOR:
@@ -144,18 +164,3 @@ def check_skipped(running_count: np.ndarray, remedy: str) -> Iterator[Message]:
             "precision matrix was singular to rounding.",
             remedy,
         )
-
-
-cut_short = check_length
-
-
-def unconverged(summaries: Mapping[str, pd.DataFrame]) -> Iterator[Message]:
-    no_draws = np.empty((0, 0))
-    yield from check_mixing([Monitored(name, no_draws, rows) for name, rows in summaries.items()])
-
-
-def numerical_limits(draws: Mapping[str, np.ndarray]) -> Iterator[Message]:
-    for name, values in draws.items():
-        if name.endswith(".floor_share"):
-            yield from check_floor(values, f"the scales of {name.removesuffix('.floor_share')}")
-    yield from check_skipped(draws["skipped"], "Use a lower order, or rescale the data.")

@@ -10,7 +10,6 @@ import pandas as pd
 from gibbs.sampling import diagnostics
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.convergence import CHANCE_SHARE, GOOD_RHAT
-from gibbs.sampling.settings import RunSettings
 
 LONG_THIN = 40  # it grows no further once it has reached this
 _ESS, _RHAT = map(diagnostics.COLUMNS.index, ("ess", "rhat"))
@@ -34,7 +33,6 @@ class _Mixing(NamedTuple):
 def sample_enough(
     chains: Chains,
     extend: Callable[[int], None],
-    settings: RunSettings,
     watch: Sequence[str],
     workers: int,
 ) -> None:
@@ -47,7 +45,7 @@ def sample_enough(
     def watched() -> list[np.ndarray]:
         return [values for name, values in chains.draws().items() if name in watch or not watch]
 
-    run = chains.run
+    run, settings = chains.run, chains.settings
     draws = run.goal or settings.draws  # a checkpoint may have gone beyond the settings
     extend(draws)
     while settings.thin == "auto" and draws == settings.draws:

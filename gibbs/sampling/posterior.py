@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from copy import deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,21 +12,22 @@ import pandas as pd
 
 from gibbs.data.checks import whole_number
 from gibbs.engine.progress import Progress, reporter
-from gibbs.engine.resources import count_workers, gigabytes, usable_memory
-from gibbs.errors import FitWarning, InputError, examples
+from gibbs.engine.resources import count_workers
+from gibbs.errors import FitWarning, InputError, Message, examples
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.model.model import Model
-from gibbs.sampling import convergence, diagnostics, netcdf, pointwise, posterior_file
+from gibbs.sampling import convergence, diagnostics, netcdf, pointwise, result_file
 from gibbs.sampling.chains import Chains
+from gibbs.sampling.convergence import Monitored, check_local_scales
 from gibbs.sampling.draws import fits_in_memory
-from gibbs.sampling.model_record import ModelRecord
-from gibbs.sampling.posterior_file import Sampled
+from gibbs.sampling.fixed_rows import fixed_rows
+from gibbs.sampling.outcome import Outcome
 from gibbs.sampling.prior_conflict import overruled_by_priors
 from gibbs.sampling.recorder import KeepOnly, find_variable, is_statistic
-from gibbs.sampling.settings import RunSettings
 
 if TYPE_CHECKING:
     import xarray
+
+_MOST_SAVED_UNASKED = 100_000_000  # bytes of pointwise log likelihood
 
 
 class Posterior:
@@ -46,59 +47,47 @@ class Posterior:
     <Posterior of intercept: 4 chains of 750 draws>
     """
 
-    def __init__(
-        self,
-        model: Model,
-        sampled: Sampled,
-        workers: int,
-        keep: KeepOnly | None = None,
-        described: ModelRecord | None = None,
-    ) -> None:
-        self.model, self._workers, self._keep, self._described = model, workers, keep, described
-        self._take(sampled)
-
-    def _take(self, sampled: Sampled) -> None:
-        for values in sampled.draws.values():
-            values.flags.writeable = False
-        self._sampled = sampled
+    def __init__(self, outcome: Outcome, workers: int, keep_only: KeepOnly | None = None) -> None:
+        self.model = outcome.model
+        self._outcome = outcome
+        self._workers = workers
+        self._keep_only = keep_only
         self._summaries: dict[str, pd.DataFrame] = {}
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
         """Every variable that was kept, by name."""
-        return {n: values for n, values in self._sampled.draws.items() if not is_statistic(n)}
+        kept = self._outcome.draws
+        return {name: values for name, values in kept.items() if not is_statistic(name)}
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that decided the draws, with the back end that was used."""
-        return deepcopy(self._sampled.record["settings"])
+        return self._outcome.settings.arguments()
 
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C cut the run short."""
-        return self._sampled.record["interrupted"]
+        return self._outcome.interrupted
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Message, ...]:
         """What needs attention, in plain words. Empty if all is well."""
-        if self._sampled.record["keep"] is None:
+        if self._outcome.keep is None:
             return ()
-        summaries = {name: self.summary(name) for name in self._sampled.record["watch"]}
-        ess = pd.concat(summaries.values())["ess"].min()
-        target = self.settings["target_ess"]
         return (
             *self.model.warnings,
             *overruled_by_priors(self.model, self.draws),
-            *convergence.cut_short(self._shape[1], ess, target, self.interrupted),
-            *convergence.unconverged(summaries),
-            *convergence.numerical_limits(self._sampled.draws),
+            *self._convergence(),
+            *check_local_scales(self._outcome),
+            *self._numerical_limits(),
         )
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name in self.model.predictors and name not in self.draws:
-            self._require_room(f"A value of {name} for each observation and draw")
+        if self._follows_from_terms(name):
+            pointwise.require_room(2 * self._pointwise_bytes)
             return self.model.values_from(self.draws, name)
-        return self._sampled.draws[self._find(name)]
+        return self._outcome.draws[self._find(name)]
 
     def summary(self, name: str | None = None) -> pd.DataFrame:
         """The columns mean, sd, lower, upper, ess and rhat, where lower and upper bound 95%.
@@ -109,9 +98,11 @@ class Posterior:
                 all of those kept.
         """
         if name is None:
-            return pd.concat({n: self.summary(n) for n in self.draws}, names=["variable", "id"])
-        if (name := self._find(name)) not in self._summaries:
-            if name in self.model.predictors and name not in self.draws:
+            tables = {variable: self.summary(variable) for variable in self.draws}
+            return pd.concat(tables, names=["variable", "id"])
+        name = self._find(name)
+        if name not in self._summaries:
+            if self._follows_from_terms(name):
                 table = pointwise.summarise_predictor(self.model, self.draws, name, self._workers)
             else:
                 table = diagnostics.summarise(np.atleast_3d(self[name]), self._workers)
@@ -124,8 +115,9 @@ class Posterior:
         self, draws: int, *, workers: int | None = None, progress: bool | Progress = False
     ) -> Self:
         """Keep so many more `draws` from each chain, just as a longer run would have."""
-        (kept, snapshot, record), length = self._sampled, self._shape[1]
-        goal, keep = length + whole_number(draws, "draws", 1), self._keep or record["keep"]
+        before, snapshot = self._outcome, self._outcome.snapshot
+        goal = before.shape[1] + whole_number(draws, "draws", 1)
+        keep = self._keep_only or before.keep
         self._require_own_parts("be extended")
         if snapshot is None or keep is None:
             raise InputError(
@@ -133,24 +125,29 @@ class Posterior:
                 "its KeepOnly.",
                 "Sample again with more draws.",
             )
-        changes = {"draws": goal, "target_ess": None, "max_draws": None}
-        settings = RunSettings(**record["settings"] | changes)
+        settings = replace(before.settings, draws=goal, target_ess=None, max_draws=None)
         workers = self._workers if workers is None else count_workers(workers)
-        chains = Chains([self.model], [settings.seed], settings, keep, workers, snapshot.plan)
+        chains = Chains([self.model], [settings.seed], settings, keep, workers, snapshot.layouts)
         state = {name: values for name, values in snapshot.state.items() if name in chains.shapes}
         if any(len(values) != chains.shapes[name] for name, values in state.items()):
             raise InputError("The model's blocks have changed since this run.", "Sample it afresh.")
+
         interrupted = False
         with closing(chains.run), reporter(progress) as report:
             chains.resume(snapshot.sweeps, goal, state)
-            chains.put_back(kept)
+            chains.put_back(before.draws)
             try:
                 chains.run.extend(goal, report)
             except KeyboardInterrupt:
                 interrupted = True
-            record = record | {"settings": settings.arguments(), "interrupted": interrupted}
-            own = {name: values[:, :, 0] for name, values in chains.draws().items()}
-            self._take(Sampled(own, chains.snapshot(), record))
+            self._outcome = replace(
+                before,
+                draws={name: values[:, :, 0] for name, values in chains.draws().items()},
+                snapshot=chains.snapshot(),
+                settings=settings,
+                interrupted=interrupted,
+            )
+            self._summaries = {}
         warn_about([self])
         return self
 
@@ -164,43 +161,63 @@ class Posterior:
                 likelihood gives it and it is small enough for memory.
             posterior_predictive: The same, for a new value of each observation from each draw.
         """
-        model, draws, seed = self.model, self.draws, self.settings["seed"]
-        tree, missing = (
-            posterior_file.groups(model, self._sampled.draws),
-            np.isnan(model.likelihood.y),
-        )
-
-        def add(group: str, values: np.ndarray, rows: np.ndarray) -> None:
-            if rows.any():
-                tree[group] = posterior_file.labelled("y", values[..., rows], "observation")
-                tree[group]["observation"] = ("observation",), np.flatnonzero(rows)
-
+        model, outcome = self.model, self._outcome
+        groups = result_file.groups_of_draws(outcome) | pointwise.observed_group(model)
         if self._wanted(log_likelihood, "log_density"):
-            add("log_likelihood", pointwise.log_likelihood(model, draws), ~missing)
+            groups |= pointwise.log_likelihood_group(model, self.draws)
         if self._wanted(posterior_predictive, "draw"):
-            add("posterior_predictive", new := pointwise.predictive(model, draws, seed), ~missing)
-            add("predictions", new, missing)
-        return netcdf.datatree(tree, posterior_file.attributes(self._sampled.record))
+            groups |= pointwise.predictive_groups(model, self.draws, outcome.settings.seed)
+        attributes = result_file.POSTERIOR.attributes(result_file.record_of_run(outcome))
+        return netcdf.datatree(groups, attributes)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`."""
-        described = self._described or ModelRecord.of(self.model)
-        posterior_file.write(self.model, described, self._sampled, path)
+    def save(self, path: str | os.PathLike[str], *, log_likelihood: bool | None = None) -> None:
+        """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`.
+
+        Args:
+            path: The file.
+            log_likelihood: Whether to add each observation's, which ArviZ's `loo` needs. By default
+                it is added if the likelihood gives it and it takes at most 100 MB.
+        """
+        groups, record = result_file.stored_outcome(self._outcome)
+        groups |= pointwise.observed_group(self.model)
+        if log_likelihood is None:
+            groups |= self._log_likelihood_if_modest()
+        elif self._wanted(log_likelihood, "log_density"):
+            groups |= pointwise.log_likelihood_group(self.model, self.draws)
+        result_file.POSTERIOR.write(path, groups, record)
 
     def __repr__(self) -> str:
-        chains, draws = self._shape
+        chains, draws = self._outcome.shape
         return f"<Posterior of {', '.join(self.draws)}: {chains} chains of {draws:,} draws>"
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return next(iter(self._sampled.draws.values())).shape[:2]
+    def _convergence(self) -> Iterator[Message]:
+        outcome, fixed = self._outcome, fixed_rows(self.model)
+        # An old file also lists the scales that are fixed.
+        names = [name for name in outcome.watch if name in self.model.watched]
+        variables = [
+            Monitored(name, self[name], self.summary(name), fixed=fixed.get(name, False))
+            for name in names
+        ]
+        smallest_ess = pd.concat([variable.summary["ess"] for variable in variables]).min()
+        yield from convergence.check_length(
+            outcome.shape[1], smallest_ess, outcome.settings.target_ess, outcome.interrupted
+        )
+        yield from convergence.check_mixing(variables)
 
-    @property
-    def _pointwise_bytes(self) -> int:
-        return 8 * self._shape[0] * self._shape[1] * len(self.model.likelihood.y)
+    def _numerical_limits(self) -> Iterator[Message]:
+        kept = self._outcome.draws
+        for name, share in kept.items():
+            term, _, statistic = name.rpartition(".")
+            if statistic == "floor_share":
+                yield from convergence.check_floor(share, f"the scales of {term}")
+        remedy = "Use a lower order, or rescale the data."
+        yield from convergence.check_skipped(kept["skipped"], remedy)
+
+    def _follows_from_terms(self, name: str) -> bool:
+        return name in self.model.predictors and name not in self._outcome.draws
 
     def _find(self, name: str) -> str:
-        known = dict.fromkeys([*self._sampled.draws, *self.model.predictors])
+        known = dict.fromkeys([*self._outcome.draws, *self.model.predictors])
         return find_variable(name, known, " To have another, name it in sample(keep=[...]).")
 
     def _index(self, name: str, rows: int) -> pd.Index:
@@ -210,28 +227,44 @@ class Posterior:
             return pd.RangeIndex(rows, name="observation")
         return pd.Index([name]) if self[name].ndim == 2 else pd.RangeIndex(rows)
 
+    @property
+    def _pointwise_bytes(self) -> int:
+        """Of a number for each observation and draw."""
+        chains, draws = self._outcome.shape
+        return 8 * chains * draws * len(self.model.likelihood.y)
+
     def _wanted(self, asked: bool | None, method: str) -> bool:
+        """Whether to work out a group of pointwise values, by this `method` of the likelihood."""
         if asked is None:
-            able = self.model.likelihood.has_method(method)
-            kept = self.model.terms.keys() <= self.draws.keys()
-            return able and kept and fits_in_memory(self._pointwise_bytes)
+            has_terms = self.model.terms.keys() <= self.draws.keys()
+            has_method = self.model.likelihood.has_method(method)
+            return has_terms and has_method and fits_in_memory(self._pointwise_bytes)
         if asked:
-            self._require_room("A value for each observation and draw")
-            if type(self.model.likelihood) is Likelihood:
+            pointwise.require_room(2 * self._pointwise_bytes)
+            if type(self.model.likelihood) is Likelihood:  # a file's stand-in for a user's class
                 self._require_own_parts("give pointwise values")
         return asked
 
-    def _require_room(self, what: str) -> None:
-        if 2 * self._pointwise_bytes > usable_memory():
-            raise InputError(
-                f"{what} needs {gigabytes(2 * self._pointwise_bytes)}, more than is free.",
-                "Keep fewer draws, or use summary('predictor').",
+    def _log_likelihood_if_modest(self) -> result_file.Groups:
+        """Nobody asked for it, so a fault in a user's density must not keep the draws unsaved."""
+        is_modest = self._pointwise_bytes <= _MOST_SAVED_UNASKED
+        if not (is_modest and self._outcome.keep is not None and self._wanted(None, "log_density")):
+            return {}
+        try:
+            return pointwise.log_likelihood_group(self.model, self.draws)
+        except Exception as error:
+            message = Message(
+                f"The file has no log likelihood, since log_density failed on the draws: {error}",
+                "Name all that it reads in sample(keep=[...]), or give log_likelihood=False.",
             )
+            warnings.warn(message, FitWarning, stacklevel=3)
+            return {}
 
     def _require_own_parts(self, purpose: str) -> None:
-        if self._described and (lacking := self._described.lacking):
+        saved = self._outcome.saved_model
+        if saved and saved.lacking:
             raise InputError(
-                f"A file holds no code, and this model has your own: {examples(lacking)}.",
+                f"A file holds no code, and this model has your own: {examples(saved.lacking)}.",
                 f"For it to {purpose}, build the model again and call gibbs.load(path, "
                 "model=model).",
             )
@@ -240,13 +273,23 @@ class Posterior:
 class Posteriors(list[Posterior]):
     """One for each model of a list. `draws` has them side by side, as (chain, draw, model, ...)."""
 
-    draws: Mapping[str, np.ndarray]
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        draws: Mapping[str, np.ndarray],
+        workers: int,
+        keep_only: KeepOnly | None,
+    ) -> None:
+        super().__init__(Posterior(outcome, workers, keep_only) for outcome in outcomes)
+        self.outcomes = outcomes
+        self.draws = draws
 
 
-def warn_about(posteriors: Sequence[Any]) -> None:
+def warn_about(results: Sequence[Any]) -> None:
     """Raise the `warnings` of each, as from the caller's caller."""
     with suppress(KeyboardInterrupt):  # The diagnostics can wait; the draws must not be lost.
-        for number, posterior in enumerate(posteriors):
-            for message in posterior.warnings:
-                heading = f"Model {number}: " * (len(posteriors) > 1)
-                warnings.warn(heading + message, FitWarning, stacklevel=3)
+        for number, result in enumerate(results):
+            for message in result.warnings:
+                if len(results) > 1:
+                    message = Message(f"Model {number}: " + message.cause, message.remedy)
+                warnings.warn(message, FitWarning, stacklevel=3)

@@ -40,26 +40,32 @@ def find_variable(name: str, known: Iterable[str], advice: str = "") -> str:
     known = list(known)
     if name in known:
         return name
-    if len(like := [other for other in known if other.endswith(f".{name}")]) == 1:
+    like = [other for other in known if other.endswith(f".{name}")]
+    if len(like) == 1:
         return like[0]
-    raise InputError(
-        f"There is no {'single ' * bool(like)}variable {name!r}.",
-        f"Choose from {examples(like or known, 40)}.{advice}",
-    )
+    cause = f"There is no single variable {name!r}." if like else f"There is no variable {name!r}."
+    raise InputError(cause, f"Choose from {examples(like or known, 40)}.{advice}")
+
+
+def rows_to_keep(model: Model, further: Sequence[str], start: State) -> dict[str, slice | int]:
+    """The model's variables, these `further` ones, and what the warnings need.
+
+    Each has the index of its rows, so that a single number is kept without an axis of rows.
+    """
+    known = start.names()
+    asked = [find_variable(name, known) for name in further]
+    floor_shares = [name for name in known if name.endswith(".floor_share")]
+    intercepts = {predictor.intercept for predictor in model.predictors.values()}
+    always_vectors = {*model.predictors, *model.terms} - intercepts
+    return {
+        name: slice(None) if name in always_vectors or len(start[name]) != 1 else 0
+        for name in [*model.variables, *asked, "skipped", *floor_shares]
+    }
 
 
 def read_named(model: Model, further: Sequence[str], start: State) -> Callable[[State], Reading]:
-    """The model's variables, these `further` ones, and what the warnings need."""
-    known = start.names()
-    limits = [name for name in known if name.endswith(".floor_share")]
-    asked = [find_variable(name, known) for name in further]
-    intercepts = {predictor.intercept for predictor in model.predictors.values()}
-    vectors = {*model.predictors, *model.terms} - intercepts
-    rows = {
-        name: slice(None) if name in vectors or len(start[name]) != 1 else 0
-        for name in [*model.variables, *asked, "skipped", *limits]
-    }
-    return lambda state: {name: state[name][row] for name, row in rows.items()}
+    kept = rows_to_keep(model, further, start)
+    return lambda state: {name: state[name][rows] for name, rows in kept.items()}
 
 
 def is_statistic(name: str) -> bool:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -18,8 +18,8 @@ from gibbs.sampling.chains import Chains
 from gibbs.sampling.checkpoint import Checkpoint
 from gibbs.sampling.length import sample_enough
 from gibbs.sampling.model_record import ModelRecord
+from gibbs.sampling.outcome import Outcome
 from gibbs.sampling.posterior import Posterior, Posteriors, warn_about
-from gibbs.sampling.posterior_file import Sampled
 from gibbs.sampling.recorder import KeepOnly
 from gibbs.sampling.settings import RunSettings
 from gibbs.sampling.shares import Recipe, extend_in_shares
@@ -80,71 +80,98 @@ def sample(  # type: ignore[misc]
     >>> gibbs.sample(model, keep=["space.local_scale"])["space.local_scale"].shape
     (4, 1000, 3)
     """
-    models, workers = _same_structure(model), count_workers(workers)
+    models = _same_structure(model)
+    workers = count_workers(workers)
     seeds = _seeds(seed, len(models))
     settings = RunSettings(
-        chains=chains, warmup=warmup, draws=draws, thin=thin, seed=seeds[0], backend=backend,
-        target_ess=target_ess, max_draws=max_draws,
-    )  # fmt: skip
-    only = keep if isinstance(keep, KeepOnly) else None
-    names: Any = None if only else [keep] if isinstance(keep, str) else list(keep or ())
-    watch, interrupted = list(only.watch if only else models[0].watched), False
+        chains=chains,
+        warmup=warmup,
+        draws=draws,
+        thin=thin,
+        seed=seeds[0],
+        backend=backend,
+        target_ess=target_ess,
+        max_draws=max_draws,
+    )
+    if not isinstance(keep, KeepOnly):
+        keep = [keep] if isinstance(keep, str) else list(keep or ())
+    recipe = Recipe(models, seeds, settings, keep)
+
     with ExitStack() as stack:
         if not isinstance(checkpoint, Checkpoint):
             checkpoint = stack.enter_context(Checkpoint(checkpoint, checkpoint_every))
-        plan = _saved_plan(checkpoint, models, settings, {"seeds": seeds, "keep": names})
-        recipe = Recipe(models, seeds, settings, only or names or ())
-        running = Chains(*recipe, workers, plan)
+        running = _chains(recipe, checkpoint, workers)
         stack.callback(running.run.close)
         running.start_at({} if init is None else init)
         report = stack.enter_context(reporter(progress))
+        interrupted = False
         try:
-            with checkpoint.guard(running, settings, report) as between_rounds:
-                extend: Any = running.run.extend
-                if checkpoint.spread:
-                    extend = partial(extend_in_shares, running, recipe, checkpoint)
-                extend = partial(extend, progress=between_rounds)
-                sample_enough(running, extend, settings, watch, workers)
+            _sample(running, recipe, checkpoint, workers, report)
         except KeyboardInterrupt:
             if checkpoint.spread or not running.run.kept:
                 raise
             interrupted = True
-        results, snapshot = Posteriors(), running.snapshot()
-        results.draws, settings.thin = running.draws(), running.run.thin
-    for m, one in enumerate(models):
-        state = snapshot and {n: v[:, m :: len(models)] for n, v in snapshot.state.items()}
-        sampled = Sampled(
-            {name: values[:, :, m] for name, values in results.draws.items()},
-            snapshot and snapshot._replace(state=state or {}),
-            {"settings": settings.arguments() | {"seed": seeds[m]}, "keep": names, "watch": watch,
-             "interrupted": interrupted},
-        )  # fmt: skip
-        results.append(Posterior(one, sampled, workers, only))
+        posteriors = _posteriors(running, recipe, interrupted, workers)
     if warn:
-        warn_about(results)
-    return results[0] if isinstance(model, Model) else results
+        warn_about(posteriors)
+    return posteriors[0] if isinstance(model, Model) else posteriors
 
 
-def _saved_plan(
-    checkpoint: Checkpoint, models: Sequence[Model], settings: RunSettings, more: dict[str, Any]
-) -> Mapping[str, Any] | None:
-    """Another SciPy may choose another order, in which the saved state would be shuffled.
+def _chains(recipe: Recipe, checkpoint: Checkpoint, workers: int) -> Chains:
+    """Laid out as any saved chains were, with their back end and any `thin` that was left open.
 
-    The saved back end, and any `thin` that was left open, are put into `settings`.
+    Another SciPy may choose another order, in which the saved state would be shuffled.
     """
-    if not checkpoint.path:
-        return None
+    saved = _claim(checkpoint, recipe) if checkpoint.path else {}
+    if not saved:
+        return Chains(*recipe, workers)
+    settings = replace(recipe.settings, backend=saved["settings"]["backend"])
+    if settings.thin == "auto":
+        settings = replace(settings, thin=saved["settings"]["thin"])
+    return Chains(*recipe._replace(settings=settings), workers, saved["plan"])
+
+
+def _claim(checkpoint: Checkpoint, recipe: Recipe) -> Mapping[str, Any]:
     data, former_data = checkpoint.data, checkpoint.former_data
     if not data:
-        records = [ModelRecord.of(model) for model in models]
+        records = [ModelRecord.of(model) for model in recipe.models]
         data = " ".join(record.digest() for record in records)
         former_data = " ".join(record.former_digest() for record in records)
-    saved = checkpoint.claim(data, settings.arguments() | more, former_data)
-    if saved:
-        settings.backend = saved["settings"]["backend"]
-        if settings.thin == "auto":
-            settings.thin = saved["settings"]["thin"]
-    return saved.get("plan")
+    settings = recipe.settings.arguments() | {"seeds": recipe.seeds, "keep": recipe.further}
+    return checkpoint.claim(data, settings, former_data)
+
+
+def _sample(
+    chains: Chains, recipe: Recipe, checkpoint: Checkpoint, workers: int, report: Progress
+) -> None:
+    recipe = recipe._replace(settings=chains.settings)
+    with checkpoint.guard(chains, report) as report_and_save:
+
+        def extend(draws: int) -> None:
+            if checkpoint.spread:
+                extend_in_shares(chains, recipe, checkpoint, draws, report_and_save)
+            else:
+                chains.run.extend(draws, report_and_save)
+
+        sample_enough(chains, extend, recipe.watch, workers)
+
+
+def _posteriors(chains: Chains, recipe: Recipe, interrupted: bool, workers: int) -> Posteriors:
+    draws, snapshot = chains.draws(), chains.snapshot()
+    outcomes = [
+        Outcome(
+            model=model,
+            draws={name: values[:, :, m] for name, values in draws.items()},
+            snapshot=snapshot and snapshot.of_model(m, len(recipe.models)),
+            settings=replace(chains.settings, seed=seed, thin=chains.run.thin),
+            keep=recipe.further,
+            watch=recipe.watch,
+            interrupted=interrupted,
+        )
+        for m, (model, seed) in enumerate(zip(recipe.models, recipe.seeds, strict=True))
+    ]
+    keep_only = recipe.keep if isinstance(recipe.keep, KeepOnly) else None
+    return Posteriors(outcomes, draws, workers, keep_only)
 
 
 def _seeds(seed: Any, models: int) -> list[int]:
@@ -160,9 +187,13 @@ def _same_structure(given: Any) -> list[Model]:
     """Copies, so that a later edit of a model's blocks or data does not reach its posterior."""
     models = list(given) if isinstance(given, list | tuple) else [given]
     if not models or not all(isinstance(model, Model) for model in models):
-        raise InputError("sample takes a gibbs.model.Model, or a list of them.")
+        raise InputError(
+            "sample takes a gibbs.model.Model, or a list of them.",
+            "Build one from a likelihood and its terms.",
+        )
     for number, model in enumerate(models[1:], 1):
-        if difference := models[0].differs_from(model):
+        difference = models[0].differs_from(model)
+        if difference:
             raise InputError(
                 f"Models that are sampled together may differ only in numbers, but model {number} "
                 f"differs from the first in {difference}.",

@@ -11,7 +11,7 @@ _MINIMUMS = {"chains": 1, "warmup": 0, "draws": 1, "seed": 0}
 _DEFAULT_GROWTH = 10
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class RunSettings:
     """Whatever, beside the model, decides the draws. See `gibbs.sample`."""
 

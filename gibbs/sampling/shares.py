@@ -25,6 +25,16 @@ class Recipe(NamedTuple):
     settings: RunSettings
     keep: KeepOnly | Sequence[str]
 
+    @property
+    def further(self) -> list[str] | None:
+        """The variables to keep beside the usual ones. None for a `KeepOnly`."""
+        return None if isinstance(self.keep, KeepOnly) else list(self.keep)
+
+    @property
+    def watch(self) -> list[str]:
+        """The variables whose convergence is judged."""
+        return list(self.keep.watch if isinstance(self.keep, KeepOnly) else self.models[0].watched)
+
 
 def extend_in_shares(
     chains: Chains, recipe: Recipe, checkpoint: Checkpoint, draws: int, progress: Progress
@@ -36,11 +46,12 @@ def extend_in_shares(
     run.goal = draws
     if run.kept == draws:
         return
-    stage = checkpoint.begin_stage(run.sweeps, run.thin, draws, chains.plan)
-    if not (start := spread.folder / stage / "start.npz").exists():
+    stage = checkpoint.begin_stage(run.sweeps, run.thin, draws, chains.layouts)
+    start = spread.folder / stage / "start.npz"
+    if not start.exists():
         checkpoint_file.save(start, {}, chains)
     jobs = [
-        partial(_advance, recipe, share, chains.plan, start, checkpoint.every)
+        partial(_advance, recipe, share, chains.layouts, start, checkpoint.every)
         for share in spread.shares(range(recipe.settings.chains))
     ]
     checkpoint_file.restore(spread.run(stage, jobs), chains)
@@ -48,14 +59,16 @@ def extend_in_shares(
 
 
 def _advance(
-    recipe: Recipe, share: range, plan: Mapping[str, Any], start: Path, every: float, path: Path
+    recipe: Recipe, share: range, layouts: Mapping[str, Any], start: Path, every: float, path: Path
 ) -> None:
-    settings, models = replace(recipe.settings, chains=len(share)), len(recipe.models)
-    chains = Chains(*recipe._replace(settings=settings), usable_cores(), plan, share.start)
+    """One job: take these chains from the `start` to its goal, and leave them at `path`."""
+    settings = replace(recipe.settings, chains=len(share))
+    n_models = len(recipe.models)
+    chains = Chains(*recipe._replace(settings=settings), usable_cores(), layouts, share.start)
     with Checkpoint(path, every) as own, closing(chains.run):
         if not own.claim(str(share), settings.arguments()):
-            lanes = slice(share.start * models, share.stop * models)
+            lanes = slice(share.start * n_models, share.stop * n_models)
             checkpoint_file.restore([start], chains, lanes)
-        with own.guard(chains, settings, silent) as between_rounds:
+        with own.guard(chains, silent) as between_rounds:
             chains.run.extend(chains.run.goal, between_rounds)
         own.save(chains)

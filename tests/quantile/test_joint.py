@@ -8,7 +8,7 @@ from gibbs import model as gm
 from gibbs.extending import Random, geweke_test
 from gibbs.model.likelihoods.joint import area_scales, error_mixture
 from gibbs.model.plan.sweep import Sweep
-from gibbs.quantile.published import PRIORS
+from gibbs.quantile.models.published import PRIORS
 
 GRAPH = Graph.lattice(6, 6)
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 6)

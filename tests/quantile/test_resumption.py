@@ -11,7 +11,7 @@ import pytest
 
 import gibbs
 from gibbs import Graph, InputError
-from gibbs.quantile.published import PRIORS
+from gibbs.quantile.models.published import PRIORS
 from gibbs.quantile.replicates import smooth_replicates
 from gibbs.quantile.settings import Settings
 

@@ -9,7 +9,7 @@ from scipy import sparse
 import gibbs
 from experiments.held_out import philadelphia
 from gibbs import FitWarning, Graph, InputError
-from gibbs.quantile.published import PRIORS
+from gibbs.quantile.models.published import PRIORS
 
 GRAPH = Graph.lattice(5, 6)
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)
@@ -152,7 +152,7 @@ def test_second_differences_extrapolate_a_line_but_need_two_points():
         ({"chains": 1.5}, "chains cannot be"),
         ({"model": "other"}, "model cannot be"),
         ({"intervals": "other"}, "intervals cannot be"),
-        ({"backend": "gpu"}, "backend must be"),
+        ({"backend": "gpu"}, "no backend"),
         ({"target_ess": -1}, "above 0"),
         ({"max_draws": 500}, "Give both"),
         ({"operator_rank": 3}, "Give operator"),
@@ -256,5 +256,5 @@ def test_one_wild_draw_is_reported_as_a_heavy_tail():
     assert not fit.warnings
     assert (
         "heavy tails make the mean unstable in 1 of the areas ('6')"
-        in gibbs.Fit(surfaces, fit._metadata, 1).warnings[0]
+        in gibbs.Fit(surfaces, None, fit._metadata, 1).warnings[0]
     )

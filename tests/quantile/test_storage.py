@@ -61,7 +61,9 @@ def test_arviz_and_xarray_read_the_file(tmp_path):
     fit = small_fit()
     fit.save(tmp_path / "fit.nc")
     with xarray.open_datatree(tmp_path / "fit.nc") as tree:
-        xarray.testing.assert_equal(tree, fit.to_datatree())
+        xarray.testing.assert_equal(tree.drop_nodes("models"), fit.to_datatree())
+        surface = tree["models/1/posterior/surface.scale"]
+        np.testing.assert_array_equal(surface, fit.posterior[1]["surface.scale"])
     ess = arviz.ess(arviz.from_netcdf(tmp_path / "fit.nc"))["theta"].sel(level=0.5, id="01")
     ours = fit.summary().set_index(["quantile", "id"]).loc[(0.5, "01"), "ess"]
     assert float(ess) == pytest.approx(ours, rel=1e-4)

@@ -9,8 +9,8 @@ import gibbs
 from gibbs import Graph, InputError
 from gibbs import model as gm
 from gibbs.data.timeline import timeline_of
-from gibbs.quantile.published import find_prior
-from gibbs.quantile.time_terms import PERSISTENCE, interaction_term, period_term
+from gibbs.quantile.models.published import find_prior
+from gibbs.quantile.models.time_terms import PERSISTENCE, interaction_term, period_term
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, YEARS = Graph.lattice(6, 6), np.array([2001, 2002, 2003, 2005, 2006, 2010])
@@ -56,7 +56,9 @@ def test_the_priors_have_the_covariances_of_a_random_walk_and_an_autoregression(
     times, one = np.array([0, 1, 2, 4.5]), Graph.chain(1).difference_operator(0)
     terms = (
         period_term(np.arange(4), times),
-        interaction_term("series", np.arange(4), times, one, find_prior("normal")),
+        interaction_term(
+            "series", np.arange(4), times, one, np.zeros(1, int), find_prior("normal")
+        ),
     )
     expected = 1 + np.minimum.outer(times, times), PERSISTENCE ** abs(times - times[:, None])
     for term, covariance in zip(terms, expected, strict=True):
@@ -71,7 +73,12 @@ def test_a_term_drawn_alone_keeps_the_closed_form():
         "surface": gm.Field(chain, site % 3, order=0, prior="normal"),
         "period": period_term(site // 3, times),
         "interaction": interaction_term(
-            "fields", site, times, chain.difference_operator(0), find_prior("normal")
+            "fields",
+            site,
+            times,
+            chain.difference_operator(0),
+            chain.components,
+            find_prior("normal"),
         ),
     }
     model = gm.Model(gm.Normal(y, scale=1), intercept=False, **terms)

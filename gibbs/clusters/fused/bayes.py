@@ -12,7 +12,8 @@ from gibbs.clusters.counts import check_counts
 from gibbs.clusters.fused import tables as fused_tables
 from gibbs.clusters.fused.alarms import check_false_alarms, judge_map
 from gibbs.clusters.fused.design import Design, Penalties, penalty_grid
-from gibbs.clusters.fused.grid import fused_model, score_grid, with_penalties
+from gibbs.clusters.fused.grid import score_grid
+from gibbs.clusters.fused.model import fused_model, with_penalties
 from gibbs.clusters.result import Clusters, announce, cluster_table
 from gibbs.data.checks import number_within, whole_number
 from gibbs.data.covariates import covariate_warnings

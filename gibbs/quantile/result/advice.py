@@ -33,9 +33,12 @@ def on_convergence(
         variables = [
             Monitored("θ", surfaces.theta[:, :, k], theta, sites, limit=surfaces.censored_at)
         ]
+        # A scale that a numerical limit holds through a whole chain has a warning of its own.
+        is_clamped = bool((surfaces.floor_share[..., k] == 1).all(axis=1).any())
         for name, row in _at(scales, level).groupby("scale", sort=False):
             draws = getattr(surfaces, name)[:, :, k]
-            variables.append(Monitored(f"the {name.replace('_', ' ')}", draws, row))
+            words = f"the {name.replace('_', ' ')}"
+            variables.append(Monitored(words, draws, row, fixed=is_clamped))
         if surfaces.coefficient is not None:
             effects = _at(coefficients, level).set_index("covariate")
             draws = surfaces.coefficient[:, :, k]

@@ -1,24 +1,27 @@
 """A fit as a netCDF file in ArviZ's layout. docs/results.md describes the format."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gibbs.data.row_covariates import Coding
 from gibbs.data.timeline import Timeline
+from gibbs.errors import InputError, Message
 from gibbs.graph import Graph
+from gibbs.model import Model
 from gibbs.quantile.calibration.intervals import Calibration
 from gibbs.quantile.inputs import Dataset
+from gibbs.quantile.posteriors import ModelDraws
 from gibbs.quantile.result.metadata import Metadata
 from gibbs.quantile.selection.choice import Candidate, Choice
 from gibbs.quantile.settings import Settings
-from gibbs.quantile.surfaces import Surfaces, surfaces_of
+from gibbs.quantile.surfaces import JointSurfaces, Surfaces, surfaces_of
 from gibbs.sampling import netcdf
+from gibbs.sampling.result_file import FIT, Groups, labelled, read_outcome, stored_outcome
 
-FORMAT_VERSION = 2
 Layout = Mapping[str, tuple[str, tuple[str, ...]]]  # each variable's group and axes
 # Not "quantile": xarray's own quantile method needs that name for its result.
 _BY_LEVEL = ("chain", "draw", "level")
@@ -56,17 +59,35 @@ _OPTIONAL = {
 }
 
 
-def write(
-    path: str | os.PathLike[str],
-    surfaces: Surfaces,
-    metadata: Metadata,
-    calibration: Calibration | None,
-) -> None:
-    netcdf.write(groups(surfaces, calibration), attributes(surfaces, metadata), path)
+class Contents(NamedTuple):
+    """All that a fit's file holds."""
+
+    surfaces: Surfaces
+    metadata: Metadata
+    calibration: Calibration | None
+    model_draws: ModelDraws | None
 
 
-def read(file: Any) -> tuple[Surfaces, Metadata, Calibration | None]:
-    record = netcdf.read_record(file, FORMAT_VERSION)
+def write(path: str | os.PathLike[str], contents: Contents, further_groups: Groups) -> None:
+    surfaces, metadata, calibration, model_draws = contents
+    tree = groups(surfaces, calibration) | further_groups
+    record = record_of(surfaces, metadata)
+    if model_draws:
+        tree["models/rows"] = {
+            "site": (("row",), model_draws.site),
+            "source": (("row_with_value",), model_draws.source),
+        }
+        record["models"] = []
+        for k, outcome in enumerate(model_draws.outcomes):
+            own_groups, own_record = stored_outcome(outcome)
+            tree |= {f"models/{k}/{name}": group for name, group in own_groups.items()}
+            record["models"].append(own_record)
+    FIT.write(path, tree, record)
+
+
+def read(file: Any, model: Model | Sequence[Model] | None) -> Contents:
+    """A `model`, or one for each level, takes the place of the saved one."""
+    record = FIT.read_record(file)
     metadata = _read_metadata(record)
     layout = {**_DRAWS, **_JOINT_DRAWS} if metadata.settings.joint else _DRAWS
     surfaces = surfaces_of(
@@ -79,15 +100,18 @@ def read(file: Any) -> tuple[Surfaces, Metadata, Calibration | None]:
     calibration = None
     if "calibration" in file:  # which a joint fit of version 1 lacks, whatever its settings say
         calibration = Calibration(**_read_arrays(file, _CALIBRATION))
-    return surfaces, metadata, calibration
+    model_draws = None
+    if "models" in record:
+        model_draws = _read_model_draws(file["models"], record["models"], metadata, model)
+    return Contents(surfaces, metadata, calibration, model_draws)
 
 
-def groups(surfaces: Surfaces, calibration: Calibration | None) -> dict[str, netcdf.Variables]:
+def groups(surfaces: Surfaces, calibration: Calibration | None) -> Groups:
     data, labels = surfaces.data, _labels(surfaces)
     site_axes = ("period", "id") if data.timed else ("id",)
     arrays = surfaces.variables | (vars(calibration) if calibration else {})
 
-    tree: dict[str, netcdf.Variables] = {}
+    tree: Groups = {}
     for name, (group, axes) in {**_DRAWS, **_JOINT_DRAWS, **_CALIBRATION}.items():
         values = arrays.get(name)
         if values is None:
@@ -111,6 +135,14 @@ def groups(surfaces: Surfaces, calibration: Calibration | None) -> dict[str, net
     }
 
 
+def log_likelihood_group(surfaces: Surfaces, values: np.ndarray) -> Groups:
+    """Separate fits have an axis of levels in their `values`, and the joint model has none."""
+    if isinstance(surfaces, JointSurfaces):
+        return {"log_likelihood": labelled("y", values, "observation")}
+    levels: netcdf.Variables = {"level": (("level",), surfaces.levels)}
+    return {"log_likelihood": labelled("y", values, "level", "observation") | levels}
+
+
 def _labels(surfaces: Surfaces) -> dict[str, np.ndarray]:
     """The coordinates of each axis."""
     data, (chains, draws) = surfaces.data, surfaces.theta.shape[:2]
@@ -127,11 +159,12 @@ def _labels(surfaces: Surfaces) -> dict[str, np.ndarray]:
     }
 
 
-def attributes(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
+def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
     data, choice = surfaces.data, metadata.choice
-    record = {
+    return {
         "settings": metadata.arguments,
         "data": metadata.data_digest,
+        "prior_digest": metadata.prior_digest,
         "covariates": data.covariate_names,
         "row_covariates": data.codings,
         "periods": list(data.timeline.labels),
@@ -139,6 +172,7 @@ def attributes(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
         "shift": surfaces.shift,
         "censored_at": surfaces.censored_at,
         "notes": metadata.notes,
+        "note_fields": list(map(_cause_and_remedy, metadata.notes)),
         "interrupted": metadata.interrupted,
         "choice": list(map(asdict, choice.candidates)),
         "chosen": choice.chosen,
@@ -146,11 +180,15 @@ def attributes(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
         "measure": metadata.measure,
         "transform": metadata.transform,
     }
-    return netcdf.attributes(FORMAT_VERSION, record)
+
+
+def _cause_and_remedy(note: str) -> tuple[str, str]:
+    return (note.cause, note.remedy) if isinstance(note, Message) else (note, "")
 
 
 def _read_metadata(record: dict[str, Any]) -> Metadata:
-    """Version 1 lacks what is read here with a default. It could choose only the order."""
+    """Earlier versions lack what is read here with a default. The first chose only the order."""
+    notes = record.get("note_fields", list(map(_cause_and_remedy, record["notes"])))
     order_losses = {int(order): loss for order, loss in record.get("order_losses", {}).items()}
     choice = Choice(
         chosen=tuple(record.get("chosen", ["order"] if order_losses else [])),
@@ -162,9 +200,10 @@ def _read_metadata(record: dict[str, Any]) -> Metadata:
         own_operator=record["settings"]["order"] is None,
         choice=choice,
         data_digest=record["data"],
+        prior_digest=record.get("prior_digest"),
         centre=record["standardization"]["centre"],
         scale=record["standardization"]["scale"],
-        notes=tuple(record["notes"]),
+        notes=tuple(Message(cause, remedy) for cause, remedy in notes),
         interrupted=record["interrupted"],
         measure=record.get("measure"),
         transform=record.get("transform"),
@@ -184,6 +223,22 @@ def _read_data(file: Any, record: dict[str, Any]) -> Dataset:
         codings=[Coding(*fields) for fields in record.get("row_covariates", ())],
         covariate_names=tuple(record["covariates"]),
     )
+
+
+def _read_model_draws(
+    group: Any, records: Sequence[dict[str, Any]], metadata: Metadata, model: Any
+) -> ModelDraws:
+    models = list(model) if isinstance(model, list | tuple) else [model]
+    if model is None:
+        models = [None] * len(records)
+    if len(models) != len(records):
+        raise InputError(
+            f"{group.file.filename} has {len(records)} model(s), and model= has {len(models)}.",
+            "Give them as fit.model does, or leave model= out.",
+        )
+    outcomes = [read_outcome(group[str(k)], records[k], own) for k, own in enumerate(models)]
+    site, source = group["rows/site"][...], group["rows/source"][...]
+    return ModelDraws(outcomes, site, source, metadata.centre, metadata.scale)
 
 
 def _read_arrays(file: Any, layout: Layout) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """The result of `gibbs.smooth`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,32 +15,35 @@ from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
 from gibbs.errors import InputError, setting
 from gibbs.graph import Graph
-from gibbs.model import Prior
+from gibbs.model import Model, Prior
 from gibbs.quantile.calibration.limits import limits_of_calibration
 from gibbs.quantile.fitting import Fitted
 from gibbs.quantile.inputs import Inputs
+from gibbs.quantile.posteriors import ModelDraws
 from gibbs.quantile.prediction.new_rows import new_rows
 from gibbs.quantile.prediction.predictor import predictor_for
 from gibbs.quantile.problem import Problem
-from gibbs.quantile.result import advice, risk
+from gibbs.quantile.result import advice, pointwise, risk
 from gibbs.quantile.result import file as fit_file
 from gibbs.quantile.result.description import describe
 from gibbs.quantile.result.estimates import Estimates, summary_columns
-from gibbs.quantile.result.metadata import Metadata
+from gibbs.quantile.result.metadata import Metadata, prior_digest
 from gibbs.quantile.result.notes import notes_on
-from gibbs.quantile.result.pointwise import log_likelihood_group
 from gibbs.quantile.result.presentation import ORIGINAL, Presentation, in_original_units
 from gibbs.quantile.result.tables import LongTables
 from gibbs.quantile.selection.choice import Choice
 from gibbs.quantile.surfaces import Surfaces
 from gibbs.sampling import netcdf
+from gibbs.sampling.convergence import check_local_scales
+from gibbs.sampling.posterior import Posterior
+from gibbs.sampling.result_file import FIT, Groups
 
 if TYPE_CHECKING:
     import xarray
 
 
 class Fit:
-    """Posterior draws of quantile surfaces. Get one from `gibbs.smooth` or `gibbs.load`.
+    """A posterior, seen as quantile surfaces. Get one from `gibbs.smooth` or `gibbs.load`.
 
     >>> import gibbs
     >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
@@ -48,8 +52,12 @@ class Fit:
     ((2, 8), (16, 8))
     """
 
-    def __init__(self, surfaces: Surfaces, metadata: Metadata, workers: int) -> None:
+    def __init__(
+        self, surfaces: Surfaces, model_draws: ModelDraws | None, metadata: Metadata, workers: int
+    ) -> None:
         self._surfaces = surfaces
+        self._model_draws = model_draws
+        self._workers = workers
         self._metadata = metadata
         self._data = surfaces.data
         calibrates = metadata.settings.intervals == "calibrated"
@@ -63,6 +71,39 @@ class Fit:
         With time, the shape is (chain, draw, quantile, period, area).
         """
         return self._data.by_period(self._surfaces.theta)
+
+    @cached_property
+    def posterior(self) -> Posterior | list[Posterior] | None:
+        """That of the standardised model, with the draws of its terms, scales and parameters.
+
+        Separate fits at several levels have a list, in the order of `quantiles`. Extending a
+        posterior leaves the fit as it is. A fit from a file or a checkpoint of an earlier release
+        holds no draws of its terms, and has None.
+
+        >>> import gibbs
+        >>> y = np.repeat([0, 5], 4)[:, None] + np.linspace(-1, 1, 15)
+        >>> gibbs.smooth(y, gibbs.Graph.chain(8), 0.5, order=0).posterior
+        <Posterior of surface, surface.scale, noise_scale: 4 chains of 1,000 draws>
+        """
+        if self._model_draws is None:
+            return None
+        outcomes = self._model_draws.completed(self._surfaces)
+        # Each has its own copy of the model, so that no change to that can reach the fit.
+        copies = [replace(outcome, model=outcome.model.frozen()) for outcome in outcomes]
+        return _one_or_list([Posterior(outcome, self._workers) for outcome in copies])
+
+    @cached_property
+    def model(self) -> Model | list[Model] | None:
+        """The standardised model, for `gibbs.sample`. It is a list or None when `posterior` is."""
+        if self._model_draws is None:
+            return None
+        return _one_or_list([outcome.model.frozen() for outcome in self._model_draws.outcomes])
+
+    @property
+    def standardization(self) -> dict[str, float | None]:
+        """The model's response is (y − centre) / scale. With a shift, y is log(value + shift)."""
+        metadata = self._metadata
+        return {"centre": metadata.centre, "scale": metadata.scale, "shift": self._surfaces.shift}
 
     @property
     def periods(self) -> tuple[Any, ...]:
@@ -148,6 +189,8 @@ class Fit:
             *advice.on_crossings(self.crossings()),
             *advice.on_extrapolation(surfaces, summary),
         ]
+        if self._model_draws:  # the levels share one prior, so the first speaks for all
+            found += check_local_scales(self._model_draws.outcomes[0])
         if self._estimates.calibration:
             found += limits_of_calibration(surfaces, self._estimates.calibration)
         return tuple(found)
@@ -316,14 +359,23 @@ class Fit:
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
         groups = fit_file.groups(self._surfaces, self._estimates.calibration)
         if log_likelihood:
-            pointwise = log_likelihood_group(self._surfaces)
-            labelled = pointwise["y"][0][:-1]
-            groups["log_likelihood"] = {a: groups["posterior"][a] for a in labelled} | pointwise
-        return netcdf.datatree(groups, fit_file.attributes(self._surfaces, self._metadata))
+            groups |= self._log_likelihood()
+        record = fit_file.record_of(self._surfaces, self._metadata)
+        return netcdf.datatree(groups, FIT.attributes(record))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`."""
-        fit_file.write(path, self._surfaces, self._metadata, self._estimates.calibration)
+    def save(self, path: str | os.PathLike[str], *, log_likelihood: bool = False) -> None:
+        """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`.
+
+        The pointwise `log_likelihood` is added on request. It is often far larger than the rest.
+        """
+        contents = fit_file.Contents(
+            self._surfaces, self._metadata, self._estimates.calibration, self._model_draws
+        )
+        fit_file.write(path, contents, self._log_likelihood() if log_likelihood else {})
+
+    def _log_likelihood(self) -> Groups:
+        values = pointwise.log_likelihood(self._surfaces, self._model_draws)
+        return fit_file.log_likelihood_group(self._surfaces, values)
 
     def __repr__(self) -> str:
         chains, draws = self.draws.shape[:2]
@@ -335,6 +387,10 @@ class Fit:
         )
 
 
+def _one_or_list(items: list[Any]) -> Any:
+    return items[0] if len(items) == 1 else items
+
+
 def new_fit(
     inputs: Inputs, problem: Problem, prior: Prior, fitted: Fitted, choice: Choice, workers: int
 ) -> Fit:
@@ -344,17 +400,18 @@ def new_fit(
         own_operator=inputs.operator is not None,
         choice=choice,
         data_digest=inputs.digest(),
+        prior_digest=prior_digest(prior),
         centre=problem.centre,
         scale=problem.scale,
         notes=(*inputs.warnings, *notes_on(problem, prior, fitted.surfaces)),
         interrupted=fitted.interrupted,
     )
-    return Fit(fitted.surfaces, metadata, workers)
+    return Fit(fitted.surfaces, fitted.model_draws, metadata, workers)
 
 
-def read_fit(file: Any, workers: int) -> Fit:
-    surfaces, metadata, calibration = fit_file.read(file)
-    fit = Fit(surfaces, metadata, workers)
+def read_fit(file: Any, model: Model | Sequence[Model] | None, workers: int) -> Fit:
+    surfaces, metadata, calibration, model_draws = fit_file.read(file, model)
+    fit = Fit(surfaces, model_draws, metadata, workers)
     fit._estimates.keep_calibration(calibration)
     return fit
 

@@ -3,8 +3,11 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from gibbs.model import Prior
+from gibbs.quantile.models.published import PRIORS
 from gibbs.quantile.selection.choice import Choice
 from gibbs.quantile.settings import Settings
+from gibbs.sampling.model_record import ModelRecord
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +19,7 @@ class Metadata:
         own_operator: Whether the user's own operator took the place of `settings.order`.
         choice: How cross-validation chose any of the settings.
         data_digest: That of the inputs, by which stored work is known to belong to them.
+        prior_digest: The same for the parameters of a prior. None in an old file.
         centre: The models were fitted to (value − centre) / scale.
         scale: See `centre`.
         notes: Warnings about the data, which were known before the draws were judged.
@@ -28,6 +32,7 @@ class Metadata:
     own_operator: bool
     choice: Choice
     data_digest: str
+    prior_digest: str | None
     centre: float
     scale: float
     notes: tuple[str, ...]
@@ -40,3 +45,9 @@ class Metadata:
         """The settings, as the keywords of `gibbs.smooth`."""
         order = None if self.own_operator else self.settings.order
         return asdict(self.settings) | {"order": order}
+
+
+def prior_digest(prior: Prior | None) -> str:
+    """Of a user's prior, with its parameters. Ours have none, so their names say all."""
+    is_ours = any(type(prior) is type(ours) for ours in PRIORS.values())
+    return "" if prior is None or is_ours else ModelRecord.of(prior).digest()

@@ -7,8 +7,8 @@ import numpy as np
 from gibbs.errors import Message, examples
 from gibbs.model import Prior
 from gibbs.quantile.calibration.dependence import signs_of_dependence
+from gibbs.quantile.models.published import Published
 from gibbs.quantile.problem import Problem
-from gibbs.quantile.published import Published
 from gibbs.quantile.surfaces import JointSurfaces, Surfaces
 
 _MOST_TIED = 0.1  # of the values, for the joint model

@@ -1,44 +1,44 @@
-"""The pointwise log likelihood of a fit, for ArviZ's model comparisons."""
+"""The pointwise log likelihood of a fit, on the data's scale, for ArviZ's model comparisons."""
 
 import numpy as np
-import scipy  # which loads `special` on first use
 
-from gibbs.engine.resources import gigabytes, usable_memory
-from gibbs.errors import InputError
-from gibbs.model.likelihoods.asymmetric_laplace import pinball
+from gibbs.legacy import fits as legacy
+from gibbs.quantile.posteriors import ModelDraws
 from gibbs.quantile.problem import in_model_units
 from gibbs.quantile.surfaces import JointSurfaces, Surfaces
-from gibbs.sampling.netcdf import Variables
+from gibbs.sampling import pointwise
 
 
-def log_likelihood_group(surfaces: Surfaces) -> Variables:
-    """For separate fits, the asymmetric Laplace's at each level; for the joint model, its own."""
-    draws, y, node = surfaces.variables, surfaces.data.value, surfaces.data.node
-    joint, levels = isinstance(surfaces, JointSurfaces), surfaces.levels[:, None]
-    shape = (*draws["theta"].shape[: 2 if joint else 3], len(y))
-    if (size := 8 * np.prod(shape, dtype=float)) > usable_memory():
-        raise InputError(
-            f"The pointwise log likelihood needs {gigabytes(size)}, more than is free.",
-            "Keep fewer draws, or compare models with gibbs.cross_validate.",
-        )
-    values, site, design = np.empty(shape), surfaces.data.site, surfaces.data.row_design
-    shift, censored = surfaces.shift, y == surfaces.censored_at
-    y = in_model_units(y, shift)
-    stretch = 0.0 if shift is None else y  # the logarithm's Jacobian
-    for draw in np.ndindex(shape[:2]):
-        effects = np.zeros((1, 1))
-        if design.size:
-            effects = draws["coefficient"][draw][:, -design.shape[1] :] @ design.T
-        if joint:
-            scale, sd = draws["scale"][draw][node], draws["error_sd"][draw][:, None]
-            error = (y - draws["location"][draw][site] - effects[0]) / scale
-            z = (error - draws["error_mean"][draw][:, None]) / sd
-            density = -(z**2) / 2 - np.log(sd * scale * np.sqrt(2 * np.pi)) - stretch
-            terms = np.where(censored, scipy.special.log_ndtr(z), density)
-            values[draw] = np.logaddexp.reduce(terms + np.log(draws["error_weight"][draw][:, None]))
-        else:
-            scale = draws["noise_scale"][draw][:, None]
-            loss = pinball(y - draws["theta"][draw][:, site] - effects, levels)
-            values[draw] = np.log(levels * (1 - levels) / scale) - loss / scale
-    axes = ("chain", "draw", "level")[: len(shape) - 1]
-    return {"y": ((*axes, "observation"), values)}
+def log_likelihood(surfaces: Surfaces, model_draws: ModelDraws | None) -> np.ndarray:
+    """As (chain, draw, level, observation). The joint model has no axis of levels."""
+    data, is_joint = surfaces.data, isinstance(surfaces, JointSurfaces)
+    n_models = 1 if is_joint else len(surfaces.levels)
+    pointwise.require_room(8 * surfaces.n_draws * (n_models + 1) * len(data.value))
+    if model_draws is None:
+        return _of_old_fit(surfaces)
+
+    values = np.empty((*surfaces.theta.shape[:2], n_models, len(data.value)))
+    row_of_observation = np.argsort(model_draws.source)
+    for k, outcome in enumerate(model_draws.completed(surfaces)):
+        by_row = pointwise.log_likelihood(outcome.model, outcome.draws)
+        np.take(by_row, row_of_observation, axis=2, out=values[:, :, k], mode="clip")
+    values += _log_jacobian(surfaces, model_draws.scale)
+    return values[:, :, 0] if is_joint else values
+
+
+def _log_jacobian(surfaces: Surfaces, scale: float) -> np.ndarray:
+    """log |dz/dy|, where z is the standardised value. A censored one has a probability instead."""
+    y = surfaces.data.value
+    log_jacobian = np.full(len(y), -np.log(scale))
+    if surfaces.shift is not None:
+        log_jacobian -= in_model_units(y, surfaces.shift)
+    return np.where(y == surfaces.censored_at, 0.0, log_jacobian)
+
+
+def _of_old_fit(surfaces: Surfaces) -> np.ndarray:
+    data = surfaces.data
+    observed = legacy.Observed(data.value, data.node, data.site, data.row_design)
+    draws = surfaces.variables | {"row_slopes": surfaces.row_slopes}
+    if isinstance(surfaces, JointSurfaces):
+        return legacy.joint_log_likelihood(draws, observed, surfaces.shift, surfaces.censored_at)
+    return legacy.separate_log_likelihood(draws, observed, surfaces.levels)

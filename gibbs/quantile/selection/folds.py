@@ -83,7 +83,7 @@ def fit_folds(
     whole = standardise(inputs, settings)
     problems = [_with_values_missing(whole, out) for out in held]
     seeds = [settings.seed * len(held) + k for k in range(len(held))]
-    fits = fit_problems(problems, seeds, prior, settings, _SLOPE_SD, **running)
+    fits = fit_problems(problems, seeds, prior, settings, slope_sd=_SLOPE_SD, **running)
     if fits[0].interrupted:
         raise KeyboardInterrupt
 

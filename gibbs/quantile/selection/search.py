@@ -14,8 +14,8 @@ from gibbs.errors import InputError
 from gibbs.model import Prior
 from gibbs.model.likelihoods.asymmetric_laplace import pinball
 from gibbs.quantile.inputs import Inputs
+from gibbs.quantile.models.published import Published, find_prior
 from gibbs.quantile.problem import allows_logs
-from gibbs.quantile.published import Published, find_prior
 from gibbs.quantile.selection.choice import Candidate, Choice
 from gibbs.quantile.selection.folds import assign_area_folds, assign_folds, fit_folds
 from gibbs.quantile.settings import CHOSEN, Settings

@@ -14,7 +14,7 @@ from gibbs.graph import Graph
 from gibbs.model import Prior
 from gibbs.model.likelihoods.asymmetric_laplace import pinball
 from gibbs.quantile.inputs import check_inputs
-from gibbs.quantile.published import find_prior
+from gibbs.quantile.models.published import find_prior
 from gibbs.quantile.selection.folds import assign_folds, fit_folds
 from gibbs.quantile.settings import Settings
 

@@ -10,7 +10,7 @@ import numpy as np
 from gibbs.errors import FitWarning
 from gibbs.graph import Graph
 from gibbs.model import Model, Prior
-from gibbs.quantile.published import find_prior
+from gibbs.quantile.models.published import find_prior
 from gibbs.quantile.replicates import smooth_replicates
 from gibbs.quantile.settings import Settings
 from gibbs.quantile.smoothing import smooth

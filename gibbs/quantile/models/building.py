@@ -1,0 +1,105 @@
+"""From standardised problems to models. In area i and period t, with row covariates x:
+
+    predictor = surface_i + covariates_i·γ + x·β + period_t + interaction_it
+
+In a separate fit the predictor is the quantile, under an asymmetric Laplace likelihood. In the
+joint model it is the location, and the logarithm of the noise's scale has a surface of its own.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gibbs import InputError
+from gibbs.model import AsymmetricLaplace, Likelihood, Linear, LocationScale, Model, Prior, Term
+from gibbs.quantile.models.published import Published, PublishedLikelihood
+from gibbs.quantile.models.time_terms import indicators, interaction_term, period_term
+from gibbs.quantile.problem import Problem
+from gibbs.quantile.settings import Settings
+
+
+def build_models(
+    problems: Sequence[Problem], prior: Prior, settings: Settings, slope_sd: float | None = None
+) -> list[list[Model]]:
+    """For each problem, a model for each level, or the one joint model.
+
+    The problems may differ in their values, but in nothing else, so their models share the terms.
+    A model's `label` is its problem's place in the list. Slopes have a flat prior, unless given a
+    normal one's `slope_sd`.
+    """
+    is_in_paper = not (settings.joint or settings.interaction or problems[0].covariate_scale.size)
+    if isinstance(prior, Published) and not is_in_paper:
+        raise InputError(
+            f"{prior.name} reproduces the paper, which has no joint model, no covariates and no "
+            "time.",
+            f"Use {prior.name.removesuffix('-published')}.",
+        )
+    terms = _terms(problems[0], prior, settings, slope_sd)
+    # Each surface has a free level, so there is no intercept.
+    intercept = {"predictor": False, "noise_scale": False} if settings.joint else False
+
+    def model(likelihood: Likelihood, label: int, level: float) -> Model:
+        built = Model(likelihood, intercept=intercept, **terms)
+        built.label = label
+        # By the level's value and not its place in a list, so that other levels do not matter.
+        built.stream = (int(np.float64(level).view(np.uint64)),)
+        return built.draw_alone("interaction") if "interaction" in terms else built
+
+    if settings.joint:
+        shape_every = 1 if "interaction" in terms else 4  # an interaction can mimic the errors
+        return [
+            [model(LocationScale(problem.y, problem.standard_limit, shape_every=shape_every), k, 0)]
+            for k, problem in enumerate(problems)
+        ]
+    working = PublishedLikelihood if isinstance(prior, Published) else AsymmetricLaplace
+    return [
+        [model(working(problem.y, level), k, level) for level in settings.quantiles]
+        for k, problem in enumerate(problems)
+    ]
+
+
+def _terms(
+    problem: Problem, prior: Prior, settings: Settings, slope_sd: float | None
+) -> dict[str, Term]:
+    data = problem.data
+    ids = [data.graph.ids[node] for node in problem.nodes]
+    periods = list(map(str, data.timeline.labels))
+    n_by_area = problem.covariates.shape[1]
+
+    def surface(**options: Any) -> Term:
+        design = indicators(problem.area, len(ids))
+        return Term(design, problem.operator, prior=prior, rank=problem.rank, labels=ids, **options)
+
+    def slopes(columns: np.ndarray, names: Sequence[str]) -> Term:
+        return _labelled(Linear(columns, scale=slope_sd), names)
+
+    # The paper ties the prior's scale to the likelihood's.
+    terms = {"surface": surface(relative=not settings.joint)}
+    if problem.covariates.size:
+        by_row = problem.covariates[problem.area]
+        terms["covariates"] = slopes(by_row, data.covariate_names[:n_by_area])
+    if problem.row_covariates.size:
+        terms["row_covariates"] = slopes(problem.row_covariates, data.covariate_names[n_by_area:])
+    if data.timed:
+        terms["period"] = _labelled(period_term(problem.period, data.times), periods)
+    if data.timed and settings.interaction != "none":
+        interaction = interaction_term(
+            str(settings.interaction),
+            problem.site,
+            data.times,
+            problem.differences,
+            problem.component,
+            prior,
+        )
+        sites = [f"{area}, {period}" for period in periods for area in ids]
+        terms["interaction"] = _labelled(interaction, sites)
+    if settings.joint:
+        terms["spread_surface"] = surface(parameter="noise_scale")
+    return terms
+
+
+def _labelled(term: Term, labels: Sequence[str]) -> Term:
+    """With any text for labels, where a term's own argument takes only what can be an id."""
+    term.labels = tuple(labels)
+    return term
