@@ -56,15 +56,15 @@ def run_smoothing(
         for name, table in found.items():
             results.write_table(table, out / name)
         record = _record(common.flags_of(inputs, reader), study, fit, asked)
-        record["warnings"] = [command.shown(warning) for warning in fit.warnings]
-        results.write_record(record, out / results.RECORD)
+        shown = [command.shown(warning) for warning in fit.warnings]
+        results.write_record(record | {"warnings": shown}, out / results.RECORD)
         command.tell("Warning", [warning for warning in fit.warnings if warning not in study.notes])
         if where.gpkg and study.locations:
             export.write_geopackage(
                 smoothing_outputs.layers(found), study.locations, out / results.GEOPACKAGE
             )
         pictures = smoothing_outputs.draw(found, study, asked, measure, out)
-        write_report(fit, found, study, asked.threshold, pictures, command.typed, out)
+        write_report(fit, found, study, asked.threshold, pictures, shown, command.typed, out)
     _report(fit, found, study, out)
     return fit
 

@@ -15,7 +15,7 @@ from gibbs.data.row_covariates import (
     design_of,
     require_complete,
 )
-from gibbs.data.row_order import index_of, require_same_order
+from gibbs.data.row_order import index_of, only_numbers_rows, require_same_order
 from gibbs.data.timeline import Timeline, timeline_of
 from gibbs.errors import InputError, examples
 
@@ -118,7 +118,7 @@ def require_order_of_ids(argument: Any, name: str, nodes: np.ndarray, ids: Seque
         if index is None or len(index) != len(nodes):
             continue
         levels = [index.get_level_values(k) for k in range(index.nlevels)]
-        labelled = [_as_nodes(level, ids) for level in levels if not _is_row_numbers(level)]
+        labelled = [_as_nodes(level, ids) for level in levels if not only_numbers_rows(level)]
         same_areas = [own for own in labelled if np.array_equal(np.unique(own), np.unique(nodes))]
         if same_areas and not any(np.array_equal(own, nodes) for own in same_areas):
             raise InputError(
@@ -126,10 +126,6 @@ def require_order_of_ids(argument: Any, name: str, nodes: np.ndarray, ids: Seque
                 "by position.",
                 "Put them in one order, as with .loc.",
             )
-
-
-def _is_row_numbers(index: pd.Index) -> bool:
-    return index.name is None and index.dtype.kind in "iu"
 
 
 def _as_nodes(labels: pd.Index, ids: Sequence[str]) -> np.ndarray:
@@ -182,6 +178,6 @@ def _is_time_of_columns(time: Any, y: Any, shape: tuple[int, ...]) -> bool:
                 f"y has {n_rows} rows and as many columns, so time could stand for either.",
                 "Give it y's shape.",
             )
-        if isinstance(time, pd.Series) and not _is_row_numbers(time.index):
+        if isinstance(time, pd.Series) and not only_numbers_rows(time.index):
             require_same_order(y.columns, time.index, "time")
     return True

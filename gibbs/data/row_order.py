@@ -35,7 +35,7 @@ def require_one_order(
         if _are_reordered(one, other):
             raise _reordered(second, f"the index of {first[0].lower()}{first[1:]}")
     for name, index in indexes.items():
-        if index is None or _only_numbers_rows(index):
+        if index is None or only_numbers_rows(index):
             continue
         if any(table is not None and index.equals(table) for _, table in ids.values()):
             continue
@@ -53,7 +53,7 @@ def _reordered(name: str, what: str) -> InputError:
     )
 
 
-def _only_numbers_rows(index: pd.Index) -> bool:
+def only_numbers_rows(index: pd.Index) -> bool:
     return index.name is None and index.dtype.kind in "iu"
 
 

@@ -23,6 +23,7 @@ def write_report(
     study: AreaValues,
     threshold: float | None,
     pictures: list[Path],
+    warnings: list[str],
     command: str,
     out: Path,
 ) -> None:
@@ -33,7 +34,7 @@ def write_report(
     if results.HOT_SPOTS in found:
         summary = summary.merge(found[results.HOT_SPOTS])
     view = presentation(fit, summary, threshold, study.geography.names)
-    report = view.opening(fit.description if fit.reference else (), fit.warnings)
+    report = view.opening(fit.description if fit.reference else (), warnings)
     places = study.locations
     explored = report.explorer(
         view.explorer(places and places.shapes, bool(places and places.lonlat))

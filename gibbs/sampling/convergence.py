@@ -125,7 +125,8 @@ def _signs_of_slow_mixing(variable: Monitored) -> Iterator[str]:
         )
     smallest_ess = variable.summary["ess"].min()
     if smallest_ess < _FEWEST_EFFECTIVE:
-        yield f"{variable.name} has an effective sample size of {smallest_ess:.0f}"
+        size = "of" if len(rhat) == 1 else "as low as"
+        yield f"{variable.name} has an effective sample size {size} {smallest_ess:.0f}"
 
 
 def check_local_scales(outcome: Outcome) -> Iterator[Message]:

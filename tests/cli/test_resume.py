@@ -59,6 +59,26 @@ def test_resuming_a_finished_run_keeps_its_draws_and_completes_its_files(tmp_pat
     assert posterior.stat().st_mtime_ns == written
 
 
+PRIOR = """
+from gibbs import model as gm
+
+class Student(gm.Prior):
+    df = {}
+
+    def update(self, contrast, state):
+        state.local_precision = state.random.gamma((self.df + 1) / 2, (self.df + contrast**2) / 2)
+"""
+
+
+def test_a_finished_run_is_refused_once_its_priors_parameters_have_changed(tmp_path, capsys):
+    command = f"{COMMAND} --thin 1 --out out --resume --prior mine.py:Student"
+    (tmp_path / "mine.py").write_text(PRIOR.format(1))
+    assert run(command) == run(command) == 0
+    assert "had finished" in capsys.readouterr().err
+    (tmp_path / "mine.py").write_text(PRIOR.format(100))
+    assert run(command) == 2 and "a prior's parameters" in capsys.readouterr().err
+
+
 def test_a_second_run_is_kept_out_of_a_folder_and_of_a_checkpoint(capsys):
     with start(f"{COMMAND} --thin 99999 --out out") as process:
         try:

@@ -28,10 +28,10 @@ def on_convergence(
     yield from convergence.check_length(n_kept, smallest_ess, settings.target_ess, interrupted)
 
     for k, level in enumerate(surfaces.levels):
-        theta = _at(summary, level).set_index("id")
+        areas = _at(summary, level).set_index("id")
         sites = "areas and periods" if surfaces.data.timed else "areas"
         variables = [
-            Monitored("θ", surfaces.theta[:, :, k], theta, sites, limit=surfaces.censored_at)
+            Monitored("the surface", surfaces.theta[:, :, k], areas, sites, surfaces.censored_at)
         ]
         # A scale that a numerical limit holds through a whole chain has a warning of its own.
         is_clamped = bool((surfaces.floor_share[..., k] == 1).all(axis=1).any())
@@ -42,7 +42,7 @@ def on_convergence(
         if surfaces.coefficient is not None:
             effects = _at(coefficients, level).set_index("covariate")
             draws = surfaces.coefficient[:, :, k]
-            variables.append(Monitored("the covariates' effect", draws, effects, "coefficients"))
+            variables.append(Monitored("a coefficient", draws, effects, "coefficients"))
         yield from convergence.check_mixing(variables, f" at quantile {level:g}")
 
 
