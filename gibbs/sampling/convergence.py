@@ -96,7 +96,7 @@ def _signs_of_sticking(variable: Monitored) -> Iterator[str]:
         yield f"{variable.name} kept one value"
     else:
         labels = variable.summary.index[stuck]
-        yield f"{variable.some_rows(len(labels))} kept one value ({examples(labels, 3)})"
+        yield f"{variable.some_rows(len(labels))} kept one value ({examples(labels.unique(), 3)})"
 
 
 def _stuck_rows(draws: np.ndarray, limit: float | None) -> np.ndarray:
@@ -121,7 +121,7 @@ def _signs_of_slow_mixing(variable: Monitored) -> Iterator[str]:
     elif beyond_chance:
         yield (
             f"R-hat is above {GOOD_RHAT} in {variable.some_rows(len(high))}, up to "
-            f"{high.max():.3f} ({examples(high.index, 3)})"
+            f"{high.max():.3f} ({examples(high.index.unique(), 3)})"
         )
     smallest_ess = variable.summary["ess"].min()
     if smallest_ess < _FEWEST_EFFECTIVE:
