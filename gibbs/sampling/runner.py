@@ -14,6 +14,7 @@ from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError
 from gibbs.model.model import Model
+from gibbs.model.priors.base import Prior
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.checkpoint import Checkpoint
 from gibbs.sampling.length import sample_enough
@@ -191,6 +192,8 @@ def _same_structure(given: Any) -> list[Model]:
             "sample takes a gibbs.model.Model, or a list of them.",
             "Build one from a likelihood and its terms.",
         )
+    for model in models:
+        _require_priors_with_code(model)
     for number, model in enumerate(models[1:], 1):
         difference = models[0].differs_from(model)
         if difference:
@@ -200,3 +203,13 @@ def _same_structure(given: Any) -> list[Model]:
                 "Sample them one at a time.",
             )
     return [model.frozen() for model in models]
+
+
+def _require_priors_with_code(model: Model) -> None:
+    """A model from a file has a stand-in for a user's prior whose class was not there to find."""
+    for name, term in model.terms.items():
+        if not all(isinstance(penalty.prior, Prior) for penalty in term.penalties.values()):
+            raise InputError(
+                f"A file holds no code, and the term {name!r} has a prior of your own.",
+                "Import its class before you load the file, or build the model again.",
+            )

@@ -108,7 +108,7 @@ def test_a_gaussian_model_matches_dense_algebra(name, force):
         space=gm.Field(graph, area, order=1, prior="normal", scale=1.5),
     )  # fmt: skip
     posterior = gibbs.sample(model, chains=8, warmup=200, draws=2000)
-    assert posterior._sampled.snapshot.plan["tiled"] == [True]
+    assert posterior._outcome.snapshot.layouts["tiled"] == [True]
     design, D = np.c_[np.eye(20)[area], x[area]], graph.difference_operator(1).toarray()
     covariance = np.linalg.inv(design.T @ design + np.pad(D.T @ D / 1.5**2, (0, 1)))
     table = pd.concat([posterior.summary("space"), posterior.summary("slope")])

@@ -151,6 +151,8 @@ def test_a_fit_whose_prior_a_file_cannot_hold_extends_once_given_its_models(tmp_
     fit.save(path := tmp_path / "fit.nc")
     with pytest.raises(InputError, match="model=model"):
         gibbs.load(path).posterior[0].extend(2)
+    with pytest.raises(InputError, match="'surface' has a prior of your own"):
+        gibbs.sample(gibbs.load(path).model)
     with pytest.raises(InputError, match="has 2 model"):
         gibbs.load(path, model=fit.model[0])
     with pytest.raises(InputError, match="another model"):
