@@ -87,12 +87,19 @@ def _saved_fit(
             fit = gibbs.smooth(
                 y, study.graph, progress=progress, checkpoint=where.checkpoint, **settings
             )
+        if fit.interrupted and _holds_a_finished_fit(out):
+            typer.echo(f"Note: The finished result in {out} is unchanged.", err=True)
+            raise KeyboardInterrupt  # the new draws are in the checkpoint
         label_values(fit, measure, study.transform)
         fit.save(posterior)
     results.clear_folder(out, "smooth", keep=results.POSTERIOR)
     if not fit.interrupted:
         results.discard_unfinished(out)
     return fit
+
+
+def _holds_a_finished_fit(out: Path) -> bool:
+    return (out / results.POSTERIOR).exists() and not results.read_record(out).get("interrupted")
 
 
 def _numbers_drawn(study: AreaValues, settings: dict[str, Any]) -> int:

@@ -89,6 +89,7 @@ class Checkpoint:
         self.data = data
         self.former_data = former_data
         self.spread = path.spread if isinstance(path, CheckpointPlan) else None
+        self._is_a_commands = isinstance(path, CheckpointPlan)
         self._due = time.monotonic() + every
         self._settings = dict(settings or {})
         self._header: dict[str, Any] = {"data": data, "settings": self._settings}
@@ -211,7 +212,8 @@ class Checkpoint:
                 save_on_stopping()
                 raise
             # What is carried is finished now, and must not wait for the next stage's first save.
-            if signals.pending or chains is None:
+            # A command saves its chains too, since it may be stopped while it writes its result.
+            if signals.pending or chains is None or self._is_a_commands:
                 save_on_stopping()
 
 

@@ -117,6 +117,31 @@ def test_overwrite_replaces_a_checkpoint_only_once_there_are_draws(tmp_path, mon
     assert run(f"{command} --overwrite --seed 1") == 130 and checkpoint.read_bytes() != old
 
 
+def test_ctrl_c_does_not_replace_a_finished_result(tmp_path, monkeypatch):
+    command, out = f"{COMMAND} --thin 2 --out out", tmp_path / "out"
+    assert run(command) == 0
+    finished = {path: path.read_bytes() for path in out.iterdir()}
+    with monkeypatch.context() as patch:
+        interrupt_at(patch, "smooth_run", 310)
+        assert run(f"{command} --overwrite --seed 1") == 130
+    assert all(path.read_bytes() == content for path, content in finished.items())
+    assert run(f"{command} --resume --seed 1") == 0
+    assert gibbs.load(out / "posterior.nc").settings["seed"] == 1
+
+
+def test_a_signal_while_the_result_is_written_loses_no_sweep(tmp_path, monkeypatch):
+    command = f"{COMMAND} --thin 1 --resume --out"
+    script = (
+        "import gibbs, gibbs.cli, signal; "
+        "gibbs.Fit.save = lambda *_: signal.raise_signal(signal.SIGTERM); gibbs.cli.main()"
+    )
+    stopped = subprocess.run([sys.executable, "-c", script, *command.split(), "out"])
+    assert stopped.returncode == -signal.SIGTERM and run(f"{command} whole") == 0
+    monkeypatch.setattr("gibbs.engine.blocks.Sampler.advance", lambda *_: pytest.fail("sampled"))
+    assert run(f"{command} out") == 0
+    assert len({(tmp_path / out / "summary.csv").read_text() for out in ("out", "whole")}) == 1
+
+
 def test_resuming_leaves_no_table_of_an_earlier_run(tmp_path):
     command = f"{COMMAND} --thin 1 --out out --resume"
     assert run(f"{command} --threshold 0") == 0 and (tmp_path / "out" / "hot_spots.csv").exists()
