@@ -16,7 +16,7 @@ from gibbs.batch.claims import claimed
 from gibbs.batch.task import Task, read_json, write_json
 from gibbs.data.checks import whole_number
 from gibbs.engine.resources import count_workers
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError, examples, setting, worded
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Batch:
             )
         if len({str(name).casefold() for name in tasks}) < len(tasks):
             raise InputError("Some task names differ only in letter case.", "Rename them.")
-        self._tasks = [Task(self.folder, name, work) for name, work in tasks.items()]
+        self._tasks = [self._task(name, work) for name, work in tasks.items()]
         self._key = json.loads(json.dumps(key))
         self._refuse_another_key()
 
@@ -93,28 +93,60 @@ class Batch:
         shard: tuple[int, int] | None = None,
         wait: bool = True,
         progress: bool = False,
+        jobs: int | None = None,
     ) -> Status:
         """Do the tasks that are missing or failed, by default in local processes.
 
-        `shard=(i, n)`, with i from 1 to n, keeps to every n-th task. With `wait=False`, tasks are
-        left in Slurm's queue, as many as it takes. Returns the status of the whole batch. It is an
-        error if another run is at work on any of the same tasks.
+        `shard=(i, n)`, with i from 1 to n, keeps to every n-th task. On Slurm, `jobs` packs the
+        tasks into so many jobs, in place of one each, and `wait=False` leaves them in the queue, as
+        many as it takes. Returns the status of the whole batch. It is an error if another run is at
+        work on any of the same tasks.
         """
+        workers = count_workers(workers)
+        if jobs is not None:
+            whole_number(jobs, "jobs", 1)
+            if not isinstance(executor, slurm.Slurm):
+                raise InputError(
+                    setting("jobs") + " counts Slurm jobs.",
+                    worded(python="Give a Slurm", command="Add --slurm") + ", or leave it out.",
+                )
+        with claimed(self.folder, self.names(shard), self._record_key):
+            tasks = self._unfinished(shard)
+            for task in tasks:
+                task.forget_error()
+            finished = _counting(len(tasks)) if progress else _silent
+            if executor is None:
+                executors.run_locally(workers, tasks, finished)
+            elif isinstance(executor, slurm.Slurm):
+                slurm.run(executor, tasks, self._share(shard), self.folder, wait, jobs)
+            else:
+                executors.run_on(executor, tasks, finished)
+        return self.status()
+
+    def names(self, shard: tuple[int, int] | None = None) -> list[str]:
+        """Of all the tasks, or of one shard's."""
+        return [task.name for task in self._share(shard)]
+
+    def _task(self, name: str, work: Any) -> Task:
+        return Task(self.folder, name, work)
+
+    def _share(self, shard: tuple[int, int] | None) -> list[Task]:
         index, step = shard or (1, 1)
         if whole_number(index, "The shard's number", 1) > whole_number(step, "The shard count", 1):
             raise InputError(f"There is no shard {index} of {step}.", f"Count from 1 to {step}.")
-        workers = count_workers(workers)
-        share = self._tasks[index - 1 :: step]
-        with claimed(self.folder, [task.name for task in share], self._record_key):
-            before = self.status()
-            settled = {*before.done, *before.queued}
-            tasks = [task for task in share if task.name not in settled]
-            self._hand_out(tasks, executor, workers, wait, progress)
-        return self.status()
+        return self._tasks[index - 1 :: step]
+
+    def _unfinished(self, shard: tuple[int, int] | None) -> list[Task]:
+        status = self.status()
+        settled = {*status.done, *status.queued}
+        return [task for task in self._share(shard) if task.name not in settled]
+
+    def _is_own_key(self, stored: Any) -> bool:
+        return stored == self._key
 
     def _refuse_another_key(self) -> None:
         path = self.folder / "batch.json"
-        if path.exists() and (stored := read_json(path)["key"]) != self._key:
+        if path.exists() and not self._is_own_key(stored := read_json(path)["key"]):
             raise InputError(
                 f"{self.folder} holds another batch, {stored}, not {self._key}.",
                 "Use another folder.",
@@ -124,37 +156,13 @@ class Batch:
         self._refuse_another_key()
         write_json({"key": self._key}, self.folder / "batch.json")
 
-    def _hand_out(
-        self,
-        tasks: list[Task],
-        executor: Executor | slurm.Slurm | None,
-        workers: int,
-        wait: bool,
-        progress: bool,
-    ) -> None:
-        for task in tasks:
-            task.forget_error()
-        counter = count(1)
-
-        def finished(task: Task) -> None:
-            if progress:
-                outcome = "done" if task.done else "FAILED"
-                print(f"{next(counter)}/{len(tasks)} {task.name}: {outcome}", file=sys.stderr)
-
-        if executor is None:
-            executors.run_locally(workers, tasks, finished)
-        elif isinstance(executor, slurm.Slurm):
-            slurm.run(executor, tasks, self._tasks, self.folder, wait)
-        else:
-            executors.run_on(executor, tasks, finished)
-
     def status(self) -> Status:
         jobs = slurm.submitted_jobs(self.folder)
         # The queue before the files, since a job writes its file before it leaves the queue.
-        active = queue.active_jobs() if jobs else set()
+        active = queue.active_jobs(jobs.values())
         done, failed, queued, missing = [], {}, [], []
         for task in self._tasks:
-            job = jobs.get(task.name)
+            job = jobs.get(task.identity)
             if task.done:
                 done.append(task.name)
             elif job in active:
@@ -171,5 +179,22 @@ class Batch:
         """Each task's result, in the tasks' order. With `partial`, those that there are."""
         status = self.status()
         if not (status.complete or partial):
-            raise InputError(f"The batch in {self.folder} is incomplete: run it again. {status}")
+            raise InputError(
+                f"The batch in {self.folder} is incomplete. {status}",
+                "Run it again, or give " + setting("partial", True) + ".",
+            )
         return {task.name: task.result() for task in self._tasks if task.done}
+
+
+def _counting(total: int) -> Callable[[Task], None]:
+    counter = count(1)
+
+    def finished(task: Task) -> None:
+        outcome = "done" if task.done else "FAILED"
+        print(f"{next(counter)}/{total} {task.name}: {outcome}", file=sys.stderr)
+
+    return finished
+
+
+def _silent(task: Task) -> None:
+    pass

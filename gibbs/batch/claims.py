@@ -25,8 +25,8 @@ def claimed(folder: Path, names: Sequence[str], check: Callable[[], None]) -> It
             for other in folder.glob(f".{'?' * 16}.claim"):
                 if shared := sorted(_live_tasks(other).intersection(names)):
                     raise InUse(
-                        f"{folder} is in use: another run is at work on {examples(shared)}. Wait "
-                        "for that one, or give each run a shard of its own."
+                        f"{folder} is in use: another run is at work on {examples(shared)}.",
+                        "Wait for that one, or give each run a shard of its own.",
                     )
             claim.enter_context(locked(own.with_suffix(".lock"), folder))
             write_json({"tasks": list(names)}, own)

@@ -5,24 +5,53 @@ import re
 import shutil
 import subprocess
 import time
+from collections.abc import Iterable
 
 from gibbs.errors import InputError
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60
 
 
-def active_jobs(patience: float = 5) -> set[str]:
-    """From the queue, since sacct, which submitit would ask, needs accounting to be set up."""
+def job_on(clusters: str | None, number: str) -> str:
+    """A job's name in our records, as 12_3, or as 12_3@other if it went to another cluster."""
+    return f"{number}@{clusters}" if clusters else number
+
+
+def array_of(job: str) -> str:
+    return re.split("[_@]", job)[0]
+
+
+def clusters_of(job: str) -> str | None:
+    return job.partition("@")[2] or None
+
+
+def active_jobs(sent: Iterable[str], patience: float = 5) -> set[str]:
+    """All of the user's jobs in the queues to which these were `sent`.
+
+    submitit would ask sacct, which needs accounting to be set up.
+    """
     if not shutil.which("squeue"):
         return set()
     command = "squeue", "--me", "--all", "--array", "--noheader", "--format=%i"
-    return set(_ask(command, patience).split())
+    return {
+        job_on(clusters, number)
+        for clusters in set(map(clusters_of, sent))
+        for number in _ask((*command, *_choosing(clusters)), patience).split()
+        if number[0].isdigit()  # with --clusters, each has a heading
+    }
 
 
-def longest_array() -> int:
-    config = _ask(("scontrol", "show", "config"), patience=5)
-    limits = re.findall(r"(?:MaxArraySize|max_array_tasks)\s*=\s*(\d+)", config, re.IGNORECASE)
+def longest_array(clusters: str | None) -> int:
+    # scontrol takes one cluster at a time.
+    each = [None] if clusters in (None, "all") else str(clusters).split(",")
+    configs = [_ask(("scontrol", *_choosing(one), "show", "config"), patience=5) for one in each]
+    pattern = r"(?:MaxArraySize|max_array_tasks)\s*=\s*(\d+)"
+    limits = re.findall(pattern, "\n".join(configs), re.IGNORECASE)
     return min(map(int, limits), default=1000) or 1
+
+
+def _choosing(clusters: str | None) -> list[str]:
+    return [f"--clusters={clusters}"] if clusters else []
 
 
 def is_full(refusal: str) -> bool:

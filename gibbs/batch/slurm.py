@@ -14,13 +14,15 @@ from typing import Any
 
 from gibbs.batch import queue
 from gibbs.batch.claims import in_turn
+from gibbs.batch.job import Job, pack, warning_seconds
 from gibbs.batch.task import Task, read_json, write_json
 from gibbs.data.checks import whole_number
-from gibbs.errors import InputError, import_extra
+from gibbs.errors import InputError, import_extra, joined, setting
 
-_MOST_TIME_OUTS = 20
 _PATIENCE = 3600  # seconds for which a wait outlasts a controller that does not answer
+_LATEST_RESULT = 65  # NFS may hide a new file from another machine for a minute
 _OUR_OPTIONS = "array", "output", "error", "signal", "wrap", "time", "ntasks", "cpus-per-task"
+_OUR_SETTINGS = "minutes", "cpus", "throttle"
 # Variables that say which cluster is meant, and a user's own defaults for options left open.
 _CLUSTER = "SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT"
 _DEFAULTS = "account", "partition", "qos", "constraint", "reservation"
@@ -28,15 +30,17 @@ _DEFAULTS = "account", "partition", "qos", "constraint", "reservation"
 
 @dataclass(frozen=True)
 class Slurm:
-    """What each task asks of the cluster.
+    """What each job asks of the cluster.
 
     Args:
         partition: This, `account`, `qos` and `constraint` are left to the cluster unless given.
         minutes: The time limit of each job. `memory_gb` and `cpus` are each job's too. A task that
             has saved a checkpoint is requeued at its limit, up to 20 times.
-        throttle: The most jobs to run at once.
+        throttle: The most jobs to run at once. By default there is no limit.
         setup: Shell lines to run first, such as "module load python".
         options: Further long options of sbatch, such as "--mail-type=FAIL".
+        python: The command that starts Python in a job, such as "apptainer exec my.sif python".
+            By default, the Python that submits the jobs. The two must be of the same version.
 
     >>> from gibbs.batch import Slurm
     >>> Slurm("short", minutes=30, setup=["module load python"], options=["--exclusive"]).memory_gb
@@ -53,6 +57,7 @@ class Slurm:
     throttle: int | None = None
     setup: Sequence[str] = ()
     options: Sequence[str] = ()
+    python: str | None = None
 
     def __post_init__(self) -> None:
         whole_number(self.minutes, "minutes", 1)
@@ -60,7 +65,14 @@ class Slurm:
         if self.throttle is not None:
             whole_number(self.throttle, "throttle", 1)
         if not 0 < self.memory_gb < math.inf:
-            raise InputError(f"memory_gb must be positive, not {self.memory_gb!r}.")
+            raise InputError(
+                f"A job cannot have {self.memory_gb!r} GB of memory.", "Give a positive number."
+            )
+        if self.python is not None and not re.fullmatch(r".*\S.*", str(self.python)):
+            raise InputError(
+                setting("python") + f" cannot be {self.python!r}.",
+                "Give one line of shell that starts Python.",
+            )
         for name in (self.partition, self.account, self.qos):
             if name is not None and not re.fullmatch(r"[\w.,@-]+", name):
                 raise InputError(
@@ -68,12 +80,13 @@ class Slurm:
                 )
         if self.constraint is not None and not re.fullmatch(r"\S+", self.constraint):
             raise InputError(
-                f"The constraint {self.constraint!r} is empty or has spaces.", "Fix it."
+                f"The constraint {self.constraint!r} is empty or has spaces.",
+                "Write it as sbatch takes it, such as intel&avx2.",
             )
         for name in "setup", "options":
             lines = getattr(self, name)
             if not isinstance(lines, str | list | tuple):
-                raise InputError(f"{name} takes a list of strings, not {lines!r}.")
+                raise InputError(f"{name} cannot be {lines!r}.", "Give a list of strings.")
             object.__setattr__(self, name, (lines,) if isinstance(lines, str) else tuple(lines))
         _sbatch_options(self)
 
@@ -87,122 +100,131 @@ def _sbatch_options(slurm: Slurm) -> dict[str, Any]:
         if parts[1] in _OUR_OPTIONS:
             raise InputError(
                 f"graph-gibbs sets sbatch's --{parts[1]} itself.",
-                "Leave it out, and use minutes, cpus or throttle.",
+                "Leave it out, and use " + joined(", ", map(setting, _OUR_SETTINGS)) + ".",
             )
         further[parts[1].replace("-", "_")] = parts[2] or True
     own = {name: getattr(slurm, name, None) for name in _DEFAULTS}
     if not any(name.startswith("mem_per") for name in further):
         own["mem"] = f"{max(1, round(slurm.memory_gb * 1024))}M"
+    own["requeue"] = "no_requeue" not in further  # a cluster's default may forbid it
     return {name: value for name, value in own.items() if value} | further
 
 
-@dataclass
-class Requeued:
-    """A task as submitit runs it. It calls `checkpoint` at a time-out or a pre-emption."""
-
-    task: Task
-    minutes: int
-
-    def __call__(self) -> None:
-        self._began, self._saved_at = time.monotonic(), self.task.saved_at
-        self.task()
-
-    def checkpoint(self) -> Any:
-        from submitit.helpers import DelayedSubmission
-
-        # Slurm may warn a minute early, and the job's start was before ours.
-        due = 0.8 * 60 * self.minutes - _warning_seconds(self.minutes) - 120
-        began = getattr(self, "_began", None)
-        if began and time.monotonic() - began > due and self.task.saved_at == self._saved_at:
-            raise InputError(
-                f"The job reached its limit of {self.minutes} minute(s) with no new checkpoint, "
-                "so it was not requeued.",
-                "Raise minutes.",
-            )
-        return DelayedSubmission(Requeued(self.task, self.minutes))
-
-
-def _warning_seconds(minutes: int) -> int:
-    return min(120, 15 * minutes)
+def _clusters(slurm: Slurm) -> str | None:
+    options = _sbatch_options(slurm)
+    return options.get("clusters") or options.get("cluster")
 
 
 def run(
-    slurm: Slurm, tasks: Sequence[Task], batch: Sequence[Task], folder: Path, wait: bool
+    slurm: Slurm,
+    tasks: Sequence[Task],
+    batch: Sequence[Task],
+    folder: Path,
+    wait: bool,
+    jobs: int | None,
 ) -> None:
     """Send `tasks` as the queue makes room, and then `wait` for all of the `batch` to leave it."""
-    began, room = time.monotonic(), queue.longest_array()
+    began, room = time.monotonic(), queue.longest_array(_clusters(slurm))
+    unsent = [Job(list(own), slurm.minutes) for own in pack(tasks, jobs)]
+    awaited = {task.name for task in tasks}
     while True:
-        tasks, refusal = _send(slurm, tasks, folder, room)
+        unsent, refusal = _send(slurm, unsent, folder, room)
         if not wait:
-            if tasks:
-                print(f"The queue is full. Run again to send {len(tasks):,} more.", file=sys.stderr)
+            if unsent:
+                left = len(unsent)
+                print(f"The queue is full. Run again to send {left:,} more.", file=sys.stderr)
             return
-        jobs, active = submitted_jobs(folder), queue.active_jobs(_PATIENCE)
-        if tasks and not active:  # it may have emptied just now
-            left, refusal = _send(slurm, tasks, folder, room)
-            if len(left) == len(tasks):
-                raise _refused(refusal, tasks)
-            tasks = left
-        elif not (tasks or any(jobs.get(t.name) in active and not t.done for t in batch)):
+        sent = submitted_jobs(folder)
+        asked = [*sent.values(), queue.job_on(_clusters(slurm), "")]
+        active = queue.active_jobs(asked, _PATIENCE)
+        queued = {t.name for t in batch if sent.get(t.identity) in active and not t.done}
+        awaited |= queued
+        if unsent and not active:  # it may have emptied just now
+            remaining, refusal = _send(slurm, unsent, folder, room)
+            if len(remaining) == len(unsent):
+                raise _refused(refusal, unsent)
+            unsent = remaining
+        elif not (unsent or queued):
+            _await_files([task for task in batch if task.name in awaited])
             return
         time.sleep(min(60, 1 + (time.monotonic() - began) / 20))
 
 
-def _refused(refusal: str, tasks: Sequence[Task]) -> InputError:
+def _await_files(tasks: list[Task]) -> None:
+    """Their jobs have ended. One that was killed has left nothing, and costs the whole wait."""
+    deadline = time.monotonic() + _LATEST_RESULT
+    while time.monotonic() < deadline:
+        tasks = [task for task in tasks if not (task.done or task.error)]
+        if not tasks:
+            return
+        time.sleep(1)
+
+
+def _refused(refusal: str, unsent: Sequence[Job]) -> InputError:
     return InputError(
-        f"Slurm refused a job, with {len(tasks):,} left to send: {refusal} Correct that and run "
-        "again; only those will be sent."
+        f"Slurm refused a job, with {len(unsent):,} left to send: {refusal}",
+        "Correct that and run again; only those will be sent.",
     )
 
 
-def _send(
-    slurm: Slurm, tasks: Sequence[Task], folder: Path, size: int
-) -> tuple[Sequence[Task], str]:
+def _send(slurm: Slurm, unsent: list[Job], folder: Path, size: int) -> tuple[list[Job], str]:
     """In arrays no longer than the cluster takes. Returns what is left, and Slurm's reason."""
     submitit = import_extra("submitit", "slurm", "Running on Slurm")
-    while tasks:
-        array = tasks[:size]
+    while unsent:
+        array = unsent[:size]
         with in_turn(folder), _clean_environment(submitit, slurm):
-            jobs = submitted_jobs(folder)
+            sent = submitted_jobs(folder)
+            executor = _executor(submitit, slurm, folder, len(array), sent)
             try:
                 with redirect_stderr(io.StringIO()):  # submitit prints what it then raises
-                    sent = _executor(submitit, slurm, folder, jobs).submit_array(
-                        [Requeued(task, slurm.minutes) for task in array]
-                    )
+                    accepted = executor.submit_array(array)
             except submitit.core.utils.FailedJobError as error:
-                for unsent in (folder / "slurm").glob("[0-9a-f]" * 32 + ".pkl"):
-                    unsent.unlink()
+                for pickled in (folder / "slurm").glob("[0-9a-f]" * 32 + ".pkl"):
+                    pickled.unlink()
                 if not queue.is_full(refusal := str(error).strip()):
-                    raise _refused(refusal, tasks) from error
+                    raise _refused(refusal, unsent) from error
                 if not (size := len(array) // 2):
-                    return tasks, refusal
+                    return unsent, refusal
                 continue
-            jobs |= {task.name: job.job_id for task, job in zip(array, sent, strict=True)}
-            write_json({"jobs": jobs}, folder / "slurm" / "jobs.json")
-        tasks = tasks[len(array) :]
-    return tasks, ""
+            for job, receipt in zip(array, accepted, strict=True):
+                for task in job.waiting:
+                    sent[task.identity] = queue.job_on(_clusters(slurm), receipt.job_id)
+            write_json({"jobs": sent}, folder / "slurm" / "jobs.json")
+        unsent = unsent[len(array) :]
+    return unsent, ""
 
 
-def _executor(submitit: Any, slurm: Slurm, folder: Path, jobs: dict[str, str]) -> Any:
+def _executor(submitit: Any, slurm: Slurm, folder: Path, length: int, sent: dict[str, str]) -> Any:
     options = _sbatch_options(slurm)
+    if length > 1:  # submitit's own --array always has a throttle
+        throttle = f"%{slurm.throttle}" if slurm.throttle else ""
+        options["array"] = f"0-{length - 1}{throttle}"
     # Slurm throttles each array by itself, so a further array waits for those before it.
-    if slurm.throttle and (earlier := queue.active_jobs(_PATIENCE).intersection(jobs.values())):
-        after = ":".join(["afterany", *sorted({job.split("_")[0] for job in earlier})])
+    if slurm.throttle and (earlier := _arrays_in_queue(slurm, sent)):
+        after = ":".join(["afterany", *earlier])
         options["dependency"] = ",".join(filter(None, [options.get("dependency"), after]))
-    executor = submitit.SlurmExecutor(folder / "slurm", max_num_timeout=_MOST_TIME_OUTS)
+    # A job counts its own time-outs, since submitit takes a short job's pre-emption for one.
+    executor = submitit.SlurmExecutor(
+        folder / "slurm", max_num_timeout=sys.maxsize, python=slurm.python and str(slurm.python)
+    )
     executor.max_pickle_size_gb = math.inf
     executor.update_parameters(
         job_name="graph-gibbs",
         time=slurm.minutes,
         cpus_per_task=slurm.cpus,
         srun_args=[f"--cpus-per-task={slurm.cpus}"],  # which srun does not always inherit
-        signal_delay_s=_warning_seconds(slurm.minutes),
+        signal_delay_s=warning_seconds(slurm.minutes),
         stderr_to_stdout=True,
         setup=[*slurm.setup, f"export OMP_NUM_THREADS={slurm.cpus}"],
         additional_parameters=options,
-        **({"array_parallelism": slurm.throttle} if slurm.throttle else {}),
     )
     return executor
+
+
+def _arrays_in_queue(slurm: Slurm, sent: dict[str, str]) -> list[str]:
+    here = [job for job in sent.values() if queue.clusters_of(job) == _clusters(slurm)]
+    active = queue.active_jobs(here, _PATIENCE).intersection(here)
+    return sorted(set(map(queue.array_of, active)))
 
 
 @contextmanager
@@ -217,6 +239,6 @@ def _clean_environment(submitit: Any, slurm: Slurm) -> Iterator[None]:
 
 
 def submitted_jobs(folder: Path) -> dict[str, str]:
-    """The latest job of each task."""
+    """The latest job of each task, by its `identity`."""
     path = folder / "slurm" / "jobs.json"
     return read_json(path)["jobs"] if path.exists() else {}

@@ -36,7 +36,7 @@ class SpreadOverJobs:
         }
         print(f"Waiting for {len(jobs):,} job(s), whose logs are in {folder}", file=sys.stderr)
         if not (status := Batch(folder, tasks).run(self.cluster)).complete:
-            raise InputError(f"{status}\nCorrect the cause, and give --resume to send the rest.")
+            raise InputError(str(status), "Correct the cause, and give --resume to send the rest.")
         return files
 
 

@@ -12,6 +12,8 @@ import pandas as pd
 
 import gibbs
 from gibbs.atomic import atomic_path, remove_partials
+from gibbs.batch.imports import OwnFolders
+from gibbs.engine.signals import uninterrupted
 from gibbs.errors import InputError
 from gibbs.locks import locked
 
@@ -42,6 +44,17 @@ class Task:
     name: str
     work: Callable[..., Any]
 
+    def __getstate__(self) -> tuple[Any, ...]:
+        return OwnFolders(), vars(self)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        vars(self).update(state[1])
+
+    @property
+    def identity(self) -> str:
+        """What the record of Slurm's jobs knows it by."""
+        return self.name
+
     def _path(self, kind: str, suffix: str) -> Path:
         return self.folder / kind / f"{self.name}{suffix}"
 
@@ -67,39 +80,65 @@ class Task:
         path = self._path("checkpoints", ".npz")
         return path.stat().st_mtime_ns if path.exists() else None
 
+    def after_crash(self, error: str) -> "Task | None":
+        """What is still worth trying, once its process has died."""
+        return None
+
     def __call__(self) -> None:
         # An earlier attempt may still be writing its checkpoint, or even its result.
         with locked(self.folder / f".{self.name}.task.lock", self.folder, wait=True):
             if self.done:
                 return
-            checkpoint = self._path("checkpoints", ".npz")
             try:
-                remove_partials(self._path("results", ".nc"))
-                resumable = "checkpoint" in inspect.signature(self.work).parameters
-                self._save(self.work(checkpoint=checkpoint) if resumable else self.work())
-                checkpoint.unlink(missing_ok=True)
+                self._work()
             except Exception as error:
-                self.record_error(f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
+                self.record_error(with_traceback(error))
+
+    def _work(self) -> None:
+        checkpoint = self._path("checkpoints", ".npz")
+        remove_partials(self._path("results", ".nc"))
+        resumable = "checkpoint" in inspect.signature(self.work).parameters
+        result = self.work(checkpoint=checkpoint) if resumable else self.work()
+        with uninterrupted():
+            self._save(result)
+            checkpoint.unlink(missing_ok=True)
 
     def _save(self, result: Any) -> None:
         if isinstance(result, pd.DataFrame):
-            # JSON, unlike CSV, keeps every digit of a number and every zero of an id.
-            unlabelled = result.index.equals(pd.RangeIndex(len(result))) and not result.index.name
-            table = result if unlabelled else result.reset_index()
-            content = {"columns": list(table), "rows": table.to_dict("split")["data"]}
-            write_json(content, self._path("results", ".json"))
+            write_json(_table_as_json(result), self._path("results", ".json"))
         elif isinstance(result, gibbs.Fit | gibbs.Posterior):
             if result.interrupted:
                 raise KeyboardInterrupt  # not a result: the checkpoint lets a rerun finish it
             (self.folder / "results").mkdir(exist_ok=True)
             result.save(self._path("results", ".nc"))
         else:
-            raise TypeError(
-                f"A task must return a Posterior, a Fit or a DataFrame, not {type(result)}."
+            raise InputError(
+                f"The task returned a {type(result).__name__}, which cannot be kept.",
+                "Return a Posterior, a Fit or a DataFrame.",
             )
 
     def result(self) -> Any:
         if (path := self._path("results", ".nc")).exists():
             return gibbs.load(path)
         content = read_json(self._path("results", ".json"))
-        return pd.DataFrame(content["rows"], columns=content["columns"])
+        # A label of several levels, which older files may hold, is a list in JSON.
+        labels = [tuple(one) if isinstance(one, list) else one for one in content["columns"]]
+        return pd.DataFrame(content["rows"], columns=pd.Index(labels))
+
+
+def with_traceback(error: BaseException) -> str:
+    """The first line says what went wrong."""
+    return f"{type(error).__name__}: {error}\n\n{''.join(traceback.format_exception(error))}"
+
+
+def _table_as_json(table: pd.DataFrame) -> dict[str, Any]:
+    """JSON, unlike CSV, keeps every digit of a number and every zero of an id."""
+    if any(isinstance(label, tuple) for label in table.columns):
+        raise InputError(
+            "The table's columns have several levels, which cannot be kept.",
+            "Give each column one name, as with table.columns = table.columns.map('_'.join).",
+        )
+    unlabelled = table.index.equals(pd.RangeIndex(len(table))) and not table.index.name
+    if not unlabelled:
+        table = table.reset_index()
+    return {"columns": list(table), "rows": table.to_dict("split")["data"]}

@@ -165,6 +165,9 @@ class SlurmFlags:
     sbatch: Annotated[
         list[str] | None, option("NAME=VALUE", "Any other long option of sbatch.")
     ] = None
+    python: Annotated[
+        str | None, option("COMMAND", "What starts Python in a Slurm job, as in a container.")
+    ] = None
 
     def cluster(self) -> "Slurm | None":
         """None without --slurm."""

@@ -1,6 +1,7 @@
 """The cores and memory that this process may use."""
 
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -19,13 +20,27 @@ _MEMORY_FILES = [
     ("memory.max", "memory.current", "inactive_file", "active_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file", "total_active_file"),
 ]
+# Each of these limits the cores. Unlike Slurm, the other schedulers seldom bind a job to its own.
+_CORE_COUNTS = (
+    "OMP_NUM_THREADS",
+    "NCPUS",  # PBS Professional and OpenPBS
+    "PBS_NUM_PPN",  # Torque
+    "NSLOTS",  # Grid Engine
+    "LSB_DJOB_NUMPROC",  # LSF
+)
 
 
 def usable_cores() -> int:
-    """From what schedulers and containers set: CPU affinity, a CPU quota and OMP_NUM_THREADS."""
+    """From what schedulers and containers set: CPU affinity, a CPU quota, and counts of cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min([cores or 1, *_cpu_quotas(), *([int(limit)] if limit.isdecimal() else [])]))
+    stated = [os.environ.get(name, "") for name in _CORE_COUNTS]
+    counts = [int(text) for text in stated if text.isdecimal()]
+    return max(1, min([cores or 1, *_cpu_quotas(), *counts]))
+
+
+def processor() -> str:
+    """The last digits of a result can depend on it."""
+    return f"{platform.machine()} {llvm.get_host_cpu_name()}"
 
 
 def count_workers(asked: int | None) -> int:

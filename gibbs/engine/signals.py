@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 from gibbs.locks import remove_lock_files
@@ -22,8 +24,11 @@ class HeldSignals:
 
     def __enter__(self) -> Self:
         for number in self._usual:
-            signal.signal(number, lambda number, _: self.pending.append(number))
+            signal.signal(number, self._receive)
         return self
+
+    def _receive(self, number: int, frame: Any) -> None:
+        self.pending.append(number)
 
     def __exit__(self, *details: Any) -> None:
         for number, handler in self._usual.items():
@@ -36,3 +41,29 @@ class HeldSignals:
     def let_through(self) -> None:
         self.__exit__()
         self.__enter__()
+
+
+def uninterrupted() -> HeldSignals:
+    """For saving finished work. Ctrl-C waits too."""
+    return HeldSignals([*_STOP_SIGNALS, signal.SIGINT])
+
+
+class _SavingSignals(HeldSignals):
+    def __init__(self, save: Callable[[], None]) -> None:
+        super().__init__()
+        self._save = save
+
+    def _receive(self, number: int, frame: Any) -> None:
+        self._save()
+        self.pending.append(number)
+        self.let_through()
+
+
+@contextmanager
+def saving_on_stop(save: Callable[[], None]) -> Iterator[None]:
+    """Call `save` when the block ends in any way, and before a signal is obeyed."""
+    with _SavingSignals(save):
+        try:
+            yield
+        finally:
+            save()

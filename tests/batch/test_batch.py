@@ -18,6 +18,7 @@ import gibbs
 from gibbs import InputError
 from gibbs.batch import Batch, Slurm
 from gibbs.batch.queue import is_full
+from gibbs.batch.task import write_json
 
 TABLE = pd.DataFrame({"id": ["01001", "NA"], "x": [0.1 + 0.2, np.nan], "n": [1, 2]})
 
@@ -102,6 +103,29 @@ def test_a_full_disk_leaves_earlier_results_readable(tmp_path, threads, file_siz
     assert "free space" in status.failed["large"]
     assert [path.name for path in (tmp_path / "results").iterdir()] == ["small.json"]
     assert batch.run(threads).complete
+
+
+def test_columns_of_several_levels_are_refused_but_those_already_stored_open(tmp_path, threads):
+    grouped = TABLE.groupby("id").agg({"n": ["min", "max"]})
+    batch = Batch(tmp_path, {"grouped": grouped.copy})
+    assert "columns have several levels" in batch.run(threads).failed["grouped"]
+    stored = {"columns": [["lower", "a"], ["upper", "b"]], "rows": [[1.0, 2.0]]}
+    write_json(stored, tmp_path / "results" / "grouped.json")
+    assert list(batch.results()["grouped"]) == [("lower", "a"), ("upper", "b")]
+
+
+def test_a_signal_waits_until_a_finished_result_is_saved(tmp_path):
+    class SlowToSave(pd.DataFrame):
+        def to_dict(self, *arguments):
+            signal.raise_signal(signal.SIGINT)
+            return super().to_dict(*arguments)
+
+    batch = Batch(tmp_path, {"a": lambda: SlowToSave(TABLE)})
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        batch._tasks[0]()
+    signal.signal(signal.SIGINT, usual)
+    pd.testing.assert_frame_equal(batch.results()["a"], TABLE)
 
 
 def test_format_version_1_still_opens(tmp_path):
