@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 CHOLMOD_HEADER := $(firstword $(wildcard $(addsuffix /cholmod.h, \
 	/usr/include/suitesparse /usr/local/include/suitesparse /opt/homebrew/include/suitesparse)))
 
-.PHONY: install demo test test-quick lint docs benchmark tables figures clusters
+.PHONY: install demo test test-quick lint docs benchmark tables figures tokyo clusters
 
 install: $(READY)
 
@@ -61,6 +61,16 @@ results/application/application.json: | $(READY)
 
 figures: $(READY) results/application/application.json
 	$(BIN)/python -m paper_figs figures
+
+results/tokyo/application.json: | $(READY)
+	$(BIN)/python -m experiments application tokyo_panel --out results/tokyo
+
+results/tokyo/clusters/masuda-tokyo.json: | $(READY)
+	$(BIN)/python -m experiments clusters masuda-tokyo --out results/tokyo/clusters
+
+tokyo: $(READY) results/tokyo/application.json results/tokyo/clusters/masuda-tokyo.json
+	$(BIN)/python -m paper_figs figures --results results/tokyo --out results/tokyo/figures
+	$(BIN)/python -m paper_figs cluster-maps --results results/tokyo/clusters --out results/tokyo/figures
 
 clusters: $(READY)
 	$(BIN)/python -m experiments run fused

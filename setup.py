@@ -24,7 +24,7 @@ setup(
     package_data={
         "gibbs": ["py.typed"],
         "gibbs.display": ["*.css", "*.html", "*.js"],
-        "gibbs.studies.quantile": ["published.csv"],
+        "gibbs.studies.quantile": ["published.csv", "qgam.R"],
     },
     install_requires=[
         "bokeh>=3.6,<4",

@@ -35,6 +35,7 @@ def application(
     polygons: Annotated[Path | None, option("FILE", "One polygon for each area.")] = None,
     per: Annotated[str | None, option("COL", "Divide by this column, such as km².")] = None,
     areas: options.AreasFile = None,
+    graph: Annotated[Path | None, option("FILE", "Edges; by default, the five nearest.")] = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     prior: Annotated[str, option("NAME", "The prior.")] = section_four.PAPERS_RUN["prior"],
@@ -43,18 +44,21 @@ def application(
 ) -> None:
     """Rerun the paper's section 4: log(1 + density) at p = 0.5 and 0.9, by both methods."""
     if data in reference.CREDITS and not (value or polygons):
-        inputs, credit = reference.inputs(data), f"{reference.CREDITS[data]}; not the paper's panel"
-        period = "year" if data == "philadelphia_crime" else None
-        source = section_four.Source(inputs, reference.polygons(data), period, credit)
+        source = section_four.reference_source(data)
     elif value and polygons:
         columns = comma_list(value, "--value")
         inputs, credit = (
             Inputs(Path(data), id_column, columns, per, "log1p", areas),
             f"Data: {Path(data).name}",
         )
-        source = section_four.Source(inputs, polygons, period, credit, Reader(encoding, decimal))
+        source = section_four.Source(
+            inputs, polygons, period, credit, Reader(encoding, decimal), graph
+        )
     else:
-        raise InputError("Your own table needs both --value and --polygons.")
+        raise InputError(
+            "Your own table needs both --value and --polygons.",
+            f"Give them, or name one of: {', '.join(reference.CREDITS)}.",
+        )
     shorter: dict[str, Any] = {"warmup": 200, "draws": 200, "thin": 4} if quick else {}
     section_four.run(source, out, prior=prior, **shorter)
 

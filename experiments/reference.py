@@ -24,8 +24,10 @@ VARIABLE = "GIBBS_REFERENCE_DATA"
 CREDITS = {
     "st_louis": "Homicides around St. Louis, 1979–93 (Messner et al. 2000, from libpysal)",
     "tokyo_crime": "One period of crime in Tokyo (Hamura, Irie and Sugasawa)",
+    "tokyo_panel": "Violent crime in Tokyo, 2017–21 (Tokyo Metropolitan Police Department)",
     "philadelphia_crime": "Violent crime in Philadelphia, 2006–18 (Balocchi, George and Jensen)",
 }
+PERIODS = {"tokyo_panel": "year", "philadelphia_crime": "year"}  # the long tables' columns
 COUNT_SETS = {
     "northeast_breast_cancer": "Breast cancer deaths, northeastern US (Kulldorff et al. 1997)",
     "ny_leukemia": "Leukemia in upstate New York (Waller and Gotway 2004)",
@@ -58,10 +60,9 @@ def inputs(name: str) -> Inputs:
     if name == "tokyo_crime":
         nearest = GraphOptions(knn=5, lonlat=["lon", "lat"])
         return Inputs(areas, "id", ["crimes"], "area_km2", "log1p", None, nearest)
-    touching = GraphOptions(graph=folder(name) / "edges.csv")
-    return Inputs(
-        folder(name) / "counts.csv", "id", ["violent"], "land_km2", "log1p", areas, touching
-    )
+    edges = GraphOptions(graph=folder(name) / "edges.csv")
+    size = "area_km2" if name == "tokyo_panel" else "land_km2"
+    return Inputs(folder(name) / "counts.csv", "id", ["violent"], size, "log1p", areas, edges)
 
 
 def folder(name: str) -> Path:
@@ -71,6 +72,8 @@ def folder(name: str) -> Path:
 
 
 def polygons(name: str) -> Path:
+    if name == "tokyo_panel":
+        return polygons("tokyo_crime")  # the same blocks
     if name != "st_louis":
         return folder(name) / "polygons.geojson"
     # Importing libpysal takes seconds, and only its files are needed.

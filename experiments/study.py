@@ -1,6 +1,7 @@
 """The papers' further studies, by name. A declaration may also import `Study` from here."""
 
-from gibbs.studies.study import BUILT_IN, Study, as_batch, collect, compare, find_study
+from gibbs.studies import Study, as_batch, collect, compare
+from gibbs.studies.study import BUILT_IN, find_study
 
 __all__ = ["Study", "as_batch", "collect", "compare", "find_study"]
 

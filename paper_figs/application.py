@@ -16,6 +16,12 @@ from gibbs.plots.style import quantile_title
 _WIDTH, _LAGS = 7.2, 40
 
 
+def figures(saved: Application) -> dict[str, Figure]:
+    """By the paper's numbers."""
+    drawers = {"1": extremes, "3": periods, "4": histograms, "5": estimates, "S2": traces}
+    return {number: draw(saved) for number, draw in drawers.items()}
+
+
 def _grid(
     count: int, columns: int, shape: float, note: str, sharey: bool = False
 ) -> tuple[Figure, list]:
@@ -75,7 +81,7 @@ def histograms(saved: Application) -> Figure:
 def estimates(saved: Application) -> Figure:
     """Figure 5. As in the paper, a negative estimate is drawn as zero."""
     means = saved.fit.summary().pivot(index="id", columns="quantile", values="mean")
-    methods = {saved.fit.settings["prior"]: means, "additive stand-in for qgam": saved.additive}
+    methods = {saved.fit.settings["prior"]: means, saved.rival: saved.additive}
     values = {
         f"{quantile_title(p)}: {name}": surface
         for name, surfaces in methods.items()

@@ -1,6 +1,7 @@
 """Maps of the cluster detectors' comparisons, and Tables 3 and 4 of Masuda and Inoue."""
 
 from collections.abc import Iterator
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from matplotlib.figure import Figure
 
 from experiments.cluster_studies import fused
 from experiments.cluster_studies.comparison import Comparison
+from gibbs.errors import InputError
 from gibbs.plots import detection
 from gibbs.plots.layers import PolygonLayer
 from gibbs.plots.maps import MapRow, colour_scale, map_grid
+from gibbs.studies.output.tables import Table, failure_marks
 
 _MAPS_A_ROW = 3
 _VEIL = ScalarMappable(Normalize(0, 1), ListedColormap([(1, 1, 1, 0.7), (1, 1, 1, 0)]))
@@ -22,6 +25,9 @@ _VEIL = ScalarMappable(Normalize(0, 1), ListedColormap([(1, 1, 1, 0.7), (1, 1, 1
 
 def figures(name: str, saved: Comparison) -> Iterator[tuple[str, Figure]]:
     layer = PolygonLayer(saved.polygons)
+    if name == "masuda-tokyo":
+        yield from _application(saved, layer)
+        return
     if name != "masuda":
         yield name, _side_by_side(saved, layer)
         return
@@ -46,6 +52,30 @@ def figures(name: str, saved: Comparison) -> Iterator[tuple[str, Figure]]:
     )
     yield "masuda-2", map_grid([row], layer, False, str)
     yield "masuda-3", detection.cluster_maps(result, layer, False)
+
+
+def _application(saved: Comparison, layer: PolygonLayer) -> Iterator[tuple[str, Figure]]:
+    """Figures 5 to 7 of Masuda and Inoue."""
+    result = next(iter(saved.results.values()))
+    areas = result.areas.set_index("id")
+
+    def outline(axes: Axes, _: str) -> dict[str, Artist]:
+        detection.outline_clusters(axes, result, layer, "")
+        return {}  # the title serves as its legend
+
+    def no_marks(axes: Axes, _: str) -> dict[str, Artist]:
+        return {}
+
+    for number, column, title, colours, marks in [
+        (5, "cases", "Thefts", "Reds", no_marks),
+        (6, "effect", "Estimated effect, with the clusters outlined", "viridis", outline),
+        (7, "sd", "Standard deviation of the effect", "viridis", no_marks),
+    ]:
+        values = areas[[column]].astype(float)
+        row = MapRow(values, colour_scale(values.to_numpy(), colours), title, "", marks)
+        figure = map_grid([row], layer, saved.lonlat, str)
+        figure.supxlabel(fill(f"{saved.credit}.", 60), x=0.01, ha="left", fontsize=7, color="0.35")
+        yield f"masuda-{number}", figure
 
 
 def _side_by_side(saved: Comparison, layer: PolygonLayer) -> Figure:
@@ -75,12 +105,19 @@ def _side_by_side(saved: Comparison, layer: PolygonLayer) -> Figure:
     return figure
 
 
-def table_rows(summary: pd.DataFrame, metric: str) -> list[dict[str, str]]:
+def papers_table(summary: pd.DataFrame, metric: str) -> Table:
     """A row for each method and expected count, with a column for each ratio."""
     cells = summary[summary["metric"] == metric].merge(fused.published())
+    if cells.empty:
+        raise InputError(
+            f"The summary has none of the paper's cells for {metric}.",
+            "For any other study, gibbs study collect writes the tables.",
+        )
     cells[["expected", "ratio"]] = cells["scenario"].str.split("x", expand=True)
-    return [
-        {"Method": method, "Expected": expected}
-        | {c.ratio: f"{c.mean:.3f} / {c.published:.3f}" for c in row.itertuples()}
-        for (method, expected), row in cells.groupby(["method", "expected"])
-    ]
+    cells["text"] = [f"{cell.mean:.3f} / {cell.published:.3f}" for cell in cells.itertuples()]
+    cells["text"] += failure_marks(cells)
+    wide = cells.pivot(index=["method", "expected"], columns="ratio", values="text").fillna("--")
+    name = metric.replace("_", " ").capitalize()
+    caption = f"{name} by the ratio of rates: ours / that of Masuda and Inoue."
+    rows = wide.reset_index().to_numpy().tolist()
+    return Table(["Method", "Expected", *wide.columns], rows, 2, caption)

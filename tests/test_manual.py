@@ -20,7 +20,7 @@ from gibbs.cli import app, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]}
-TESTED_ELSEWHERE = {"batches.md", "README.md", "tutorial.md"}
+TESTED_ELSEWHERE = {"batches.md", "studies.md", "README.md", "tutorial.md"}
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
 

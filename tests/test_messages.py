@@ -69,11 +69,6 @@ def test_a_warning_stays_one_in_a_commands_words():
 
 
 PACKAGE = Path(errors.__file__).parent
-NOT_YET_HELD_TO_THE_RULES = (
-    "studies/",
-    "batch/",
-    "cli/study.py",
-)
 WITH_A_REMEDY = {"InputError", "FitWarning", "Message", "InputWarning", "InUse", "AmbiguousDates"}
 NAMING_A_SETTING = {"setting", "worded"}
 
@@ -123,8 +118,7 @@ BREACHES = {
 @pytest.fixture(scope="module")
 def trees():
     names = [path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")]
-    held = [name for name in names if not name.startswith(NOT_YET_HELD_TO_THE_RULES)]
-    return {name: ast.parse((PACKAGE / name).read_text("utf-8")) for name in held}
+    return {name: ast.parse((PACKAGE / name).read_text("utf-8")) for name in names}
 
 
 @pytest.mark.parametrize("breaks_the_rule", BREACHES, ids=lambda rule: rule.__name__)

@@ -13,6 +13,7 @@ from experiments.benchmark import (
     detectors,
     fused,
     jobs,
+    keeping,
     mixing,
     reading,
     releases,
@@ -34,7 +35,7 @@ PARTS = {
         fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
         detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
         count_models.models_nuts, releases.presets, releases.cities, releases.regions,
-        releases.shell, scans.scan_models, releases.scan_speed,
+        releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping,
     )
 }  # fmt: skip
 

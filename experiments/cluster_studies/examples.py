@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments import reference
-from experiments.cluster_studies import fused, inoue, murray, planted
+from experiments.cluster_studies import fused, inoue, murray, planted, tokyo_theft
 from experiments.cluster_studies.comparison import Comparison, squares
 from gibbs import FitWarning, InputError
 from gibbs.studies.markdown import markdown_table
@@ -43,6 +43,7 @@ def ujiie(quick: bool) -> Comparison:
 
 
 REAL = {f"murray-{name}": partial(murray.real, name) for name in reference.COUNT_SETS}
+REAL["masuda-tokyo"] = partial(tokyo_theft.compare)
 COMPARISONS: dict[str, Callable[[bool], Comparison]] = {
     "masuda": masuda,
     "murray": murray.simulated,

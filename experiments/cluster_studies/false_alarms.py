@@ -10,7 +10,7 @@ import numpy as np
 from experiments.cluster_studies.fused import one_by_one
 from experiments.cluster_studies.null import at_most
 from gibbs import Graph, clusters
-from gibbs.studies.study import Study
+from gibbs.studies import Study
 
 SIDE, MONTHS, CASES_AN_AREA = 8, 12, 100
 _PEOPLE = np.random.default_rng(0).lognormal(-0.32, 0.8, SIDE**2)

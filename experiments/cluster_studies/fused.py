@@ -1,7 +1,6 @@
 """The study behind Tables 3 and 4 of Masuda and Inoue (2022), whose figures are in the CSV file."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
@@ -10,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gibbs import FitWarning, Graph
+from gibbs import Graph
 from gibbs.clusters import Clusters, fused_bayes, fused_lasso
-from gibbs.studies.study import Method, Study
+from gibbs.studies.declaration import Method, Study, each
 
 SIDE = 17
 INSIDE = np.pad(np.ones((5, 5), bool), 6).ravel()
@@ -45,17 +44,14 @@ def lasso(cases: np.ndarray, seed: int, **settings: Any) -> Clusters:
 def one_by_one(detect: Callable[..., Clusters], **settings: Any) -> Method:
     """A study's method, from a detector of the first field of each data set."""
 
-    def method(data_sets: Sequence[Any], seeds: Sequence[int]) -> list[list[Clusters]]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            pairs = zip(data_sets, seeds, strict=True)
-            return [[replace(detect(data[0], seed, **settings), draws={})] for data, seed in pairs]
+    def estimator(data: Any, seed: int) -> Clusters:
+        return replace(detect(data[0], seed, **settings), draws={}, posterior=None)
 
-    return method
+    return each(estimator)
 
 
-def _detected(result: Clusters, among: np.ndarray) -> float:
-    return np.mean(result.areas["cluster"].to_numpy()[among] > 0) if among.any() else np.nan
+def _detected(result: Clusters, among: np.ndarray) -> float | None:
+    return np.mean(result.areas["cluster"].to_numpy()[among] > 0) if among.any() else None
 
 
 def published() -> pd.DataFrame:

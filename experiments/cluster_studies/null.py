@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.cluster_studies.fused import one_by_one
 from gibbs import Graph, clusters
-from gibbs.studies.study import Study
+from gibbs.studies import Study
 
 SIDE = 8
 _PEOPLE = np.random.default_rng(0).gamma(3, 1 / 3, SIDE**2)

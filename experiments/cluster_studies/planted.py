@@ -10,7 +10,7 @@ from scipy import special
 from experiments.cluster_studies.fused import one_by_one
 from gibbs import Graph
 from gibbs.clusters import Clusters, potts
-from gibbs.studies.study import Study
+from gibbs.studies import Study
 
 SHAPE, CELL_KM = (29, 37), 0.5  # 1,073 cells
 HEIGHTS = (5, 6, 8, 10, 12)  # in standard deviations of the noise

@@ -14,6 +14,7 @@ from gibbs import __version__
 from gibbs.cli import study
 from gibbs.cli.clusters import clusters
 from gibbs.cli.common import Invocation
+from gibbs.cli.compile import compile_kernels
 from gibbs.cli.graph import graph
 from gibbs.cli.methods import ByMethod
 from gibbs.cli.predict import predict
@@ -29,6 +30,7 @@ app = typer.Typer(
 )
 for _command in (smooth, predict, clusters, graph):
     app.command(no_args_is_help=True, cls=ByMethod if _command is clusters else None)(_command)
+app.command("compile")(compile_kernels)
 app.add_typer(study.app, name="study")
 
 

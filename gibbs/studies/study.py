@@ -1,69 +1,31 @@
-"""A simulation study as a declaration, and the one runner that serves every study."""
+"""What can be done with a study: find it, run it, and read its results."""
 
 import runpy
-import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
-from importlib import import_module
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gibbs.batch import Batch
-from gibbs.errors import InputError, examples
+from gibbs.batch.imports import is_installed, make_importable
+from gibbs.data.checks import whole_number
+from gibbs.errors import FitWarning, InputError, examples, setting, worded
+from gibbs.studies import summaries
+from gibbs.studies.declaration import Study
+from gibbs.studies.keeping.store import EstimateReader
+from gibbs.studies.output.report import write_report
+from gibbs.studies.running.fitting import estimates_in
+from gibbs.studies.running.pairing import Pairing
+from gibbs.studies.running.tasks import StudyBatch
+from gibbs.studies.scoring import Scored, current_scores, score_table
 
 BUILT_IN = {"quantile": "gibbs.studies.quantile"}
-
-Scenario = Callable[[np.random.Generator], Any]
-Method = Callable[[Sequence[Any], Sequence[int]], Sequence[Sequence[Any]]]
-Metric = Callable[[Any, Any], float]
-
-
-@dataclass(frozen=True)
-class Study:
-    """Every method meets the same data sets, and every metric scores every estimate.
-
-    Args:
-        name: Names the folder of results.
-        scenarios: Each draws one data set from a NumPy generator.
-        methods: Each takes several data sets, so that they can share lanes, and a seed for each.
-            It returns a list of estimates for each.
-        metrics: Each takes a data set and an estimate, and returns a number.
-        replications: Data sets for each scenario.
-        by: The attributes that tell a list's estimates apart, such as the quantile.
-        seed: With the scenario and the replication's number, this fixes each data set.
-        per_task: Replications in one task of the batch.
-        published: Gives figures for `compare`: a cell's columns, metric, published and binding.
-        tolerances: For each metric, the (relative, absolute) gap from those that is allowed.
-
-    >>> from gibbs import studies
-    >>> studies.Study(
-    ...     "means",
-    ...     scenarios={"normal": lambda rng: rng.normal(size=9)},
-    ...     methods={"median": lambda data_sets, seeds: [[np.median(y)] for y in data_sets]},
-    ...     metrics={"error": lambda y, estimate: estimate**2},
-    ...     replications=40,
-    ... ).cell
-    ['scenario', 'method']
-    """
-
-    name: str
-    scenarios: Mapping[str, Scenario]
-    methods: Mapping[str, Method]
-    metrics: Mapping[str, Metric]
-    replications: int
-    by: tuple[str, ...] = ()
-    seed: int = 0
-    per_task: int = 20
-    published: Callable[[], pd.DataFrame] | None = None
-    tolerances: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-
-    @property
-    def cell(self) -> list[str]:
-        return ["scenario", "method", *self.by]
+_BESIDE_LAST_STUDY: list[str] = []  # modules
 
 
 def find_study(name: str, quick: bool = False) -> Study:
@@ -71,7 +33,7 @@ def find_study(name: str, quick: bool = False) -> Study:
     if name in BUILT_IN:
         declared = vars(import_module(BUILT_IN[name]))
     elif Path(name).is_file():
-        declared = runpy.run_path(name)
+        declared = _run_file(Path(name).resolve())
     else:
         raise InputError(
             f"There is no study {name!r}.", f"Give {', '.join(BUILT_IN)} or a Python file."
@@ -82,56 +44,145 @@ def find_study(name: str, quick: bool = False) -> Study:
     return declared[variable]
 
 
+def _run_file(path: Path) -> dict[str, Any]:
+    """As `python FILE` would, with the modules beside it importable, and read afresh."""
+    while _BESIDE_LAST_STUDY:
+        sys.modules.pop(_BESIDE_LAST_STUDY.pop(), None)
+    make_importable([str(path.parent)])
+    invalidate_caches()
+    before = set(sys.modules)
+    declared = runpy.run_path(str(path))
+    for name in sys.modules.keys() - before:
+        file = getattr(sys.modules[name], "__file__", None)
+        is_beside = file and Path(file).is_relative_to(path.parent) and not is_installed(file)
+        if is_beside and not name.startswith("gibbs."):
+            _BESIDE_LAST_STUDY.append(name)
+    return declared
+
+
 def with_methods(study: Study, names: Sequence[str]) -> Study:
-    if unknown := [name for name in names if name not in study.methods]:
-        raise InputError(
-            f"No method {examples(unknown)}.", f"Choose from: {', '.join(study.methods)}."
-        )
-    return replace(study, methods={name: study.methods[name] for name in names})
+    return replace(study, methods=_chosen("method", study.methods, names))
 
 
-def as_batch(study: Study, folder: str | Path) -> Batch:
+def with_scenarios(study: Study, names: Sequence[str]) -> Study:
+    return replace(study, scenarios=_chosen("scenario", study.scenarios, names))
+
+
+def _chosen(kind: str, parts: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    if unknown := [name for name in names if name not in parts]:
+        raise InputError(f"No {kind} {examples(unknown)}.", f"Choose from: {', '.join(parts)}.")
+    return {name: parts[name] for name in names}
+
+
+def as_batch(study: Study, folder: str | Path) -> StudyBatch:
     """The study's tasks as a `gibbs.batch.Batch`, whose results go in the `folder`.
+
+    Running it fits only the replications that are missing, that failed, or whose code has changed.
 
     >>> from gibbs import studies
     >>> studies.as_batch(studies.quantile.QUICK, "results").status().done
     ()
     """
-    tasks = {}
-    for method in study.methods:
-        for scenario in study.scenarios:
-            for first in range(0, study.replications, study.per_task):
-                numbers = range(first, min(first + study.per_task, study.replications))
-                name = f"{method}.{scenario}.{numbers[0]}-{numbers[-1]}"
-                tasks[name] = partial(replicate, study, scenario, method, numbers)
-    key = {"study": study.name, "seed": study.seed, "metrics": list(study.metrics)}
-    return Batch(folder, tasks, key)
+    return StudyBatch(study, folder)
 
 
-def replicate(study: Study, scenario: str, method: str, numbers: range) -> pd.DataFrame:
-    """A replication's data and seed depend on the study's seed, the scenario and its number."""
-    generators = [
-        np.random.default_rng([study.seed, zlib.crc32(scenario.encode()), number])
-        for number in numbers
-    ]
-    seeds = [int(generator.integers(2**63)) for generator in generators]
-    data_sets = [study.scenarios[scenario](generator) for generator in generators]
-    answers = study.methods[method](data_sets, seeds)
-    return pd.DataFrame(
-        {"scenario": scenario, "method": method, "replication": number}
-        | {label: getattr(estimate, label) for label in study.by}
-        | {name: float(metric(data, estimate)) for name, metric in study.metrics.items()}
-        for number, data, estimates in zip(numbers, data_sets, answers, strict=True)
-        for estimate in estimates
-    )
+def accept_edits(study: Study, folder: str | Path) -> list[str]:
+    """Declare that the latest edits of the methods and scenarios change no result.
+
+    Returns each METHOD.SCENARIO whose replications count again.
+
+    >>> from dataclasses import replace
+    >>> from gibbs import studies
+    >>> study = studies.Study(
+    ...     "sums", {"ones": lambda rng: np.ones(3)}, {"sum": studies.each(lambda y, _: y.sum())},
+    ...     {"bias": lambda y, estimate: estimate - 3}, replications=2,
+    ... )
+    >>> _ = studies.as_batch(study, "sums").run(workers=1)
+    >>> tidier = replace(study, methods={"sum": studies.each(lambda y, _: np.sum(y))})
+    >>> studies.accept_edits(tidier, "sums")
+    ['sum.ones']
+    """
+    return as_batch(study, folder).accept_edits()
 
 
-def collect(study: Study, folder: str | Path) -> pd.DataFrame:
+def replay(study: Study, scenario: str, method: str, replication: int) -> list[Any]:
+    """Fit and score one replication here and now, for a debugger. Any error is raised.
+
+    Nothing is read or written. Returns the estimates; `study.data_set` gives the data.
+
+    >>> from gibbs import studies
+    >>> estimates = studies.replay(studies.quantile.QUICK, "i", "laplace", 2)
+    >>> [estimate.quantile for estimate in estimates]
+    [0.1, 0.3, 0.5, 0.7, 0.9]
+    """
+    study = with_methods(with_scenarios(study, [scenario]), [method])
+    data = study.data_set(scenario, whole_number(replication, "replication", 0))
+    (answer,) = study.methods[method]([data], [study.method_seed(scenario, replication)])
+    found = estimates_in(answer)
+    for metric in study.metrics.values():
+        for estimate in found:
+            metric(data, estimate)
+    return found
+
+
+def estimates(study: Study, folder: str | Path, scenario: str, method: str) -> dict[int, list[Any]]:
+    """The kept estimates of one method in one scenario, by the replication's number.
+
+    A replication that is missing or failed has no entry.
+
+    >>> from gibbs import studies
+    >>> study = studies.Study(
+    ...     "sums", {"ones": lambda rng: np.ones(3)}, {"n": studies.each(lambda y, _: len(y))},
+    ...     {"bias": lambda y, estimate: estimate - 3}, replications=2,
+    ... )
+    >>> _ = studies.as_batch(study, "sums").run(workers=1)
+    >>> studies.estimates(study, "sums", "ones", "n")
+    {0: [3], 1: [3]}
+    """
+    batch = as_batch(with_methods(with_scenarios(study, [scenario]), [method]), folder)
+    (pairing,) = batch.pairings
+    reader, found = EstimateReader(), {}
+    for number, kept in sorted(pairing.store(batch.folder).current(pairing.numbers).items()):
+        if reason := kept.replication.estimates_lacking:
+            raise InputError(
+                f"The estimates of {method!r} were not kept, because {reason}.",
+                "Use studies.replay to fit one again.",
+            )
+        if not kept.replication.error:
+            found[number] = reader.estimates_of(kept)
+    return found
+
+
+def scores(study: Study, folder: str | Path, *, partial: bool = False) -> pd.DataFrame:
+    """A row for each replication, and each value of `by` within it.
+
+    The columns are the cell's, replication, seed, the metrics, seconds, rhat, ess, warnings and
+    error. A metric that shares its name with one of the others is called `metric:NAME` here. The
+    arguments are as in `collect`.
+
+    >>> from gibbs import studies
+    >>> study = studies.Study(
+    ...     "sums", {"ones": lambda rng: np.ones(3)}, {"sum": studies.each(lambda y, _: y.sum())},
+    ...     {"bias": lambda y, estimate: estimate - 3}, replications=2,
+    ... )
+    >>> _ = studies.as_batch(study, "sums").run(workers=1)
+    >>> studies.scores(study, "sums")[["replication", "bias"]].to_numpy().tolist()
+    [[0.0, 0.0], [1.0, 0.0]]
+    """
+    return score_table(study, _replications(study, folder, partial))
+
+
+def collect(study: Study, folder: str | Path, *, partial: bool = False) -> pd.DataFrame:
     """A row for each cell and metric, with its mean and that mean's Monte Carlo standard error.
 
+    `replications` counts the scores in the mean, and `failed` those that raised or were NaN. If any
+    did, there is a `FitWarning`.
+
     Args:
-        study: The study that was run.
+        study: The study that was run, or one with fewer methods, scenarios or replications, or with
+            other metrics.
         folder: Where its batch wrote the results.
+        partial: Take the replications that are finished. Otherwise a missing one is an error.
 
     >>> from gibbs import studies
     >>> study = studies.Study(
@@ -141,13 +192,87 @@ def collect(study: Study, folder: str | Path) -> pd.DataFrame:
     ... )
     >>> _ = studies.as_batch(study, "sums").run(workers=1)
     >>> studies.collect(study, "sums")
-      scenario method metric  mean   se  replications
-    0     ones    sum  error   0.0  0.0             2
+      scenario method metric  mean   se  replications  failed
+    0     ones    sum  error   0.0  0.0             2       0
     """
-    scores = pd.concat(as_batch(study, folder).results().values())
-    long = scores.melt(study.cell, list(study.metrics), "metric").dropna(subset="value")
-    cells = long.groupby([*study.cell, "metric"], sort=False)["value"]
-    return cells.agg(mean="mean", se="sem", replications="size").reset_index()
+    return summaries.means(study, _cells(study, _replications(study, folder, partial)))
+
+
+def paired(
+    study: Study, folder: str | Path, baseline: str, *, partial: bool = False
+) -> pd.DataFrame:
+    """Each method less the `baseline`, on the same data sets, for each cell and metric.
+
+    The columns are the cell's, metric, difference, se, replications, and `failed` for the pairs in
+    which either of the two failed. The other arguments are as in `collect`.
+
+    >>> from gibbs import studies
+    >>> methods = {"y": studies.each(lambda y, _: y), "more": studies.each(lambda y, _: y + 1)}
+    >>> study = studies.Study(
+    ...     "shift", {"dice": lambda rng: rng.integers(6)}, methods,
+    ...     {"size": lambda y, estimate: estimate}, replications=5,
+    ... )
+    >>> _ = studies.as_batch(study, "shift").run(workers=1)
+    >>> studies.paired(study, "shift", baseline="y")
+      scenario method metric  difference   se  replications  failed
+    0     dice   more   size         1.0  0.0             5       0
+    """
+    _chosen("method", study.methods, [baseline])
+    cells = _cells(study, _replications(study, folder, partial))
+    return summaries.differences(study, cells, baseline)
+
+
+def report(
+    study: Study, folder: str | Path, baseline: str | None = None, *, partial: bool = False
+) -> list[Path]:
+    """Write the study's tables and figures in its folder, as `gibbs study collect` does.
+
+    The `baseline` of the paired differences is by default the first method. The other arguments
+    are as in `collect`. Returns the files.
+
+    >>> from gibbs import studies
+    >>> study = studies.Study(
+    ...     "mean", {"normal": lambda rng: rng.normal()}, {"y": studies.each(lambda y, _: y)},
+    ...     {"mse": lambda y, estimate: estimate**2}, replications=5,
+    ... )
+    >>> _ = studies.as_batch(study, "mean").run(workers=1)
+    >>> [path.name for path in studies.report(study, "mean")][:3]
+    ['summary.csv', 'summary.md', 'summary.tex']
+    """
+    baseline = next(iter(study.methods), "") if baseline is None else baseline
+    _chosen("method", study.methods, [baseline])
+    replications = _replications(study, folder, partial)
+    return write_report(study, replications, _cells(study, replications), baseline, Path(folder))
+
+
+def _cells(study: Study, replications: list[Scored]) -> dict[summaries.Cell, pd.Series]:
+    cells = summaries.cell_scores(study, replications)
+    for doubt in summaries.doubts(replications, cells):
+        warnings.warn(doubt, FitWarning, stacklevel=3)
+    return cells
+
+
+def _replications(study: Study, folder: str | Path, partial: bool) -> list[Scored]:
+    batch, found, unfinished = as_batch(study, folder), [], []
+    for pairing in batch.pairings:
+        own = list(current_scores(pairing, batch.folder, pairing.numbers))
+        found += own
+        if len(own) < study.replications:
+            unfinished.append(pairing)
+    if unfinished and not (partial and found):
+        raise _incomplete(batch, unfinished, some_finished=bool(found))
+    return found
+
+
+def _incomplete(batch: StudyBatch, unfinished: list[Pairing], some_finished: bool) -> InputError:
+    cause = [f"The study in {batch.folder} is incomplete. {batch.status()}", *batch.refits()]
+    remedy = "Run it again"
+    if any(pairing.store(batch.folder).outdated(pairing.numbers) for pairing in unfinished):
+        accepting = worded(python="call studies.accept_edits", command="give --accept-edits")
+        remedy += ", or " + accepting + " if the edits change no result"
+    if some_finished:
+        remedy += ". For the replications that are finished, give " + setting("partial", True)
+    return InputError("\n".join(cause), remedy + ".")
 
 
 def compare(study: Study, summary: pd.DataFrame) -> pd.DataFrame:
@@ -164,7 +289,10 @@ def compare(study: Study, summary: pd.DataFrame) -> pd.DataFrame:
     [False]
     """
     if study.published is None:
-        raise InputError(f"The study {study.name!r} declares no published figures to compare with.")
+        raise InputError(
+            f"The study {study.name!r} declares no published figures to compare with.",
+            "Give it `published`, or only collect it.",
+        )
     table = summary.merge(study.published(), how="left", on=[*study.cell, "metric"])
     relative, absolute = np.transpose(
         [study.tolerances.get(m, (np.inf, 0)) for m in table["metric"]]

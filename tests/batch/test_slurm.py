@@ -45,15 +45,18 @@ def test_a_study_with_a_task_requeued_mid_run_equals_the_local_one(tmp_path):
     method, stalled = quick.methods["horseshoe"], tmp_path / "stalled"
 
     def stall_once(data_sets, seeds):
+        from submitit import JobEnvironment
+
         try:
             with stalled.open("x") as file:
-                file.write("{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format(**os.environ))
+                file.write(JobEnvironment().job_id)
         except FileExistsError:
             return method(data_sets, seeds)
         time.sleep(600)
 
     studies.as_batch(quick, tmp_path / "local").run()
-    batch = studies.as_batch(replace(quick, methods={"horseshoe": stall_once}), tmp_path / "slurm")
+    stalling = replace(quick, methods={"horseshoe": stall_once})
+    batch = studies.as_batch(stalling, tmp_path / "slurm")
     assert len(batch.run(CLUSTER, shard=(1, 1), wait=False).queued) == 4
     jobs = submitted_jobs(batch.folder)
     assert len({job.split("_")[0] for job in jobs.values()}) == 2
@@ -65,8 +68,53 @@ def test_a_study_with_a_task_requeued_mid_run_equals_the_local_one(tmp_path):
     assert finish(batch).complete
     (log,) = (batch.folder / "slurm").glob(f"{stalled.read_text()}_*log.out")
     assert "Requeued job" in log.read_text() and "\x1b" not in log.read_text()
-    local, remote = (studies.collect(quick, tmp_path / name) for name in ("local", "slurm"))
-    pd.testing.assert_frame_equal(local, remote, check_exact=True)
+    local = studies.collect(quick, tmp_path / "local")
+    pd.testing.assert_frame_equal(local, studies.collect(stalling, batch.folder), check_exact=True)
+
+
+BESIDE = """
+import os, pathlib, time
+
+def method(y, seed):
+    with open("fitted", "a") as file:
+        print(y, os.environ["STARTED_BY"], file=file)
+    if len(pathlib.Path("fitted").read_text().splitlines()) == 6:
+        time.sleep(600)
+    return y
+"""
+PACKED = """
+from beside import method
+from gibbs.studies import Study, each
+
+methods = {"good": each(method), "bad": each(lambda y, seed: 1 / 0)}
+STUDY = Study("s", {"a": lambda rng: rng.random()}, methods, {"y": lambda y, e: e}, 8, per_task=4)
+"""
+
+
+def test_a_packed_job_keeps_its_replications_at_its_limit_and_fails_with_a_task(
+    tmp_path, monkeypatch
+):
+    """It also imports a module beside the study, and runs a Python that is named."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("code").mkdir()
+    Path("code/beside.py").write_text(BESIDE)
+    Path("code/s.py").write_text(PACKED)
+    study, fitted = studies.find_study("code/s.py"), Path("fitted")
+    batch = studies.as_batch(study, "out")
+    cluster = replace(CLUSTER, minutes=3, python=f"env STARTED_BY=wrapper {sys.executable}")
+    batch.run(cluster, jobs=1, wait=False)
+    (job,) = set(submitted_jobs(batch.folder).values())
+    wait_for(lambda: fitted.exists() and fitted.read_text().count("wrapper\n") == 6)
+    subprocess.run(["scancel", "--signal=USR2", job], check=True)
+
+    assert list(finish(batch).failed) == ["bad.a.0-3", "bad.a.4-7"]
+    ys = [study.data_set("a", number) for number in range(8)]
+    assert np.loadtxt(fitted, usecols=0).tolist() == ys[:6] + ys[5:]
+    shown = subprocess.check_output(["scontrol", "show", "job", job], text=True)
+    assert "JobState=FAILED" in shown and "Requeue=1 Restarts=1" in shown
+    (log,) = Path("out/slurm").glob("*log.out")
+    assert re.search(r"bad.a.4-7: FAILED.*Replication 4 .*ZeroDivisionError", log.read_text())
 
 
 @pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
@@ -182,6 +230,18 @@ def test_a_command_on_slurm_equals_one_on_this_machine(command, table, tmp_path,
             main(f"{command} --id id --xy x,y {flags}".split())
     assert (tmp_path / "here" / table).read_text() == (tmp_path / "there" / table).read_text()
     assert len(list(tmp_path.glob("here/*"))) == len(list(tmp_path.glob("there/*")))
+
+
+def test_the_manuals_array_script_runs_a_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    docs = Path(__file__).parents[2] / "docs"
+    page, study = ((docs / name).read_text("utf-8") for name in ("batches.md", "studies.md"))
+    Path("mine.py").write_text(re.search(r"(?s)```python\n(# mine.py.*?)```", study)[1])
+    script = re.search(r"(?s)```sh\n(#!/bin/bash\n#SBATCH --array.*?)```", page)[1]
+    Path("job.sh").write_text(script.replace("20", "2"))
+    subprocess.run(["sbatch", "--wait", "job.sh"], check=True)
+    assert len(studies.scores(studies.find_study("mine.py"), "results/centre")) == 800
 
 
 def test_the_manuals_job_script_requeues_itself_and_finishes(tmp_path, monkeypatch):

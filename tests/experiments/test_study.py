@@ -75,7 +75,7 @@ def test_the_cluster_studies_run(run, name, metric, least):
 
 
 def test_the_manuals_own_study_gives_the_known_answer(run):
-    page = (Path(__file__).parents[2] / "docs" / "batches.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text("utf-8")
     Path("mine.py").write_text(re.search(r"```python\n(# mine\.py.*?)```", page, re.S)[1])
     assert run("run mine.py --workers 1")[0] == run("collect mine.py")[0] == 0
     row = pd.read_csv("results/centre/summary.csv").set_index("method").loc["mean"]
@@ -87,6 +87,7 @@ def test_the_manuals_own_study_gives_the_known_answer(run):
 def test_comparison_holds_only_binding_figures_to_their_tolerance():
     study = studies.find_study("quantile")
     summary = study.published().rename(columns={"published": "mean"}).drop(columns="binding")
+    summary = summary[summary["method"] != "qgam"]  # which is there only with R
     assert len(summary) == 30 * (4 + 4 + 2)
     table = studies.compare(study, summary.assign(mean=1.04 * summary["mean"]))
     outside = table[~table["within"]]

@@ -164,7 +164,7 @@ def test_a_users_prior_is_named_on_the_command_line(tmp_path, monkeypatch, capsy
 
 def test_the_examples_are_short_and_use_public_names():
     scripts = sorted(EXAMPLES.glob("*.py"))
-    assert len(scripts) == 5
+    assert len(scripts) >= 6
     for script in scripts:
         lines = script.read_text("utf-8").splitlines()
         used = {

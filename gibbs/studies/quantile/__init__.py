@@ -5,25 +5,39 @@ from importlib.resources import files
 
 import pandas as pd
 
+from gibbs.studies.declaration import Method, Study
 from gibbs.studies.quantile import methods
-from gibbs.studies.quantile.methods import FromModel, TrendFilter
+from gibbs.studies.quantile.methods import FromModel, Qgam, TrendFilter
+from gibbs.studies.quantile.qgam import qgam_version
 from gibbs.studies.quantile.scenarios import SCENARIOS
-from gibbs.studies.study import Study
 
 PAPERS_NAMES = {
     "horseshoe-published": "BQTF-HS",
     "laplace-published": "BQTF-Lap",
     "additive-stand-in": "qgam",
+    "qgam": "qgam",
 }
+_RIVALS: dict[str, Method] = {"additive-stand-in": methods.additive}
+if qgam_version():
+    _RIVALS["qgam"] = Qgam()
+
+
+def papers_tables() -> pd.DataFrame:
+    """Tables 1 and 2, with the methods under the paper's names."""
+    with (files(__name__) / "published.csv").open() as file:
+        table = pd.read_csv(file)
+    return table.melt(["scenario", "method", "quantile"], None, "metric", "published").dropna()
 
 
 def published() -> pd.DataFrame:
-    """The paper's figures. Those of qgam are not `binding`, since ours is another method."""
-    with (files(__name__) / "published.csv").open() as file:
-        table = pd.read_csv(file)
-    table["method"] = table["method"].map({theirs: ours for ours, theirs in PAPERS_NAMES.items()})
-    table = table.melt(["scenario", "method", "quantile"], None, "metric", "published").dropna()
-    return table.assign(binding=table["method"] != "additive-stand-in")
+    """The same under ours. They are not `binding` on the stand-in, which is another method."""
+    papers = papers_tables()
+    tables = [
+        papers[papers["method"] == theirs].assign(method=ours, binding=ours != "additive-stand-in")
+        for ours, theirs in PAPERS_NAMES.items()
+        if ours in STUDY.methods
+    ]
+    return pd.concat(tables, ignore_index=True)
 
 
 STUDY = Study(
@@ -35,7 +49,7 @@ STUDY = Study(
         # These mix faster, so fewer sweeps give about as many effective draws.
         "horseshoe": TrendFilter("horseshoe", warmup=300, thin=2),
         "laplace": TrendFilter("laplace", warmup=300, thin=2),
-        "additive-stand-in": methods.additive,
+        **_RIVALS,
     },
     metrics={
         "mse": methods.squared_error,
@@ -50,18 +64,20 @@ STUDY = Study(
 )
 
 
+def shortened(method: Method) -> Method:
+    """With few sweeps, if it is of a kind whose sweeps are known. Otherwise the method itself."""
+    if isinstance(method, TrendFilter | FromModel):
+        return replace(method, warmup=50, draws=100, thin=1)
+    return method
+
+
 def quick(study: Study, *scenarios: str) -> Study:
     """A few short runs on the `scenarios` named, to check that the study works."""
     return replace(
         study,
         name=f"{study.name}-quick",
         scenarios={name: study.scenarios[name] for name in scenarios},
-        methods={
-            name: replace(method, warmup=50, draws=100, thin=1)
-            if isinstance(method, TrendFilter | FromModel)
-            else method
-            for name, method in study.methods.items()
-        },
+        methods={name: shortened(method) for name, method in study.methods.items()},
         replications=3,
         per_task=3,
         tolerances={},

@@ -28,6 +28,8 @@ NOISE_SDS = {
 
 
 class DataSet(NamedTuple):
+    """`y` is (areas, repeats), with normal noise about the `signal`."""
+
     y: np.ndarray
     graph: Graph
     points: np.ndarray

@@ -1,0 +1,1 @@
+"""Fitting replications, as the tasks of a batch."""
