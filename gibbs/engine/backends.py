@@ -137,7 +137,9 @@ def why_no_cholmod() -> str | None:
 
 def check_backend(name: str) -> None:
     if name not in ("auto", *BACKENDS):
-        raise InputError(f"There is no backend {name!r}.", "Choose auto, builtin or cholmod.")
+        raise InputError(
+            f"backend must be auto, builtin or cholmod, not {name!r}.", "Leave it at auto."
+        )
     if name == "cholmod" and (reason := why_no_cholmod()):
         raise InputError(
             f"The cholmod back end is not available: {reason}.",

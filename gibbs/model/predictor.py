@@ -72,7 +72,10 @@ class Predictor:
             intercept = among_all(ones, self.intercept, self.terms).T.tocsr()
             rows = rows + intercept if rows.shape[0] else intercept
         # They are levels as users see them, which the chains' own constraints must not change.
-        return sparse.csr_array(rows - (rows @ constraints.directions) @ constraints.centring)
+        changes = sparse.csr_array(rows @ constraints.directions)
+        changes.data = changes.data.round(9)
+        changes.eliminate_zeros()
+        return sparse.csr_array(rows - changes @ constraints.centring)
 
     def layout(
         self, informative: np.ndarray, options: LayoutOptions, saved: Mapping[str, Any] | None

@@ -191,7 +191,7 @@ class _Trial:
 
     def _derivatives(self, predictor: np.ndarray) -> np.ndarray:
         out = np.full((3, *predictor.shape), np.nan)
-        given = np.array(predictor)
+        given = np.array(predictor, order="C")
         self._likelihood.derivatives(given, SealedState(self._variables, self._sweep.models), *out)  # type: ignore[misc]
         if not np.array_equal(given, predictor):
             raise InputError(

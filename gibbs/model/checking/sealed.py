@@ -19,7 +19,7 @@ class SealedState(State):
     """It has copies of the `variables`, and always the same random numbers."""
 
     def __init__(self, variables: Mapping[str, np.ndarray], models: Any) -> None:
-        copies = {name: np.array(values) for name, values in variables.items()}
+        copies = {name: np.array(values, order="C") for name, values in variables.items()}
         random = Random(0, [(lane,) for lane in range(len(models))])
         super().__init__(random, copies | {"models": models})
 

@@ -20,7 +20,7 @@ class LaneProduct:
     """
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        matrix = sparse.csr_array(matrix)
+        matrix = sparse.csr_array(matrix, copy=True)  # SciPy may later sort the original in place
         self._rows, self._arrays = matrix.shape[0], kernel_arrays(matrix)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:

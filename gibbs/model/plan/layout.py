@@ -110,7 +110,8 @@ class Layout:
         found[self.cell] = 0
         if self._predictor.largest is not None:
             term = self._predictor.terms[self._predictor.largest]
-            found[self.cell] = operator_components(term.penalties[""].operator)[term.level]
+            operator = next(iter(term.penalties.values())).operator
+            found[self.cell] = operator_components(operator)[term.level]
         return found
 
     @cached_property
@@ -255,9 +256,9 @@ class Layout:
         self.cells = len(held) if self.theta_is_predictor else len(example)
         observations = self._predictor.design.shape[0]
         self.cell = cell[:observations].astype(np.int32)
-        self.levels = self.levels_of_coefficients[:, self._level_columns] @ indicators(
-            cell[observations:], self.cells
-        )
+        level_cells = indicators(cell[observations:], self.cells)
+        levels = self.levels_of_coefficients[:, self._level_columns] @ level_cells
+        self.levels = levels.sorted_indices()
 
     def _next_group(
         self,

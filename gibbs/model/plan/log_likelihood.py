@@ -178,7 +178,8 @@ def _differences(
     with np.errstate(all="ignore"):
         slope = (above - below) / (2 * delta)
         curvature = (2 * here - above - below) / delta**2
-        return slope, np.where(curvature > 1e-6 * slope**2, curvature, 0.0)
+        rounding = 1e-11 * (abs(below) + abs(above)) / delta**2
+        return slope, np.where(curvature > rounding, curvature, 0.0)
 
 
 class _LevelPrior:
