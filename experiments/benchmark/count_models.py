@@ -1,6 +1,8 @@
 """Two models that are built from parts, beside NUTS on the same posteriors."""
 
+import runpy
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +97,7 @@ def by_nuts(
             picks = term.level is not None
             predictor += found[name][term.level] if picks else term.design.toarray() @ found[name]
         mean = expected * jnp.exp(predictor)
-        if likelihood.scales:
+        if likelihood.parameter_priors:
             counts = distributions.NegativeBinomial2(mean, found["overdispersion"] ** -2)
             density += counts.log_prob(likelihood.y).sum()
         else:
@@ -129,3 +131,24 @@ def models_nuts() -> Iterator[Row]:
                 "NUTS's worst R-hat": theirs["rhat"].max(),
                 "gap in means, in errors": gap_in_errors(ours.to_numpy(), theirs.to_numpy()),
             }
+
+
+def own_poisson() -> Iterator[Row]:
+    """The ESS per second of a user's compiled Poisson likelihood, over that of ours."""
+    example = Path(__file__).parents[2] / "examples/compiled_likelihood.py"
+    kinds = {"ours": gm.Poisson, "the user's": runpy.run_path(str(example))["Counts"]}
+    graph = Graph.lattice(55, 55)
+    risk = np.exp(np.sin(np.arange(len(graph)) % 55 / 6) / 2)
+    counts = gm.Poisson(np.random.default_rng(0).poisson(10 * risk), expected=10)
+    large = CountModel("horseshoe, 3,025 areas", gm.Model(counts, space=gm.Field(graph, order=0)))
+    for case, draws in (bym(), 4000), (space_time(), 4000), (large, 1000):
+        data = case.model.likelihood.y, vars(case.model.likelihood)["expected"]
+        terms = {name: term for name, term in case.model.terms.items() if name != "intercept"}
+        rates: dict[str, list[float]] = {name: [] for name in kinds}
+        for name in [*kinds] * 3:
+            model = gm.Model(kinds[name](*data), **terms)
+            table, taken = by_gibbs(CountModel(case.name, model), chains=4, draws=draws)
+            rates[name].append(table["ess"].median() / taken)
+        ours, theirs = (float(np.median(own)) for own in rates.values())
+        name = case.name.replace("negative binomial", "space and time")
+        yield {"model": name, "ours": ours, "the user's": theirs, "ratio": theirs / ours}

@@ -34,7 +34,8 @@ PARTS = {
         jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
         fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
         detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
-        count_models.models_nuts, releases.presets, releases.cities, releases.regions,
+        count_models.models_nuts, count_models.own_poisson,
+        releases.presets, releases.cities, releases.regions,
         releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping,
     )
 }  # fmt: skip
@@ -45,7 +46,7 @@ def _obstacle(name: str) -> str | None:
         return why_no_cholmod()
     if name.endswith("nuts") and not find_spec("numpyro"):
         return 'it needs pip install ".[benchmark]"'
-    if name in ("defaults", "proofs", "models_nuts") and not reference.available():
+    if name in ("defaults", "proofs", "models_nuts", "own_poisson") and not reference.available():
         return f"{reference.VARIABLE} is not set"
     return None
 

@@ -47,7 +47,7 @@ def by_nuts(model: gm.Model, warmup: int, draws: int) -> pd.DataFrame:
     has_shape = "shape" in model.variables
 
     def evaluate(free: dict[str, Any]) -> tuple[Any, Any]:
-        found, density = dict(free), 0.0
+        found, density = dict(free), jnp.zeros(())
         for name in "location", "spread":
             log_tau, white = free[f"{name}.scale"], free[name]
             found[f"{name}.scale"] = tau = jnp.exp(log_tau)

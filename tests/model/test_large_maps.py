@@ -108,7 +108,7 @@ def test_a_gaussian_model_matches_dense_algebra(name, force):
         space=gm.Field(graph, area, order=1, prior="normal", scale=1.5),
     )  # fmt: skip
     posterior = gibbs.sample(model, chains=8, warmup=200, draws=2000)
-    assert posterior._outcome.snapshot.layouts["tiled"] == [True]
+    assert "tile by tile" in str(model.plan)
     design, D = np.c_[np.eye(20)[area], x[area]], graph.difference_operator(1).toarray()
     covariance = np.linalg.inv(design.T @ design + np.pad(D.T @ D / 1.5**2, (0, 1)))
     table = pd.concat([posterior.summary("space"), posterior.summary("slope")])
@@ -151,7 +151,7 @@ def city_models():
     return [base.with_scales({"space": gm.InverseGamma(2000, 2000 * s)}) for s in (3, 0.001)]
 
 
-def test_warm_up_takes_tiles_where_they_grip_and_the_whole_map_where_they_do_not():
+def test_warm_up_takes_tiles_where_they_damp_waves_and_the_whole_map_where_they_do_not():
     rough, flat = gibbs.sample(city_models(), warmup=200, draws=1, keep=["space.mix"])
     assert not rough["space.mix"][..., : choice.GRIPS.start].any()
     assert flat["space.mix"][..., choice.USES_WHOLE].all()
