@@ -60,12 +60,16 @@ class State:
         """The same state, in which the variables with this prefix go by the rest of their names."""
         if not prefix:
             return self
-        if (part := self._parts.get(prefix)) is None:
-            own = {n.removeprefix(prefix): v for n, v in vars(self).items() if n.startswith(prefix)}
-            views = {name: _seen_from(self, view) for name, view in self._views.items()}
-            part = self._parts[prefix] = State(self.random, vars(self) | own, views)
+        if prefix not in self._parts:
+            variables = dict(vars(self))
+            for name, value in vars(self).items():
+                if name.startswith(prefix):
+                    variables[name.removeprefix(prefix)] = value
+            views = {name: _redirected(view, lambda _: self) for name, view in self._views.items()}
+            part = State(self.random, variables, views)
             vars(part)["_clock"] = self._clock
-        return part
+            self._parts[prefix] = part
+        return self._parts[prefix]
 
     def names(self) -> list[str]:
         """All that `state[name]` can read."""
@@ -102,9 +106,17 @@ class State:
         def __getattr__(self, name: str) -> Any: ...
 
 
-def _seen_from(state: State, view: View) -> View:
-    write = view.write
-    return View(lambda _: view.read(state), write and (lambda _, value: write(state, value)))
+def _redirected(view: View, to: Callable[[State], State]) -> View:
+    """The same view, of the state that `to` gives in place of the one that it is asked about."""
+
+    def read(state: State) -> np.ndarray:
+        return view.read(to(state))
+
+    def write(state: State, value: np.ndarray) -> None:
+        assert view.write is not None
+        view.write(to(state), value)
+
+    return View(read, write if view.write else None)
 
 
 @dataclass(frozen=True)
@@ -142,27 +154,27 @@ class Block:
 
 def prefixed(prefix: str, blocks: Sequence[Block], label: str | None = None) -> list[Block]:
     """The same blocks on variables of their own. Their names get the `label`, or the prefix."""
+    return [_prefixed(prefix, block, label or prefix) for block in blocks]
 
-    def in_part(view: View) -> View:
-        read, write = view
-        return View(
-            lambda state: read(state.part(prefix)),
-            write and (lambda state, value: write(state.part(prefix), value)),
-        )
 
-    def renamed(block: Block) -> Block:
-        update = block.update
-        return replace(
-            block,
-            name=(label or prefix) + block.name,
-            update=bound(lambda state: _step(update, state.part(prefix))),
-            owns={prefix + name: start for name, start in block.owns.items()},
-            aliases={prefix + n: (prefix + of, rows) for n, (of, rows) in block.aliases.items()},
-            views={prefix + name: in_part(view) for name, view in block.views.items()},
-            constants={prefix + name: value for name, value in block.constants.items()},
-        )
+def _prefixed(prefix: str, block: Block, label: str) -> Block:
+    def part_of(state: State) -> State:
+        return state.part(prefix)
 
-    return list(map(renamed, blocks))
+    def renamed(named: Mapping[str, Any]) -> dict[str, Any]:
+        return {prefix + name: value for name, value in named.items()}
+
+    aliases = {name: (prefix + whole, rows) for name, (whole, rows) in block.aliases.items()}
+    views = {name: _redirected(view, part_of) for name, view in block.views.items()}
+    return replace(
+        block,
+        name=label + block.name,
+        update=bound(lambda state: _step(block.update, part_of(state))),
+        owns=renamed(block.owns),
+        aliases=renamed(aliases),
+        views=renamed(views),
+        constants=renamed(block.constants),
+    )
 
 
 class bound:
@@ -235,17 +247,13 @@ class Sampler:
         models: Sequence[Any] = (),
         threads: int = 1,
     ) -> None:
-        self.blocks, self.warmup, self.sweeps = tuple(blocks), warmup, 0
-        self.variables: dict[str, np.ndarray] = {}
+        _require_one_owner_each(blocks)
+        self.blocks = tuple(blocks)
+        self.warmup = warmup
+        self.sweeps = 0
         self.team = Team(threads)
-        owners = dict.fromkeys(["random", "sweep", "tuning", "models"], "the engine")
+        self.variables: dict[str, np.ndarray] = {}
         for block in blocks:
-            for name in [*block.owns, *block.aliases, *block.constants]:
-                if name in owners:
-                    raise InputError(
-                        f"Both {owners[name]!r} and {block.name!r} own {name!r}.", "Rename one."
-                    )
-                owners[name] = block.name
             for name, start in block.owns.items():
                 self.variables[name] = _starting(name, start, block, random.width)
         others: dict[str, Any] = {"models": models, "_team": self.team}
@@ -262,7 +270,8 @@ class Sampler:
     def advance(self, sweeps: int) -> None:
         clock, steps = self.state._clock, self._steps
         for sweep in range(self.sweeps, self.sweeps + sweeps):
-            clock[:] = sweep, (sweep + 10) ** -0.6 if sweep < self.warmup else 0.0
+            tuning = (sweep + 10) ** -0.6 if sweep < self.warmup else 0.0  # a Robbins-Monro gain
+            clock[:] = sweep, tuning
             for step, block in steps:
                 step()
                 if block.checked:
@@ -278,6 +287,17 @@ class Sampler:
                     "Look in it for 0/0, the logarithm of a negative number, or a parameter out "
                     "of range.",
                 )
+
+
+def _require_one_owner_each(blocks: Sequence[Block]) -> None:
+    owners = dict.fromkeys(["random", "sweep", "tuning", "models"], "the engine")
+    for block in blocks:
+        for name in [*block.owns, *block.aliases, *block.constants]:
+            if name in owners:
+                raise InputError(
+                    f"Both {owners[name]!r} and {block.name!r} own {name!r}.", "Rename one."
+                )
+            owners[name] = block.name
 
 
 def _starting(name: str, start: ArrayLike, block: Block, width: int) -> np.ndarray:

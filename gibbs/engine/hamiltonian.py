@@ -24,7 +24,8 @@ LogLikelihood = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], Calla
 KICKS = 2
 # A quarter turn would give an independent draw. Going further overrelaxes.
 WIDEST_STEP = 2.4 / KICKS
-_APPROACH, _FOLLOW_CLOSELY = 10, 20  # sweeps
+_APPROACH = 10  # sweeps of Newton steps
+_FOLLOW_CLOSELY = 20  # sweeps on which the parabolas are fitted afresh
 _MOST_HALVINGS = 8
 
 
@@ -44,7 +45,9 @@ class HamiltonianMove:
         reach: np.ndarray,
         collapse_every: int,
     ) -> None:
-        self._system, self._step, self._reach = system, step, reach
+        self._system = system
+        self._step = step
+        self._reach = reach
         self._state = state = system.state
         self._scales = CollapsedScales(system, collapse_every)
         self._parabolas = state.predictor, state.data_gradient, state.data_precision
@@ -53,20 +56,24 @@ class HamiltonianMove:
         )
 
         # A point on the path, in coordinates that make the Gaussian a standard normal.
-        self._position, self._velocity = (
-            lane_array(*system.current.change.shape) for _ in range(2)
-        )
+        self._position = lane_array(*system.current.change.shape)
+        self._velocity = lane_array(*system.current.change.shape)
         # The cells' predictors at that point, and the log likelihood's derivatives.
-        self._moved, self._slope, self._bend = (
-            lane_array(*state.predictor.shape) for _ in range(3)
-        )
+        self._moved = lane_array(*state.predictor.shape)
+        self._slope = lane_array(*state.predictor.shape)
+        self._curvature = lane_array(*state.predictor.shape)
+        # The log likelihood at the path's start and at that point, and what the parabolas miss.
         self._here, self._there, self._energy, self._remainder = np.zeros((4, 1, len(reach)))
 
-        unwanted = self._bend[:0]
-        self._expand_here = log_likelihood(state.predictor, self._here, self._slope, self._bend)
+        unwanted = self._curvature[:0]
+        self._expand_here = log_likelihood(
+            state.predictor, self._here, self._slope, self._curvature
+        )
         self._total_here = log_likelihood(state.predictor, self._here, unwanted, unwanted)
         self._slope_there = log_likelihood(self._moved, self._there, self._slope, unwanted)
         self._total_there = log_likelihood(self._moved, self._there, unwanted, unwanted)
+        self._move_cells = self._cell_mover(system.current.change)
+        self._move_cells_as_proposed = self._cell_mover(system.proposed.change)
         self._follow_path = self._path()
 
     def __call__(self) -> None:
@@ -92,7 +99,7 @@ class HamiltonianMove:
         else:
             self._total_here()
         fitted = state.data_centre, state.data_slope, state.data_precision, state.data_gradient
-        hamiltonian.follow_posterior(state.predictor, self._slope, self._bend, gain, *fitted)
+        hamiltonian.follow_posterior(state.predictor, self._slope, self._curvature, gain, *fitted)
 
     def _cell_mover(self, change: np.ndarray) -> Callable[[], None]:
         assert self._system.cells is not None
@@ -116,10 +123,8 @@ class HamiltonianMove:
             turn = force, kicks, share, angle, current.whitened, *point, current.change
             steps.append(fixed_call(hamiltonian.turn, *turn))
             steps.append(partial(factor.solve_backward, current.change))
-            steps.append(self._cell_mover(current.change))
+            steps.append(self._move_cells)
             steps.append(self._slope_there if kicks < KICKS else self._total_there)
-        self._move_cells = self._cell_mover(current.change)
-        self._move_cells_as_proposed = self._cell_mover(self._system.proposed.change)
         return in_turn(steps)
 
     def _accept_or_reject(self) -> None:
@@ -131,20 +136,23 @@ class HamiltonianMove:
         hamiltonian.accept_path(streams, *end, *path, state.tuning, WIDEST_STEP, *changed)
 
     def _approach(self) -> None:
+        """A draw from the Gaussian, shortened until it is within reach and within the support."""
         state, current = self._state, self._system.current
         change, whitened = current.change, current.whitened
         streams = state.random.streams
         gaussian_field.add_noise(streams, whitened, whitened, state.dispersion, 0.0, change)
         self._system.factor.solve_backward(change)
         self._move_cells()
-        change /= np.maximum(np.abs(self._moved - state.predictor).max(axis=0) / self._reach, 1)
+        furthest = np.abs(self._moved - state.predictor).max(axis=0)
+        change /= np.maximum(furthest / self._reach, 1)
         for halvings in range(_MOST_HALVINGS + 1):
             self._move_cells()
             self._total_there()
             leaves_support = np.isfinite(self._here) & ~np.isfinite(self._there)
             if not leaves_support.any():
                 return
-            change *= np.where(leaves_support, 0.5 if halvings < _MOST_HALVINGS else 0.0, 1.0)
+            shortened = 0.5 if halvings < _MOST_HALVINGS else 0.0
+            change *= np.where(leaves_support, shortened, 1.0)
 
     def _move_scales(self) -> None:
         """θ keeps its whitened position, so that only the remainder tells the two apart."""

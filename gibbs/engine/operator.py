@@ -34,7 +34,8 @@ class Operator:
         """Put these rows in an order that matches the columns', and return that order."""
         part, order = self.matrix[rows], np.arange(self.rows)
         first_columns = np.append(part.indices, 0)[part.indptr[:-1]]
-        order[rows] = order[rows][within := np.argsort(first_columns, kind="stable")]
+        within = np.argsort(first_columns, kind="stable")
+        order[rows] = order[rows][within]
         self.matrix = self.matrix[order]
         return within
 

@@ -22,7 +22,9 @@ class Points:
     """`present` is the chains' own point. `trial` is scratch space of the same shapes."""
 
     def __init__(self, group: Group, state: State) -> None:
-        self.group, self.state, self.matrix = group, state, kernel_arrays(group.matrix)
+        self.group = group
+        self.state = state
+        self.matrix = kernel_arrays(group.matrix)
         self.present = Point(
             state.theta[group.columns], state.contrast[group.rows], state.data_gradient
         )
@@ -33,6 +35,6 @@ class Points:
 
     def follow(self, change: np.ndarray, factor: np.ndarray, point: Point) -> None:
         """Bring a point's contrasts and gradient up to a change of `factor`·`change` in its θ."""
-        gaussian_field.follow_change(
-            change, factor, *self.matrix, self.state.data_precision, *point[1:]
-        )
+        followers = point.contrast, point.data_gradient
+        precision = self.state.data_precision
+        gaussian_field.follow_change(change, factor, *self.matrix, precision, *followers)

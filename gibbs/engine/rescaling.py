@@ -5,6 +5,8 @@ centre's own roughness resist. The centre may depend on anything but θ and τ. 
 in the sense of Liu and Sabatti (2000).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gibbs.engine.points import Points
@@ -19,31 +21,52 @@ class Rescaling:
     """
 
     def __init__(self, points: Points, k: int) -> None:
-        self._points, state = points, points.state
-        prefix, self._rows, self._rank, prior, _ = points.group.penalties[k]
-        assert prior is not None
-        self._prior, self._variance = prior, state.part(prefix).global_variance
-        self._sums = lane_array(4, state.random.width)
-        self._reference, self._weight = self._variance, self._sums[:0]
+        penalty = points.group.penalties[k]
+        assert penalty.free_scale is not None
+        self._points = points
+        self._penalty = penalty
+        self._prior = penalty.free_scale
+        self._variance = points.state.part(penalty.prefix).global_variance
+        self._sums = lane_array(4, points.state.random.width)
+        # The contrasts' weights, and the τ² at which they were set. A centre of zero needs none.
+        self._weight = self._sums[:0]
+        self._reference = self._variance
 
     def move(self) -> None:
         points, before = self._points, self._variance.copy()
-        state, present, trial = points.state, points.present, points.trial
         self._find_centre()
-        rescaling.put_sums(
-            self._weight, self._rows.start, self._rows.stop, present.contrast, trial.contrast,
-            state.data_precision, present.data_gradient, trial.data_gradient, self._sums,
-        )  # fmt: skip
+        self._draw_variance()
+        if self._prior.function:
+            self._accept_by_density(self._prior.function, before)
+        share_of_way = 1 - np.sqrt(self._variance / before)
+        points.follow(points.trial.theta, share_of_way, points.present)
+        rescaling.add_multiple(points.trial.theta, share_of_way, points.present.theta)
+
+    def _draw_variance(self) -> None:
+        """Along the line to the centre, the log posterior is a quadratic, which four sums give."""
+        state, present, trial = self._points.state, self._points.present, self._points.trial
+        rows = self._penalty.rows
+        prior = self._weight, rows.start, rows.stop, present.contrast, trial.contrast
+        data = state.data_precision, present.data_gradient, trial.data_gradient
+        rescaling.put_sums(*prior, *data, self._sums)
+        unpenalised_directions = len(present.theta) - self._penalty.rank
         rescaling.draw_variance(
-            state.random.streams, self._prior.coefficients, self._sums, self._reference,
-            state.dispersion, len(present.theta) - self._rank, self._variance,
-        )  # fmt: skip
-        if density := self._prior.function:
-            odds = density(self._variance) - density(before)
-            np.copyto(self._variance, before, where=~(-state.random.exponential(1) < odds))
-        share = 1 - np.sqrt(self._variance / before)
-        points.follow(trial.theta, share, present)
-        rescaling.add_multiple(trial.theta, share, present.theta)
+            state.random.streams,
+            self._prior.coefficients,
+            self._sums,
+            self._reference,
+            state.dispersion,
+            unpenalised_directions,
+            self._variance,
+        )
+
+    def _accept_by_density(
+        self, density: Callable[[np.ndarray], np.ndarray], before: np.ndarray
+    ) -> None:
+        """The kernel knows nothing of a prior given as a function, so its draw is a proposal."""
+        log_odds = density(self._variance) - density(before)
+        is_accepted = -self._points.state.random.exponential(1) < log_odds
+        np.copyto(self._variance, before, where=~is_accepted)
 
     def _find_centre(self) -> None:
         self._aim_at(0.0)
@@ -52,5 +75,6 @@ class Rescaling:
         """The trial's θ holds the way from the present θ to the centre, not the centre itself."""
         trial, present = self._points.trial, self._points.present
         np.subtract(centre, present.theta, out=trial.theta)
-        trial.contrast[:], trial.data_gradient[:] = present.contrast, present.data_gradient
+        trial.contrast[:] = present.contrast
+        trial.data_gradient[:] = present.data_gradient
         self._points.follow(trial.theta, np.ones_like(self._variance), trial)

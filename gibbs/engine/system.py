@@ -54,12 +54,12 @@ class Group(NamedTuple):
     penalties: Sequence[PenaltyRows]
     information: np.ndarray
 
-    def weighing(self, state: State, k: int) -> tuple[np.ndarray, ...]:
-        """What the kernels need to weigh the k-th penalty's rows, beside its variances."""
-        prefix, rows, *_ = self.penalties[k]
-        longest = self.matrix[rows].power(2).sum(axis=1).max(initial=np.finfo(float).eps)
-        part, stiffest = state.part(prefix), _STIFFNESS_LIMIT * self.information / longest
-        return part.noise_scale, state.dispersion, stiffest
+    def units_and_cap(self, state: State, penalty: PenaltyRows) -> tuple[np.ndarray, ...]:
+        """The two scales that a row's weight is relative to, and the most that it may be."""
+        squared_lengths = self.matrix[penalty.rows].power(2).sum(axis=1)
+        longest = squared_lengths.max(initial=np.finfo(float).eps)
+        stiffest = _STIFFNESS_LIMIT * self.information / longest
+        return state.part(penalty.prefix).noise_scale, state.dispersion, stiffest
 
 
 class Subspace(NamedTuple):
@@ -76,7 +76,8 @@ class Candidate:
     """A change in θ drawn at one value of τ, and what is needed to judge that value."""
 
     def __init__(self, size: int, width: int) -> None:
-        self.change, self.whitened = lane_array(size, width), lane_array(size, width)
+        self.change = lane_array(size, width)
+        self.whitened = lane_array(size, width)  # L⁻¹g, where A = LLᵀ
         self.log_determinant, self.evidence = np.zeros((2, 1, width))
 
 
@@ -88,39 +89,30 @@ class System:
     """
 
     def __init__(self, group: Group, space: Subspace, backend: str, state: State) -> None:
-        self.state, self.penalties = state, group.penalties
-        matrix, size, width = space.operator.matrix, space.operator.size, state.random.width
-        self.factor = BACKENDS[backend](space.operator, width)
-        self.theta, self.contrast = state.theta[group.columns], state.contrast[group.rows]
-        count = len(self.contrast)
-        self.cells: Csr | None = kernel_arrays(matrix[count:]) if matrix.shape[0] > count else None
-        self.weight, self._gradient = lane_array(matrix.shape[0], width), lane_array(size, width)
-        self._cell_weight = self.weight[count:]
-        self._diagonal = state.data_precision if self.cells is None else lane_array(size, width)
-        self.current, self.proposed = Candidate(size, width), Candidate(size, width)
-        self.roughness = np.zeros((len(group.penalties), 1, width))
+        self.state = state
+        self.penalties = group.penalties
         self.parts = [state.part(penalty.prefix) for penalty in group.penalties]
         self.variances = [part.global_variance for part in self.parts]
-        self._rows = []
-        for k, penalty in enumerate(group.penalties):
-            first = state.data_gradient[: size * (k == 0 and self.cells is None)]
-            self._rows.append((
-                *group.weighing(state, k), self.weight[penalty.rows], self.parts[k].floor_share,
-                first, *kernel_arrays(matrix[penalty.rows]), self._gradient, self.roughness[k],
-            ))  # fmt: skip
-        change, skipped, steps = self.current.change, state.skipped, []
-        if space.basis is not None:
-            change = lane_array(*self.theta.shape)
-            basis = kernel_arrays(space.basis)
-            if size < len(change):  # other draws move θ too, so a failure here skips no sweep
-                skipped = np.zeros_like(skipped)
-            steps.append(fixed_call(products.multiply, self.current.change, *basis, change))
-        steps.append(fixed_call(
-            gaussian_field.apply_change, change, self.current.log_determinant,
-            *kernel_arrays(group.matrix[:count]), self.theta, self.contrast, skipped,
-        ))  # fmt: skip
-        self.change, self.apply = change, in_turn(steps)
+        self._group = group
+
+        self._matrix = matrix = space.operator.matrix
+        size, width = space.operator.size, state.random.width
+        self._contrasts = len(state.contrast[group.rows])
+        has_cell_rows = matrix.shape[0] > self._contrasts
+        self.cells: Csr | None = kernel_arrays(matrix[self._contrasts :]) if has_cell_rows else None
+
+        # A is the rows' weighted cross product, plus a diagonal. The data enter by one of the two.
+        self.weight = lane_array(matrix.shape[0], width)
+        self._diagonal = lane_array(size, width) if has_cell_rows else state.data_precision
+        self._gradient = lane_array(size, width)
+        self.roughness = np.zeros((len(group.penalties), 1, width))
+        self.factor = BACKENDS[backend](space.operator, width)
+        self.current = Candidate(size, width)
+        self.proposed = Candidate(size, width)
+
+        self._penalty_arguments = [self._arguments_of(k) for k in range(len(group.penalties))]
         self.factorise = self.factoriser(self.current, self.variances)
+        self.change, self.apply = self._applier(space.basis)
 
     def factoriser(
         self, candidate: Candidate, variances: Sequence[np.ndarray]
@@ -129,13 +121,48 @@ class System:
         state, gradient = self.state, self._gradient
         steps: list[Callable[[], object]] = []
         if self.cells is not None:
-            data = state.data_gradient, state.data_precision, *self.cells, self._cell_weight
-            steps.append(fixed_call(gaussian_field.weigh_cells, *data, gradient))
-        elif not self._rows:
+            data = state.data_gradient, state.data_precision
+            cells = *self.cells, self.weight[self._contrasts :]
+            steps.append(fixed_call(gaussian_field.weigh_cells, *data, *cells, gradient))
+        elif not self.penalties:
             steps.append(partial(np.copyto, gradient, state.data_gradient))
-        for part, variance, rows in zip(self.parts, variances, self._rows, strict=True):
-            prior = part.contrast, part.local_precision, variance
-            steps.append(fixed_call(gaussian_field.weigh_rows, *prior, *rows))
+        for k, part in enumerate(self.parts):
+            prior = part.contrast, part.local_precision, variances[k]
+            steps.append(fixed_call(gaussian_field.weigh_rows, *prior, *self._penalty_arguments[k]))
         results = candidate.whitened, candidate.log_determinant
         steps.append(self.factor.factoriser(self.weight, self._diagonal, gradient, *results))
         return in_turn(steps)
+
+    def _arguments_of(self, k: int) -> tuple[np.ndarray, ...]:
+        """What `weigh_rows` needs for the k-th penalty, whatever its τ."""
+        penalty, state = self.penalties[k], self.state
+        # Where no cells' rows have started g, the first penalty starts it from the data's gradient.
+        starts_gradient = k == 0 and self.cells is None
+        data_gradient = state.data_gradient if starts_gradient else state.data_gradient[:0]
+        return (
+            *self._group.units_and_cap(state, penalty),
+            self.weight[penalty.rows],
+            self.parts[k].floor_share,
+            data_gradient,
+            *kernel_arrays(self._matrix[penalty.rows]),
+            self._gradient,
+            self.roughness[k],
+        )
+
+    def _applier(self, basis: sparse.csr_array | None) -> tuple[np.ndarray, Callable[[], None]]:
+        """The array for the whole change in θ, and a function that makes the current change."""
+        state, group, current = self.state, self._group, self.current
+        theta, contrast = state.theta[group.columns], state.contrast[group.rows]
+        change, skipped = current.change, state.skipped
+        steps = []
+        if basis is not None:
+            change = lane_array(*theta.shape)
+            expand = fixed_call(products.multiply, current.change, *kernel_arrays(basis), change)
+            steps.append(expand)
+            other_draws_move_theta = len(current.change) < len(theta)
+            if other_draws_move_theta:  # so a failure here does not count as a skipped sweep
+                skipped = np.zeros_like(skipped)
+        operator = kernel_arrays(group.matrix[: self._contrasts])
+        arguments = change, current.log_determinant, *operator, theta, contrast, skipped
+        steps.append(fixed_call(gaussian_field.apply_change, *arguments))
+        return change, in_turn(steps)

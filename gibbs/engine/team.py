@@ -102,4 +102,5 @@ class Team:
             job = teamwork.wait_for_job(self._board, worker)
             while job != teamwork.IDLE:
                 job = self._jobs[job][worker]()
-            time.sleep(_NAP * (not self._board[teamwork.DISMISSED]))
+            if not self._board[teamwork.DISMISSED]:
+                time.sleep(_NAP)

@@ -33,7 +33,7 @@ def force(monkeypatch):
     monkeypatch.setattr(tiled_operator, "TILE_SIZES", (2, 3, 4))
     monkeypatch.setattr("gibbs.engine.team._PIECE", 3)
     monkeypatch.setattr("gibbs.engine.team._FEWEST_DIVIDED", 6)
-    monkeypatch.setattr(choice.Choice, "whole_every", 2)
+    monkeypatch.setattr(choice.MoveChoice, "whole_every", 2)
 
     def start_on(name):
         def variables(prefix, size):
@@ -42,7 +42,7 @@ def force(monkeypatch):
             return mix.mix_variables(prefix, size) | start
 
         monkeypatch.setattr(coefficients, "mix_variables", variables)
-        monkeypatch.setattr(choice.Choice, "revise", lambda *_, **__: None)
+        monkeypatch.setattr(choice.MoveChoice, "revise", lambda *_, **__: None)
 
     return start_on
 
@@ -153,7 +153,7 @@ def city_models():
 
 def test_warm_up_takes_tiles_where_they_damp_waves_and_the_whole_map_where_they_do_not():
     rough, flat = gibbs.sample(city_models(), warmup=200, draws=1, keep=["space.mix"])
-    assert not rough["space.mix"][..., : choice.GRIPS.start].any()
+    assert not rough["space.mix"][..., choice.CHOICES].any()
     assert flat["space.mix"][..., choice.USES_WHOLE].all()
 
 

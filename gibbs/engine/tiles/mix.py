@@ -14,20 +14,30 @@ from gibbs.engine.collapse import LEARNED
 from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
 from gibbs.engine.operator import Csr, kernel_arrays
 from gibbs.engine.system import Subspace, System
-from gibbs.engine.tiles.choice import GRIPS, TILE_SIZE, USES_COARSE, USES_WHOLE, Choice
+from gibbs.engine.tiles.choice import (
+    CHOICES,
+    DAMPINGS,
+    TILE_SIZE,
+    USES_COARSE,
+    USES_WHOLE,
+    MoveChoice,
+)
 from gibbs.engine.tiles.smooth_centre import RescalingAboutMean
 from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.linalg import gaussian_field
 from gibbs.kernels.linalg.products import copy_where, multiply
 
-SURVEY_EVERY, _RESCALE_EVERY, _COARSE_EVERY = 25, 3, 2  # sweeps
+# In sweeps.
+SURVEY_EVERY = 25
+_RESCALE_EVERY = 3
+_COARSE_EVERY = 2
 
 
 def mix_variables(prefix: str, size: int) -> dict[str, Any]:
     """Chains start with the smallest tiles alone."""
     return {
-        f"{prefix}mix": np.zeros((GRIPS.stop, 1)),
+        f"{prefix}mix": np.zeros((DAMPINGS.stop, 1)),
         f"{prefix}mix_mean": np.zeros((size, 1)),
         f"{prefix}mix_variance": 1.0,
     }
@@ -39,14 +49,19 @@ class MixedDraw:
     def __init__(
         self,
         tiles: TileDraw,
-        choice: Choice,
+        choice: MoveChoice,
         prefix: str,
         design: Csr | None,
         backend: str,
     ) -> None:
         group, own = tiles.group, tiles.state.part(prefix)
-        self._tiles, self._choice, self._state, self._mix = tiles, choice, tiles.state, own.mix
-        self._operator, self._design, self._backend = tiles.operator, design, backend
+        self._tiles = tiles
+        self._state = tiles.state
+        self._operator = tiles.operator
+        self._choice = choice
+        self._mix = own.mix
+        self._design = design
+        self._backend = backend
         self._contrasts = kernel_arrays(group.matrix[: len(tiles.weight)])
         self._free = [k for k, penalty in enumerate(group.penalties) if penalty.free_scale]
         self._rescaling = None
@@ -56,35 +71,47 @@ class MixedDraw:
             )
 
     def __call__(self) -> None:
-        state, tiles, sweep = self._state, self._tiles, self._state.sweep
-        if not sweep % SURVEY_EVERY:
-            multiply(tiles.present.theta, *self._contrasts, tiles.present.contrast)  # undoes drift
-            if state.tuning and sweep:
-                self._choice.revise(self._mix, tiles.grip, gain=3 / (sweep // SURVEY_EVERY + 2))
-        if self._mix[: GRIPS.start].any():
+        state, sweep = self._state, self._state.sweep
+        if sweep % SURVEY_EVERY == 0:
+            self._survey()
+        some_lane_wants_more = self._mix[CHOICES].any()
+        if some_lane_wants_more:
             self._as_each_lane_chose(sweep)
         else:
-            tiles.draw(0)
+            self._tiles.draw(0)
             self._draw_wide()
-        if self._rescaling and state.tuning and not sweep % _RESCALE_EVERY:
+        if self._rescaling and state.tuning and sweep % _RESCALE_EVERY == 0:
             self._rescaling.learn(gain=4 / (sweep // _RESCALE_EVERY + 4))
         if self._design is not None:
             multiply(state.theta, *self._design, state.predictor)
 
+    def _survey(self) -> None:
+        """Undo the rounding that has built up in the contrasts. In warm-up, choose moves again."""
+        state, tiles = self._state, self._tiles
+        multiply(tiles.present.theta, *self._contrasts, tiles.present.contrast)
+        surveys = state.sweep // SURVEY_EVERY
+        if state.tuning and surveys > 0:
+            self._choice.revise(self._mix, tiles.damping, gain=3 / (surveys + 2))
+
     def _as_each_lane_chose(self, sweep: int) -> None:
-        sizes, coarse = self._mix[TILE_SIZE], self._mix[USES_COARSE] > 0
-        whole = (self._mix[USES_WHOLE] > 0) & (not sweep % self._choice.whole_every)
-        if self._rescaling and not sweep % _RESCALE_EVERY:
-            self._only(coarse, self._rescaling.move)
+        """The lambdas keep a draw from being planned until some lane makes it."""
+        sizes = self._mix[TILE_SIZE]
+        uses_coarse = self._mix[USES_COARSE] > 0
+        whole_is_due = sweep % self._choice.whole_every == 0
+        draws_whole = (self._mix[USES_WHOLE] > 0) & whole_is_due
+
+        if self._rescaling and sweep % _RESCALE_EVERY == 0:
+            self._only(uses_coarse, self._rescaling.move)
         for size in set(sizes.tolist()):
-            self._only((sizes == size) & ~whole, partial(self._tiles.draw, int(size)))
-        self._only(whole, lambda: self._draw_whole())
+            self._only((sizes == size) & ~draws_whole, partial(self._tiles.draw, int(size)))
+        self._only(draws_whole, lambda: self._draw_whole())
         if len(self._operator.wide):
-            self._only(~whole, self._draw_wide)
-        elif not sweep % _COARSE_EVERY:
-            self._only(coarse, lambda: self._draw_coarse())
+            self._only(~draws_whole, self._draw_wide)
+        elif sweep % _COARSE_EVERY == 0:
+            self._only(uses_coarse, lambda: self._draw_coarse())
 
     def _draw_wide(self) -> None:
+        """Coefficients that belong to no tile, such as slopes, move in the coarse draw."""
         if len(self._operator.wide):
             self._draw_coarse()
             if self._operator.wide_alone:
@@ -123,6 +150,7 @@ class MixedDraw:
         return update
 
     def _only(self, lanes: np.ndarray, move: Callable[[], None]) -> None:
+        """Make a move in the marked lanes alone."""
         if lanes.all():
             move()
         elif lanes.any():
@@ -138,8 +166,9 @@ class MixedDraw:
         """All that a move can change, each beside room for a copy."""
         state = self._state
         parts = [state.part(penalty.prefix) for penalty in self._tiles.group.penalties]
-        scales = (p[n] for p in parts for n in ("global_variance", "global_step", "floor_share"))
-        learned = (parts[k][name] for k in self._free[:1] for name in LEARNED)
-        streams = state.random.streams.view(float)
-        arrays = *self._tiles.present, streams, state.skipped, *scales, *learned
+        arrays = [*self._tiles.present, state.random.streams.view(float), state.skipped]
+        for part in parts:
+            arrays += [part.global_variance, part.global_step, part.floor_share]
+        if self._free:
+            arrays += [parts[self._free[0]][name] for name in LEARNED]
         return [(array, lane_array(*array.shape)) for array in arrays]

@@ -18,6 +18,8 @@ _AREAS_JUDGED = 2000
 
 
 class TileDraw(Points):
+    """A `size` is a place in `TILE_SIZES`. `weight` has each contrast's precision."""
+
     def __init__(self, group: Group, operator: TiledOperator, state: State) -> None:
         super().__init__(group, state)
         self.operator = operator
@@ -28,12 +30,12 @@ class TileDraw(Points):
     def weigher(self, variances: Mapping[int, np.ndarray]) -> Callable[[], None]:
         """A function that sets the weights. The k-th penalty has τ² = `variances[k]`, if given."""
         steps = []
-        for k, (prefix, rows, *_) in enumerate(self.group.penalties):
-            part, weight = self.state.part(prefix), self.weight[rows]
+        for k, penalty in enumerate(self.group.penalties):
+            part, weight = self.state.part(penalty.prefix), self.weight[penalty.rows]
             pieces = independent(even_bounds(len(weight)))
             capped = lane_array(len(pieces.order), weight.shape[1])
             prior = part.local_precision, variances.get(k, part.global_variance)
-            rest = *self.group.weighing(self.state, k), weight, capped
+            rest = *self.group.units_and_cap(self.state, penalty), weight, capped
             steps += [
                 team_call(self.state, gaussian_field.put_weights, pieces, *prior, *rest),
                 fixed_call(products.put_sum, capped, 1 / max(len(weight), 1), part.floor_share),
@@ -42,7 +44,7 @@ class TileDraw(Points):
 
     def draw(self, size: int) -> None:
         self.weigh()
-        run, failures = self._pass(size, self.state.sweep % TILINGS, True)
+        run, failures = self._pass(size, self.state.sweep % TILINGS, is_random=True)
         run()
         if failures.any():
             self.state.skipped[0] += failures.any(axis=0)
@@ -50,30 +52,40 @@ class TileDraw(Points):
     def relax(self, tilings: Sequence[int], size: int = 0) -> None:
         """Move the trial to each tile's conditional mean in turn, under the weights last set."""
         for tiling in tilings:
-            self._pass(size, tiling % TILINGS, False)[0]()
+            run, _ = self._pass(size, tiling % TILINGS, is_random=False)
+            run()
 
-    def grip(self, size: int) -> np.ndarray:
+    def damping(self, size: int) -> np.ndarray:
         """See `choice`. It leaves the chains, and their random streams, as they are."""
         trial, wave, streams = self.trial, self.operator.longest_wave, self.state.random.streams
-        untouched = streams.copy()
-        trial.theta[:], trial.contrast[:], trial.data_gradient[:] = wave[:, None], 0, 0
+        trial.theta[:] = wave[:, None]
+        trial.contrast[:] = 0
+        trial.data_gradient[:] = 0
         self.follow(trial.theta, np.ones_like(self.state.dispersion), trial)
+
+        untouched = streams.copy()
         self.weigh()
         self.relax([self.state.sweep], size)
         streams[:] = untouched
-        some = (areas := np.flatnonzero(wave))[:: max(1, len(areas) // _AREAS_JUDGED)]
-        return np.quantile(1 - trial.theta[some] / wave[some, None], 0.25, axis=0)
+
+        areas = np.flatnonzero(wave)
+        judged = areas[:: max(1, len(areas) // _AREAS_JUDGED)]
+        removed = 1 - trial.theta[judged] / wave[judged, None]
+        return np.quantile(removed, 0.25, axis=0)
 
     def _prepare_pass(
-        self, size: int, number: int, random: bool
+        self, size: int, tiling: int, is_random: bool
     ) -> tuple[Callable[[], None], np.ndarray]:
+        """A function that makes the pass, and the array in which it marks failed factors."""
         state, operator = self.state, self.operator
-        pieces, bands, room, _ = operator.tilings(size)[number]
+        pieces, bands, room, _ = operator.tilings(size)[tiling]
         failures = lane_array(len(pieces.order), state.random.width)
-        noise = (state.dispersion, OVERRELAXATION) if random else (0 * failures[:1], 0.0)
-        run = team_call(
-            state, tiles.draw_tile, pieces, *bands, self.weight, state.data_precision, *noise,
-            int(operator.rows == len(self.weight)), scratch_for(state, room),
-            *(self.present if random else self.trial), failures,
-        )  # fmt: skip
-        return run, failures
+        if is_random:
+            point, dispersion, correlation = self.present, state.dispersion, OVERRELAXATION
+        else:
+            point, dispersion, correlation = self.trial, np.zeros_like(state.dispersion), 0.0
+        theta_is_predictor = operator.rows == len(self.weight)
+        precision = self.weight, state.data_precision
+        arguments = *bands, *precision, dispersion, correlation, int(theta_is_predictor)
+        changed = scratch_for(state, room), *point, failures
+        return team_call(state, tiles.draw_tile, pieces, *arguments, *changed), failures

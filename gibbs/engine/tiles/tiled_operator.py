@@ -42,10 +42,12 @@ def arrange(
 ) -> "OrderedOperator | TiledOperator":
     """Unless it is known whether it is `tiled`, the operator's size and its factor's decide."""
     size = matrix.shape[1]
-    if tiled is False or (tiled is None and size - kinds.dense < FEWEST_COLUMNS):
+    is_undecided = tiled is None
+    is_small = size - kinds.dense < FEWEST_COLUMNS
+    if tiled is False or (is_undecided and is_small):
         return OrderedOperator(matrix, order, kinds.dense)
     whole = OrderedOperator(matrix, None, kinds.dense) if size <= MOST_COLUMNS else None
-    if whole and tiled is None and whole.factor_operations < FEWEST_OPERATIONS * size:
+    if whole and is_undecided and whole.factor_operations < FEWEST_OPERATIONS * size:
         return whole
     affordable = whole is not None and whole.factor_entries <= MOST_ENTRIES
     return TiledOperator(matrix, kinds, order, whole if affordable else None)
@@ -72,8 +74,10 @@ class TiledOperator(Operator):
             rest = np.flatnonzero(~wide)
             order = np.append(rest[cut(operator[:, rest], TILE_SIZES[0])[0]], wide.nonzero())
         super().__init__(operator, order)
-        self.whole, self.wide = whole, np.flatnonzero(wide[order])
-        self._narrow, self._contrasts = np.flatnonzero(~wide[order]), kinds.contrasts
+        self.whole = whole
+        self.wide = np.flatnonzero(wide[order])
+        self._narrow = np.flatnonzero(~wide[order])
+        self._contrasts = kinds.contrasts
         fields = np.flatnonzero((kinds.fields & ~wide)[order])
         self._images = sparse.csr_array(kinds.images[order][:, order])
         self._fields = self._images[:, fields if len(fields) else self._narrow]
@@ -119,8 +123,11 @@ class TiledOperator(Operator):
     def _subspace(
         self, basis: sparse.csr_array, order: np.ndarray | None = None, dense: int = 0
     ) -> Subspace:
-        cells = [basis] * (self.rows == self._contrasts)
-        matrix = sparse.vstack([self.matrix @ basis, *cells], "csr")
+        rows = [self.matrix @ basis]
+        theta_is_predictor = self.rows == self._contrasts
+        if theta_is_predictor:
+            rows.append(basis)
+        matrix = sparse.vstack(rows, "csr")
         matrix.eliminate_zeros()
         operator = OrderedOperator(matrix, order, dense)
         return Subspace(operator, basis[:, operator.order])

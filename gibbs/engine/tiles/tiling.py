@@ -48,9 +48,9 @@ def cut(
     columns = matrix.shape[1]
     count = max(min(round(columns / size), columns // 2), 1)
     bounds = np.append(2 * (columns * np.arange(count) // (2 * count)), columns)
-    offsets = (
-        np.zeros(count) if seed is None else (np.arange(count) * 0.618 + seed / 3 + 1 / 6) % 1 - 0.5
-    )
+    offsets = np.zeros(count)
+    if seed is not None:  # steps of the golden ratio spread the cuts evenly about the middle
+        offsets = (np.arange(count) * 0.618 + seed / 3 + 1 / 6) % 1 - 0.5
     pattern = *index_arrays(matrix.T.tocsr()), *index_arrays(matrix)
     return partition.bisect(pattern, bounds, offsets), bounds
 
@@ -59,7 +59,8 @@ def tile(matrix: sparse.csr_array, among: np.ndarray, size: int, seed: int) -> T
     """Tiles of the columns listed `among` the matrix's."""
     order, bounds = cut(matrix[:, among], size, seed)
     columns = np.append(among[order], np.full(len(order) % 2, -1)).astype(np.int32)
-    bounds[-1], tiles = len(columns), len(bounds) - 1
+    bounds[-1] = len(columns)
+    tiles = len(bounds) - 1
     tile_of = np.repeat(np.arange(tiles, dtype=np.int32), np.diff(bounds))
     place = (np.arange(len(columns)) - bounds[tile_of]).astype(np.int32)
 
@@ -71,7 +72,8 @@ def tile(matrix: sparse.csr_array, among: np.ndarray, size: int, seed: int) -> T
     lengths = np.diff(starts, append=entries.nnz)
     by_tile = np.lexsort((lengths, tile_of[entries.col[starts]]))
     starts, lengths = starts[by_tile], lengths[by_tile]
-    slice_start, slice_row = np.append(0, np.cumsum(lengths)), entries.row[starts].astype(np.int32)
+    slice_start = np.append(0, np.cumsum(lengths))
+    slice_row = entries.row[starts].astype(np.int32)
     source = np.arange(entries.nnz) + np.repeat(starts - slice_start[:-1], lengths)
     column, leading = entries.col[source], entries.col[starts]
     first_slice = np.searchsorted(tile_of[leading], np.arange(tiles + 1))
@@ -85,10 +87,17 @@ def tile(matrix: sparse.csr_array, among: np.ndarray, size: int, seed: int) -> T
     reach = earliest - bounds[tile_of[::2]]
     address = ends[:-1] - ends[bounds[tile_of[::2]] // 2] - 2 * reach
     bands = Bands(
-        columns, (address[:, None] + [0, 1]).ravel().astype(np.int32),
-        reach.repeat(2).astype(np.int32), first_slice, slice_row, slice_start, place[column],
-        entries.data[source].astype(float),
-    )  # fmt: skip
+        columns=columns,
+        address=(address[:, None] + [0, 1]).ravel().astype(np.int32),
+        reach=reach.repeat(2).astype(np.int32),
+        first_slice=first_slice,
+        slice_row=slice_row,
+        slice_start=slice_start,
+        places=place[column],
+        values=entries.data[source].astype(float),
+    )
+
+    # Tiles that touch the same row may not be drawn at once.
     touched = sparse.csr_array(
         (np.ones(len(starts), bool), slice_row, first_slice), (tiles, matrix.shape[0])
     )

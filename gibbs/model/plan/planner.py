@@ -253,20 +253,22 @@ class _Planner:
         self, name: str, informative: np.ndarray, saved: Mapping[str, Any] | None
     ) -> Layout:
         predictor = self.model.predictors[name]
-        priors = {
-            n: [p.prior for p in term.penalties.values()] for n, term in predictor.terms.items()
-        }
         # A user's block may read a prior's variables, and expects them in the operator's order.
-        may_sort = not any(block.checked for block in users_blocks(self.model.edits))
+        has_users_blocks = any(block.checked for block in users_blocks(self.model.edits))
+        sorted_rows, moved_singly = [], []
+        for term_name, term in predictor.terms.items():
+            priors = [penalty.prior for penalty in term.penalties.values()]
+            if not has_users_blocks and all(prior.any_row_order for prior in priors):
+                sorted_rows.append(term_name)
+            if any(prior.log_density for prior in priors):
+                moved_singly.append(term_name)
         options = LayoutOptions(
             is_gaussian=name in self.gaussian,
             may_tile=name in self.gaussian and not self.likelihood.plain_sweep,
             has_level_prior=name != PREDICTOR and name not in self.gaussian,
             alone=tuple(term for term in self.model.alone if term in predictor.terms),
-            sorted_rows=tuple(
-                n for n in priors if may_sort and all(p.any_row_order for p in priors[n])
-            ),
-            moved_singly=tuple(n for n in priors if any(p.log_density for p in priors[n])),
+            sorted_rows=tuple(sorted_rows),
+            moved_singly=tuple(moved_singly),
         )
         if saved and name != PREDICTOR:
             own = saved.get("parameters", {}).get(name)

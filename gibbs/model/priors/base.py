@@ -114,10 +114,10 @@ class HalfCauchyUpdate:
     clamp: float
 
     def __call__(self, state: Any) -> None:
-        shrinkage.draw_global_variance(
-            state.random.streams, state.contrast, state.local_precision, state.noise_scale,
-            self.rank, int(self.printed), self.clamp, state.global_variance,
-        )  # fmt: skip
+        given = state.contrast, state.local_precision, state.noise_scale, self.rank
+        variant = int(self.printed), self.clamp
+        streams = state.random.streams
+        shrinkage.draw_global_variance(streams, *given, *variant, state.global_variance)
 
 
 def global_block(rank: int, *, printed: bool = False, clamp: float = NO_CLAMP) -> Block:

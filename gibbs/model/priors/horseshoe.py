@@ -28,10 +28,13 @@ class HorseshoePrior(Prior, stored_as="horseshoe"):
 
 def horseshoe_block(rows: int, *, printed: bool = False, clamp: float = NO_CLAMP) -> Block:
     bounds = even_bounds(rows, divide=not printed)
-    update = team_update(shrinkage.draw_horseshoe_scales, independent(bounds), lambda state: (
-        state.contrast, state.global_variance, state.noise_scale, int(printed), clamp,
-        scratch_for(state, int(np.diff(bounds).max())), state.local_precision, state.local_rate,
-    ))  # fmt: skip
+    longest_piece = int(np.diff(bounds).max())
 
+    def arguments(state: State) -> tuple[object, ...]:
+        given = state.contrast, state.global_variance, state.noise_scale
+        drawn = state.local_precision, state.local_rate
+        return *given, int(printed), clamp, scratch_for(state, longest_piece), *drawn
+
+    update = team_update(shrinkage.draw_horseshoe_scales, independent(bounds), arguments)
     ones = np.ones((rows, 1))
     return Block("local scales", update, {"local_precision": ones, "local_rate": ones}, False)

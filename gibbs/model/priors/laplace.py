@@ -30,10 +30,11 @@ class LaplacePrior(Prior, stored_as="laplace"):
 def laplace_block(rows: int, *, clamp: float = NO_CLAMP) -> Block:
     """`penalty` is γ²."""
     pieces = independent(even_bounds(rows, divide=clamp == NO_CLAMP))
-    update = team_update(shrinkage.draw_laplace_scales, pieces, lambda state: (
-        state.contrast, state.global_variance, state.noise_scale, state.penalty, clamp,
-        state.local_precision,
-    ))  # fmt: skip
 
+    def arguments(state: State) -> tuple[object, ...]:
+        given = state.contrast, state.global_variance, state.noise_scale, state.penalty
+        return *given, clamp, state.local_precision
+
+    update = team_update(shrinkage.draw_laplace_scales, pieces, arguments)
     owns = {"local_precision": np.ones((rows, 1)), "penalty": np.ones(1)}
     return Block("local scales", update, owns, checked=False)

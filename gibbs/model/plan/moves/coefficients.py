@@ -14,7 +14,7 @@ from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
 from gibbs.engine.points import Points
 from gibbs.engine.rescaling import Rescaling
 from gibbs.engine.system import Group, PenaltyRows, Subspace, System
-from gibbs.engine.tiles.choice import Choice
+from gibbs.engine.tiles.choice import MoveChoice
 from gibbs.engine.tiles.mix import MixedDraw, mix_variables
 from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.engine.tiles.tiled_operator import TiledOperator
@@ -97,7 +97,7 @@ class TiledDraw(_Draw):
 
         def prepare(state: State) -> Update:
             every = self.target.collapse_every
-            choice = Choice(operator, terms.group.penalties, every, self.observations)
+            choice = MoveChoice(operator, terms.group.penalties, every, self.observations)
             tiles = TileDraw(terms.group, operator, terms.predictor.state(state))
             draw = MixedDraw(tiles, choice, terms.prefix, terms.design, batch.backend)
             return terms.around_gaussian(draw, state, self.is_rescaled)
