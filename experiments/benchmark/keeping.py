@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from gibbs.quantile.published import find_prior
 
 from experiments.benchmark.timing import Row, seconds, side_by_side
 from gibbs import studies
+from gibbs.quantile.models.published import find_prior
 from gibbs.quantile.replicates import smooth_replicates
 from gibbs.quantile.settings import Settings
 from gibbs.studies.quantile.methods import LEVELS

@@ -26,6 +26,7 @@ class Cost(NamedTuple):
     start: float
     seconds: float
     memory: int
+    error: str | None = None
 
 
 class Request(NamedTuple):
@@ -39,10 +40,10 @@ def try_task(task: Task) -> Cost:
     with tempfile.TemporaryDirectory() as folder, new_worker() as worker:
         trial, began = replace(task, folder=Path(folder)), time.perf_counter()
         future = worker.submit(_measure, trial)
-        if error := future.exception() or trial.error:
-            raise InputError(f"The task {task.name} failed: {error}", "Correct that first.")
+        if crash := future.exception():
+            raise InputError(f"The task {task.name} could not run: {crash}", "Correct that first.")
         seconds, memory = future.result()
-        return Cost(time.perf_counter() - began - seconds, seconds, memory)
+        return Cost(time.perf_counter() - began - seconds, seconds, memory, trial.error)
 
 
 def request_for(tasks: list[Task], costs: Mapping[str, Cost], jobs: int | None) -> Request:

@@ -113,11 +113,15 @@ def _suggest(batch: "StudyBatch", shard: tuple[int, int] | None, jobs: int | Non
             f"{name} took {cost.seconds:,.1f} s, after {cost.start:,.1f} s to start, and "
             f"{gigabytes(cost.memory)} of memory."
         )
+        if cost.error:
+            print(f"Its time may mislead, because {cost.error.splitlines()[0]}")
     print(
         f"With a margin for slower nodes, ask for: --jobs {request.jobs} "
         f"--minutes {request.minutes} --memory {request.memory_gb:g}"
     )
     print("Nothing was sent or kept.")
+    if any(cost.error for cost in costs.values()):
+        raise typer.Exit(1)
 
 
 def _tell_of_missing_scores(batch: "StudyBatch") -> None:

@@ -56,17 +56,17 @@ def current_scores(pairing: Pairing, folder: Path, numbers: range) -> Iterator[S
 
 
 def _by_name(pairing: Pairing, kept: Kept, stored: Replication) -> Scored:
-    study, estimates = pairing.study, range(stored.count)
+    study = pairing.study
     keys = {name: pairing.score_key(name, kept) for name in study.metrics}
+    labels, scores = [], []
+    for estimate in range(stored.count):
+        labels.append(tuple(stored.labels[name][estimate] for name in study.by))
+        scores.append({name: stored.scores[key][estimate] for name, key in keys.items()})
+    errors = stored.metric_errors
+    by_metric = {name: errors[key] for name, key in keys.items() if key in errors}
+    seed = study.method_seed(pairing.scenario, stored.number)
     return Scored(
-        pairing.scenario,
-        pairing.method,
-        study.method_seed(pairing.scenario, stored.number),
-        stored,
-        [tuple(stored.labels[label][k] for label in study.by) for k in estimates],
-        [{name: stored.scores[key][k] for name, key in keys.items()} for k in estimates],
-        {name: stored.metric_errors[k] for name, k in keys.items() if k in stored.metric_errors},
-        kept.provenance,
+        pairing.scenario, pairing.method, seed, stored, labels, scores, by_metric, kept.provenance
     )
 
 

@@ -261,6 +261,10 @@ def _replications(study: Study, folder: str | Path, partial: bool) -> list[Score
             unfinished.append(pairing)
     if unfinished and not (partial and found):
         raise _incomplete(batch, unfinished, some_finished=bool(found))
+    present = {(one.method, one.scenario) for one in found}
+    if absent := [one.name for one in unfinished if (one.method, one.scenario) not in present]:
+        cause = f"No replication of {examples(absent)} is finished, so no table shows them."
+        warnings.warn(FitWarning(cause, "Run the study again."), stacklevel=3)
     return found
 
 

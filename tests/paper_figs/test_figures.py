@@ -88,7 +88,7 @@ def test_tables_hold_whatever_the_summary_does(tmp_path, capsys):
     assert run(figures_app, "tables --results . --out .") == 0
     assert "| (i) | max_error | mine | -- | 1.400 (100) |" in (tmp_path / "table-1.md").read_text()
     other = (tmp_path / "table-other.md").read_text()
-    assert "| null | MSE | mine | 0.200 (10) [2 failed] |" in other
+    assert "| null | MSE | mine | 0.200 (10) [2] |" in other
     (tmp_path / "summary.csv").write_text("scenario,method,metric,mean,se\na,b,c,1,1\n")
     for command in "tables", "fused-tables":
         assert run(figures_app, f"{command} --results .") == 2

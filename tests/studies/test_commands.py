@@ -48,7 +48,7 @@ def test_collect_writes_tables_and_figures_that_count_failures(study, run, comma
     expected = [gaps.mean(), gaps.std(ddof=1) / np.sqrt(20), 20, 0]
     np.testing.assert_allclose(paired.loc[("a_1", "half", "mse_%")], expected)
     for name in "summary.md", "summary.tex", "paired.md", "paired.tex":
-        assert Path("out", name).read_text().count(f"[{len(bad)} failed]") == 2
+        assert Path("out", name).read_text().count(f"[{len(bad)}]") == 2
     assert f"| a_1 | fragile | 20 | {len(bad)} | 0 |" in Path("out/runs.md").read_text()
     latex = Path("out/paired.tex").read_text()
     assert r"Scenario & Method & mse\_\% & bias \\" in latex
@@ -100,6 +100,8 @@ def test_a_dry_run_suggests_a_request_and_keeps_nothing(study, command):
     jobs, minutes, memory = re.search(r"--jobs (\d+) --minutes (\d+) --memory (\S+)", said).groups()
     assert status == 0 and jobs == "3" and 2 <= int(minutes) < 15 and 0.5 <= float(memory) < 8
     assert "all.a_1.0-19 took" in said and not Path("results").exists()
+    status, said = command("study run s.py --methods fragile --dry-run")
+    assert status == 1 and "may mislead" in said and "ZeroDivisionError" in said
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,8 @@ def test_more_replications_a_subset_or_a_new_metric_refit_nothing(run):
     with pytest.raises(InputError, match=r"(?s)incomplete.*partial=True"):
         studies.collect(replace(study, replications=16), "out")
     assert len(studies.scores(replace(study, replications=16), "out", partial=True)) == 15
+    with pytest.warns(FitWarning, match="No replication of 'new.a'"):
+        studies.collect(replace(study, methods={"m": method, "new": print}), "out", partial=True)
 
     study = replace(study, metrics={"bias": lambda y, e: e, "mse": lambda y, e: (e - 1) ** 2})
     assert run(study).complete and sizes == [10, 5]

@@ -9,6 +9,7 @@ import dataclasses
 import dis
 import hashlib
 import logging
+import os
 import random
 import sys
 from collections.abc import Iterator, Mapping
@@ -28,7 +29,11 @@ import pandas as pd
 from gibbs.batch.imports import is_installed
 
 _PLAIN = type(None), bool, int, complex, str, bytes, range, slice, type(...), PurePath, np.dtype
-_STREAMS = np.random.Generator, np.random.RandomState, random.Random, logging.Logger
+# These differ from one moment or one process to the next.
+_CHANGING = (
+    *(np.random.Generator, np.random.RandomState, random.Random),
+    *(logging.Logger, type(os.environ), Iterator),
+)
 _GLOBAL_LOADS = "LOAD_GLOBAL", "LOAD_NAME"
 _LOADS = *_GLOBAL_LOADS, "LOAD_DEREF"
 _REBINDINGS = "STORE_GLOBAL", "STORE_DEREF"
@@ -60,6 +65,8 @@ class Reading:
         return digest
 
     def _parts(self, value: Any) -> list[Any]:
+        if isinstance(value, _CHANGING):
+            return [type(value)]
         if isinstance(value, Enum):
             return [type(value).__qualname__, value.name, value.value]
         if isinstance(value, float | np.ndarray | np.generic):
@@ -76,8 +83,6 @@ class Reading:
             return [type(value), *value]
         if isinstance(value, set | frozenset):
             return ["set", *sorted(map(self.digest, value))]
-        if isinstance(value, _STREAMS):
-            return [type(value)]  # these change as they are used
         return self._code_parts(value) or self._object_parts(value)
 
     def _code_parts(self, value: Any) -> list[Any]:
@@ -94,7 +99,7 @@ class Reading:
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, BuiltinFunctionType | np.ufunc):
-            return [value.__name__]
+            return [value.__name__, getattr(value, "__self__", None)]
         if isinstance(value, partial):
             return [value.func, value.args, value.keywords]
         if isinstance(value, property):

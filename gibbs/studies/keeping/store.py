@@ -26,6 +26,7 @@ from gibbs.studies.keeping.estimates import Packer, Unpacker
 
 FORMAT_VERSION = 1
 UNRECORDED = "unrecorded"  # the code of results from before digests were kept
+_SETTLED_AFTER = 5  # seconds
 _FILE_NAME = re.compile(r"(\d+)-(\d+)\.\w+\.npz")
 
 
@@ -142,13 +143,32 @@ class Store:
             return first < numbers.stop and last >= numbers.start
 
         found: list[Kept] = []
-        for path in sorted(self.folder.glob("*.npz")):
-            if (span := _FILE_NAME.fullmatch(path.name)) and overlaps(int(span[1]), int(span[2])):
+        for name, first, last in _listing(self.folder):
+            if overlaps(first, last):
+                path = self.folder / name
                 found += _read(path, path.stat().st_mtime_ns)
         for path, first, last in study_results.files(self.study_folder, self.name):
             if overlaps(first, last):
                 found += _read_unrecorded(path)
         return (kept for kept in found if kept.replication.number in numbers)
+
+
+def _listing(folder: Path) -> list[tuple[str, int, int]]:
+    """Each file's name, and its first and last replication. Every task of a batch asks for this."""
+    if not folder.exists():
+        return []
+    modified = folder.stat().st_mtime
+    # A folder's time is coarse, so it shows a change only once it has been still for a while.
+    is_settled = time.time() - modified > _SETTLED_AFTER
+    return (
+        _listing_at(folder, modified) if is_settled else _listing_at.__wrapped__(folder, modified)
+    )
+
+
+@lru_cache(maxsize=64)
+def _listing_at(folder: Path, modified: float) -> list[tuple[str, int, int]]:
+    spans = map(_FILE_NAME.fullmatch, sorted(path.name for path in folder.iterdir()))
+    return [(span[0], int(span[1]), int(span[2])) for span in spans if span]
 
 
 @contextmanager

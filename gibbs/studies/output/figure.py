@@ -15,7 +15,9 @@ from scipy import stats
 
 from gibbs.studies.output.tables import label_text
 
-_WIDTH, _MOST_ACROSS = 7.1, 6
+_WIDTH, _MARGIN = 7.1, 0.4  # inches: of the page, and beside each panel
+_MOST_ACROSS = 6
+_LETTERS_AN_INCH = 17
 # Okabe and Ito's colours. With seven of them and eight markers, 56 methods can be told apart.
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"
 _MARKERS = "osD^vPX<"
@@ -47,7 +49,8 @@ def draw_cells(
         slots = across * math.ceil(len(titles) / across)  # so that each metric starts a row
     rows = math.ceil(len(metrics) * slots / across)
     width = min(_WIDTH, max(4.2, 1.2 + 0.9 * across * len(places)))
-    is_crowded = across * sum(len(place) + 1 for place in places) > 17 * width
+    room = _LETTERS_AN_INCH * (width / across - _MARGIN)
+    is_crowded = sum(len(place) + 1 for place in places) > room
     panel_height = 1.5 + (0.05 * max(map(len, places)) if is_crowded else 0)
     figure = Figure((width, 0.9 + rows * panel_height), layout="constrained")
     grid = figure.add_gridspec(rows, across)
@@ -69,11 +72,11 @@ def draw_cells(
     shown = [method for method in methods if method in set(cells["method"])]
     keys = [Line2D([], [], linestyle="", **_style(methods.index(method))) for method in shown]
     figure.legend(keys, shown, loc="outside upper center", ncols=min(len(shown), int(width / 1.7)))
-    note = f"Each method less {baseline}, on the same data sets. " if baseline else ""
+    note = f"Each method less the baseline, {baseline}, on the same data sets. " if baseline else ""
     note += "Bars are 95% Monte Carlo intervals."
     if cells["failed"].any():
         note += " A hollow point leaves out replications that failed."
-    figure.supxlabel(fill(note, int(17 * width)), fontsize=7, color="0.35")
+    figure.supxlabel(fill(note, int(_LETTERS_AN_INCH * width)), fontsize=7, color="0.35")
     return figure
 
 

@@ -40,7 +40,7 @@ def write_report(
         files += cell_table(means, study.by, "mean", caption).write(folder / "summary")
         files += _write_figure(study, means, None, folder / "summary")
     if len(differences):
-        caption = f"Each method less {baseline}, on the same data sets, {_ERRORS}"
+        caption = f"Each method less the baseline, {baseline}, on the same data sets, {_ERRORS}"
         files.append(write_csv(differences, folder / "paired.csv"))
         files += cell_table(differences, study.by, "difference", caption).write(folder / "paired")
         files += _write_figure(study, differences, baseline, folder / "paired")

@@ -14,6 +14,9 @@ from gibbs.studies.markdown import markdown_lines
 _MOST_COLUMNS = 8  # of figures, on one page
 _MOST_DECIMALS = 6
 _ABSENT = "--"
+# In points: a page's text between margins of an inch, a cell's padding, and an average letter.
+_PAGE, _PADDING = 450, 3
+_LETTER_WIDTHS = {"normalsize": 4.6, "small": 4.3, "footnotesize": 3.9}
 _LATEX_SIGNS = {sign: rf"\{sign}" for sign in "{}$#_%"} | {
     "&": r"\symbol{38}",
     "\\": r"\textbackslash{}",
@@ -43,6 +46,7 @@ class Table(NamedTuple):
         caption = re.sub(r"(^|\s)'", r"\1`", _escaped(self.caption))
         heading = [r"\toprule", _latex_row(self.header), r"\midrule"]
         lines = [
+            rf"\begingroup\{self._latex_size()}\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
             rf"\begin{{longtable}}{{{alignment}}}",
             rf"\caption{{{caption}}} \\",
             *heading,
@@ -52,8 +56,16 @@ class Table(NamedTuple):
             *self._latex_body(),
             r"\bottomrule",
             r"\end{longtable}",
+            r"\endgroup",
         ]
         return "\n".join(lines) + "\n"
+
+    def _latex_size(self) -> str:
+        """The largest type at which it should fit the page."""
+        letters = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
+        room = _PAGE - 2 * _PADDING * len(self.header)
+        fitting = (size for size, letter in _LETTER_WIDTHS.items() if letters * letter <= room)
+        return next(fitting, "scriptsize")
 
     def _latex_body(self) -> Iterator[str]:
         previous, width = None, self.labels - 1
@@ -107,7 +119,7 @@ def with_errors(cells: pd.DataFrame, value: str) -> list[str]:
 def failure_marks(cells: pd.DataFrame) -> pd.Series:
     """What follows each cell's figure. An old summary has no column of failures."""
     failures = cells.get("failed", pd.Series(0, cells.index))
-    marks = [f" [{count:.0f} failed]" if count > 0 else "" for count in failures]
+    marks = [f" [{count:.0f}]" if count > 0 else "" for count in failures]
     return pd.Series(marks, cells.index, object)
 
 
