@@ -28,7 +28,7 @@ def keeping() -> Iterator[Row]:
     whole = with_methods(studies.quantile.STUDY, _METHODS)
     part = replace(with_scenarios(whole, ["i"]), replications=_REPLICATIONS)
     times = side_by_side(
-        {"bare": partial(_only_score, part), "kept": partial(_run, part)}, rounds=3
+        {"bare": partial(_only_score, part), "kept": partial(_run, part)}, rounds=9
     )
     # The whole study has so many such parts, and is collected once.
     parts = len(whole.scenarios) * whole.replications / _REPLICATIONS

@@ -88,7 +88,10 @@ def _estimates_of(fit: Fit) -> Diagnosed:
     if fit.interrupted:
         raise KeyboardInterrupt
     table = fit.summary()
-    estimates = [_estimate(p, rows) for p, rows in table.groupby("quantile")]
+    levels, *columns = (table[name].to_numpy() for name in Estimate._fields)
+    estimates = [
+        Estimate(p, *(column[levels == p] for column in columns)) for p in sorted(fit.quantiles)
+    ]
     return _diagnosed(estimates, table, fit.warnings)
 
 
