@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gibbs.quantile.result.fit import Fit
     from gibbs.quantile.selection.validation import cross_validate
     from gibbs.quantile.smoothing import smooth
+    from gibbs.sampling.held_out import HeldOutScore, held_out_score
     from gibbs.sampling.posterior import Posterior
     from gibbs.sampling.runner import sample
 
@@ -19,9 +20,11 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Graph",
+    "HeldOutScore",
     "InputError",
     "Posterior",
     "cross_validate",
+    "held_out_score",
     "load",
     "sample",
     "smooth",
@@ -32,6 +35,8 @@ _HOMES = {
     "Graph": "gibbs.graph",
     "Posterior": "gibbs.sampling.posterior",
     "sample": "gibbs.sampling.runner",
+    "HeldOutScore": "gibbs.sampling.held_out",
+    "held_out_score": "gibbs.sampling.held_out",
     "Fit": "gibbs.quantile.result.fit",
     "load": "gibbs.quantile.loading",
     "smooth": "gibbs.quantile.smoothing",

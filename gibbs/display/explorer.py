@@ -41,6 +41,18 @@ class Column(NamedTuple):
     words: Sequence[str] = ()
 
 
+def estimate_columns(
+    mean: np.ndarray, lower: np.ndarray, upper: np.ndarray, warp: str | None = None
+) -> list[Column]:
+    """An estimate and its 95% interval."""
+    return [
+        Column("Estimate", mean, "level", warp),
+        Column("Lower 95%", lower),
+        Column("Upper 95%", upper),
+        Column("Interval's width", upper - lower, "doubt", warp),
+    ]
+
+
 @dataclass(frozen=True)
 class Explorer:
     """`shapes` are polygons or points by id. `choices` are menus, such as of quantiles and periods.

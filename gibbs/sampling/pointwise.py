@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
+import scipy  # which loads `special` on first use
 
 from gibbs.engine.blocks import State
 from gibbs.engine.random import Random
@@ -12,8 +14,8 @@ from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError
 from gibbs.model.lanes import likelihood_in_lanes
 from gibbs.model.likelihoods.base import Likelihood
+from gibbs.model.likelihoods.protocol import PREDICTOR
 from gibbs.model.model import Model
-from gibbs.sampling.diagnostics import summarise
 from gibbs.sampling.netcdf import Variables
 from gibbs.sampling.result_file import Groups, labelled
 
@@ -30,30 +32,77 @@ def require_room(size: int) -> None:
         )
 
 
-def summarise_predictor(model: Model, draws: Draws, name: str, workers: int) -> np.ndarray:
+def shape_of(draws: Draws) -> tuple[int, ...]:
+    """The number of chains, and of draws in each."""
+    return next(iter(draws.values())).shape[:2]
+
+
+def pieces(rows: int, values_per_row: int) -> list[slice]:
+    """So many rows, in runs that are short enough to work on at once."""
+    step = max(1, _VALUES_AT_ONCE // values_per_row)
+    return [slice(first, first + step) for first in range(0, rows, step)]
+
+
+def describe_predictor(
+    model: Model, draws: Draws, name: str, describe: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
     """`name` is "predictor", or a parameter that has terms.
 
-    Observations that share a value of it are summarised once, and a few at a time.
+    `describe` takes (chain, draw, row) to (row, ...). Observations that share a value are described
+    once, and a few at a time.
     """
     example, row = model.predictors[name].distinct_rows
-    chains, length = next(iter(draws.values())).shape[:2]
-    pieces = np.array_split(example, math.ceil(len(example) * chains * length / _VALUES_AT_ONCE))
-    tables = [
-        summarise(model.values_from(draws, name, rows), workers) for rows in pieces if len(rows)
-    ]
+    parts = pieces(len(example), math.prod(shape_of(draws)))
+    tables = [describe(model.values_from(draws, name, example[part])) for part in parts]
     return np.concatenate(tables)[row]
+
+
+def state_of(model: Model, draws: Draws, varying: Draws | None = None) -> State:
+    """What a likelihood may read, with the draws as its lanes.
+
+    `varying` has each parameter that has terms, as (rows, lanes).
+    """
+    lanes = math.prod(shape_of(draws))
+    # These can be large, and a likelihood sees them only through the predictors.
+    unread = {*model.terms, *model.predictors}
+    variables = {name: draws[name].reshape(lanes, -1).T for name in draws if name not in unread}
+    return State(Random(0, []), variables | dict(varying or {}))
 
 
 def log_likelihood(model: Model, draws: Draws) -> np.ndarray:
     """The model's own `log_density`, as (chain, draw, observation)."""
-    return _for_each_draw(model, draws, _likelihood(model).log_density)
+    return _for_each_draw(model, draws, lambda part, eta, state: part.log_density(eta, state))
+
+
+def predictive_density(
+    model: Model, draws: Draws, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `log_mean_density` of these observations."""
+    found = []
+    for part in pieces(len(rows), math.prod(shape_of(draws))):
+        likelihood, predictor, state = _at_rows(model, draws, rows[part])
+        with np.errstate(all="ignore"):
+            found.append(log_mean_density(likelihood.log_density(predictor, state)))
+    log_density, effective = np.hstack(found)
+    return log_density, effective
+
+
+def log_mean_density(log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From (rows, draws): the log of each row's mean density, and the draws that it rests on.
+
+    The latter is Kish's effective size. As in the sampler, a density of NaN is impossible.
+    """
+    log_density = np.where(np.isnan(log_density), -np.inf, log_density)
+    log_total = scipy.special.logsumexp(log_density, axis=1)
+    share = np.exp(log_density - log_total[:, None])
+    return log_total - np.log(log_density.shape[1]), 1 / np.sum(share**2, axis=1)
 
 
 def observed_group(model: Model) -> Groups:
     y = model.likelihood.y
     seen = np.flatnonzero(~np.isnan(y))
     axes = ("observation",)
-    return {"observed_data": {"observation": (axes, seen), "y": (axes, _typed(model, y[seen]))}}
+    return {"observed_data": {"observation": (axes, seen), "y": (axes, typed(model, y[seen]))}}
 
 
 def log_likelihood_group(model: Model, draws: Draws) -> Groups:
@@ -63,11 +112,11 @@ def log_likelihood_group(model: Model, draws: Draws) -> Groups:
 
 def predictive_groups(model: Model, draws: Draws, seed: int) -> Groups:
     """New values: `posterior_predictive` for the responses seen, and `predictions` for the rest."""
-    rng, likelihood = np.random.default_rng(seed), _likelihood(model)
-    new = _for_each_draw(model, draws, lambda eta, state: likelihood.draw(rng, eta, state))
+    rng = np.random.default_rng(seed)
+    new = _for_each_draw(model, draws, lambda part, eta, state: part.draw(rng, eta, state))
     missing = np.isnan(model.likelihood.y)
     return {
-        group: _by_observation(_typed(model, new[..., rows]), rows)
+        group: _by_observation(typed(model, new[..., rows]), rows)
         for group, rows in [("posterior_predictive", ~missing), ("predictions", missing)]
         if rows.any()
     }
@@ -78,7 +127,7 @@ def _by_observation(values: np.ndarray, rows: np.ndarray) -> Variables:
     return labelled("y", values, "observation") | numbers
 
 
-def _typed(model: Model, values: np.ndarray) -> np.ndarray:
+def typed(model: Model, values: np.ndarray) -> np.ndarray:
     """ArviZ knows counts by their type. They stay floats if any is NaN, or too large to convert."""
     if not model.likelihood.is_discrete:
         return values
@@ -87,23 +136,24 @@ def _typed(model: Model, values: np.ndarray) -> np.ndarray:
     return whole if np.array_equal(whole, values) else values
 
 
-def _likelihood(model: Model) -> Likelihood:
-    return likelihood_in_lanes([model.likelihood])
+def _at_rows(model: Model, draws: Draws, rows: Any) -> tuple[Likelihood, np.ndarray, State]:
+    """The likelihood of these observations and its arguments, with the draws as its lanes."""
+    lanes = math.prod(shape_of(draws))
+    values = {
+        name: model.values_from(draws, name, rows).reshape(lanes, -1).T for name in model.predictors
+    }
+    predictor = values.pop(PREDICTOR)
+    return likelihood_in_lanes([model.likelihood], rows), predictor, state_of(model, draws, values)
 
 
 def _for_each_draw(
-    model: Model, draws: Draws, function: Callable[[np.ndarray, State], np.ndarray]
+    model: Model, draws: Draws, function: Callable[[Likelihood, np.ndarray, State], np.ndarray]
 ) -> np.ndarray:
-    """The likelihood sees successive draws as if they were lanes."""
-    chains, length = next(iter(draws.values())).shape[:2]
+    """A few draws at a time, and all the observations."""
+    chains, length = shape_of(draws)
     values = np.empty((chains, length, len(model.likelihood.y)))
-    step = max(1, _VALUES_AT_ONCE // values.shape[2])
-    for chain, first in product(range(chains), range(0, length, step)):
-        part = slice(first, first + step)
+    for chain, part in product(range(chains), pieces(length, values.shape[2])):
         piece = {name: array[chain : chain + 1, part] for name, array in draws.items()}
-        eta = model.values_from(piece, "predictor")[0].T
-        lanes = {name: array.reshape(eta.shape[1], -1).T for name, array in piece.items()}
-        lanes |= {name: model.values_from(piece, name)[0].T for name in model.varying}
         with np.errstate(all="ignore"):
-            values[chain, part] = function(eta, State(Random(0, []), lanes)).T
+            values[chain, part] = function(*_at_rows(model, piece, slice(None))).T
     return values

@@ -2,23 +2,26 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from gibbs.data.checks import whole_number
+from gibbs.data.checks import number_within, whole_number
+from gibbs.data.places import names_of
+from gibbs.display.page import Report
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.errors import FitWarning, InputError, Message, examples
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.sampling import convergence, diagnostics, netcdf, pointwise, result_file
+from gibbs.sampling import convergence, diagnostics, exploring, netcdf, pointwise, result_file
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.convergence import Monitored, check_local_scales
-from gibbs.sampling.draws import fits_in_memory
+from gibbs.sampling.draws import fits_in_memory, slabs
 from gibbs.sampling.fixed_rows import fixed_rows
 from gibbs.sampling.outcome import Outcome
 from gibbs.sampling.prior_conflict import overruled_by_priors
@@ -27,7 +30,7 @@ from gibbs.sampling.recorder import KeepOnly, find_variable, is_statistic
 if TYPE_CHECKING:
     import xarray
 
-_MOST_SAVED_UNASKED = 100_000_000  # bytes of pointwise log likelihood
+_MOST_SAVED_UNASKED = 100_000_000  # bytes of the pointwise log likelihood, and of new values
 
 
 class Posterior:
@@ -102,14 +105,62 @@ class Posterior:
             return pd.concat(tables, names=["variable", "id"])
         name = self._find(name)
         if name not in self._summaries:
-            if self._follows_from_terms(name):
-                table = pointwise.summarise_predictor(self.model, self.draws, name, self._workers)
-            else:
-                table = diagnostics.summarise(np.atleast_3d(self[name]), self._workers)
+            table = self._describe(name, partial(diagnostics.summarise, workers=self._workers))
             rows = table.reshape(-1, table.shape[-1])
             index = self._index(name, len(rows))
             self._summaries[name] = pd.DataFrame(rows, index, diagnostics.COLUMNS)
         return self._summaries[name].copy()
+
+    def exceedance(self, name: str, threshold: float) -> pd.Series:
+        """The posterior probability that each row of `summary(name)` is above the threshold.
+
+        The threshold is on the variable's own scale. For a count model, 0 is a relative risk of 1.
+        """
+        name = self._find(name)
+        threshold = number_within(threshold, "threshold", -np.inf)
+
+        def share_above(draws: np.ndarray) -> np.ndarray:
+            counts = [np.sum(slab > threshold, axis=(0, 1)) for _, slab in slabs(draws, axis=1)]
+            return np.sum(counts, axis=0) / (draws.shape[0] * draws.shape[1])
+
+        shares = self._describe(name, share_above).ravel()
+        return pd.Series(shares, self._index(name, len(shares)), name="probability")
+
+    def explore(
+        self,
+        locations: Any = None,
+        name: str = "predictor",
+        *,
+        ids: Any = None,
+        time: Any = None,
+        names: Any = None,
+        threshold: float | None = None,
+        lonlat: bool | None = None,
+    ) -> Report:
+        """An interactive map and table. A notebook shows it, and its `save(path)` writes a page.
+
+        Args:
+            locations: Polygons or coordinates by id. This, `names` and `lonlat` are as in
+                `Fit.explore`. An array is in the order of the term's ids.
+            name: A term whose ids are areas; or "predictor", or a parameter that has terms.
+            ids: (observations,): each one's area. By default, the ids that the terms share.
+            time: (observations,): each one's period, for a surface that changes.
+            names: The areas' names.
+            threshold: Show the probability of exceeding it too.
+            lonlat: Whether the locations are in degrees.
+        """
+        name = find_variable(name, [*self.model.terms, *self.model.predictors])
+        table = self.summary(name)
+        if threshold is not None:
+            table["probability"] = self.exceedance(name, threshold)
+        rows = exploring.by_area(self.model, name, table, ids, time)
+        areas = exploring.all_areas(self.model, name, rows)
+        names = names_of(names, locations, areas)
+        page = Report(f"The posterior of {name}")
+        page.text(*exploring.findings(name, rows, threshold, names))
+        page.warnings(*self.warnings)
+        page.explorer(exploring.explorer(rows, areas, threshold, locations, names, lonlat))
+        return page
 
     def extend(
         self, draws: int, *, workers: int | None = None, progress: bool | Progress = False
@@ -164,26 +215,31 @@ class Posterior:
         model, outcome = self.model, self._outcome
         groups = result_file.groups_of_draws(outcome) | pointwise.observed_group(model)
         if self._wanted(log_likelihood, "log_density"):
-            groups |= pointwise.log_likelihood_group(model, self.draws)
+            groups |= self._pointwise_groups("log_density")
         if self._wanted(posterior_predictive, "draw"):
-            groups |= pointwise.predictive_groups(model, self.draws, outcome.settings.seed)
+            groups |= self._pointwise_groups("draw")
         attributes = result_file.POSTERIOR.attributes(result_file.record_of_run(outcome))
         return netcdf.datatree(groups, attributes)
 
-    def save(self, path: str | os.PathLike[str], *, log_likelihood: bool | None = None) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        log_likelihood: bool | None = None,
+        posterior_predictive: bool | None = None,
+    ) -> None:
         """Write a netCDF file for `gibbs.load` or ArviZ, atomically replacing any at `path`.
 
         Args:
             path: The file.
             log_likelihood: Whether to add each observation's, which ArviZ's `loo` needs. By default
                 it is added if the likelihood gives it and it takes at most 100 MB.
+            posterior_predictive: The same, for the new values that predictive checks need.
         """
         groups, record = result_file.stored_outcome(self._outcome)
         groups |= pointwise.observed_group(self.model)
-        if log_likelihood is None:
-            groups |= self._log_likelihood_if_modest()
-        elif self._wanted(log_likelihood, "log_density"):
-            groups |= pointwise.log_likelihood_group(self.model, self.draws)
+        groups |= self._groups_to_save("log_likelihood", log_likelihood, "log_density")
+        groups |= self._groups_to_save("posterior_predictive", posterior_predictive, "draw")
         result_file.POSTERIOR.write(path, groups, record)
 
     def __repr__(self) -> str:
@@ -212,6 +268,12 @@ class Posterior:
                 yield from convergence.check_floor(share, f"the scales of {term}")
         remedy = "Use a lower order, or rescale the data."
         yield from convergence.check_skipped(kept["skipped"], remedy)
+
+    def _describe(self, name: str, describe: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """`describe` takes a variable's draws, (chain, draw, row), to (row, ...)."""
+        if self._follows_from_terms(name):
+            return pointwise.describe_predictor(self.model, self.draws, name, describe)
+        return describe(np.atleast_3d(self[name]))
 
     def _follows_from_terms(self, name: str) -> bool:
         return name in self.model.predictors and name not in self._outcome.draws
@@ -245,17 +307,25 @@ class Posterior:
                 self._require_own_parts("give pointwise values")
         return asked
 
-    def _log_likelihood_if_modest(self) -> result_file.Groups:
-        """Nobody asked for it, so a fault in a user's density must not keep the draws unsaved."""
+    def _pointwise_groups(self, method: str) -> result_file.Groups:
+        if method == "log_density":
+            return pointwise.log_likelihood_group(self.model, self.draws)
+        return pointwise.predictive_groups(self.model, self.draws, self._outcome.settings.seed)
+
+    def _groups_to_save(self, keyword: str, asked: bool | None, method: str) -> result_file.Groups:
+        """If nobody asked for them, a fault in a user's method must not keep the draws unsaved."""
+        if asked is not None:
+            return self._pointwise_groups(method) if self._wanted(asked, method) else {}
         is_modest = self._pointwise_bytes <= _MOST_SAVED_UNASKED
-        if not (is_modest and self._outcome.keep is not None and self._wanted(None, "log_density")):
+        if not (is_modest and self._outcome.keep is not None and self._wanted(None, method)):
             return {}
         try:
-            return pointwise.log_likelihood_group(self.model, self.draws)
+            return self._pointwise_groups(method)
         except Exception as error:
             message = Message(
-                f"The file has no log likelihood, since log_density failed on the draws: {error}",
-                "Name all that it reads in sample(keep=[...]), or give log_likelihood=False.",
+                f"The file has no {keyword.replace('_', ' ')}, since {method} failed on the draws: "
+                f"{error}",
+                f"Name all that it reads in sample(keep=[...]), or give {keyword}=False.",
             )
             warnings.warn(message, FitWarning, stacklevel=3)
             return {}

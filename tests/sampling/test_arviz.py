@@ -4,6 +4,7 @@ import arviz
 import numpy as np
 import pytest
 import xarray
+from matplotlib import pyplot
 
 import gibbs
 from gibbs import FitWarning
@@ -32,11 +33,24 @@ def test_loo_works_on_a_saved_file(tmp_path):
     assert from_file.elpd_loo == arviz.loo(arviz.from_datatree(posterior.to_datatree())).elpd_loo
 
 
+def test_compare_and_predictive_checks_work_on_saved_files(tmp_path):
+    saved = {}
+    for name, likelihood in {"counts": gm.Poisson(Y), "wide": gm.Normal(Y, scale=100)}.items():
+        sample(likelihood).save(tmp_path / f"{name}.nc")
+        saved[name] = arviz.from_netcdf(tmp_path / f"{name}.nc")
+    assert list(arviz.compare(saved).index) == ["counts", "wide"]
+    new = saved["counts"].posterior_predictive["y"]
+    assert new.shape == (2, 100, 5) and abs(new.mean() - np.nanmean(Y)) < 1
+    assert arviz.plot_ppc(saved["counts"], num_pp_samples=3).lines
+    pyplot.close("all")
+
+
 def test_a_large_log_likelihood_is_saved_only_on_request(tmp_path, monkeypatch):
     posterior, path = sample(gm.Poisson(Y, expected=10)), tmp_path / "saved.nc"
     assert "log_likelihood" not in saved_groups(posterior, path, log_likelihood=False)
     monkeypatch.setattr("gibbs.sampling.posterior._MOST_SAVED_UNASKED", 1000)
-    assert "log_likelihood" not in saved_groups(posterior, path)
+    assert not {"log_likelihood", "posterior_predictive"} & saved_groups(posterior, path)
+    assert "posterior_predictive" in saved_groups(posterior, path, posterior_predictive=True)
     assert "log_likelihood" in saved_groups(posterior, path, log_likelihood=True)
 
 

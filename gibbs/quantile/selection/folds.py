@@ -13,8 +13,8 @@ from gibbs.quantile.prediction.new_rows import NewRows
 from gibbs.quantile.prediction.predictor import Predictor, predictor_for
 from gibbs.quantile.problem import Problem, standardise
 from gibbs.quantile.settings import Settings
+from gibbs.sampling.folds import NEVER, deal, fold_seeds, with_missing
 
-NEVER = -1  # the fold of a value that is never held out
 # On the standardised scale. A fold may hold out all that is known of a slope.
 _SLOPE_SD = 10.0
 
@@ -51,11 +51,7 @@ def assign_folds(inputs: Inputs, n_folds: int, seed: int) -> np.ndarray:
     place_in_area[inputs.canonical_order()] = rng.random(len(node))
     place_of_area = rng.permutation(len(inputs.graph))[node]
     shuffled = np.lexsort((place_in_area, place_of_area, component))
-    dealt = shuffled[has_company[shuffled]]
-
-    fold = np.full(len(node), NEVER)
-    fold[dealt] = np.arange(len(dealt)) % n_folds
-    return fold
+    return deal(shuffled[has_company[shuffled]], len(node), n_folds)
 
 
 def assign_area_folds(inputs: Inputs, value_fold: np.ndarray, seed: int) -> np.ndarray:
@@ -66,8 +62,7 @@ def assign_area_folds(inputs: Inputs, value_fold: np.ndarray, seed: int) -> np.n
     node, n_folds = inputs.observations.node, value_fold.max() + 1
     shuffled = np.random.default_rng([seed, 1]).permutation(np.unique(node))
     dealt = shuffled[np.argsort(inputs.components[shuffled], kind="stable")]
-    fold_of_area = np.full(len(inputs.graph), NEVER)
-    fold_of_area[dealt] = np.arange(len(dealt)) % n_folds
+    fold_of_area = deal(dealt, len(inputs.graph), n_folds)
 
     area_fold, component = fold_of_area[node], inputs.components[node]
     for k in range(n_folds):
@@ -82,7 +77,7 @@ def fit_folds(
     """`held` is (fold, observation), and marks what each fold leaves out."""
     whole = standardise(inputs, settings)
     problems = [_with_values_missing(whole, out) for out in held]
-    seeds = [settings.seed * len(held) + k for k in range(len(held))]
+    seeds = fold_seeds(settings.seed, len(held))
     fits = fit_problems(problems, seeds, prior, settings, slope_sd=_SLOPE_SD, **running)
     if fits[0].interrupted:
         raise KeyboardInterrupt
@@ -97,7 +92,4 @@ def fit_folds(
 
 
 def _with_values_missing(problem: Problem, missing: np.ndarray) -> Problem:
-    """Their rows stay, so that all the folds have the same matrices and can share lanes."""
-    y = problem.y.copy()
-    y[np.flatnonzero(missing[problem.source])] = np.nan
-    return replace(problem, y=y)
+    return replace(problem, y=with_missing(problem.y, np.flatnonzero(missing[problem.source])))
