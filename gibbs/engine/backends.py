@@ -33,6 +33,12 @@ class Factor(Protocol):
     def solve_backward(self, x: Array) -> None:
         """Replace x with L⁻ᵀx."""
 
+    def forward_solver(self, x: Array) -> Callable[[], None]:
+        return partial(self.solve_forward, x)
+
+    def backward_solver(self, x: Array) -> Callable[[], None]:
+        return partial(self.solve_backward, x)
+
 
 class BuiltinFactor:
     """All lanes at once, in vector registers."""
@@ -55,6 +61,12 @@ class BuiltinFactor:
 
     def solve_backward(self, x: Array) -> None:
         cholesky.solve_backward(self._values, x, *self._panels)
+
+    def forward_solver(self, x: Array) -> Callable[[], None]:
+        return fixed_call(cholesky.solve_forward, self._values, x, *self._panels)
+
+    def backward_solver(self, x: Array) -> Callable[[], None]:
+        return fixed_call(cholesky.solve_backward, self._values, x, *self._panels)
 
 
 class CholmodFactor(Factor):

@@ -1,7 +1,6 @@
 """The draw of a whole group of coefficients, where the likelihood is Gaussian given its latents."""
 
 from collections.abc import Callable
-from functools import partial
 
 from gibbs.engine.blocks import in_turn
 from gibbs.engine.collapse import CollapsedScales
@@ -26,7 +25,7 @@ def gaussian_draw(
     def drawer(candidate: Candidate) -> Callable[[], None]:
         noise = streams, candidate.whitened, current.whitened, dispersion, correlation
         add_noise = fixed_call(gaussian_field.add_noise, *noise, candidate.change)
-        return in_turn([add_noise, partial(system.factor.solve_backward, candidate.change)])
+        return in_turn([add_noise, system.factor.backward_solver(candidate.change)])
 
     draw_current, draw_proposed = drawer(current), drawer(system.proposed)
 

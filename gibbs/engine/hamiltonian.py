@@ -6,7 +6,6 @@ resulting Gaussian is a rotation, and what the parabolas miss comes in as kicks.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -72,6 +71,8 @@ class HamiltonianMove:
         self._total_here = log_likelihood(state.predictor, self._here, unwanted, unwanted)
         self._slope_there = log_likelihood(self._moved, self._there, self._slope, unwanted)
         self._total_there = log_likelihood(self._moved, self._there, unwanted, unwanted)
+        self._solve_current = system.factor.backward_solver(system.current.change)
+        self._solve_proposed = system.factor.backward_solver(system.proposed.change)
         self._move_cells = self._cell_mover(system.current.change)
         self._move_cells_as_proposed = self._cell_mover(system.proposed.change)
         self._follow_path = self._path()
@@ -118,11 +119,11 @@ class HamiltonianMove:
             if kicks:
                 there = self._moved, self._slope, *self._parabolas, *cells
                 steps.append(fixed_call(hamiltonian.put_force, *there, force))
-                steps.append(partial(factor.solve_forward, force))
+                steps.append(factor.forward_solver(force))
             share = 1.0 if 0 < kicks < KICKS else 0.5
             turn = force, kicks, share, angle, current.whitened, *point, current.change
             steps.append(fixed_call(hamiltonian.turn, *turn))
-            steps.append(partial(factor.solve_backward, current.change))
+            steps.append(self._solve_current)
             steps.append(self._move_cells)
             steps.append(self._slope_there if kicks < KICKS else self._total_there)
         return in_turn(steps)
@@ -141,7 +142,7 @@ class HamiltonianMove:
         change, whitened = current.change, current.whitened
         streams = state.random.streams
         gaussian_field.add_noise(streams, whitened, whitened, state.dispersion, 0.0, change)
-        self._system.factor.solve_backward(change)
+        self._solve_current()
         self._move_cells()
         furthest = np.abs(self._moved - state.predictor).max(axis=0)
         change /= np.maximum(furthest / self._reach, 1)
@@ -159,7 +160,7 @@ class HamiltonianMove:
         current, proposed = self._system.current, self._system.proposed
         self._scales.propose()
         np.add(self._position, proposed.whitened, out=proposed.change)
-        self._system.factor.solve_backward(proposed.change)
+        self._solve_proposed()
         self._move_cells_as_proposed()
         self._total_there()
         end = self._moved, self._there, self._here, *self._parabolas

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from gibbs.engine.backends import BACKENDS
+from gibbs.engine.backends import BACKENDS, Factor
 from gibbs.engine.blocks import State, in_turn
+from gibbs.engine.constrained import Conditions, ConstrainedFactor
 from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import gaussian_field, products
@@ -19,11 +20,35 @@ _STIFFNESS_LIMIT = 1e14
 
 
 class FreeScale(NamedTuple):
-    """The prior of log τ², for a step with θ integrated out: the five rows that
+    """The prior of log τ², for a step with θ integrated out: the six rows that
     `kernels.priors.scales` describes, and any function of τ² to add to them."""
 
     coefficients: np.ndarray
     function: Callable[[np.ndarray], np.ndarray] | None = None
+
+
+class Hyperparameters(Protocol):
+    """Numbers that decide a penalty's `local_precision`, for a step with θ integrated out.
+
+    That step sees each as its *odds*, a positive number whose logarithm is its link. A *density* is
+    that of the links, with half the log determinant of the penalty's precision.
+    """
+
+    count: int
+    present_density: np.ndarray
+    proposed_density: np.ndarray
+    proposed_precision: np.ndarray
+
+    def steps(self, state: State) -> list[np.ndarray]:
+        """The variable that holds each one's step."""
+
+    def put_odds(self, state: State, odds: np.ndarray) -> None: ...
+
+    def propose(self, state: State, odds: np.ndarray) -> None:
+        """Set the proposed density and precision."""
+
+    def accept(self, state: State, accepted: np.ndarray) -> None:
+        """Take the proposal, in the lanes that are marked."""
 
 
 class PenaltyRows(NamedTuple):
@@ -38,6 +63,7 @@ class PenaltyRows(NamedTuple):
     rank: int
     free_scale: FreeScale | None
     heavy_tails: bool
+    hyperparameters: Hyperparameters | None = None
 
 
 class Group(NamedTuple):
@@ -53,6 +79,7 @@ class Group(NamedTuple):
     rows: slice
     penalties: Sequence[PenaltyRows]
     information: np.ndarray
+    conditions: Conditions | None = None
 
     def units_and_cap(self, state: State, penalty: PenaltyRows) -> tuple[np.ndarray, ...]:
         """The two scales that a row's weight is relative to, and the most that it may be."""
@@ -93,6 +120,7 @@ class System:
         self.penalties = group.penalties
         self.parts = [state.part(penalty.prefix) for penalty in group.penalties]
         self.variances = [part.global_variance for part in self.parts]
+        self.precisions = [part.local_precision for part in self.parts]
         self._group = group
 
         self._matrix = matrix = space.operator.matrix
@@ -106,18 +134,25 @@ class System:
         self._diagonal = lane_array(size, width) if has_cell_rows else state.data_precision
         self._gradient = lane_array(size, width)
         self.roughness = np.zeros((len(group.penalties), 1, width))
-        self.factor = BACKENDS[backend](space.operator, width)
+        factor = BACKENDS[backend](space.operator, width)
+        self.factor: Factor | ConstrainedFactor = factor
+        if group.conditions is not None:
+            assert space.basis is None
+            self.factor = ConstrainedFactor(factor, group.conditions, group.information)
         self.current = Candidate(size, width)
         self.proposed = Candidate(size, width)
 
         self._penalty_arguments = [self._arguments_of(k) for k in range(len(group.penalties))]
-        self.factorise = self.factoriser(self.current, self.variances)
+        self.factorise = self.factoriser(self.current, self.variances, self.precisions)
         self.change, self.apply = self._applier(space.basis)
 
     def factoriser(
-        self, candidate: Candidate, variances: Sequence[np.ndarray]
+        self,
+        candidate: Candidate,
+        variances: Sequence[np.ndarray],
+        precisions: Sequence[np.ndarray],
     ) -> Callable[[], None]:
-        """A function that factorises A at whatever these global variances then hold."""
+        """A function that factorises A at whatever the penalties' arrays then hold."""
         state, gradient = self.state, self._gradient
         steps: list[Callable[[], object]] = []
         if self.cells is not None:
@@ -127,7 +162,7 @@ class System:
         elif not self.penalties:
             steps.append(partial(np.copyto, gradient, state.data_gradient))
         for k, part in enumerate(self.parts):
-            prior = part.contrast, part.local_precision, variances[k]
+            prior = part.contrast, precisions[k], variances[k]
             steps.append(fixed_call(gaussian_field.weigh_rows, *prior, *self._penalty_arguments[k]))
         results = candidate.whitened, candidate.log_determinant
         steps.append(self.factor.factoriser(self.weight, self._diagonal, gradient, *results))

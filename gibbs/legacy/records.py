@@ -70,8 +70,10 @@ def _downgraded(node: Any) -> Any:
         case "penalty", content:
             return ["penalty", _downgraded(content)]
         case "term", (_, fields):
-            # A field that it did not know stays in, so that the digests differ.
-            return ["term", ["list", [_downgraded(item) for item in fields.values()]]]
+            # A field that it did not know stays in, so that the digests differ. But a recipe
+            # serves only to predict.
+            items = [item for name, item in fields.items() if name != "recipe"]
+            return ["term", ["list", [_downgraded(item) for item in items]]]
         case "part", (name, (_, fields)):
             return ["part", [*_PLACES.get(name, ("", name)), _old_fields(fields)]]
         case "own part", (module, name, (_, fields), _):

@@ -99,11 +99,11 @@ def find_constraints(
         partners = [other for other in involved if other != name]
         centred = _term_to_centre(terms, name, partners, intercept)
         if centred is None or moves_a_missing_row[k]:
-            label = terms[name].labels[level.indices[0] - spans_of(terms)[name].start]
-            raise _confounded(name, label, partners)
+            labels = terms[name].labels_of(level.indices - spans_of(terms)[name].start)
+            raise _confounded(name, labels[0] if labels else name, partners)
         is_its_last_constraint = name not in flat.term[dependent[k + 1 :]]
         if centred != name or is_its_last_constraint:
-            level = among_all(np.ones((terms[centred].size, 1)), centred, terms)
+            level = among_all(_sum_of_values(terms[centred]), centred, terms)
         means.append(level.T / level.sum())
         words[centred] = f"{centred} has mean zero"
         if np.sum(flat.term[dependent] == centred) > 1:
@@ -112,6 +112,11 @@ def find_constraints(
     pinned = flat.basis.indices[flat.basis.indptr[dependent]]
     centring = _centring(sparse.vstack(means, "csc"), directions)
     return Constraints(pinned, directions.tocsr(), centring, list(words.values()))
+
+
+def _sum_of_values(term: Term) -> np.ndarray:
+    """As a column over its coefficients."""
+    return np.ones((term.size, 1)) if term.basis is None else term.basis.sum(axis=0)[:, None]
 
 
 def _term_to_centre(

@@ -37,6 +37,11 @@ def _facts(model: "Model", plan: Plan) -> dict[str, str]:
     priors = model.likelihood.parameter_priors
     links = [f"{name}, through the {priors[name].link_name} link" for name in model.varying]
     constraints = [words for one in plan.layouts.values() for words in one.constraints.words]
+    for name, term in model.terms.items():
+        if term.about_constraints:
+            constraints.append(f"{name} {term.about_constraints}")
+        elif term.constraints:
+            constraints.append(f"{name} obeys {len(term.constraints):,} of your own")
     readable = Sweep(plan, [model], Random(0, [(0,)]), "builtin").users_variables()
     facts = {
         "Second predictors": "; ".join(links),

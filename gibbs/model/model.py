@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from gibbs.engine.blocks import Block, Sampler
 from gibbs.engine.random import Random
 from gibbs.errors import InputError, Message, examples
 from gibbs.model import description
 from gibbs.model.checking import inputs
-from gibbs.model.checking.identification import require_bounded
+from gibbs.model.checking.identification import require_bounded, require_none_absorbed
 from gibbs.model.edits import Edit
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional
@@ -20,8 +21,11 @@ from gibbs.model.part import private_copy
 from gibbs.model.plan.planner import Plan, make_plan
 from gibbs.model.plan.sweep import Sweep
 from gibbs.model.predictor import INTERCEPT, Predictor, intercept_name
+from gibbs.model.priors.parameter import ParameterPrior
 from gibbs.model.priors.scales import Fixed, as_scale_prior
 from gibbs.model.terms.base import Term
+from gibbs.model.terms.field import Field
+from gibbs.model.terms.independent import Independent
 from gibbs.model.terms.linear import Linear
 
 _SCALES = ("scale", "global_variance", "local_scale", "local_precision")
@@ -61,6 +65,7 @@ class Model:
         inputs.require_likelihood(likelihood)
         for name, term in terms.items():
             inputs.require_term(name, term, likelihood)
+        terms = {name: _as_in_bym(term, terms) for name, term in terms.items()}
         terms = terms | _intercepts(intercept, likelihood, terms)
         if all(term.parameter is not None for term in terms.values()):
             raise InputError("The model has neither a term nor an intercept.", "Give it one.")
@@ -71,7 +76,8 @@ class Model:
         for predictor in self.predictors.values():
             below, above = likelihood.bounded if predictor.is_first else (informative, informative)
             require_bounded(predictor.terms, below & informative, above & informative)
-            predictor.constraints(informative)
+            predictor.constraints(informative)  # which refuses terms that are confounded
+            require_none_absorbed(predictor.terms, informative)
 
     @classmethod
     def from_parts(cls, likelihood: Likelihood, terms: Mapping[str, Term]) -> Self:
@@ -112,9 +118,20 @@ class Model:
             for suffix, penalty in term.penalties.items():
                 if not isinstance(penalty.scale, Fixed):
                     names.append(f"{name}{suffix}.scale")
+                names += [f"{name}.{hyperparameter}" for hyperparameter in penalty.hyperparameters]
         names += [name for name in self.likelihood.parameter_priors if name not in self.varying]
         names += [f"{name}.distinct" for name, given in self.conditionals.items() if given.value]
         return [*names, *self.likelihood.kept_variables]
+
+    @property
+    def priors(self) -> dict[str, ParameterPrior]:
+        """Those of the likelihood's parameters, and of the terms' scales and hyperparameters."""
+        found = dict(self.likelihood.parameter_priors)
+        for name, term in self.terms.items():
+            for suffix, penalty in term.penalties.items():
+                found[f"{name}{suffix}.scale"] = penalty.scale
+                found |= {f"{name}.{one}": prior for one, prior in penalty.hyperparameters.items()}
+        return found
 
     @property
     def watched(self) -> list[str]:
@@ -226,8 +243,8 @@ class Model:
 
     def support(self, variable: str) -> tuple[float, float]:
         """The bounds of a variable. One of a user's own has none that we know of."""
-        if variable in self.likelihood.parameter_priors:
-            return self.likelihood.parameter_priors[variable].bounds
+        if variable in self.priors:
+            return self.priors[variable].bounds
         penalties = [
             name + suffix for name, term in self.terms.items() for suffix in term.penalties
         ]
@@ -253,6 +270,18 @@ class Model:
         return description.as_text(self)
 
 
+def _as_in_bym(term: Term, terms: Mapping[str, Term]) -> Term:
+    """Beside an independent effect for each area, a free island would undo that one's shrinkage."""
+    if not (isinstance(term, Field) and term.may_shrink_islands and term.level is not None):
+        return term
+    areas = pd.factorize(term.level)[0]
+    for other in terms.values():
+        is_beside = isinstance(other, Independent) and other.parameter == term.parameter
+        if is_beside and np.array_equal(other.level, areas):  # type: ignore[arg-type]
+            return term.with_islands_shrunk()
+    return term
+
+
 def _intercepts(asked: Any, likelihood: Likelihood, terms: Mapping[str, Term]) -> dict[str, Term]:
     named = {term.parameter for term in terms.values()} | set(likelihood.always_varying)
     varying = [name for name in likelihood.parameter_priors if name in named]
@@ -264,8 +293,14 @@ def _intercepts(asked: Any, likelihood: Likelihood, terms: Mapping[str, Term]) -
     if isinstance(first, Term):
         inputs.require_term(INTERCEPT, first, likelihood)
         found[INTERCEPT] = first
-    elif first is not False:
-        found[INTERCEPT] = Linear(ones, scale=None if first is True else first)
+    elif first is None:
+        raise InputError(
+            "intercept cannot be None.", "Give True for one with a flat prior, or False for none."
+        )
+    elif not isinstance(first, bool | np.bool_):
+        found[INTERCEPT] = Linear(ones, scale=first)
+    elif first:
+        found[INTERCEPT] = Linear(ones)
     for name in varying:
         has_terms = any(term.parameter == name for term in terms.values())
         if wanted.get(name) is False and has_terms:

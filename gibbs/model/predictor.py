@@ -102,7 +102,7 @@ class Predictor:
                     f"{self.name!r} needs the term {name!r}, which this run did not keep.",
                     "Sample again without KeepOnly.",
                 )
-            design = term.design[rows]
+            design = term.design_of_values[rows]
             used = np.unique(design.indices)
             chains, length = draws[name].shape[:2]
             values = np.atleast_3d(draws[name])[:, :, used].reshape(chains * length, len(used))

@@ -18,5 +18,9 @@ def fixed_rows(model: Model) -> dict[str, np.ndarray | bool]:
         constraints = predictor.constraints(model.likelihood.informative)
         values = np.random.default_rng(0).normal(size=predictor.design.shape[1])
         centred = values - constraints.directions @ (constraints.centring @ values)
-        fixed |= {name: abs(centred[span]) < 1e-12 for name, span in predictor.spans.items()}
+        for name, term in predictor.terms.items():
+            own = centred[predictor.spans[name], None]
+            if term.constraints is not None:
+                own = term.constraints.nearest(own)
+            fixed[name] = abs(term.values_of(own)[:, 0]) < 1e-12
     return fixed

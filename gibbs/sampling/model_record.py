@@ -22,7 +22,9 @@ from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.model import Model
 from gibbs.model.part import BUILT_IN, Part, stored_name
 from gibbs.model.priors.parameter import ParameterPrior
-from gibbs.model.terms.base import Penalty, Term
+from gibbs.model.terms.base import Term
+from gibbs.model.terms.penalty import Penalty
+from gibbs.model.terms.recipes.covariates import OwnDesign
 from gibbs.sampling import fingerprints
 
 
@@ -89,7 +91,7 @@ class ModelRecord:
         if isinstance(value, Term):
             return ["term", self._write(_fields_of_term(value))]
         if isinstance(value, Penalty):
-            return ["penalty", self._write({name: getattr(value, name) for name in _OF_PENALTY})]
+            return ["penalty", self._write(_fields_of_penalty(value))]
         if isinstance(value, Part):
             return self._write_part(value)
         name = getattr(value, "__name__", type(value).__name__)
@@ -149,7 +151,11 @@ class ModelRecord:
         return part
 
 
-_OF_PENALTY = ("operator", "rank", "prior", "given_scale", "relative")
+def _fields_of_penalty(penalty: Penalty) -> dict[str, Any]:
+    names = ["operator", "rank", "prior", "given_scale", "relative"]
+    if penalty.varying is not None:
+        names.append("varying")
+    return {name: getattr(penalty, name) for name in names}
 
 
 def _parts_of(model: Model) -> dict[str, Any]:
@@ -163,12 +169,22 @@ def _parts_of(model: Model) -> dict[str, Any]:
 
 
 def _fields_of_term(term: Term) -> dict[str, Any]:
-    fields = {"design": term.design, "labels": term.labels, "penalties": term.penalties}
-    optional = {"parameter": term.parameter, "by": term.by}
+    fields = {"design": term.design_of_values, "labels": term.labels, "penalties": term.penalties}
+    optional = {
+        "parameter": term.parameter,
+        "by": term.by,
+        "basis": term.basis,
+        "constraints": term.constraints and term.constraints.matrix,
+        "about_constraints": term.about_constraints,
+        "recipe": term.recipe if term.design_for is None else OwnDesign(),
+    }
     return fields | {name: value for name, value in optional.items() if value is not None}
 
 
 def _term_from(fields: Mapping[str, Any]) -> Term:
-    term = Term(fields["design"], labels=fields["labels"], parameter=fields.get("parameter"))
-    term.penalties, term.by = fields["penalties"], fields.get("by")
+    names = "labels", "parameter", "constraints", "basis"
+    arguments: dict[str, Any] = {name: fields.get(name) for name in names}
+    term = Term(fields["design"], **arguments)
+    for name in ("penalties", "by", "about_constraints", "recipe"):
+        setattr(term, name, fields.get(name))
     return term

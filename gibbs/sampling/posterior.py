@@ -283,7 +283,7 @@ class Posterior:
         return find_variable(name, known, " To have another, name it in sample(keep=[...]).")
 
     def _index(self, name: str, rows: int) -> pd.Index:
-        if name in self.model.terms and rows == self.model.terms[name].size:
+        if name in self.model.terms and rows == len(self.model.terms[name].labels):
             return pd.Index(self.model.terms[name].labels, name="id")
         if name in self.model.predictors:
             return pd.RangeIndex(rows, name="observation")

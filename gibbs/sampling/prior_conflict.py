@@ -38,10 +38,7 @@ def _single_numbers(
     model: Model, draws: Mapping[str, np.ndarray]
 ) -> Iterator[tuple[str, ParameterPrior, np.ndarray]]:
     """Each one's name, its prior, and its draws (chain, draw) on the link's scale."""
-    priors = dict(model.likelihood.parameter_priors)
-    for name, term in model.terms.items():
-        priors |= {f"{name}{suffix}.scale": one.scale for suffix, one in term.penalties.items()}
-    for name, prior in priors.items():
+    for name, prior in model.priors.items():
         if not isinstance(prior, ParameterPrior) or isinstance(prior, Fixed):
             continue
         if name in model.varying:

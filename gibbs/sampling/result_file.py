@@ -56,7 +56,7 @@ def groups_of_draws(outcome: Outcome) -> Groups:
         group = groups.setdefault(_group_of(name), {})
         if name in model.predictors:
             axes = ["observation"]
-        elif name in model.terms and values.shape[2:] == (model.terms[name].size,):
+        elif name in model.terms and values.shape[2:] == (len(model.terms[name].labels),):
             axes = [f"{name}_id"]
             group[axes[0]] = (axes[0],), np.array(model.terms[name].labels, object)
         else:

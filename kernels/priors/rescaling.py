@@ -73,7 +73,7 @@ def draw_variance(
         weights = (
             prior[0, lane] + 0.5 * flat_directions, prior[1, lane] + 0.5 * stiffness / s / scale**2,
             prior[2, lane] + product / s / scale, prior[3, lane], prior[4, lane],
-            0.5 * roughness / s, (stiffness - slope) / s / scale,
+            0.5 * roughness / s, (stiffness - slope) / s / scale - prior[5, lane],
         )  # fmt: skip
         variance[0, lane] = math.exp(slice_sample(seeds[lane], 2 * math.log(scale), 1.0, weights))
 

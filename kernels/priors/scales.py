@@ -1,8 +1,8 @@
 """Draws of one scale τ under any of the built-in priors for a scale.
 
-Each prior is five numbers (a, b, c, d, k), the rows of `prior`. The log density of x = log τ² is
+Each prior is six numbers (a, b, c, d, k, r), the rows of `prior`. The log density of x = log τ² is
 
-    a·x − b·τ² − c/τ − d·log(1 + k·τ²).
+    a·x − b·τ² − c/τ − d·log(1 + k·τ²) − r·τ.
 """
 
 import math
@@ -21,7 +21,8 @@ _LIMIT = 138.0  # of |x|: it keeps τ² within 1e±60, where no proper posterior
 
 @inline
 def log_prior(variance: Lanes, prior: Rows) -> Lanes:
-    tails = prior[1] * variance + prior[2] / sqrt(variance)
+    scale = sqrt(variance)
+    tails = prior[1] * variance + prior[2] / scale + prior[5] * scale
     return prior[0] * log(variance) - tails - prior[3] * log(1.0 + prior[4] * variance)
 
 
@@ -39,7 +40,8 @@ def _log_density(x: float, weights: tuple) -> float:
 def slice_sample(seed: np.uint64, x: float, width: float, weights: tuple) -> float:
     """Neal's (2003) slice sampler, stepping out and then shrinking.
 
-    The log density is the prior's, less e/τ² and plus f·τ, for `weights` (a, b, c, d, k, e, f).
+    The log density is the prior's with r = 0, less e/τ² and plus f·τ,
+    for `weights` (a, b, c, d, k, e, f).
     """
     draw, seed = split_mix(seed)
     level = _log_density(x, weights) + math.log(draw)
@@ -74,7 +76,7 @@ def draw_scale(streams: Streams, prior: Rows, evidence: Rows, squared: int, valu
         count = evidence[0, lane]
         weights = (
             prior[0, lane] - 0.5 * count, prior[1, lane], prior[2, lane] + evidence[1, lane],
-            prior[3, lane], prior[4, lane], evidence[2, lane], 0.0,
+            prior[3, lane], prior[4, lane], evidence[2, lane], -prior[5, lane],
         )  # fmt: skip
         x = power * math.log(value[0, lane])
         x = slice_sample(seeds[lane], x, 6.0 / math.sqrt(count + 1.0), weights)

@@ -9,7 +9,8 @@ from gibbs.engine.geweke import LANES, geweke_test
 from gibbs.engine.random import Random
 from gibbs.errors import InputError, examples
 from gibbs.model.checking.assumptions import check_parts
-from gibbs.model.checking.proper import draw_coefficients, flat_directions, made_proper
+from gibbs.model.checking.dense_term import DenseTerm
+from gibbs.model.checking.proper import made_proper
 from gibbs.model.likelihoods.protocol import PREDICTOR
 from gibbs.model.model import Model
 from gibbs.model.plan.batch import PredictorInLanes
@@ -132,13 +133,12 @@ class Experiment:
         self._draw_users_variables, self._seed = draw_prior, seed
         self._random = Random(seed, [(lane, 1) for lane in range(LANES)])
         self._sweep = Sweep(self._model.plan, [self._model] * LANES, self._random, "builtin")
-        check_parts(
-            self._sweep, Sampler(self._sweep.blocks, self._random, 0, self._sweep.models).state
-        )
+        start = Sampler(self._sweep.blocks, self._random, 0, self._sweep.models).state
+        check_parts(self._sweep, start, with_determinants=False)  # the verdict will judge those
         self._missing = np.isnan(self._sweep.likelihood.y)
         self._stock: dict[str, list[np.ndarray]] = {}
         self._replicate_seed = 0
-        self._operators = {name: self._operator(name) for name in self._model.terms}
+        self._terms = {name: DenseTerm(name, term) for name, term in self._model.terms.items()}
 
         added = [edit.block for edit in model.edits if edit.block and not edit.replaces]
         self._users_variables = [name for block in added for name in block.owns]
@@ -172,13 +172,12 @@ class Experiment:
             part = state.part(penalty.prefix)
             part.global_variance = self._next_draw(penalty.prefix, penalty.scale, rng) ** 2
             penalty.prior.draw_scales(rng, part)
+            for name, prior in penalty.planned.penalty.hyperparameters.items():
+                part[name] = self._next_draw(penalty.prefix + name, prior, rng)
         if self._draw_users_variables:
             self._draw_users_variables(rng, state)
         for predictor in sweep.predictors.values():
-            drawn = [
-                draw_coefficients(rng, self._operators[term], self._precisions(term, state))
-                for term in predictor.predictor.terms
-            ]
+            drawn = [self._terms[term].draw(rng, state) for term in predictor.predictor.terms]
             predictor.write_all(state, self._with_levels(predictor, np.vstack(drawn), rng))
         sweep.likelihood.draw_own_variables(rng, sweep.observed, state)
 
@@ -187,22 +186,6 @@ class Experiment:
         if not self._stock.get(name):
             self._stock[name] = np.split(prior.draw(rng, _DRAWS_AT_ONCE * LANES), _DRAWS_AT_ONCE)
         return self._stock[name].pop()
-
-    def _operator(self, name: str) -> np.ndarray:
-        """The term's contrasts, and then any levels that are still flat."""
-        term = self._model.terms[name]
-        contrasts = [penalty.operator.toarray() for penalty in term.penalties.values()]
-        return np.vstack([*contrasts, flat_directions(contrasts, term.size)])
-
-    def _precisions(self, name: str, state: State) -> np.ndarray:
-        """Of each row of the term's operator, as (rows, lanes). A flat level's is 1 for now."""
-        found, row = np.ones((len(self._operators[name]), LANES)), 0
-        for suffix in self._model.terms[name].penalties:
-            part = state.part(f"{name}{suffix}.")
-            local = state[f"{name}{suffix}.local_precision"]
-            found[row : row + len(local)] = local / (part.global_variance * part.noise_scale)
-            row += len(local)
-        return found
 
     def _with_levels(
         self, one: PredictorInLanes, coefficients: np.ndarray, rng: np.random.Generator
@@ -249,12 +232,11 @@ class Experiment:
 
     def _statistics(self, state: State) -> dict[str, np.ndarray]:
         found = {name: state[name][0] for name in [*self._model.variables, *self._users_variables]}
-        for name, operator in self._operators.items():
-            values = state[name]
-            found[f"{name} (last)"] = np.abs(values[-1])
+        for name, term in self._terms.items():
+            first, last = state[name][term.free_values[[0, -1]]]
+            found[name], found[f"{name} (last)"] = first, np.abs(last)
             if self._model.terms[name].penalties:
-                squares = (operator @ values) ** 2 * self._precisions(name, state)
-                found[f"{name} (roughness)"] = squares.sum(axis=0)
+                found[f"{name} (roughness)"] = term.roughness(state)
         for name in self._model.varying:
             found[name], found[f"{name} (last)"] = state[name][[0, -1]]
         for penalty in self._sweep.penalties.values():
@@ -283,6 +265,7 @@ class Experiment:
 
     def _variables(self, state: State) -> dict[str, np.ndarray]:
         found = {name: state[name] for name in [*self._model.variables, *self._users_variables]}
+        found |= {name: state[name][term.free_values] for name, term in self._terms.items()}
         for block in self._sweep.own_blocks:
             found |= {name: getattr(state, name) for name in block.owns}
         for penalty in self._sweep.penalties.values():

@@ -5,13 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 import scipy  # which loads `optimize` on first use
 from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from gibbs.errors import InputError, examples
 from gibbs.model.constraints import among_all, flat_levels, spans_of
+from gibbs.model.priors.scales import Fixed
 from gibbs.model.terms.base import Term
 
 _MOST_DENSE = 2000  # coefficients or directions, for dense algebra
 _TOLERANCE = 1e-6
+_RIDGE = 1e-10
+_MOST_PRODUCTS = 5e7  # in forming one Gram matrix
 
 
 def require_bounded(terms: Mapping[str, Term], below: np.ndarray, above: np.ndarray) -> None:
@@ -36,11 +40,12 @@ def _require_each_level_bounded(
     }
     for fault, found in faults.items():
         if found.any():
-            labels = (term.labels[k] for k in sets[:, np.flatnonzero(found)].indices)
+            labels = term.labels_of(sets[:, np.flatnonzero(found)].indices)
             raise InputError(
                 f"The model is not identified: the term {name!r} {fault} for {examples(labels)}, "
                 "where its prior is flat.",
-                "Leave those out, join them to neighbours that have data, or give a proper prior.",
+                "Leave those out, join them to neighbours that have data, or give a proper prior, "
+                "as BYM2 does.",
             )
 
 
@@ -85,9 +90,63 @@ def _flat_directions(terms: Mapping[str, Term]) -> sparse.csc_array:
     columns = []
     for name, term in terms.items():
         if term.has_other_flat_directions and term.size <= _MOST_DENSE:
-            operator = sparse.vstack([penalty.operator for penalty in term.penalties.values()])
+            operator = sparse.vstack(term.rows_that_hold_it)
             flat = linalg.null_space((operator.T @ operator).toarray())
             columns.append(among_all(flat, name, terms))
         else:
             columns.append(flat_levels(terms, [name]).basis)
     return sparse.hstack(columns, "csc")
+
+
+def require_none_absorbed(terms: Mapping[str, Term], informative: np.ndarray) -> None:
+    """Refuse a term whose flat prior can take over all that another term does.
+
+    The other would then learn nothing from the data, and its scale would equal its prior.
+    """
+    for name, term in terms.items():
+        has_several_levels = term.is_field and term.levels_with_flat_prior.shape[1] > 1
+        if not (term.has_other_flat_directions or has_several_levels):
+            continue
+        rivals = {
+            other: rival
+            for other, rival in terms.items()
+            if other != name and _learns_a_scale(rival)
+            if term.has_other_flat_directions or rival.is_field
+        }
+        absorbed = _mimicked(term, rivals, informative) if rivals else []
+        if absorbed:
+            raise InputError(
+                f"The model is not identified: the prior of {name!r} is flat along every pattern "
+                f"that {examples(absorbed)} can make, so it would absorb them.",
+                "For an interaction, use Interaction(first, second), or give your Term "
+                "constraints=. Otherwise leave one of the terms out.",
+            )
+
+
+def _learns_a_scale(term: Term) -> bool:
+    return any(p.rank and not isinstance(p.scale, Fixed) for p in term.penalties.values())
+
+
+def _mimicked(term: Term, rivals: Mapping[str, Term], informative: np.ndarray) -> list[str]:
+    """The rivals of which a random pattern can be fitted exactly, at no cost to the prior."""
+    rows = design = term.design[informative]
+    if term.has_other_flat_directions:
+        held = sparse.vstack(term.rows_that_hold_it, "csr")
+        held = sparse.diags_array(held.power(2).sum(axis=1) ** -0.5) @ held
+        rows = sparse.vstack([design, held], "csr")
+    else:
+        rows = design @ term.levels_with_flat_prior
+    if np.sum(np.diff(sparse.csr_array(rows).indptr).astype(float) ** 2) > _MOST_PRODUCTS:
+        return []
+    gram = rows.T @ rows + _RIDGE * sparse.eye_array(rows.shape[1])
+    factor = splu(sparse.csc_matrix(gram), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+
+    found = []
+    for name, rival in rivals.items():
+        pattern = rival.design[informative] @ np.random.default_rng(0).normal(size=rival.size)
+        wanted = np.append(pattern, np.zeros(rows.shape[0] - len(pattern)))
+        residual = rows @ factor.solve(rows.T @ wanted) - wanted
+        varies = np.ptp(pattern) > 0
+        if varies and np.linalg.norm(residual) < _TOLERANCE * np.linalg.norm(pattern):
+            found.append(name)
+    return found

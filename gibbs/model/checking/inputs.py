@@ -66,6 +66,8 @@ def require_rows_in_one_order(likelihood: Likelihood, terms: Mapping[str, Term])
         indexes[f"The covariate by= of {name!r}"] = term.by_index
         if term.row_ids is not None:
             ids[f"the term {name!r}"] = term.row_ids, term.index
+        for place, margin in zip(["first", "second"], term.margins, strict=False):
+            indexes[f"The {place} term of {name!r}"] = margin.index
     require_one_order(indexes, ids)
 
 

@@ -10,7 +10,8 @@ from gibbs.model.checking.geweke import Draw, Experiment
 from gibbs.model.likelihoods.asymmetric_laplace import AsymmetricLaplace
 from gibbs.model.model import Model
 from gibbs.model.priors.base import Prior
-from gibbs.model.terms.base import Term, indicators
+from gibbs.model.terms.base import Term
+from gibbs.model.terms.recipes.base import indicators
 
 _STATISTICS = {
     "noise scale": "noise_scale",

@@ -32,6 +32,7 @@ def try_prior(
     moves = sweep.plan.moves
     has_site_moves = any(isinstance(m, SiteMoves) and m.term == planned.place.term for m in moves)
     integrates_out = has_site_moves or ScaleWithoutLocalScales(planned.name) in moves
+    integrates_out |= planned.has_marginal_density and penalty.hyperparameters is not None
     try:
         with np.errstate(all="ignore"):
             trial.require_free_of_scales(planned.has_free_scale, planned.penalty.relative)

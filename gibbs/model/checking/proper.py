@@ -1,4 +1,4 @@
-"""A model that is changed just enough for its prior to be drawn from, and a draw from it."""
+"""A model that is changed just enough for its prior to be drawn from."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -14,7 +14,8 @@ from gibbs.model.model import Model
 from gibbs.model.priors.normal import NormalPrior
 from gibbs.model.priors.parameter import Parameter
 from gibbs.model.priors.scales import Fixed
-from gibbs.model.terms.base import Penalty, Term
+from gibbs.model.terms.base import Term
+from gibbs.model.terms.penalty import Penalty
 
 
 class _NormalWithDensity(NormalPrior):
@@ -82,7 +83,7 @@ def _proper_term(name: str, term: Term, keeps_levels: bool) -> tuple[Term, list[
                 "parameter that the local scales share."
             )
 
-    seen = [penalty.operator.toarray() for penalty in penalties.values()]
+    seen = [rows.toarray() for rows in term.with_penalties(penalties).rows_that_hold_it]
     if keeps_levels:
         seen.append(term.levels_with_flat_prior.T.toarray())
     flat = flat_directions(seen, term.size)
@@ -93,23 +94,10 @@ def _proper_term(name: str, term: Term, keeps_levels: bool) -> tuple[Term, list[
         what = f"the level of {name}" if penalties else name
         changes.append(f"The flat prior of {what} became N(0, 1).")
         penalties[".level"] = Penalty(means, len(flat), prior, Fixed(1.0))
-    made = Term(term.design, labels=term.labels, parameter=term.parameter)
-    made.penalties, made.by = penalties, term.by
-    return made, changes
+    return term.with_penalties(penalties), changes
 
 
 def flat_directions(operators: list[np.ndarray], size: int) -> np.ndarray:
     """As orthonormal rows: the changes that none of these operators sees."""
     matrix = np.vstack([np.empty((0, size)), *operators])
     return linalg.null_space(matrix).T if len(matrix) else np.eye(size)
-
-
-def draw_coefficients(
-    rng: np.random.Generator, operator: np.ndarray, precision: np.ndarray
-) -> np.ndarray:
-    """A draw (coefficients, lanes) from the density ∝ exp(−Σ `precision`·η²/2), where η = Dθ."""
-    noise = rng.normal(size=precision.shape) / np.sqrt(precision)
-    if operator.shape[0] == operator.shape[1]:
-        return np.linalg.solve(operator, noise)
-    roots = np.sqrt(precision).T[:, :, None]
-    return (np.linalg.pinv(roots * operator, rcond=0) @ (roots * noise.T[:, :, None]))[..., 0].T

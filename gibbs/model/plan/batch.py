@@ -97,7 +97,7 @@ class PredictorInLanes:
         self.predictor = batch.models[0].predictors[name]
         self.layout: Layout = batch.plan.layouts[name]
         self.conditional = batch.models[0].conditionals.get(name)
-        self.coefficients = Coefficients(self.layout, self.predictor.spans)
+        self.coefficients = Coefficients(self.layout, self.predictor)
         self.penalties = [
             one
             for one in batch.penalties.values()
@@ -133,8 +133,12 @@ class PredictorInLanes:
         self._set_parameter(self.state(state).predictor)
 
     def write_all(self, state: State, coefficients: np.ndarray) -> None:
+        """Set all the terms' coefficients, end to end, and everything that follows from them."""
         self.coefficients.write_all(self.state(state), coefficients)
         self.update_parameter(state)
+        for penalty in self.penalties:
+            if penalty.hyperparameters:
+                penalty.hyperparameters.update_contrast(state)
 
     def _set_parameter(self, by_cell: np.ndarray) -> None:
         if self.by_row is not None:
@@ -155,7 +159,7 @@ class PredictorInLanes:
             places = np.sort(self.layout.position[predictor.spans[predictor.largest]])
             places = places[places >= 0]
             theta[places] += self.spread * random.normal(len(places))
-        return theta
+        return self.coefficients.within_constraints(theta)
 
     def with_variables(self, block: Block) -> Block:
         """Its first draw brings θ, and whatever else it needs that no other block brings."""
@@ -176,11 +180,9 @@ class PredictorInLanes:
         for penalty in self.penalties:
             owns |= penalty.variables(self.spread)
             views |= penalty.views()
-            aliases[f"{penalty.prefix}contrast"] = f"{prefix}contrast", penalty.rows
-            if penalty.planned.penalty.relative:
-                aliases[f"{penalty.prefix}noise_scale"] = "noise_scale", _ALL
-            else:
-                constants[f"{penalty.prefix}noise_scale"] = ones
+            own_aliases, own_constants = penalty.other_names(f"{prefix}contrast")
+            aliases |= own_aliases
+            constants |= own_constants
         return replace(block, owns=owns, aliases=aliases, views=views, constants=constants)
 
     def _own_variables(self) -> dict[str, Any]:
@@ -204,12 +206,17 @@ class PredictorInLanes:
             return self.coefficients.read(self.state(state), term)
 
         def write(term: str, state: State, values: np.ndarray) -> None:
-            self.coefficients.write(self.state(state), term, values)
-            self.update_parameter(state)
+            self.write_all(state, self.coefficients.with_values(self.state(state), term, values))
+
+        def read_coefficients(term: str, state: State) -> np.ndarray:
+            return self.coefficients.of_term(self.state(state), term)
 
         views = {
             term: View(partial(read, term), partial(write, term)) for term in self.predictor.terms
         }
+        for name, term in self.predictor.terms.items():
+            if term.basis is not None:
+                views[f"{name}.coefficients"] = View(partial(read_coefficients, name))
         return views | {name: View(read) for name, read in self._by_observation().items()}
 
     def _by_observation(self) -> Mapping[str, Any]:

@@ -1,9 +1,9 @@
 """How a predictor's coefficients are laid out for sampling, worked out once for all its chains.
 
 Users see each term's coefficients c. Chains hold θ, which differs in three ways. Coefficients that
-a constraint pins are left out. θ is in elimination order. And the largest term absorbs the terms
-that vary only with it. With one field and covariates for each area, θ is then the predictor itself,
-and costs no more to draw.
+a constraint pins are left out. θ is in elimination order. And the largest term *absorbs* the terms
+that vary only with it: for area i, θ holds fieldᵢ + intercept + xᵢ·β, and not fieldᵢ alone. With
+one field and covariates for each area, θ is then the predictor itself, and costs no more to draw.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,11 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from gibbs.engine.backends import BuiltinFactor
+from gibbs.engine.constrained import Conditions
 from gibbs.engine.operator import OrderedOperator
 from gibbs.engine.tiles.tiled_operator import ColumnKinds, TiledOperator, arrange
 from gibbs.errors import InputError, examples
 from gibbs.graph.operators import operator_components
-from gibbs.model.terms.base import indicators
+from gibbs.model.terms.recipes.base import indicators
 
 if TYPE_CHECKING:
     from gibbs.model.predictor import Predictor
@@ -96,7 +97,8 @@ class Layout:
             self._design = sparse.vstack([predictor.design, extra_rows], "csr")
 
         self._choose_groups()
-        if any(term.has_other_flat_directions for term in predictor.terms.values()):
+        terms = predictor.terms.values()
+        if any(term.has_other_flat_directions or term.constraints for term in terms):
             self._refuse_undetermined(informative)
 
     @property
@@ -119,7 +121,19 @@ class Layout:
         """Whether θ is the predictor, and no contrast changes if one number is added to it."""
         change = abs(self.contrasts.sum(axis=1))
         is_unseen = change <= 1e-12 * abs(self.contrasts).sum(axis=1)
-        return self.theta_is_predictor and bool(is_unseen.all())
+        is_constrained = any(term.constraints for term in self._predictor.terms.values())
+        return self.theta_is_predictor and bool(is_unseen.all()) and not is_constrained
+
+    def conditions(self, group: TermGroup) -> Conditions | None:
+        """Its terms' own constraints, on its part of θ."""
+        matrices, pins = [], []
+        for name in group.terms:
+            constraints, span = self._predictor.terms[name].constraints, self._predictor.spans[name]
+            if constraints is not None:
+                matrices.append(constraints.matrix @ self.to_terms[span][:, group.columns])
+                places = self.position[span][constraints.pins]
+                pins.append(places[places >= 0] - group.columns.start)
+        return Conditions(sparse.vstack(matrices, "csr"), np.concatenate(pins)) if pins else None
 
     def as_saved(self) -> dict[str, Any]:
         """Plain JSON. Another SciPy may choose another order, which would shuffle a state."""
@@ -197,6 +211,8 @@ class Layout:
         if len(self._columns([predictor.largest])) < largest.size:
             return found
         levels, example = np.unique(np.asarray(largest.level), return_index=True)
+        if largest.constraints and np.isin(largest.constraints.pins, levels).any():
+            return found  # a pin must hold the coefficient itself
         for name, term in predictor.terms.items():
             if name == predictor.largest or not self._may_be_absorbed(name):
                 continue
@@ -277,7 +293,7 @@ class Layout:
         for name in names:
             to_term = to_terms[:, columns][self._predictor.spans[name]]
             for suffix, penalty in terms[name].penalties.items():
-                operators[name, suffix] = penalty.operator @ to_term
+                operators[name, suffix] = penalty.fixed_rows @ to_term
         matrix = sparse.vstack([*operators.values(), cell_rows[:, columns]], "csr")
         matrix.eliminate_zeros()
         kinds = ColumnKinds(
@@ -286,13 +302,16 @@ class Layout:
             contrasts=sum(operator.shape[0] for operator in operators.values()),
             dense=len(self._columns([name for name in names if self._is_dense(name)])),
         )
-        operator = arrange(matrix, kinds, *self._saved_arrangement(own_columns))
+        order, is_tiled = self._saved_arrangement(own_columns)
+        if any(terms[name].needs_whole_factor for name in names):
+            is_tiled = False
+        operator = arrange(matrix, kinds, order, is_tiled)
 
         penalties, row = [], 0
         for (name, suffix), own in operators.items():
             count = own.shape[0]
             order = np.arange(count)
-            if name in self._sorted:
+            if name in self._sorted and terms[name].penalties[suffix].varying is None:
                 order = operator.sort_rows(slice(row, row + count))
             rows = slice(first_row + row, first_row + row + count)
             penalties.append(ContrastRows(name, suffix, rows, order))
@@ -335,6 +354,10 @@ class Layout:
             diagonal = seen[eliminated]
         else:
             weights[group.rows.stop - group.rows.start :] *= seen
+        conditions = self.conditions(group)
+        if conditions is not None:
+            diagonal = diagonal.copy()
+            diagonal[conditions.pins] += 1
         vector, whitened = np.random.default_rng(0).normal(size=(2, operator.size, 1))
         BuiltinFactor(operator, 1).factorise(weights, diagonal, vector, whitened, np.empty((1, 1)))
         return not np.sum(whitened**2) < 1e12

@@ -2,18 +2,19 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gibbs.engine.blocks import Block, State, View, idle
-from gibbs.engine.system import FreeScale
+from gibbs.engine.system import FreeScale, PenaltyRows
 from gibbs.errors import InputError
 from gibbs.model.lanes import in_lanes
+from gibbs.model.plan.hyperparameters import HyperparametersInLanes
 from gibbs.model.plan.layout import ContrastRows
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, HalfCauchyUpdate, Prior
 from gibbs.model.priors.scales import Fixed, coefficient_rows
-from gibbs.model.terms.base import Penalty
+from gibbs.model.terms.penalty import Penalty
 
 GLOBAL_SCALE = "global scale"
 
@@ -60,6 +61,7 @@ class PlannedPenalty:
     blocks: PriorBlocks
     knows_scale_prior: bool
     has_marginal_density: bool  # of a contrast, with its local scale integrated out
+    has_free_hyperparameters: bool  # whether the engine may move them all with θ integrated out
 
     @classmethod
     def of(
@@ -71,12 +73,14 @@ class PlannedPenalty:
         scale_is_replaced = f"{name}: {scale_block}" in replaced
         local_is_replaced = any(f"{name}: {one.name}" in replaced for one in blocks.of_local_scales)
         gives_density = penalty.prior.log_density is not None and blocks.of_scale is None
+        own_blocks = {f"{name}: {hyperparameter}" for hyperparameter in penalty.hyperparameters}
         return cls(
             place,
             penalty,
             blocks,
             knows_scale_prior=blocks.keeps_scale_prior and not scale_is_replaced,
             has_marginal_density=gives_density and not local_is_replaced,
+            has_free_hyperparameters=bool(own_blocks) and own_blocks.isdisjoint(replaced),
         )
 
     @property
@@ -93,12 +97,22 @@ class PlannedPenalty:
         return self.knows_scale_prior and not isinstance(self.penalty.scale, Fixed)
 
     @property
+    def collapsed_count(self) -> int:
+        """How many numbers of its own the step with θ integrated out would move."""
+        hyperparameters = len(self.penalty.hyperparameters) if self.has_free_hyperparameters else 0
+        return int(self.has_free_scale) + hyperparameters
+
+    @property
     def is_laplace(self) -> bool:
         return self.penalty.prior.marginal == "laplace"
 
 
 class PenaltyInLanes:
-    """`lanes` has each lane's penalty. Its variables bear the `prefix`."""
+    """`lanes` has each lane's penalty. Its variables bear the `prefix`.
+
+    `rows` are its fixed rows' place in the predictor's `contrast`, and their variables bear the
+    `prefix_of_rows`. Unless it has `hyperparameters`, those rows are simply its contrasts.
+    """
 
     def __init__(self, planned: PlannedPenalty, lanes: Sequence[Penalty]) -> None:
         self.planned, self._lanes = planned, lanes
@@ -108,6 +122,48 @@ class PenaltyInLanes:
         self.prior = in_lanes([lane.prior for lane in lanes])
         self.scale = in_lanes([lane.scale for lane in lanes])
         self.own_blocks = blocks_of(self.prior, lanes[0], planned.name, len(lanes)).every
+        self.hyperparameters: HyperparametersInLanes | None = None
+        self.prefix_of_rows = self.prefix
+        operators = [lane.varying for lane in lanes if lane.varying is not None]
+        if operators:
+            self.hyperparameters = HyperparametersInLanes(self.prefix, operators)
+            self.prefix_of_rows += "expanded."
+
+    def for_engine(self, first_row: int) -> PenaltyRows:
+        """Within a group whose contrasts begin at this row."""
+        planned = self.planned
+        return PenaltyRows(
+            self.prefix_of_rows,
+            slice(self.rows.start - first_row, self.rows.stop - first_row),
+            self.rank,
+            self.free_scale(),
+            heavy_tails=planned.has_local_scales and not planned.is_laplace,
+            hyperparameters=self.hyperparameters if planned.has_free_hyperparameters else None,
+        )
+
+    def collapsed_starts(self, spread: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Of what the step with θ integrated out moves: τ², and the hyperparameters' odds."""
+        variances = [self.first_variance(spread)] if self.planned.has_free_scale else []
+        if self.hyperparameters and self.planned.has_free_hyperparameters:
+            return variances, self.hyperparameters.first_odds()
+        return variances, []
+
+    def other_names(self, contrast: str) -> tuple[dict[str, tuple[str, slice]], dict[str, Any]]:
+        """Its aliases and its constants. `contrast` is the predictor's variable of that name."""
+        prefix, of_rows = self.prefix, self.prefix_of_rows
+        aliases = {f"{of_rows}contrast": (contrast, self.rows)}
+        constants = {}
+        if self.planned.penalty.relative:
+            aliases[f"{prefix}noise_scale"] = "noise_scale", slice(None)
+        else:
+            ones = np.ones((1, len(self._lanes)))
+            constants = {f"{prefix}noise_scale": ones, f"{of_rows}noise_scale": ones}
+        if self.hyperparameters:
+            constants[f"{prefix}contrast"] = self.hyperparameters.contrast
+            constants[f"{of_rows}local_precision"] = self.hyperparameters.weights
+            for name in ("global_variance", "global_step", "floor_share"):
+                aliases[of_rows + name] = prefix + name, slice(None)
+        return aliases, constants
 
     def free_scale(self) -> FreeScale | None:
         if not self.planned.has_free_scale:
@@ -131,7 +187,8 @@ class PenaltyInLanes:
             "floor_share": np.zeros(1),
         }
         owned = {name for block in self.own_blocks for name in block.owns}
-        return {self.prefix + name: start for name, start in needed.items() if name not in owned}
+        found = {self.prefix + name: start for name, start in needed.items() if name not in owned}
+        return found | self.hyperparameters.variables() if self.hyperparameters else found
 
     def variables_by_contrast(self) -> list[str]:
         """The prior's variables that have a row for each contrast."""
@@ -156,7 +213,7 @@ class PenaltyInLanes:
         return {self.prefix + name: view for name, view in views.items()}
 
     def _in_operators_order(self, name: str, power: float = 1.0) -> View:
-        order = self.planned.place.order
+        order = np.arange(self.count) if self.hyperparameters else self.planned.place.order
         place = np.argsort(order)
 
         def read(state: State) -> np.ndarray:

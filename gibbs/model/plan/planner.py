@@ -29,7 +29,7 @@ from gibbs.model.likelihoods.base import parameter_block_name
 from gibbs.model.likelihoods.protocol import PREDICTOR, Cells, Observed, RelativePenalty
 from gibbs.model.plan.batch import free_parameters
 from gibbs.model.plan.layout import Layout, LayoutOptions, TermGroup
-from gibbs.model.plan.moves import coefficients, likelihood, scales
+from gibbs.model.plan.moves import coefficients, hyperparameters, likelihood, scales
 from gibbs.model.plan.moves.base import Move
 from gibbs.model.plan.moves.edited import with_edits
 from gibbs.model.plan.moves.single_sites import SiteMoves
@@ -153,6 +153,7 @@ class _Planner:
     def _scale_moves(self, predictor: str) -> list[Move]:
         moves: list[Move] = []
         for penalty in self._penalties_of(self.model.predictors[predictor].terms):
+            moves += self._hyperparameter_moves(penalty)
             own = [
                 scales.PriorBlock(penalty.name, b.name, k)
                 for k, b in enumerate(penalty.blocks.every)
@@ -164,6 +165,20 @@ class _Planner:
             else:
                 moves += [*own, scales.ScaleGivenLocalScales(penalty.name)]
         return moves
+
+    def _hyperparameter_moves(self, penalty: PlannedPenalty) -> list[Move]:
+        if not penalty.penalty.hyperparameters:
+            return []
+        # Local scales hold the collapsed step back, so there it needs help.
+        is_collapsed = penalty.has_free_hyperparameters and self._draws_are_intact()
+        is_enough = is_collapsed and not penalty.has_local_scales
+        own: list[Move] = [
+            hyperparameters.HyperparameterMove(
+                penalty.name, name, penalty.has_marginal_density, is_enough
+            )
+            for name in penalty.penalty.hyperparameters
+        ]
+        return [*own, hyperparameters.ContrastsFromHyperparameters(penalty.name)]
 
     def _parameter_moves(self) -> list[Move]:
         """For the single numbers that no block of the likelihood owns."""
@@ -180,7 +195,7 @@ class _Planner:
     def _takes_site_moves(self, name: str) -> bool:
         """A site move shifts one coefficient with its local scales integrated out."""
         term, penalties = self.model.terms[name], self._penalties_of([name])
-        picks_one_coefficient = term.level is not None
+        picks_one_coefficient = term.level is not None and not term.needs_whole_factor
         has_marginal_density = bool(penalties) and all(p.has_marginal_density for p in penalties)
         # A prior on a parameter's level would tie all the sites together.
         sites_are_separate = term.parameter is None or term.parameter in self.conditionals
@@ -191,9 +206,10 @@ class _Planner:
         """Whether the user has kept every block that decides how the data act on a predictor."""
         of_parameters = set(map(parameter_block_name, self.likelihood.parameter_priors))
         of_data = {block.name for block in self.own_blocks} | {likelihood.GaussianFromRows.name}
-        if any(name.startswith(coefficients.NAME) for name in self.replaced):
-            return False
-        return not self.replaced & (of_data - of_parameters)
+        return self._draws_are_intact() and not self.replaced & (of_data - of_parameters)
+
+    def _draws_are_intact(self) -> bool:
+        return not any(name.startswith(coefficients.NAME) for name in self.replaced)
 
     def _schedule(self, predictor: str, moved_singly: Sequence[str]) -> Schedule:
         """Site moves free θ where its own data hold it, and τ then follows.
@@ -203,7 +219,7 @@ class _Planner:
         if len(self.conditionals) > 1:  # the predictors hold each other back more than τ does
             return Schedule(site_passes=1, collapse_every=3)
         penalties = self._penalties_of(self.model.predictors[predictor].terms)
-        scales_trade_off = sum(penalty.has_free_scale for penalty in penalties) > 1
+        scales_trade_off = sum(penalty.collapsed_count for penalty in penalties) > 1
         if scales_trade_off or predictor not in self.gaussian:
             return Schedule(site_passes=1, collapse_every=1)
         # A log-concave prior gives a coefficient no second mode to switch to.
@@ -220,9 +236,11 @@ class _Planner:
         name = coefficients.NAME
         if len(layout.groups) > 1 or predictor != PREDICTOR:
             name += f" of {', '.join(group.terms)}"
-        has_free_scale = any(p.has_free_scale for p in self._penalties_of(group.terms))
+        penalties = self._penalties_of(group.terms)
+        has_free_scale = any(penalty.collapsed_count for penalty in penalties)
+        has_hyperparameters = any(penalty.has_free_hyperparameters for penalty in penalties)
         collapse_every = schedule.collapse_every if has_free_scale else 0
-        what = coefficients.Target(name, predictor, place, collapse_every)
+        what = coefficients.GroupToDraw(name, predictor, place, collapse_every, has_hyperparameters)
 
         if predictor not in self.gaussian:
             return coefficients.HamiltonianDraw(what)

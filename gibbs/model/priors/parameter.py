@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy  # which loads `special` on first use
@@ -110,7 +110,7 @@ class Parameter(ParameterPrior, stored_as="Parameter"):
     Parameter(<lambda>, between -0.5 and 0.5)
     """
 
-    stored_fields = ("function", "bounds", "start")
+    stored_fields: ClassVar[tuple[str, ...]] = ("function", "bounds", "start")
     start: float
 
     def __init__(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gibbs.data.checks import number_within
+from gibbs.data.checks import number_within, wrong_value
 from gibbs.engine.random import Random
 from gibbs.errors import InputError
 from gibbs.kernels.lanes.jit import lane_array
@@ -36,7 +36,7 @@ class ScalePrior(ParameterPrior):
     shortcuts: ClassVar = {"coefficients": ("log_density",)}
 
     def coefficients(self) -> tuple[Any, ...] | None:
-        """The five numbers of `kernels.priors.scales`, if they can express the density."""
+        """The six numbers of `kernels.priors.scales`, if they can express the density."""
         return None
 
     def starting_at(self, wanted: float) -> float:
@@ -76,7 +76,7 @@ class HalfCauchy(ScalePrior, stored_as="HalfCauchy"):
         return -np.log1p((scale / self.scale) ** 2)
 
     def coefficients(self) -> tuple[Any, ...]:
-        return 0.5, 0, 0, 1, self.scale**-2
+        return 0.5, 0, 0, 1, self.scale**-2, 0
 
 
 class HalfNormal(ScalePrior, stored_as="HalfNormal"):
@@ -96,7 +96,7 @@ class HalfNormal(ScalePrior, stored_as="HalfNormal"):
         return -((scale / self.scale) ** 2) / 2
 
     def coefficients(self) -> tuple[Any, ...]:
-        return 0.5, self.scale**-2 / 2, 0, 0, 0
+        return 0.5, self.scale**-2 / 2, 0, 0, 0, 0
 
 
 class InverseGamma(ScalePrior, stored_as="InverseGamma"):
@@ -117,7 +117,36 @@ class InverseGamma(ScalePrior, stored_as="InverseGamma"):
         return -(self.shape + 1) * np.log(scale) - self.scale / scale
 
     def coefficients(self) -> tuple[Any, ...]:
-        return -self.shape / 2, 0, self.scale, 0, 0
+        return -self.shape / 2, 0, self.scale, 0, 0, 0
+
+
+class PenalisedComplexity(ScalePrior, stored_as="PenalisedComplexity"):
+    """The exponential prior under which τ exceeds `bound` with this `chance`.
+
+    See Simpson et al. (2017). It shrinks a term towards nothing at a constant rate.
+
+    >>> from gibbs import model as gm
+    >>> gm.PenalisedComplexity(1, 0.01)
+    PenalisedComplexity(1, 0.01)
+    """
+
+    stored_fields = ("bound", "chance")
+
+    def __init__(self, bound: float = 1.0, chance: float = 0.01) -> None:
+        self.bound = number_within(bound, "The bound of PenalisedComplexity", 0)
+        if not (isinstance(chance, Real) and 0 < chance < 1):
+            raise wrong_value("The chance of PenalisedComplexity", chance, "between 0 and 1")
+        self.chance: float = float(chance)
+
+    @property
+    def rate(self) -> Any:
+        return -np.log(self.chance) / self.bound
+
+    def log_density(self, scale: np.ndarray) -> np.ndarray:
+        return -self.rate * scale
+
+    def coefficients(self) -> tuple[Any, ...]:
+        return 0.5, 0, 0, 0, 0, self.rate
 
 
 class Fixed(ScalePrior, stored_as="Fixed"):
@@ -155,11 +184,30 @@ class LogDensity(ScalePrior, stored_as="LogDensity"):
         return function_name(self.function)
 
 
+class BoundedScale(ScalePrior, stored_as="BoundedScale"):
+    """The prior of a positive `parameter`, such as a `Uniform`, as that of a scale."""
+
+    stored_fields = ("parameter",)
+
+    def __init__(self, parameter: Parameter) -> None:
+        self.parameter = parameter
+
+    def log_density(self, scale: np.ndarray) -> np.ndarray:
+        return self.parameter.log_density(scale)
+
+    def starting_at(self, wanted: float) -> float:
+        low, high = self.parameter.bounds
+        return wanted if low < wanted < high else self.parameter.start
+
+    def __repr__(self) -> str:
+        return repr(self.parameter)
+
+
 def as_scale_prior(given: Any, name: str = "scale") -> ScalePrior:
     if isinstance(given, ScalePrior):
         return private_copy(given)
     if isinstance(given, Parameter) and given.bounds[0] >= 0:
-        return LogDensity(private_copy(given).log_density)
+        return BoundedScale(private_copy(given))
     if isinstance(given, Real):
         return Fixed(float(given))
     if callable(given) and not isinstance(given, type):
@@ -181,13 +229,14 @@ def as_inverse_gamma(prior: ParameterPrior) -> tuple[Any, Any] | None:
     found = prior.coefficients() if isinstance(prior, ScalePrior) else None
     if found is None:
         return None
-    power, quadratic, scale, cauchy, _ = found
-    return None if np.any(quadratic) or np.any(cauchy) else (-2 * power, scale)
+    power, quadratic, scale, cauchy, _, linear = found
+    has_other_parts = np.any(quadratic) or np.any(cauchy) or np.any(linear)
+    return None if has_other_parts else (-2 * power, scale)
 
 
 def coefficient_rows(prior: ScalePrior, width: int) -> np.ndarray:
-    """(5, lanes). They are zero if the prior has no compiled form."""
-    rows = lane_array(5, width)
+    """(6, lanes). They are zero if the prior has no compiled form."""
+    rows = lane_array(6, width)
     for row, value in zip(rows, prior.coefficients() or (), strict=False):
         row[:] = np.ravel(value)
     return rows

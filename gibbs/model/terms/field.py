@@ -1,23 +1,42 @@
 """A value for each node of a graph, shrunk towards its neighbours'."""
 
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gibbs.data.checks import wrong_value
 from gibbs.data.ids import positions_of
 from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
 from gibbs.graph.graph import Graph, require_graph
+from gibbs.model.priors.normal import NormalPrior
 from gibbs.model.priors.scales import as_scale_prior
-from gibbs.model.terms.base import Penalty, Term, indicators
+from gibbs.model.terms.base import Term
+from gibbs.model.terms.linear_constraints import LinearConstraints
+from gibbs.model.terms.penalty import Penalty
+from gibbs.model.terms.recipes.base import indicators
+from gibbs.model.terms.recipes.ids import Areas
+from gibbs.model.terms.recipes.pairs import Pairs
 
 
-class Field(Term):
+class OnGraph(Term):
+    """A term with a value for each node of a graph."""
+
+    def _remember_rows(self, graph: Graph, ids: Any, nodes: np.ndarray) -> None:
+        self.recipe = Areas(graph.ids)
+        self.index = pd.Index(graph.ids) if ids is None else index_of(ids)
+        self.row_ids = np.array(graph.ids, object)[nodes].tolist()
+
+
+class Field(OnGraph):
     """A surface on a graph, whose differences Dθ are N(0, τ²w²) in the predictor's units.
 
-    Each connected component has a level of its own, with a flat prior.
+    Each connected component has a level of its own, with a flat prior. See `islands` for the one
+    exception.
 
     Args:
         graph: A `Graph`. For space × time, a pair of graphs, which stands for their product.
@@ -31,6 +50,11 @@ class Field(Term):
         relative: Multiply τ² by the scale of an `AsymmetricLaplace` likelihood, as the paper does.
         by: (observations,): a covariate that multiplies the term.
         parameter: The likelihood's parameter that the term acts on, in place of the predictor.
+        operator: Your own D, in place of the graph's differences: a matrix with a column for each
+            node, or a `VaryingOperator`.
+        islands: "flat" leaves each island's value free. "shrunk" makes it N(m, τ²), where m is the
+            mean of the largest component, and needs the normal prior at order 0. "auto" shrinks
+            them in Besag, York and Mollié's model, which has an `Independent` on the same areas.
 
     >>> from gibbs import Graph, model as gm
     >>> space, years = Graph.lattice(3, 3), Graph.chain(4)
@@ -52,36 +76,86 @@ class Field(Term):
         relative: bool = False,
         by: Any = None,
         parameter: str | None = None,
+        operator: Any = None,
+        islands: str = "auto",
     ) -> None:
-        graph, nodes = _located(graph, ids)
+        if islands not in ("auto", "flat", "shrunk"):
+            raise wrong_value("islands", islands, "auto, flat or shrunk")
+        given = graph
+        graph, nodes = _located(given, ids)
+        is_own = operator is not None
         super().__init__(
             indicators(nodes, len(graph)),
-            graph.difference_operator(order),
+            operator if is_own else graph.difference_operator(order),
             prior=prior,
             scale=scale,
             labels=graph.ids,
-            rank=len(graph) - graph.n_components,
+            rank=None if is_own else len(graph) - graph.n_components,
             relative=relative,
             by=by,
             parameter=parameter,
         )
-        self.index = index_of(ids)
-        self.row_ids = np.array(graph.ids, object)[nodes].tolist()
-        if ids is None:
-            self.index = pd.Index(graph.ids)
+        self._remember_rows(graph, ids, nodes)
+        if given is not graph:
+            self.recipe = Pairs(Areas(given[0].ids), Areas(given[1].ids))
+        self._graph = graph
+        self._differences = self.penalties[""].operator
         if sparsity is not None:
             fusion, own = self.penalties[""], as_scale_prior(sparsity, "sparsity")
             identity = sparse.eye_array(len(graph), format="csr")
             self.penalties[".sparsity"] = Penalty(identity, len(graph), fusion.prior, own)
             self.check_scales()
 
+        is_normal = type(self.penalties[""].prior) is NormalPrior
+        is_intrinsic_autoregression = is_normal and order == 0 and not is_own and sparsity is None
+        if islands == "shrunk" and not is_intrinsic_autoregression:
+            raise InputError(
+                "A Field can shrink its islands only if it is an intrinsic autoregression.",
+                'Give order=0 and prior="normal", without sparsity or operator.',
+            )
+        has_islands = is_intrinsic_autoregression and graph.n_edges > 0 and len(graph.islands) > 0
+        self.may_shrink_islands = has_islands and islands == "auto"
+        if has_islands and islands == "shrunk":
+            self._shrink_islands()
+
+    def as_margin(self) -> sparse.csr_array:
+        return self._differences
+
+    def with_islands_shrunk(self) -> Self:
+        changed = copy(self)
+        changed._shrink_islands()
+        return changed
+
+    def _shrink_islands(self) -> None:
+        """One more coefficient holds the largest component's mean, which keeps the rows sparse."""
+        graph, penalty = self._graph, self.penalties[""]
+        areas, islands = len(graph), np.flatnonzero(graph.degrees == 0)
+        is_mainland = graph.components == np.bincount(graph.components).argmax()
+        self.basis = sparse.eye_array(areas, areas + 1, format="csr")
+        self.design = self.design_of_values @ self.basis
+        self.size = areas + 1
+        mean_less_held = np.append(is_mainland / is_mainland.sum(), -1)
+        self.constraints = LinearConstraints(sparse.csr_array(mean_less_held[None]))
+
+        held = indicators(np.full(len(islands), areas), self.size)
+        rows = [penalty.operator @ self.basis, indicators(islands, self.size) - held]
+        rank = penalty.rank + len(islands)
+        self.penalties = {"": replace(penalty, operator=sparse.vstack(rows, "csr"), rank=rank)}
+        vars(self).pop("levels_with_flat_prior", None)
+        self.may_shrink_islands = False
+        self.about_constraints = "shrinks each island towards the mean of the largest component"
+
+
+def nodes_of(graph: Graph, ids: Any) -> np.ndarray:
+    if ids is None:
+        return np.arange(len(graph))
+    return positions_of(ids, graph.ids, what="the Field's ids")
+
 
 def _located(graph: Any, ids: Any) -> tuple[Graph, np.ndarray]:
     if not isinstance(graph, tuple | list):
         require_graph(graph)
-        if ids is None:
-            return graph, np.arange(len(graph))
-        return graph, positions_of(ids, graph.ids, what="the Field's ids")
+        return graph, nodes_of(graph, ids)
     columns = [ids[name] for name in ids] if hasattr(ids, "columns") else ids
     if len(graph) != 2 or not (ids is None or len(columns) == 2):
         raise InputError(

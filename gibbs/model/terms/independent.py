@@ -8,7 +8,9 @@ from scipy import sparse
 
 from gibbs.data.ids import as_ids
 from gibbs.data.row_order import index_of
-from gibbs.model.terms.base import Term, indicators
+from gibbs.model.terms.base import Term
+from gibbs.model.terms.recipes.base import indicators
+from gibbs.model.terms.recipes.ids import Groups
 
 
 class Independent(Term):
@@ -48,6 +50,7 @@ class Independent(Term):
             by=by,
             parameter=parameter,
         )
+        self.recipe = Groups(self.labels)
         self.index = index_of(ids)
         merely_counts_rows = list(row_ids) == list(map(str, range(len(row_ids))))
         self.row_ids = None if merely_counts_rows else row_ids

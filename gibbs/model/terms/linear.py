@@ -3,12 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from gibbs.data.row_order import index_of
-from gibbs.errors import InputError
 from gibbs.model.terms.base import Term
+from gibbs.model.terms.recipes.covariates import (
+    Covariates,
+    checked_numbers,
+    covariate_table,
+    has_names,
+)
 
 
 class Linear(Term):
@@ -36,37 +40,23 @@ class Linear(Term):
         by: Any = None,
         parameter: str | None = None,
     ) -> None:
-        table = pd.DataFrame(frame)
-        if not isinstance(frame, pd.DataFrame | dict) and getattr(frame, "name", None) is None:
-            table = table.rename(columns=lambda place: f"x{place + 1}")
-        for name, column in table.items():
-            if column.dtype.kind not in "biuf":
-                raise InputError(
-                    f"The covariate {name!r} does not hold numbers.",
-                    "Give categories to Independent, or use pandas.get_dummies(..., "
-                    "drop_first=True).",
-                )
-            bad = np.flatnonzero(~np.isfinite(column.to_numpy(float, na_value=np.nan)))
-            if len(bad):
-                raise InputError(
-                    f"The covariate {name!r} is missing or infinite in {len(bad):,} row(s), the "
-                    f"first at position {bad[0]:,} (counting from 0).",
-                    "Fill them in or drop them.",
-                )
+        table = covariate_table(frame)
+        columns = checked_numbers(table)
         size = table.shape[1]
         is_flat = prior is None and scale is None
         super().__init__(
-            table.to_numpy(float),
+            columns,
             None if is_flat else sparse.eye_array(size),
             prior=prior or "normal",
             scale=scale,
-            labels=list(map(str, table.columns)),
+            labels=list(table.columns),
             rank=size,
             by=by,
             parameter=parameter,
         )
         self.index = index_of(frame)
-        self._columns = table.to_numpy(float, copy=True).T
+        self._columns = columns.T
+        self.recipe = Covariates(self.labels, columns, has_names(frame))
 
     def covariates(self) -> dict[str, np.ndarray]:
         return dict(zip(self.labels, self._columns, strict=True)) | super().covariates()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from gibbs.engine.hamiltonian import WIDEST_STEP, HamiltonianMove
 from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
 from gibbs.engine.points import Points
 from gibbs.engine.rescaling import Rescaling
-from gibbs.engine.system import Group, PenaltyRows, Subspace, System
+from gibbs.engine.system import Group, Subspace, System
 from gibbs.engine.tiles.choice import MoveChoice
 from gibbs.engine.tiles.mix import MixedDraw, mix_variables
 from gibbs.engine.tiles.tile_draw import TileDraw
@@ -32,23 +33,27 @@ _REACH = 3  # spreads
 Update = Callable[[], None]
 
 
-class Target(NamedTuple):
-    """The group at this `place` in a predictor's layout. `collapse_every` is 0 with no free τ."""
+class GroupToDraw(NamedTuple):
+    """The one at this `place` in a predictor's layout. A `collapse_every` of 0 means never."""
 
     name: str
     predictor: str
     place: int
     collapse_every: int
+    has_hyperparameters: bool
 
     def about_scales(self) -> str:
         if not self.collapse_every:
             return ""
-        return f" τ also moves with them integrated out, {how_often(self.collapse_every)}."
+        moved = (
+            "τ and the hyperparameters also move" if self.has_hyperparameters else "τ also moves"
+        )
+        return f" {moved} with them integrated out, {how_often(self.collapse_every)}."
 
 
 @dataclass(frozen=True)
 class _Draw:
-    target: Target
+    target: GroupToDraw
 
     @property
     def name(self) -> str:
@@ -137,7 +142,7 @@ def _about_rescaling(is_rescaled: bool) -> str:
 class _TermsInLanes:
     """What all three draws need of a group. Its tuning variables bear the `prefix`."""
 
-    def __init__(self, batch: ModelInLanes, target: Target) -> None:
+    def __init__(self, batch: ModelInLanes, target: GroupToDraw) -> None:
         self._batch, self._target = batch, target
         self.predictor = predictor = batch.predictors[target.predictor]
         layout = predictor.layout
@@ -150,18 +155,15 @@ class _TermsInLanes:
         )
         self._penalties = [p for p in predictor.penalties if p.planned.place.term in own.terms]
 
-        rows = []
-        for one in self._penalties:
-            within = slice(one.rows.start - own.rows.start, one.rows.stop - own.rows.start)
-            has_heavy_tails = one.planned.has_local_scales and not one.planned.is_laplace
-            rows.append(
-                PenaltyRows(one.prefix, within, one.rank, one.free_scale(), has_heavy_tails)
-            )
+        rows = [one.for_engine(own.rows.start) for one in self._penalties]
         information = predictor.spread**-2
         if predictor.predictor.is_first:
             information = batch.likelihood.least_information(predictor.spread)
         information = each_lane(information, batch.random.width)
-        self.group = Group(own.operator.matrix, own.columns, own.rows, rows, information)
+        conditions = layout.conditions(own)
+        self.group = Group(
+            own.operator.matrix, own.columns, own.rows, rows, information, conditions
+        )
 
     def system(self, state: State) -> System:
         assert isinstance(self.operator, OrderedOperator)
@@ -170,31 +172,37 @@ class _TermsInLanes:
 
     def around_gaussian(self, draw: Update, state: State, is_rescaled: bool) -> Update:
         own, steps = self.predictor.state(state), [draw]
-        target = self.predictor.data_target
-        if self._target.place == 0 and target is not None:
+        data_target = self.predictor.data_target
+        if self._target.place == 0 and data_target is not None:
             conditional = own.data_gradient, own.data_precision
-            steps.insert(0, fixed_call(set_target, own.predictor, *conditional, target))
+            steps.insert(0, fixed_call(set_target, own.predictor, *conditional, data_target))
         if is_rescaled and self.design is not None:
             steps.append(Rescaling(Points(self.group, own), 0).move)
             steps.append(fixed_call(multiply, own.theta, *self.design, own.predictor))
         return in_turn(steps) if len(steps) > 1 else draw
 
     def block(self, prepare: Callable[[State], Update], owns: dict[str, Any]) -> Block:
-        def with_parameter(state: State) -> Update:
-            draw = prepare(state)
-            if self.predictor.by_row is None:
-                return draw
-            return in_turn([draw, lambda: self.predictor.update_parameter(state)])
+        def with_all_that_follows(state: State) -> Update:
+            operators = [one.hyperparameters for one in self._penalties if one.hyperparameters]
+            steps: list[Update] = [partial(one.update_weights, state) for one in operators]
+            steps.append(prepare(state))
+            if self.predictor.by_row is not None:
+                steps.append(partial(self.predictor.update_parameter, state))
+            return in_turn(steps) if len(steps) > 1 else steps[0]
 
         owns = owns | self._proposals_of_scales()
-        block = Block(self._target.name, bound(with_parameter), owns, checked=False)
+        block = Block(self._target.name, bound(with_all_that_follows), owns, checked=False)
         return self.predictor.with_variables(block) if self._target.place == 0 else block
 
     def _proposals_of_scales(self) -> dict[str, np.ndarray]:
-        free = [one for one in self._penalties if one.planned.has_free_scale]
+        free = [one for one in self._penalties if one.planned.collapsed_count]
         if not free:
             return {}
         # Local scales hold their τ so closely that a leap would seldom be accepted.
         leaps = not all(one.planned.has_local_scales for one in free)
-        starts = [one.first_variance(self.predictor.spread) for one in free]
-        return proposal_variables(free[0].prefix, starts, leaps=leaps)
+        variances, odds = [], []
+        for one in free:
+            own_variances, own_odds = one.collapsed_starts(self.predictor.spread)
+            variances += own_variances
+            odds += own_odds
+        return proposal_variables(free[0].prefix_of_rows, variances + odds, leaps=leaps)

@@ -1,0 +1,175 @@
+"""A varying operator in a batch of lanes, and how the engine's fixed rows stand in for it.
+
+A contrast is Σ cₖxₖ, where xₖ is a row of the k-th matrix times θ, and cₖ is its multiplier. And
+
+    (Σ cₖxₖ)² = Σₖ cₖ(Σ c)·xₖ² − Σₖ<ₗ cₖcₗ·(xₖ − xₗ)².
+
+So the hyperparameters change only the weights of rows that are fixed, and one factorisation plan
+serves every lane. Those rows' variables are called `NAME.expanded.*`.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from gibbs.engine.blocks import State
+from gibbs.kernels.lanes.jit import lane_array
+from gibbs.model.lanes import in_lanes
+from gibbs.model.priors.parameter import ParameterPrior
+from gibbs.model.terms.varying import VaryingOperator, multipliers_of, starting_values, with_fixed
+
+Values = Mapping[str, np.ndarray]
+
+_MOST_ODDS = 1e12  # beyond which a value would soon round to its bound
+_LEAST_WEIGHT = 1e-100  # the kernels divide by a row's weight
+_FIRST_STEP = 0.5
+
+
+class HyperparametersInLanes:
+    """It gives the engine's `Hyperparameters`. Its methods take a state that has whole names.
+
+    `contrast` and `weights` follow from the variables. The second is `local_precision` to the
+    engine.
+    """
+
+    def __init__(self, prefix: str, lanes: Sequence[VaryingOperator]) -> None:
+        self._prefix = prefix
+        self._lanes = lanes
+        self.operator = in_lanes(lanes)
+        self.priors = self.operator.priors
+        self.count = len(self.priors)
+
+        width, pieces = len(lanes), len(self.operator.matrices)
+        rows = self.operator.matrices[0].shape[0]
+        self._pairs = list(combinations(range(pieces), 2))
+        self.contrast = lane_array(rows, width)
+        self.weights = lane_array((pieces + len(self._pairs)) * rows, width)
+        self.proposed_precision = lane_array(*self.weights.shape)
+        self.present_density, self.proposed_density = np.zeros((2, 1, width))
+        self._multipliers, self._proposed_multipliers = np.zeros((2, pieces, rows, width))
+        self._proposed: Values = {}
+        self._evaluated_at = b""  # the values that the present multipliers and density are for
+
+    def variables(self) -> dict[str, np.ndarray]:
+        found = {}
+        for name in self.priors:
+            found[self._prefix + name] = np.array(
+                [starting_values(one)[name] for one in self._lanes]
+            )
+            found[f"{self._prefix}{name}_collapsed_step"] = np.full(1, _FIRST_STEP)
+        return found
+
+    def first_odds(self) -> list[np.ndarray]:
+        starts = self.variables()
+        return [_odds(prior, starts[self._prefix + name]) for name, prior in self.priors.items()]
+
+    def values(self, state: State) -> dict[str, np.ndarray]:
+        return {name: getattr(state, self._prefix + name) for name in self.priors}
+
+    def update_weights(self, state: State) -> None:
+        self._refresh(state)
+        self._weigh(state, self._multipliers, self.weights)
+
+    def update_contrast(self, state: State) -> None:
+        self._refresh(state)
+        self._combine(state, self._multipliers, self.contrast)
+
+    def contrast_at(self, state: State, values: Values) -> np.ndarray:
+        """What the contrasts would be, at the present θ."""
+        self._put_multipliers(values, self._proposed_multipliers)
+        return self._combine(state, self._proposed_multipliers, np.empty_like(self.contrast))
+
+    def log_determinant(self, values: Values) -> np.ndarray:
+        return self.operator.log_determinant(**with_fixed(self.operator, values))
+
+    # For the step with θ integrated out.
+
+    def steps(self, state: State) -> list[np.ndarray]:
+        return [getattr(state, f"{self._prefix}{name}_collapsed_step") for name in self.priors]
+
+    def put_odds(self, state: State, odds: np.ndarray) -> None:
+        for row, (name, value) in enumerate(self.values(state).items()):
+            odds[row] = _odds(self.priors[name], value)
+
+    def propose(self, state: State, odds: np.ndarray) -> None:
+        held = np.minimum(np.maximum(odds, 1 / _MOST_ODDS), _MOST_ODDS)
+        self._proposed = {
+            name: _from_odds(prior, held[row : row + 1])
+            for row, (name, prior) in enumerate(self.priors.items())
+        }
+        self._evaluate(self._proposed, self._proposed_multipliers, self.proposed_density)
+        if held.tobytes() != odds.tobytes():
+            self.proposed_density[0, (held != odds).any(axis=0)] = -np.inf
+        self._weigh(state, self._proposed_multipliers, self.proposed_precision)
+
+    def accept(self, state: State, accepted: np.ndarray) -> None:
+        values = self.values(state)
+        for name, value in values.items():
+            np.copyto(value, self._proposed[name], where=accepted)
+        np.copyto(self._multipliers, self._proposed_multipliers, where=accepted)
+        np.copyto(self.present_density, self.proposed_density, where=accepted)
+        self._evaluated_at = _as_bytes(values)
+
+    def _refresh(self, state: State) -> None:
+        """Any block may have changed the values, so they are compared and not trusted."""
+        values = self.values(state)
+        if _as_bytes(values) != self._evaluated_at:
+            self._evaluate(values, self._multipliers, self.present_density)
+            self._evaluated_at = _as_bytes(values)
+
+    def _evaluate(self, values: Values, multipliers: np.ndarray, density: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            self._put_multipliers(values, multipliers)
+            total = self.log_determinant(values) / 2
+            for name, prior in self.priors.items():
+                total = total + prior.log_density(values[name]) + _log_jacobian(prior, values[name])
+        density[:] = total
+
+    def _put_multipliers(self, values: Values, out: np.ndarray) -> None:
+        for piece, multiplier in enumerate(multipliers_of(self.operator, values)):
+            out[piece] = multiplier
+
+    def _weigh(self, state: State, multipliers: np.ndarray, out: np.ndarray) -> None:
+        local_precision = getattr(state, f"{self._prefix}local_precision")
+        weights, pieces = out.reshape(-1, *local_precision.shape), len(multipliers)
+        total = sum(multipliers[1:], multipliers[0])
+        np.multiply(multipliers, total * local_precision, out=weights[:pieces])
+        for row, (k, j) in enumerate(self._pairs, pieces):
+            weights[row] = -multipliers[k] * multipliers[j] * local_precision
+        out += _LEAST_WEIGHT
+
+    def _combine(self, state: State, multipliers: np.ndarray, out: np.ndarray) -> np.ndarray:
+        pieces = getattr(state, f"{self._prefix}expanded.contrast").reshape(-1, *out.shape)
+        np.multiply(multipliers[0], pieces[0], out=out)
+        for k in range(1, len(multipliers)):
+            out += multipliers[k] * pieces[k]
+        return out
+
+
+def _as_bytes(values: Values) -> bytes:
+    return b"".join(value.tobytes() for value in values.values())
+
+
+def _odds(prior: ParameterPrior, value: np.ndarray) -> np.ndarray:
+    low, high = prior.bounds
+    above_low = value - low if low > -np.inf else 1.0
+    below_high = high - value if high < np.inf else 1.0
+    return np.asarray(above_low / below_high)
+
+
+def _from_odds(prior: ParameterPrior, odds: np.ndarray) -> np.ndarray:
+    low, high = prior.bounds
+    if high == np.inf:
+        return low + odds
+    if low == -np.inf:
+        return high - 1 / odds
+    return high - (high - low) / (1 + odds)
+
+
+def _log_jacobian(prior: ParameterPrior, value: np.ndarray) -> np.ndarray:
+    """Of the value with respect to its link, up to a constant."""
+    low, high = prior.bounds
+    above_low = value - low if low > -np.inf else 1.0
+    below_high = high - value if high < np.inf else 1.0
+    return np.log(above_low * below_high)

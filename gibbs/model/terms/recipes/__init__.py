@@ -1,0 +1,1 @@
+"""How each kind of term makes its design for new rows, and carries its values on to new levels."""

@@ -1,0 +1,84 @@
+"""A level for each pair of two other recipes' levels, with the second's changing fastest."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gibbs.errors import InputError
+from gibbs.model.terms.recipes.base import Hyperparameters, Innovations, Located, Recipe
+
+
+class Pairs(Recipe, stored_as="pairs"):
+    """The prior's operator is the Kronecker product of the two `operators`.
+
+    Those are needed only if a margin can have new levels.
+    """
+
+    stored_fields = ("first", "second", "operators")
+
+    def __init__(
+        self, first: Recipe, second: Recipe, operators: Sequence[sparse.csr_array] = ()
+    ) -> None:
+        self.first = first
+        self.second = second
+        self.operators = tuple(operators)
+
+    def locate(self, name: str, inputs: Any) -> Located:
+        one, other = two_columns(inputs, name)
+        first, second = self.first.locate(name, one), self.second.locate(name, other)
+        design = row_products(first.design, second.design, name)
+        has_new = len(first.new) or len(second.new)
+        new = (first.new, second.new) if has_new else ()
+        return Located(design, new, first.warnings + second.warnings)
+
+    def extend(
+        self, values: np.ndarray, new: Any, innovations: Innovations, given: Hyperparameters
+    ) -> np.ndarray:
+        """Each margin goes on by its own rule, with innovations that vary as the other does."""
+        if not new:
+            return values
+        (first_new, second_new), (first_operator, second_operator) = new, self.operators
+        draws = values.shape[-1]
+
+        def so_many_of(count: int) -> Innovations:
+            return lambda rows: innovations(rows * count).reshape(rows, count, draws)
+
+        def over_first(count: int) -> np.ndarray:
+            return self.first.draw_prior(first_operator, so_many_of(count), given).swapaxes(0, 1)
+
+        def over_second(count: int) -> np.ndarray:
+            fitted = self.second.draw_prior(second_operator, so_many_of(count), given)
+            return self.second.extend(fitted, second_new, so_many_of(count), given).swapaxes(0, 1)
+
+        table = values.reshape(first_operator.shape[1], second_operator.shape[1], draws)
+        table = self.second.extend(table.swapaxes(0, 1), second_new, over_first, given)
+        table = self.first.extend(table.swapaxes(0, 1), first_new, over_second, given)
+        return table.reshape(-1, draws)
+
+
+def two_columns(inputs: Any, name: str) -> tuple[Any, Any]:
+    columns = [inputs[label] for label in inputs] if hasattr(inputs, "columns") else inputs
+    is_pair = isinstance(columns, tuple | list) and len(columns) == 2
+    if not is_pair or any(np.isscalar(column) for column in columns):
+        raise InputError(
+            f"The term {name!r} takes two columns.",
+            f"Give them as a pair, as in {name}=(areas, periods).",
+        )
+    return columns[0], columns[1]
+
+
+def row_products(first: sparse.csr_array, second: sparse.csr_array, name: str) -> sparse.csr_array:
+    """Each row is the Kronecker product of the two designs' rows."""
+    if first.shape[0] != second.shape[0]:
+        raise InputError(
+            f"The two columns of {name!r} have {first.shape[0]:,} and {second.shape[0]:,} rows.",
+            "Give both a row for each observation.",
+        )
+    entries = first.tocoo()
+    partners = second[entries.row].tocoo()
+    rows = entries.row[partners.row]
+    columns = entries.col[partners.row].astype(np.int64) * second.shape[1] + partners.col
+    shape = first.shape[0], first.shape[1] * second.shape[1]
+    return sparse.csr_array((entries.data[partners.row] * partners.data, (rows, columns)), shape)
