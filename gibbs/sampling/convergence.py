@@ -113,17 +113,20 @@ def _stuck_rows(draws: np.ndarray, limit: float | None) -> np.ndarray:
 
 
 def _signs_of_slow_mixing(variable: Monitored) -> Iterator[str]:
-    rhat = variable.summary["rhat"]
-    high = rhat[rhat > GOOD_RHAT].sort_values(ascending=False)
-    beyond_chance = len(high) > CHANCE_SHARE * len(rhat) or high.max() > _BAD_RHAT
+    # On arrays, since a study asks this of thousands of small fits.
+    rhat, ess = variable.summary["rhat"].to_numpy(), variable.summary["ess"].to_numpy()
+    high = np.flatnonzero(rhat > GOOD_RHAT)
+    worst = rhat[high].max(initial=0)
+    beyond_chance = len(high) > CHANCE_SHARE * len(rhat) or worst > _BAD_RHAT
     if beyond_chance and len(rhat) == 1:
-        yield f"{variable.name} has R-hat {high.max():.3f}"
+        yield f"{variable.name} has R-hat {worst:.3f}"
     elif beyond_chance:
+        labels = variable.summary.index[high[np.argsort(-rhat[high], kind="stable")]]
         yield (
             f"R-hat is above {GOOD_RHAT} in {variable.some_rows(len(high))}, up to "
-            f"{high.max():.3f} ({examples(high.index.unique(), 3)})"
+            f"{worst:.3f} ({examples(labels.unique(), 3)})"
         )
-    smallest_ess = variable.summary["ess"].min()
+    smallest_ess = ess[~np.isnan(ess)].min(initial=np.inf)
     if smallest_ess < _FEWEST_EFFECTIVE:
         size = "of" if len(rhat) == 1 else "as low as"
         yield f"{variable.name} has an effective sample size {size} {smallest_ess:.0f}"

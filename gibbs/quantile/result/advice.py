@@ -27,15 +27,19 @@ def on_convergence(
     n_kept = surfaces.theta.shape[1]
     yield from convergence.check_length(n_kept, smallest_ess, settings.target_ess, interrupted)
 
+    diagnostics = summary.set_index("id")[["ess", "rhat"]]
+    of_scales = scales[["ess", "rhat"]]
+    scale_names, scale_levels = scales["scale"].tolist(), scales["quantile"].to_numpy()
     for k, level in enumerate(surfaces.levels):
-        areas = _at(summary, level).set_index("id")
+        areas = diagnostics[summary["quantile"].to_numpy() == level]
         sites = "areas and periods" if surfaces.data.timed else "areas"
         variables = [
             Monitored("the surface", surfaces.theta[:, :, k], areas, sites, surfaces.censored_at)
         ]
         # A scale that a numerical limit holds through a whole chain has a warning of its own.
         is_clamped = bool((surfaces.floor_share[..., k] == 1).all(axis=1).any())
-        for name, row in _at(scales, level).groupby("scale", sort=False):
+        for position in np.flatnonzero(scale_levels == level):
+            name, row = scale_names[position], of_scales[position : position + 1]
             draws = getattr(surfaces, name)[:, :, k]
             words = f"the {name.replace('_', ' ')}"
             variables.append(Monitored(words, draws, row, fixed=is_clamped))
@@ -59,12 +63,12 @@ def on_numerical_limits(surfaces: Surfaces, prior: str) -> Iterator[Message]:
 
 def on_heavy_tails(surfaces: Surfaces, summary: pd.DataFrame) -> Iterator[Message]:
     """An sd beyond both the interval's half width and ten noise scales comes from a few draws."""
+    levels, sd, lower, upper = summary[["quantile", "sd", "lower", "upper"]].to_numpy().T
     for k, level in enumerate(surfaces.levels):
-        areas = _at(summary, level)
-        half_width = (areas["upper"] - areas["lower"]) / 2
-        largest_usual_sd = np.maximum(half_width, 10 * surfaces.noise_scale[..., k].mean())
-        unstable = areas.loc[areas["sd"] > largest_usual_sd, "id"].unique()
-        if len(unstable):
+        largest_usual_sd = np.maximum((upper - lower) / 2, 10 * surfaces.noise_scale[..., k].mean())
+        is_unstable = (levels == level) & (sd > largest_usual_sd)
+        if is_unstable.any():
+            unstable = summary.loc[is_unstable, "id"].unique()
             yield Message(
                 f"At quantile {level:g}, heavy tails make the mean unstable in {len(unstable):,} "
                 f"of the areas ({examples(unstable, 3)}), as where an area has no data and one "
