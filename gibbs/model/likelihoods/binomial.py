@@ -10,7 +10,8 @@ from gibbs.engine.blocks import Block, State
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.likelihoods import binomial, normal_data
 from gibbs.model.lanes import each_lane
-from gibbs.model.likelihoods.base import Likelihood
+from gibbs.model.likelihoods.censored_counts import CensoredCounts, Elements, picked
+from gibbs.model.likelihoods.count_ranges import BinomialCounts
 from gibbs.model.likelihoods.poisson import COUNT_INFORMATION
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed
 
@@ -18,48 +19,53 @@ from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Obser
 _MOST_MEAN_TRIALS = 5
 
 
-class Binomial(Likelihood, stored_as="Binomial"):
+class Binomial(CensoredCounts, stored_as="Binomial"):
     """successes ~ Binomial(`trials`, p), where the predictor is the log odds, log(p / (1 − p)).
 
     Args:
         successes: (observations,), whole numbers, with NaN where missing.
         trials: (observations,), or one number. By default each observation is 0 or 1.
+        at_most: (observations,): a bound for each count that is known only as a range, as for
+            `Poisson`. A bound above `trials` stands for `trials`.
 
     >>> from gibbs import model as gm
     >>> gm.Binomial([3, 0, 12], trials=[10, 4, 30])
     <Binomial of 3 values>
     """
 
-    stored_fields = (*Likelihood.stored_fields, "trials", "few_trials")
-    is_discrete = True
+    own_fields = ("trials", "few_trials")
     any_row_order = True
     trials: np.ndarray
 
-    def __init__(self, successes: Any, trials: Any = 1) -> None:
+    def __init__(self, successes: Any, trials: Any = 1, *, at_most: Any = None) -> None:
         super().__init__(successes, trials=Data(trials))
         self.refuse((self.y % 1 > 0) | (self.trials % 1 > 0), "a count is not a whole number")
         self.refuse((self.y < 0) | (self.y > self.trials), "successes are below 0 or above trials")
-        self.few_trials = bool(np.nanmean(self.trials) <= _MOST_MEAN_TRIALS)
+        self.set_at_most(at_most, ceiling=self.trials)
+        # The Pólya-Gamma scheme needs every count exactly.
+        self.few_trials = at_most is None and bool(np.nanmean(self.trials) <= _MOST_MEAN_TRIALS)
 
     @property
     def informative(self) -> np.ndarray:
-        return ~np.isnan(self.y) & (self.trials > 0)
+        return np.logical_or(*self.bounded)
 
     @property
     def bounded(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.y > 0, self.y < self.trials
+        return self.y > 0, ~np.isnan(self.y) & (self.largest < self.trials)
+
+    def counts(self, predictor: np.ndarray, state: Any, at: Elements) -> BinomialCounts:
+        return BinomialCounts(picked(self.trials, at), predictor)
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
-        y, n = self.y, self.trials
-        ways = -scipy.special.betaln(y + 1, n - y + 1) - np.log(n + 1)
-        return ways + y * predictor - n * np.logaddexp(0, predictor)
+        exact = BinomialCounts(self.trials, predictor).log_mass(self.y)
+        return self.with_ranges(exact, predictor, state)
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         found = rng.binomial(np.nan_to_num(self.trials).astype(int), scipy.special.expit(predictor))
-        return np.where(np.isnan(self.trials), np.nan, found)
+        return self.as_reported(np.where(np.isnan(self.trials), np.nan, found))
 
     def start(self) -> tuple[float, float]:
-        successes, failures = np.nansum(self.y), np.nansum(self.trials - self.y)
+        successes, failures = np.nansum(self.typical), np.nansum(self.trials - self.typical)
         return float(np.log((successes + 0.5) / (failures + 0.5))), 0.5
 
     def least_information(self, spread: np.ndarray) -> float:
@@ -67,6 +73,7 @@ class Binomial(Likelihood, stored_as="Binomial"):
 
     def derivatives(self, predictor: np.ndarray, state: Any, *out: np.ndarray) -> None:
         binomial.derivatives(predictor, self.y, self.trials, *out)
+        self.add_ranges(predictor, state, *out)
 
     def conditionals(self, varying: Collection[str]) -> dict[str, Conditional]:
         return {PREDICTOR: Conditional(after="mixing weights")} if self.few_trials else {}
