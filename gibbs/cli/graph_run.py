@@ -15,6 +15,7 @@ from gibbs.cli.common import Invocation
 from gibbs.display.page import Report
 from gibbs.errors import InputError, examples, notes_among, printable, warnings_among
 from gibbs.graph import Graph
+from gibbs.graph.edge_weights import size_warnings
 from gibbs.graph.links import Links
 from gibbs.io import results
 from gibbs.io.formats.kinds import identify
@@ -67,6 +68,8 @@ def _run(
     spaced = any(len(area.split()) > 1 for area in graph.ids)
     if out and spaced:
         notes.append(f"Some ids hold spaces, which GAL cannot, so there is no {results.GAL}.")
+    elif out and graph.is_weighted:
+        notes.append(f"{results.GAL} cannot hold the weights. They are in {results.EDGES}.")
     notes = command.tell_remarks(notes)
     typer.echo(printable("\n".join(_describe(graph))))
     if not out:
@@ -77,6 +80,8 @@ def _run(
     results.clear_folder(out, "graph", keep=results.RECORD)
     results.write_record(record, out / results.RECORD)
     edges = pd.DataFrame(np.array(graph.ids, object)[graph.edges], columns=["from", "to"])
+    if graph.is_weighted:
+        edges["weight"] = graph.weights
     areas = pd.DataFrame({"id": graph.ids, "degree": graph.degrees, "component": _ranks(graph)})
     results.write_table(edges, out / results.EDGES)
     results.write_table(areas, out / results.AREAS)
@@ -104,11 +109,19 @@ def _run(
 def _read(inputs: GraphInputs, reader: Reader) -> Geography:
     options, path = inputs.neighbours, inputs.neighbours.graph
     if path and not (inputs.data or inputs.areas):
-        given = read_graph_file(identify(path), reader, inputs.id or "", column=options.edge_column)
+        given = read_graph_file(
+            identify(path),
+            reader,
+            inputs.id or "",
+            column=options.edge_column,
+            weighted=options.weighted,
+        )
         if isinstance(given, Links) and options == GraphOptions(
-            path, edge_column=options.edge_column
+            path, edge_column=options.edge_column, weighted=options.weighted
         ):
-            return Geography(graph_alone(given, path), None, None)
+            graph = graph_alone(given, path)
+            reader.notes.extend(size_warnings(graph.weights))
+            return Geography(graph, None, None)
         if not isinstance(given, Links) and given.key:
             require_key(given, "--id")
             return read_geography(Areas(given, None), replace(options, graph=None), reader)
@@ -144,3 +157,6 @@ def _describe(graph: Graph) -> Iterator[str]:
         f"Neighbours: least {degrees.min()}, median {np.median(degrees):g}, mean "
         f"{degrees.mean():.1f}, most {degrees.max():,} (area {graph.ids[degrees.argmax()]!r})."
     )
+    if graph.is_weighted:
+        least, median, most = np.quantile(graph.weights, [0, 0.5, 1])
+        yield f"Weights: least {least:.3g}, median {median:.3g}, most {most:.3g}."

@@ -114,6 +114,9 @@ class GeographyFlags:
         str | None,
         option("COL|none", "The column of --graph that is 0 for pairs that do not touch."),
     ] = None
+    weighted: Annotated[
+        bool, switch("--weighted", "Use the weights in --graph: larger for a closer tie.")
+    ] = False
 
     def graph_options(self, edge_length: str | None = None) -> "GraphOptions":
         from gibbs.io.geography.neighbours import GraphOptions

@@ -116,7 +116,9 @@ def digest(*things: Any) -> str:
     """Of arrays, tables, graphs and JSON values."""
     total = hashlib.sha256()
     for thing in things:
-        if isinstance(thing, Graph):
+        if isinstance(thing, Graph) and thing.is_weighted:
+            thing = digest(thing.ids, thing.edges, thing.weights)
+        elif isinstance(thing, Graph):
             thing = digest(thing.ids, thing.edges)
         elif isinstance(thing, Mapping):
             thing = digest(list(map(str, thing)), *thing.values())

@@ -1,27 +1,42 @@
-"""Edge lists, matrices and other libraries' graphs, as node ids and pairs of positions."""
+"""Edge lists, matrices and other libraries' graphs, as links between nodes."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from gibbs.data.checks import finite_matrix
+from gibbs.data.checks import finite_matrix, real_numbers
 from gibbs.data.ids import encode, node_ids, positions_of
+from gibbs.data.row_order import index_of, require_same_order
 from gibbs.errors import InputError
-from gibbs.graph.links import columns_by_row, refuse_distances
+from gibbs.graph.links import Links, columns_by_row, refuse_distances
 
 IdsAndPairs = tuple[tuple[str, ...], np.ndarray]
 
 
-def from_edges(pairs: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
+def from_edges(pairs: Any, ids: Iterable[Any] | None, weights: Any = None) -> Links:
+    if weights is not None and isinstance(pairs, set | frozenset):
+        raise InputError("A set of pairs has no order for weights to follow.", "Give a list.")
     endpoints = _endpoints(pairs)
     nodes = _nodes_named_by(endpoints) if ids is None else node_ids(ids)
-    return nodes, positions_of(endpoints, nodes, what="the edge list").reshape(-1, 2)
+    positions = positions_of(endpoints, nodes, what="the edge list").reshape(-1, 2)
+    if weights is None:
+        return Links(nodes, positions)
+    values = real_numbers(weights, "weights")
+    if values.shape != (len(positions),):
+        raise InputError(
+            f"weights has shape {values.shape}, but there are {len(positions):,} pairs.",
+            "Give one weight for each pair.",
+        )
+    require_same_order(index_of(pairs), index_of(weights), "weights")
+    return Links(nodes, positions, weights=values)
 
 
-def from_sparse(matrix: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
+def from_sparse(matrix: Any, ids: Iterable[Any] | None, weighted: bool) -> Links:
     adjacency = finite_matrix(matrix, "The adjacency matrix")
     rows, columns = adjacency.shape
     if rows != columns:
@@ -31,7 +46,7 @@ def from_sparse(matrix: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
         )
     nodes = node_ids(ids, rows)
     if isinstance(matrix, pd.DataFrame):
-        labels, order = _labels(matrix)
+        labels, order = matrix_labels(matrix)
         adjacency = adjacency[:, order]
         if ids is None:
             nodes = labels
@@ -43,11 +58,12 @@ def from_sparse(matrix: Any, ids: Iterable[Any] | None) -> IdsAndPairs:
     remedy = (
         "Give 1 for neighbours and 0 for the rest, as with distances < limit, or use Graph.knn."
     )
-    refuse_distances(pairs, entries.data, rows, "The adjacency matrix", remedy)
-    return nodes, pairs
+    if not weighted:
+        refuse_distances(pairs, entries.data, rows, "The adjacency matrix", remedy)
+    return Links(nodes, pairs, weights=entries.data)
 
 
-def _labels(matrix: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarray]:
+def matrix_labels(matrix: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarray]:
     """The id of each row, and the column of the same area."""
     rows, columns = node_ids(matrix.index), node_ids(matrix.columns)
     in_order = np.arange(len(rows))
@@ -61,25 +77,29 @@ def _labels(matrix: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarray]:
     return rows, in_order if order is None else order
 
 
-def from_libpysal(w: Any) -> IdsAndPairs:
+def from_libpysal(w: Any, weighted: bool) -> Links:
     if hasattr(w, "id_order") and hasattr(w, "sparse"):
-        return from_sparse(w.sparse, w.id_order)
+        return from_sparse(w.sparse, w.id_order, weighted)
     if hasattr(w, "unique_ids") and hasattr(w, "adjacency"):
-        weights = w.adjacency
-        return from_edges(weights.index[weights != 0].to_frame(), w.unique_ids)
+        weights = w.adjacency[w.adjacency != 0]
+        return from_edges(weights.index.to_frame(), w.unique_ids, weights.to_numpy())
     raise InputError(
         f"This {type(w).__name__} is not a graph of libpysal.",
         "Give a libpysal.weights.W or a libpysal.graph.Graph.",
     )
 
 
-def from_networkx(g: Any) -> IdsAndPairs:
+def from_networkx(g: Any, weighted: bool) -> Links:
     if not (hasattr(g, "nodes") and callable(getattr(g, "edges", None))):
         raise InputError(
             f"Expected a networkx graph, not {type(g).__name__}.",
             "Give one, or use another of Graph's builders.",
         )
-    return from_edges(list(g.edges()), list(g.nodes))
+    weights = [weight for *_, weight in g.edges(data="weight", default=1)]
+    links = from_edges(list(g.edges()), list(g.nodes))
+    if not weighted and not all(isinstance(weight, Real) for weight in weights):
+        return links
+    return replace(links, weights=real_numbers(weights, "The edges' weights"))
 
 
 def _endpoints(pairs: Any) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The Graph type. Each builder's work is done in a module of its own."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -13,14 +14,14 @@ from gibbs.data.checks import whole_number
 from gibbs.data.coordinates import located
 from gibbs.data.ids import node_ids, positions_among
 from gibbs.data.shapes import is_geographic
-from gibbs.errors import InputError, issue_warnings
-from gibbs.graph import convert, nearest, operators, polygon_contact, weights_files
+from gibbs.errors import FitWarning, InputError, InputWarning, issue_warnings
+from gibbs.graph import convert, edge_weights, nearest, operators, polygon_contact, weights_files
 from gibbs.graph.links import Links
 from gibbs.limits import require_within
 
 
 class Graph:
-    """An immutable, undirected, unweighted graph whose nodes have text ids.
+    """An immutable, undirected graph whose nodes have text ids, and whose edges may have weights.
 
     Build one with a `from_*` method, `lattice`, `chain` or `knn`. Every builder joins two nodes
     when either lists the other, counts a repeated pair once, and ignores a node's link to itself,
@@ -34,6 +35,7 @@ class Graph:
 
     _ids: tuple[str, ...]
     _edges: np.ndarray
+    _weights: np.ndarray | None = None  # None if every weight is 1
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise InputError(
@@ -43,8 +45,15 @@ class Graph:
         )
 
     @classmethod
-    def _from_positions(cls, ids: tuple[str, ...], pairs: np.ndarray) -> Self:
-        """The one way in: distinct ids, and (m, 2) positions in any order or direction."""
+    def _from_positions(
+        cls, ids: tuple[str, ...], pairs: np.ndarray, weights: np.ndarray | None = None
+    ) -> Self:
+        """The one way in: distinct ids, and (m, 2) positions in any order or direction.
+
+        A pair whose weight is zero is no edge.
+        """
+        if weights is not None:
+            pairs, weights = pairs[weights != 0], weights[weights != 0]
         if not ids:
             raise InputError("The graph has no nodes.", "Give at least one edge or one area.")
         require_within(len(ids), "areas", "The graph")
@@ -56,25 +65,48 @@ class Graph:
         graph = object.__new__(cls)
         graph._ids = ids
         graph._edges = _read_only(np.column_stack(np.divmod(keys, len(ids))))
+        if weights is not None and (weights != 1).any():
+            by_edge = edge_weights.by_edge(pairs, weights, ids, graph._edges)
+            by_edge.flags.writeable = False
+            graph._weights = by_edge if (by_edge != 1).any() else None
         return graph
 
     @classmethod
-    def from_edges(cls, pairs: Any, ids: Iterable[Any] | None = None) -> Self:
+    def _from_links(cls, links: Links, weighted: bool | None) -> Self:
+        """With `weighted` None, the user has not said what the links' numbers mean."""
+        graph = cls._from_positions(
+            tuple(links.ids), links.pairs, links.weights if weighted else None
+        )
+        remarks = edge_weights.size_warnings(graph.weights) if graph.is_weighted else []
+        if weighted is None:
+            remarks += edge_weights.unused_warnings(links.pairs, links.weights)
+        for remark in remarks:
+            warnings.warn(remark, FitWarning, stacklevel=3)  # as from the builder's caller
+        return graph
+
+    @classmethod
+    def from_edges(
+        cls, pairs: Any, ids: Iterable[Any] | None = None, *, weights: ArrayLike | None = None
+    ) -> Self:
         """From pairs of ids: a list, an (m, 2) array or a two-column DataFrame.
 
         `ids` sets the order of the nodes, and may name islands. Without it, nodes come in order
         of first appearance, or in ascending order if every endpoint is a number rather than text.
+        `weights` has a number for each pair, and one of zero makes no edge.
         """
-        return cls._from_positions(*convert.from_edges(pairs, ids))
+        return cls._from_links(convert.from_edges(pairs, ids, weights), weighted=True)
 
     @classmethod
-    def from_sparse(cls, matrix: Any, ids: Iterable[Any] | None = None) -> Self:
+    def from_sparse(
+        cls, matrix: Any, ids: Iterable[Any] | None = None, *, weighted: bool | None = None
+    ) -> Self:
         """From a square adjacency matrix, sparse or dense. Any non-zero entry is an edge.
 
-        A DataFrame's labels are the ids, and its columns may be in any order. A matrix that joins
-        every area to every other with unequal entries is refused, as one of distances.
+        A DataFrame's labels are the ids, and its columns may be in any order. With `weighted`, the
+        entries are the edges' weights. Without it, a matrix that joins every area to every other
+        with unequal entries is refused, as one of distances.
         """
-        return cls._from_positions(*convert.from_sparse(matrix, ids))
+        return cls._from_links(convert.from_sparse(matrix, ids, bool(weighted)), weighted)
 
     @classmethod
     def lattice(cls, rows: int, cols: int) -> Self:
@@ -126,20 +158,46 @@ class Graph:
         )
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """From a GAL, GWT or KWT file, a graph of INLA or WinBUGS, or a Matrix Market file."""
-        links = weights_files.from_file(path)
-        return cls._from_positions(tuple(links.ids), links.pairs)
+    def from_file(cls, path: str | os.PathLike[str], *, weighted: bool | None = None) -> Self:
+        """From a GAL, GWT or KWT file, a graph of INLA or WinBUGS, or a Matrix Market file.
+
+        With `weighted`, the numbers in a GWT, KWT or Matrix Market file are the edges' weights.
+        """
+        return cls._from_links(weights_files.from_file(path, bool(weighted)), weighted)
 
     @classmethod
-    def from_libpysal(cls, w: Any) -> Self:
-        """From a `libpysal.weights.W` or `libpysal.graph.Graph`. A non-zero weight is an edge."""
-        return cls._from_positions(*convert.from_libpysal(w))
+    def from_libpysal(cls, w: Any, *, weighted: bool | None = None) -> Self:
+        """From a `libpysal.weights.W` or `libpysal.graph.Graph`. A non-zero weight is an edge.
+
+        With `weighted`, the edges keep their weights.
+        """
+        return cls._from_links(convert.from_libpysal(w, bool(weighted)), weighted)
 
     @classmethod
-    def from_networkx(cls, g: Any) -> Self:
-        """From any networkx graph, in its node order. Directions and attributes are ignored."""
-        return cls._from_positions(*convert.from_networkx(g))
+    def from_networkx(cls, g: Any, *, weighted: bool | None = None) -> Self:
+        """From any networkx graph, in its node order. Directions are ignored.
+
+        With `weighted`, each edge's attribute "weight" is its weight.
+        """
+        return cls._from_links(convert.from_networkx(g, bool(weighted)), weighted)
+
+    def weighted(self, weights: Any) -> Self:
+        """The same nodes and edges, with these weights in place of any that they had.
+
+        A heavier edge ties its ends more closely. The operators scale each edge by the square root
+        of its weight, so that of order 1 is the weighted Laplacian.
+
+        Args:
+            weights: Positive numbers, best near 1. They are (n_edges,) in the order of `edges`; a
+                symmetric matrix (n_nodes, n_nodes), sparse or dense; or a DataFrame of two ids and
+                a weight. A matrix or a table is read only at the graph's edges.
+
+        >>> from gibbs import Graph
+        >>> Graph.chain(3).weighted([4, 1]).difference_operator(0).toarray().tolist()
+        [[2.0, -2.0, 0.0], [0.0, 1.0, -1.0]]
+        """
+        by_edge = edge_weights.as_given(weights, self.ids, self.edges)
+        return self._from_links(Links(self.ids, self.edges, weights=by_edge), weighted=True)
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -150,6 +208,16 @@ class Graph:
     def edges(self) -> np.ndarray:
         """(n_edges, 2) positions i < j, sorted, each edge once."""
         return self._edges
+
+    @property
+    def weights(self) -> np.ndarray:
+        """(n_edges,) in the order of `edges`. They are all 1 unless the graph `is_weighted`."""
+        return np.broadcast_to(1.0, self.n_edges) if self._weights is None else self._weights
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether any edge has a weight other than 1."""
+        return self._weights is not None
 
     @property
     def n_nodes(self) -> int:
@@ -181,7 +249,8 @@ class Graph:
     def product(self, other: "Graph") -> Self:
         """A node "a|b" for each pair, joined to the pairs that differ by one step in either graph.
 
-        With a chain of periods as `other`, each area neighbours its own past and future.
+        With a chain of periods as `other`, each area neighbours its own past and future. Each
+        step keeps its weight.
         """
         require_graph(other)
         require_within(len(self) * len(other), "areas", "The product of the graphs")
@@ -189,12 +258,16 @@ class Graph:
         across = cell[self.edges].transpose(0, 2, 1).reshape(-1, 2)
         along = cell[:, other.edges].reshape(-1, 2)
         ids = node_ids([f"{one}|{two}" for one in self.ids for two in other.ids])
-        return self._from_positions(ids, np.vstack([across, along]))
+        weights = None
+        if self.is_weighted or other.is_weighted:
+            weights = np.append(self.weights.repeat(len(other)), np.tile(other.weights, len(self)))
+        return self._from_positions(ids, np.vstack([across, along]), weights)
 
     def to_sparse(self) -> sparse.csr_array:
-        """The symmetric adjacency matrix, of zeros and ones."""
+        """The symmetric adjacency matrix, which holds each edge's weight."""
         rows, columns = np.vstack([self._edges, self._edges[:, ::-1]]).T
-        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(self), len(self)))
+        entries = np.tile(self.weights, 2)
+        return sparse.csr_array((entries, (rows, columns)), shape=(len(self), len(self)))
 
     def difference_operator(self, order: int) -> sparse.csr_array:
         """The incidence matrix at order 0, the Laplacian at 1, and so on, without islands' rows."""
@@ -216,19 +289,23 @@ class Graph:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Graph):
             return NotImplemented
-        return self._ids == other._ids and np.array_equal(self._edges, other._edges)
+        return (
+            self._ids == other._ids
+            and np.array_equal(self._edges, other._edges)
+            and np.array_equal(self.weights, other.weights)
+        )
 
     def __hash__(self) -> int:
         return hash((self._ids, self._edges.tobytes()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilt, because unpickled arrays would be writable.
-        return self._from_positions, (self._ids, self._edges)
+        return self._from_positions, (self._ids, self._edges, self._weights)
 
     def __repr__(self) -> str:
         counts = {
             "node": self.n_nodes,
-            "edge": self.n_edges,
+            "weighted edge" if self.is_weighted else "edge": self.n_edges,
             "component": self.n_components,
             "island": len(self.islands),
         }
@@ -247,7 +324,20 @@ def require_graph(graph: object) -> None:
 
 def graph_of(links: Links, ids: Sequence[str]) -> Graph:
     """The graph on these distinct ids, which include all that the links name."""
-    return Graph._from_positions(tuple(ids), positions_among(links.ids, ids)[links.pairs])
+    pairs = positions_among(links.ids, ids)[links.pairs]
+    return Graph._from_positions(tuple(ids), pairs, links.weights)
+
+
+def weights_unused(graph: Graph, method: str) -> list[InputWarning]:
+    """A warning, if the graph has weights, from a method that asks only which areas touch."""
+    if not graph.is_weighted:
+        return []
+    return [
+        InputWarning(
+            f"{method} asks only which areas are neighbours, so the edges' weights were not used.",
+            "The fused lassos use them.",
+        )
+    ]
 
 
 def along_chain(graph: Graph) -> list[str] | None:

@@ -19,6 +19,7 @@ class Links:
 
     `key` names the column that the file says its ids come from. It is `ROW_NUMBERS` if the format
     numbers the rows of a table. `size` is the number of areas, if the file states it.
+    `lengths` and `weights` have a number for each link.
     """
 
     ids: Sequence[str]
@@ -26,6 +27,7 @@ class Links:
     key: str | None = None
     size: int | None = None
     lengths: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     @classmethod
     def between(cls, origins: Any, destinations: Any, **about: Any) -> "Links":
@@ -39,7 +41,8 @@ class Links:
 
     def only(self, chosen: np.ndarray) -> "Links":
         lengths = None if self.lengths is None else self.lengths[chosen]
-        return replace(self, pairs=self.pairs[chosen], lengths=lengths)
+        weights = None if self.weights is None else self.weights[chosen]
+        return replace(self, pairs=self.pairs[chosen], lengths=lengths, weights=weights)
 
     def row_positions(self, rows: int) -> np.ndarray | None:
         """The rows that the ids would be, counted from 1, or from 0 if that is among them."""

@@ -23,14 +23,17 @@ SAMPLED_ROWS = 64
 def difference_operator(graph: Graph, order: int) -> sparse.csr_array:
     """D⁽ᵏ⁺¹⁾ for k = `order`, as in Onizuka, Hashimoto and Sugasawa, equations 4 and 5.
 
-    D⁽¹⁾ has a row for each edge (i, j), with 1 at i and -1 at j. Then D⁽ᵏ⁺¹⁾ is D⁽¹⁾ᵀ D⁽ᵏ⁾ for odd
-    k, with a row for each node that is not an island, and D⁽¹⁾ D⁽ᵏ⁾ for even k, with a row for each
-    edge. At every order the rank is the number of nodes less the number of components.
+    D⁽¹⁾ has a row for each edge (i, j), with √w at i and -√w at j, where w is its weight. Then
+    D⁽ᵏ⁺¹⁾ is D⁽¹⁾ᵀ D⁽ᵏ⁾ for odd k, with a row for each node that is not an island, and D⁽¹⁾ D⁽ᵏ⁾
+    for even k, with a row for each edge.
+
+    At every order the rank is the number of nodes less the number of components.
     """
     order = whole_number(order, "order", 0)
     m = graph.n_edges
+    entries = np.outer(np.sqrt(graph.weights), [1.0, -1.0]).ravel()
     incidence = sparse.csr_array(
-        (np.tile([1.0, -1.0], m), graph.edges.flatten(), 2 * np.arange(m + 1)),
+        (entries, graph.edges.flatten(), 2 * np.arange(m + 1)),
         shape=(m, graph.n_nodes),
     )
     if m == 0:

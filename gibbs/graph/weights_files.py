@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gibbs.errors import InputError
+from gibbs.errors import InputError, setting
 from gibbs.graph.links import ROW_NUMBERS, Links, numbered_links, refuse_distances
 from gibbs.limits import require_within
 
@@ -24,7 +24,7 @@ class _BadLine(Exception):
     """A line's number, what is wrong with it, and the remedy."""
 
 
-def from_file(path: str | os.PathLike[str]) -> Links:
+def from_file(path: str | os.PathLike[str], weighted: bool) -> Links:
     path = Path(path)
     try:
         require_within(path.stat().st_size, "bytes", path)
@@ -44,7 +44,7 @@ def from_file(path: str | os.PathLike[str]) -> Links:
             f"{path} is not a .gal or .gwt file, nor a graph of INLA or WinBUGS.",
             "For an edge list use Graph.from_edges, and for polygons Graph.from_polygons.",
         )
-    links = parse(text, path)
+    links = parse(text, path, weighted)
     require_whole(links, path)
     return links
 
@@ -68,8 +68,11 @@ def require_whole(links: Links, path: Path, remedy: str = "") -> None:
         )
 
 
-def parse(text: str, path: Path) -> Links:
-    """The suffix says which format to try first, and whose complaint to report."""
+def parse(text: str, path: Path, weighted: bool = False) -> Links:
+    """The suffix says which format to try first, and whose complaint to report.
+
+    The links have the file's numbers as `weights`, whether or not the user means them as such.
+    """
     expected = _BY_SUFFIX.get(path.suffix.lower())
     if re.match(r"\s*%%MatrixMarket", text):
         parsers: list[Callable[[str], Links]] = [_matrix_market]
@@ -85,10 +88,15 @@ def parse(text: str, path: Path) -> Links:
         except _BadLine as error:
             problems.append(error.args)
             continue
-        if links.lengths is not None:
+        if weighted and links.weights is None:
+            raise InputError(
+                f"No weights can be read from {path}: it is not a GWT, KWT or Matrix Market file.",
+                "Give one of those, or leave out " + setting("weighted") + ".",
+            )
+        if links.weights is not None and not weighted:
             remedy = "Make the file again with a few neighbours for each area."
-            refuse_distances(links.pairs, links.lengths, len(links.ids), str(path), remedy)
-        return replace(links, lengths=None)
+            refuse_distances(links.pairs, links.weights, len(links.ids), str(path), remedy)
+        return links
     number, problem, remedy = problems[0] if expected else max(problems)
     cause = f"{path}, line {number}: {problem}."
     if len(problems) == 3:
@@ -174,7 +182,7 @@ def _gwt(text: str) -> Links:
     header = _header(lines)
     links = replace(_triples(lines), key=header[2], size=header[1])
     _require_count(header, len(links.ids), exact=False)
-    return links.only(_are_links(links.pairs, np.asarray(links.lengths), len(links.ids)))
+    return links.only(_are_links(links.pairs, np.asarray(links.weights), len(links.ids)))
 
 
 def _are_links(pairs: np.ndarray, weights: np.ndarray, areas: int) -> np.ndarray:
@@ -201,7 +209,7 @@ def _triples(lines: Lines) -> Links:
         origins.append(fields[0])
         destinations.append(fields[1])
         weights.append(weight)
-    return Links.between(origins, destinations, lengths=np.array(weights))
+    return Links.between(origins, destinations, weights=np.array(weights))
 
 
 def _require_count(header: tuple[int, int, str], named: int, *, exact: bool) -> None:
@@ -247,7 +255,7 @@ def _matrix_market(text: str) -> Links:
         ) from None
     require_within(matrix.shape[0], "areas", "The matrix")
     links = numbered_links(np.column_stack(matrix.coords), matrix.shape[0])
-    return replace(links, lengths=matrix.data).only(matrix.data != 0)
+    return replace(links, weights=matrix.data).only(matrix.data != 0)
 
 
 def _unexpected(number: int, fields: list[str], expected: str) -> _BadLine:

@@ -58,7 +58,7 @@ def graph_figure(graph: Graph, layer: Layer | None, lonlat: bool) -> Figure:
 
 def _layout(graph: Graph) -> np.ndarray:
     """Each component in a square as large as its share of the nodes, packed in rows."""
-    adjacency, points = graph.to_sparse(), np.zeros((len(graph), 2))
+    adjacency, points = graph.to_sparse().sign(), np.zeros((len(graph), 2))
     components = pd.Series(graph.components).groupby(graph.components).indices.values()
     x = y = row_height = 0.0
     for nodes in sorted(components, key=len, reverse=True):

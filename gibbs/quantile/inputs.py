@@ -56,6 +56,8 @@ class Inputs:
         """By this, stored work is known to belong to these data, in whatever order they come."""
         seen, order = self.observations, self.canonical_order()
         arrays = [self.graph.edges, seen.node[order], seen.value[order]]
+        if self.graph.is_weighted:
+            arrays.append(self.graph.weights)
         if self.operator is not None:
             arrays += [self.operator.indptr, self.operator.indices, self.operator.data]
         arrays += [column.to_numpy() for _, column in self.covariates.items()]

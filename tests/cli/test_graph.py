@@ -286,3 +286,30 @@ def test_the_record_and_the_report_word_a_warning_as_the_command_does(gibbs_comm
     assert status == 0
     for said in err, Path("out/run.json").read_text(), Path("out/report.html").read_text("utf-8"):
         assert said.count("give --lonlat lon,lat") == 1 and "lonlat=True" not in said
+
+
+WEIGHTED = {
+    "edges.csv": "from,to,km,weight\nb,a,9,4\nb,c,3,0.5\nc,d,2,1\na,d,7,0\n",
+    "bare.csv": "a,b,4\nb,c,0.5\nc,b,0.5\nc,d,1\n",
+    "matrix.csv": ",a,b,c,d\na,0,4,0,0\nb,4,0,.5,0\nc,0,.5,0,1\nd,0,0,1,0\n",
+    "map.gwt": "0 4 map id\na b 4\nb c 0.5\nc d 1\n",
+}
+
+
+@pytest.mark.parametrize("name", WEIGHTED)
+def test_weights_are_read_on_request_and_otherwise_noted(name, gibbs_command):
+    Path(name).write_text(WEIGHTED[name])
+    status, out, err = gibbs_command(f"graph --graph {name}")
+    assert status == 0 and "Weights" not in out and "--weighted" in err
+    status, out, _ = gibbs_command(f"graph --graph {name} --weighted")
+    assert status == 0 and "3 edges" in out and "least 0.5, median 1, most 4" in out
+
+
+def test_a_column_of_weights_is_never_guessed_and_is_exported(gibbs_command):
+    Path("edges.csv").write_text("from,to,km\nc,b,3\na,b,2\n")
+    Path("areas.csv").write_text("id\nc\nb\na\n")
+    command = "graph areas.csv --id id --graph edges.csv --weighted"
+    status, _, err = gibbs_command(command)
+    assert status == 2 and "--edge-column" in err
+    assert gibbs_command(f"{command} --edge-column km --out out")[0] == 0
+    assert Path("out/edges.csv").read_text() == "from,to,weight\na,b,2.0\nb,c,3.0\n"

@@ -20,7 +20,7 @@ from gibbs.data.screening import Screened, codes_in_areas, unwrapped
 from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError, Message, examples, setting
 from gibbs.graph import Graph
-from gibbs.graph.graph import require_graph
+from gibbs.graph.graph import require_graph, weights_unused
 from gibbs.kernels.potts.criterion import Model
 
 # What it costs a typical area to differ from all its neighbours. With ICL's charge for a cluster,
@@ -77,6 +77,7 @@ def potts(
     require_graph(graph)
     densities = _check_values(unwrapped(values), graph)
     distances, remarks = edge_lengths(graph, coordinates, lonlat, lengths)
+    remarks += weights_unused(graph, "potts")
     if not isinstance(values, Screened):
         remarks += codes_in_areas(values, "values", graph.ids, pooled=True)
     land = Landscape(densities, graph, distances)

@@ -19,7 +19,7 @@ from gibbs.data.checks import number_within, whole_number, wrong_value
 from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError, Message, setting
 from gibbs.graph import Graph
-from gibbs.graph.graph import require_graph
+from gibbs.graph.graph import require_graph, weights_unused
 
 MOST_NEIGHBORS = 15
 _RESTARTS = 3
@@ -79,7 +79,7 @@ def connected(
     limits, count = check_limits(counts, max_share, max_size), check_case_count(case_count, counts)
     seconds = number_within(time_limit, "time_limit", 0, or_equal=True)
     whole = Search.on(graph, counts, limits, compactness, count)
-    warnings: list[str] = []
+    warnings: list[str] = [*weights_unused(graph, "connected")]
 
     def guess(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Best:
         tries = (search.refine(cases, search.nothing_yet(cases), rng) for _ in range(_RESTARTS))
@@ -207,7 +207,7 @@ def hierarchical(
     # A later search can stumble on a better cluster. Its rank must not pass for the first's test.
     first = found[0].tested if found else 0.0
     found.sort(key=lambda one: -one.tested)
-    warnings: list[str] = []
+    warnings: list[str] = [*weights_unused(graph, "hierarchical")]
     found = [one._replace(tested=min(one.tested, first)) for one in found]
     found = mark_sprawl(found, graph, warnings)
     own = ["statistic", "compactness", "score"] if auto else ["statistic"]

@@ -35,12 +35,15 @@ HEADER_NAMES = list(dict.fromkeys(name for ends in _END_NAMES[:5] for name in en
 _SAYS_WHETHER = re.compile(
     r"w|wij|value|column3|.*(weight|adjacen|neighbo|contig|touch|connect).*|(is)?(border|link|edge|adj)s?"
 )
+_WEIGHTS = re.compile(r"w|wij|column3|.*weight.*")
 _MEASURES = re.compile(r".*(dist|length|count|km|metre|meter|mile|minute|time|area).*")
 _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
 
 
-def read_links(table: Table, known: Set[str], column: str | None, length: str | None) -> Links:
-    """`column` is --edge-column and `length` is --edge-length.
+def read_links(
+    table: Table, known: Set[str], column: str | None, length: str | None, weighted: bool = False
+) -> Links:
+    """`column` is --edge-column, `length` is --edge-length and `weighted` is --weighted.
 
     The `known` ids help to tell a header from a first edge.
     """
@@ -50,7 +53,7 @@ def read_links(table: Table, known: Set[str], column: str | None, length: str | 
             f"--edge-length needs {table.path} to have columns named 'from' and 'to'.",
             "Give its two columns of ids those names.",
         )
-    if not ends and (matrix := read_matrix(table, known)):
+    if not ends and (matrix := read_matrix(table, known, weighted)):
         return matrix
     if not ends:
         table, ends = _unnamed_ends(table, known)
@@ -60,7 +63,9 @@ def read_links(table: Table, known: Set[str], column: str | None, length: str | 
     if length:
         links = replace(links, lengths=table.numbers(length))
     others = [k for k, name in enumerate(table.names) if name and k not in ends]
-    if column != EVERY_ROW:
+    if weighted:
+        links = _with_weights(links, table, _weight_column(table, others, column))
+    elif column != EVERY_ROW:
         links = _neighbours_among(
             links, table, [table.position(column)] if column else others, bool(column)
         )
@@ -70,6 +75,35 @@ def read_links(table: Table, known: Set[str], column: str | None, length: str | 
             f"{examples(links.ids[area] for area in loops)}."
         )
     return links
+
+
+def _weight_column(table: Table, others: list[int], column: str | None) -> int:
+    """The one that --edge-column names, or else the only one that is named like weights."""
+    if column and column != EVERY_ROW:
+        return table.position(column)
+    named = [k for k in others if _WEIGHTS.fullmatch(plain_name(table.names[k]))]
+    if len(named) == 1:
+        return named[0]
+    if not others:
+        raise InputError(
+            f"{table.path} has no column of weights.", "Add one, or leave out --weighted."
+        )
+    raise InputError(
+        f"--weighted needs to know which column of {table.path} holds the weights. Beside the ids "
+        f"it has {examples(table.names[k] for k in others)}.",
+        "Name one with --edge-column. A larger weight must mean a closer tie, so a distance will "
+        "not do.",
+    )
+
+
+def _with_weights(links: Links, table: Table, column: int) -> Links:
+    weights = table.numbers(column, numeric_codes=False)
+    zeros = np.sum(weights == 0)
+    if zeros:
+        table.notes.append(
+            f"{table.path}: {zeros:,} pair(s) whose {table.names[column]!r} is 0 are not edges."
+        )
+    return replace(links, weights=weights).only(weights != 0)
 
 
 def _named_ends(table: Table) -> tuple[int, int] | None:
@@ -188,5 +222,7 @@ def _neighbours_among(links: Links, table: Table, columns: list[int], asked: boo
         )
     if links.lengths is None and any((values[name][keep] != 1).any() for name in telling):
         rows = "every row left" if chosen else "every row"
-        table.notes.append(f"{path}: weights are not used; {rows} is an edge.")
+        table.notes.append(
+            f"{path}: weights are not used; {rows} is an edge. --weighted uses them."
+        )
     return kept

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gibbs.errors import InputError, InputWarning, examples
 from gibbs.graph import Graph, weights_files
+from gibbs.graph.edge_weights import unused_warnings
 from gibbs.graph.graph import graph_of
 from gibbs.graph.links import ROW_NUMBERS, Links
 from gibbs.io.formats.kinds import Source
@@ -23,6 +24,7 @@ def read_graph_file(
     known: Set[str] = frozenset(),
     column: str | None = None,
     length: str | None = None,
+    weighted: bool = False,
 ) -> Table | Links:
     """A map, or else the links that the file lists. The last arguments are `read_links`'s."""
     start = (
@@ -33,7 +35,7 @@ def read_graph_file(
     if source.kind == "text" and weights_files.is_weights_file(
         start.decode("latin-1"), source.path
     ):
-        found: Table | Links = weights_files.parse(reader.text(source), source.path)
+        found: Table | Links = _neighbour_file(source, reader, weighted)
     else:
         keys = HEADER_NAMES if source.kind != "layers" else []
         key = reader.graph_id or id_column
@@ -44,12 +46,26 @@ def read_graph_file(
             role="graph",
         )
         if table.shapes is None:
-            return read_links(table, known, column, length)
+            return read_links(table, known, column, length, weighted)
+        if weighted:
+            raise InputError(
+                f"{source.path} is a map, which has no weights.",
+                "Give an edge list, a matrix or a GWT file as --graph, or leave out --weighted.",
+            )
         found = replace(table, key=key)
     if column or length:
         flag = "--edge-column" if column else "--edge-length"
         raise InputError(f"{flag} names a column of an edge list.", "Give that as --graph.")
     return found
+
+
+def _neighbour_file(source: Source, reader: Reader, weighted: bool) -> Links:
+    links = weights_files.parse(reader.text(source), source.path, weighted)
+    if weighted:
+        return links
+    if unused_warnings(links.pairs, links.weights):
+        reader.notes.append(f"{source.path}: weights are not used without --weighted.")
+    return replace(links, weights=None)
 
 
 def graph_alone(links: Links, path: Path) -> Graph:

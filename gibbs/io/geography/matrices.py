@@ -16,11 +16,11 @@ from gibbs.io.tables.table import Table
 _NO_PAIRS = np.empty((0, 2), int)
 
 
-def read_matrix(table: Table, known: Set[str]) -> Links | None:
+def read_matrix(table: Table, known: Set[str], weighted: bool) -> Links | None:
     """None if the table is no matrix. Ids may head the columns, start the rows, or do both."""
     names, rows = list(table.names), len(table)
     if rows == len(names) - 1 > 1 and (bare := _bare_matrix(table)) is not None:
-        return _entries(bare, numbered_links(_NO_PAIRS, len(names)), table)
+        return _entries(bare, numbered_links(_NO_PAIRS, len(names)), table, weighted)
     if rows < 3 or len(names) - rows not in (0, 1) or len(set(names[-rows:])) < rows:
         return None
     if "" in names[-rows:] or plain_name(names[-1]) == "weight":
@@ -41,7 +41,7 @@ def read_matrix(table: Table, known: Set[str]) -> Links | None:
         return None  # three edges with a weight
     values = _square(table, rows)
     links = Links(own, _NO_PAIRS, ROW_NUMBERS if by_r and own == counted[0] else None, rows)
-    return _entries(values if order is None else values[:, order], links, table)
+    return _entries(values if order is None else values[:, order], links, table, weighted)
 
 
 def _square(table: Table, width: int) -> np.ndarray:
@@ -66,10 +66,15 @@ def _bare_matrix(table: Table) -> np.ndarray | None:
     return np.vstack([first, _square(table, len(first))])
 
 
-def _entries(values: np.ndarray, links: Links, table: Table) -> Links:
+def _entries(values: np.ndarray, links: Links, table: Table, weighted: bool) -> Links:
     pairs, entries = np.argwhere(values), values[values != 0]
+    if weighted:
+        return replace(links, pairs=pairs, weights=entries)
     remedy = "Give 1 for neighbours and 0 for the rest, or use --knn."
     refuse_distances(pairs, entries, len(values), str(table.path), remedy)
     if (entries != 1).any():
-        table.notes.append(f"{table.path}: weights are not used; every entry but zero is an edge.")
+        table.notes.append(
+            f"{table.path}: weights are not used; every entry but zero is an edge. --weighted uses "
+            "them."
+        )
     return replace(links, pairs=pairs)

@@ -13,6 +13,7 @@ from gibbs.data.screening import Screened
 from gibbs.data.shapes import unwrap_polygons
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph, polygon_contact
+from gibbs.graph.edge_weights import size_warnings
 from gibbs.graph.graph import graph_of
 from gibbs.graph.links import Links
 from gibbs.io.formats.kinds import identify
@@ -37,6 +38,7 @@ class GraphOptions:
     snap: float | None = None
     edge_length: str | None = None
     edge_column: str | None = None
+    weighted: bool = False
 
     def __post_init__(self) -> None:
         if self.snap is not None:
@@ -44,6 +46,8 @@ class GraphOptions:
         if (self.edge_length or self.edge_column) and not self.graph:
             flag = "--edge-length" if self.edge_length else "--edge-column"
             raise InputError(f"{flag} names a column of an edge list.", "Give that as --graph.")
+        if self.weighted and not self.graph:
+            raise InputError("--weighted reads weights from a file.", "Give that as --graph.")
         if self.graph is not None and self.knn is not None:
             raise InputError("--graph and --knn each define the neighbours.", "Give only one.")
         if self.lonlat is not None and self.xy is not None:
@@ -111,6 +115,7 @@ def read_geography(
     elif path and isinstance(given, Links):
         links = with_area_ids(given, path, areas, reader)
         graph = fit_to_areas(links, path, areas)
+        reader.notes.extend(size_warnings(graph.weights))
         if links.lengths is not None:
             ends = pd.DataFrame(np.array(links.ids, object)[links.pairs])
             places = replace(places, lengths=ends.assign(length=links.lengths))
@@ -142,7 +147,13 @@ def _graph_file(
     if not graph_needed and source.kind == "text":
         return None
     given = read_graph_file(
-        source, reader, areas.data.key, set(areas.ids), options.edge_column, options.edge_length
+        source,
+        reader,
+        areas.data.key,
+        set(areas.ids),
+        options.edge_column,
+        options.edge_length,
+        options.weighted,
     )
     if isinstance(given, Table):
         require_key(given, "--graph-id", areas.ids)

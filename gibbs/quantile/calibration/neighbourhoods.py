@@ -10,7 +10,7 @@ _WALK_STEPS = 8
 
 def neighbourhoods(graph: Graph) -> sparse.csr_array:
     """Row i has a 1 for area i and for each of its neighbours."""
-    return graph.to_sparse() + sparse.eye_array(len(graph), format="csr")
+    return graph.to_sparse().sign() + sparse.eye_array(len(graph), format="csr")
 
 
 def local_average(near: sparse.csr_array, values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ import numpy as np
 from gibbs.data.row_covariates import Coding
 from gibbs.data.timeline import Timeline
 from gibbs.errors import InputError, Message
-from gibbs.graph import Graph
+from gibbs.graph.graph import graph_of
+from gibbs.graph.links import Links
 from gibbs.model import Model
 from gibbs.quantile.calibration.intervals import Calibration
 from gibbs.quantile.inputs import Dataset
@@ -125,6 +126,8 @@ def groups(surfaces: Surfaces, calibration: Calibration | None) -> Groups:
         "position": (("observation",), data.node),
         "edges": (("edge", "end"), data.graph.edges),
     }
+    if data.graph.is_weighted:
+        constants["edge_weight"] = ("edge",), data.graph.weights
     if data.timed:
         constants["period_position"] = ("observation",), data.period
     if data.row_design.size:
@@ -213,8 +216,10 @@ def _read_metadata(record: dict[str, Any]) -> Metadata:
 def _read_data(file: Any, record: dict[str, Any]) -> Dataset:
     ids = np.array(file["posterior/id"].asstr()[:], object)
     y, constants = file["observed_data/y"][...], file["constant_data"]
+    weights = constants["edge_weight"][...] if "edge_weight" in constants else None
+    links = Links(ids.tolist(), constants["edges"][...], weights=weights)
     return Dataset(
-        graph=Graph.from_edges(ids[constants["edges"][...]], ids=ids),
+        graph=graph_of(links, links.ids),
         value=y,
         node=constants["position"][...],
         period=constants.get("period_position", np.broadcast_to(0, len(y)))[...],
