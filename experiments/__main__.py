@@ -97,6 +97,14 @@ def held_out() -> None:
 
 
 @app.command()
+def predictive_coverage(replications: int = 300, seed: int = 0) -> None:
+    """Measure how often 90% predictive intervals cover new rows, areas and periods."""
+    from experiments.predictive_coverage import coverage
+
+    print(markdown_table(list(coverage(replications, seed))))
+
+
+@app.command()
 def peers(model: Annotated[str, option("NAME", "As in gibbs smooth.")] = "auto") -> None:
     """Predict held-out values and areas of three real data sets, beside the best peer."""
     from experiments.peers import compare

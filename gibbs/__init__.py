@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gibbs.quantile.smoothing import smooth
     from gibbs.sampling.held_out import HeldOutScore, held_out_score
     from gibbs.sampling.posterior import Posterior
+    from gibbs.sampling.prediction import Prediction
     from gibbs.sampling.runner import sample
 
 __version__ = "0.1.0"
@@ -23,6 +24,7 @@ __all__ = [
     "HeldOutScore",
     "InputError",
     "Posterior",
+    "Prediction",
     "cross_validate",
     "held_out_score",
     "load",
@@ -35,6 +37,7 @@ _HOMES = {
     "Graph": "gibbs.graph",
     "Posterior": "gibbs.sampling.posterior",
     "sample": "gibbs.sampling.runner",
+    "Prediction": "gibbs.sampling.prediction",
     "HeldOutScore": "gibbs.sampling.held_out",
     "held_out_score": "gibbs.sampling.held_out",
     "Fit": "gibbs.quantile.result.fit",

@@ -122,7 +122,7 @@ def _coefficient_of_each_row(name: str, term: Term) -> np.ndarray:
 
 def _picked_labels(term: Term) -> np.ndarray | None:
     """Each observation's place among the term's labels, if it has just one."""
-    design = term.design[:, : len(term.labels)]
+    design = term.design_of_values
     return design.indices if (np.diff(design.indptr) == 1).all() else None
 
 

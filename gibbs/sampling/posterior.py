@@ -24,6 +24,7 @@ from gibbs.sampling.convergence import Monitored, check_local_scales
 from gibbs.sampling.draws import fits_in_memory, slabs
 from gibbs.sampling.fixed_rows import fixed_rows
 from gibbs.sampling.outcome import Outcome
+from gibbs.sampling.prediction import Prediction
 from gibbs.sampling.prior_conflict import overruled_by_priors
 from gibbs.sampling.recorder import KeepOnly, find_variable, is_statistic
 
@@ -142,7 +143,8 @@ class Posterior:
         Args:
             locations: Polygons or coordinates by id. This, `names` and `lonlat` are as in
                 `Fit.explore`. An array is in the order of the term's ids.
-            name: A term whose ids are areas; or "predictor", or a parameter that has terms.
+            name: A term whose ids are areas, or with `ids` and `time` an interaction; or
+                "predictor", or a parameter that has terms.
             ids: (observations,): each one's area. By default, the ids that the terms share.
             time: (observations,): each one's period, for a surface that changes.
             names: The areas' names.
@@ -161,6 +163,31 @@ class Posterior:
         page.warnings(*self.warnings)
         page.explorer(exploring.explorer(rows, areas, threshold, locations, names, lonlat))
         return page
+
+    def predict(self, /, *, seed: Any = None, **inputs: Any) -> Prediction:
+        """The predictive distribution of new rows, as in `predict(space=ids, expected=people)`.
+
+        Args:
+            seed: For new values, and for the effects of new groups and periods. By default, the
+                run's.
+            **inputs: By each term's name, what it was built from, for the new rows: ids, times or
+                covariates, and `(those, x)` if it has `by=`. Then the likelihood's data by name,
+                such as `expected`, `trials` or a known `scale`. One value may stand for all rows.
+
+        Raises:
+            InputError: If an input is missing or unknown, the inputs differ in their rows, or a
+                term cannot place an id.
+        """
+        if type(self.model.likelihood) is Likelihood:  # a file's stand-in for a user's class
+            self._require_own_parts("predict")
+        if "seed" in self.model.terms:
+            inputs["seed"] = seed
+            seed = None
+        seed = self._outcome.settings.seed if seed is None else whole_number(seed, "seed", 0)
+        prediction = Prediction(self.model, self.draws, inputs, seed, self._workers)
+        for message in prediction.warnings:
+            warnings.warn(message, FitWarning, stacklevel=2)
+        return prediction
 
     def extend(
         self, draws: int, *, workers: int | None = None, progress: bool | Progress = False

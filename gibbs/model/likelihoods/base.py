@@ -1,7 +1,8 @@
 """What every likelihood is, ours or a user's."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, ClassVar
+from copy import copy
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from gibbs.data.checks import real_numbers
 from gibbs.data.row_order import index_of, require_same_order
 from gibbs.engine.blocks import Block, State
 from gibbs.errors import InputError
+from gibbs.legacy.parts import looks_like_data
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed, SiteProposal
 from gibbs.model.part import Part, private_copy
 from gibbs.model.priors.parameter import Parameter, ParameterPrior
@@ -36,6 +38,7 @@ class Likelihood(Part):
       second. It may call a kernel.
     - `gaussian(predictor, state)`, if the likelihood is a mixture of normals, draws the mixing
       variables, and returns a precision and a linear term for each observation.
+    - `check_rows()` refuses impossible responses or data in the new rows of a prediction.
     - `own_blocks(observed)` adds blocks to the sweep. See docs/extending.md.
 
     Args:
@@ -68,6 +71,12 @@ class Likelihood(Part):
     interchangeable_variables: ClassVar[tuple[str, ...]] = ()
     # Data that may be added up over rows with one predictor, before `derivatives` sees them.
     additive_data: ClassVar[tuple[str, ...]] = ()
+    # The value of each datum that means "none was given". New rows may omit it if all fitted did.
+    neutral_data: ClassVar[Mapping[str, float]] = {}
+    # Data that describe a response, as a censoring bound does. In new rows they are None.
+    response_data: ClassVar[tuple[str, ...]] = ()
+    # The keyword of `predict` for each datum that does not go by its own name.
+    data_keywords: ClassVar[Mapping[str, str]] = {}
     # Whether the engine may sort the observations by cell, and leave out those that are missing.
     any_row_order: ClassVar[bool] = False
     # Parameters that are second predictors even if no term names them.
@@ -145,6 +154,54 @@ class Likelihood(Part):
     def for_check(self) -> tuple["Likelihood", list[str]]:
         """Itself, changed if need be so that its prior can be drawn from; and how, in words."""
         return self, []
+
+    def check_rows(self) -> None:
+        """`refuse` the rows whose response or data are impossible. A response may be NaN."""
+
+    @property
+    def row_attributes(self) -> list[str]:
+        """The names of the data that a row has before its response is known."""
+        fields = vars(self).items()
+        undeclared = [name for name, value in fields if looks_like_data(value, len(self.y))]
+        names = dict.fromkeys([*self.data_names, *undeclared])
+        return [name for name in names if name not in ("y", *self.response_data)]
+
+    def new_row_defaults(self) -> dict[str, float | None]:
+        """The keywords that `predict` takes for its data. None marks one that must be given."""
+        seen, defaults = ~np.isnan(self.y), {}
+        for name in self.row_attributes:
+            neutral = self.neutral_data.get(name)
+            is_unused = neutral is not None and (getattr(self, name)[seen] == neutral).all()
+            defaults[self.data_keywords.get(name, name)] = neutral if is_unused else None
+        return defaults
+
+    def for_new_rows(self, rows: int, data: Mapping[str, Any]) -> Self:
+        """A copy with these `data`, by the keywords of `new_row_defaults`, and no responses."""
+        new = copy(self)
+        vars(new).update(dict.fromkeys(self.response_data))
+        new.pandas_indexes = {"The response": None}
+        new.y = np.zeros(rows)  # since data must be finite only where there is a response
+        for name in self.row_attributes:
+            keyword = self.data_keywords.get(name, name)
+            setattr(new, name, new._column(data[keyword], keyword))
+        return new.with_responses(np.full(rows, np.nan))
+
+    def with_responses(self, y: np.ndarray) -> Self:
+        """A copy of new rows, in which exactly these values were observed."""
+        new = copy(self)
+        new.y = y
+        new.refuse(np.isinf(y), "a value is infinite")
+        new.check_rows()
+        return new
+
+    def draw_for_new_cells(
+        self, rng: np.random.Generator, parameter: str, linked: np.ndarray, state: Any
+    ) -> np.ndarray:
+        """A parameter that strays from its terms' sum, `linked`, in cells that were not fitted."""
+        raise InputError(
+            f"{type(self).__name__} cannot draw {parameter} for new rows.",
+            "Give it a method draw_for_new_cells(rng, parameter, linked, state).",
+        )
 
     @property
     def scales(self) -> Mapping[str, ParameterPrior]:

@@ -1,7 +1,7 @@
 """The binomial likelihood, for counts out of a known number."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy  # which loads `special` on first use
@@ -35,15 +35,20 @@ class Binomial(CensoredCounts, stored_as="Binomial"):
 
     own_fields = ("trials", "few_trials")
     any_row_order = True
+    neutral_data: ClassVar = {"trials": 1.0}
     trials: np.ndarray
 
     def __init__(self, successes: Any, trials: Any = 1, *, at_most: Any = None) -> None:
         super().__init__(successes, trials=Data(trials))
-        self.refuse((self.y % 1 > 0) | (self.trials % 1 > 0), "a count is not a whole number")
-        self.refuse((self.y < 0) | (self.y > self.trials), "successes are below 0 or above trials")
+        self.check_rows()
         self.set_at_most(at_most, ceiling=self.trials)
         # The Pólya-Gamma scheme needs every count exactly.
         self.few_trials = at_most is None and bool(np.nanmean(self.trials) <= _MOST_MEAN_TRIALS)
+
+    def check_rows(self) -> None:
+        self.refuse((self.trials < 0) & ~np.isnan(self.y), "trials is negative")
+        self.refuse((self.y % 1 > 0) | (self.trials % 1 > 0), "a count is not a whole number")
+        self.refuse((self.y < 0) | (self.y > self.trials), "successes are below 0 or above trials")
 
     @property
     def informative(self) -> np.ndarray:

@@ -1,7 +1,8 @@
 """What the count likelihoods share: a count may be known only to lie in a range."""
 
+from collections.abc import Mapping
 from copy import copy
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class CensoredCounts(Likelihood):
     """
 
     is_discrete = True
+    response_data = ("at_most",)
     own_fields: ClassVar[tuple[str, ...]] = ()
     # A likelihood whose counts are all exact has neither of these among its own attributes.
     at_most: np.ndarray | None = None
@@ -109,6 +111,12 @@ class CensoredCounts(Likelihood):
     ) -> tuple[Any, Any]:
         """The first two derivatives of the natural parameter in the predictor."""
         return 1.0, 0.0
+
+    def for_new_rows(self, rows: int, data: Mapping[str, Any]) -> Self:
+        """Data are checked only where there is a count, and zero suits any that are sound."""
+        new = super().for_new_rows(rows, data)
+        new.with_responses(np.zeros(rows))
+        return new
 
     def for_check(self) -> tuple[Likelihood, list[str]]:
         if self.at_most is None:

@@ -1,16 +1,17 @@
 """The normal likelihood."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gibbs.engine.blocks import Block, State, kernel_update
+from gibbs.errors import InputError
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.likelihoods import normal_data
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed
-from gibbs.model.priors.scales import HalfCauchy, conditional_draw
+from gibbs.model.priors.scales import Fixed, HalfCauchy, conditional_draw
 
 
 class Normal(Likelihood, stored_as="Normal"):
@@ -28,6 +29,8 @@ class Normal(Likelihood, stored_as="Normal"):
 
     stored_fields = (*Likelihood.stored_fields, "sd")
     any_row_order = True
+    neutral_data: ClassVar = {"sd": 1.0}
+    data_keywords: ClassVar = {"sd": "scale"}
     sd: np.ndarray
 
     def __init__(self, y: Any, scale: Any = None) -> None:
@@ -36,6 +39,17 @@ class Normal(Likelihood, stored_as="Normal"):
         else:
             super().__init__(y, sd=Data(1.0), noise_scale=HalfCauchy() if scale is None else scale)
         self.refuse((self.sd <= 0) & ~np.isnan(self.y), "scale is zero or negative")
+
+    def for_new_rows(self, rows: int, data: Mapping[str, Any]) -> Self:
+        new = super().for_new_rows(rows, data)
+        new.refuse(new.sd <= 0, "scale is zero or negative")
+        prior = self.parameter_priors["noise_scale"]
+        if (new.sd != 1).any() and not (isinstance(prior, Fixed) and prior.value == 1):
+            raise InputError(
+                "This Normal was not given a known scale for each row, so new rows take none.",
+                "Leave scale out.",
+            )
+        return new
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         sd = self.sd * state.noise_scale

@@ -1,6 +1,6 @@
 """The Poisson likelihood, for counts."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,14 +17,18 @@ class CountLikelihood(CensoredCounts):
     """Counts whose mean is `expected`·exp(η)."""
 
     own_fields = ("expected",)
+    neutral_data: ClassVar = {"expected": 1.0}
     expected: np.ndarray
 
     def __init__(self, cases: Any, expected: Any, at_most: Any = None, **parameters: Any) -> None:
         super().__init__(cases, expected=Data(expected), **parameters)
+        self.check_rows()
+        self.set_at_most(at_most)
+
+    def check_rows(self) -> None:
         self.refuse((self.y < 0) | (self.y % 1 > 0), "a count is negative or not a whole number")
         self.refuse((self.expected < 0) & ~np.isnan(self.y), "expected is negative")
         self.refuse((self.y > 0) & (self.expected == 0), "there are cases where none are expected")
-        self.set_at_most(at_most)
 
     def start(self) -> tuple[float, float]:
         seen = ~np.isnan(self.y)

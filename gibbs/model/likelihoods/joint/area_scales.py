@@ -113,6 +113,10 @@ class AreaScales:
             np.add(surface, self._strays, out=log_scale)
 
     def _within_bounds(self, log_scale: np.ndarray) -> np.ndarray:
-        floor, ceiling = self._bounds
-        with np.errstate(over="ignore"):
-            return floor + np.minimum(np.exp(log_scale), ceiling)
+        return within_bounds(log_scale, *self._bounds)
+
+
+def within_bounds(log_scale: np.ndarray, floor: Any, ceiling: Any) -> np.ndarray:
+    """σ, from g."""
+    with np.errstate(over="ignore"):
+        return floor + np.minimum(np.exp(log_scale), ceiling)

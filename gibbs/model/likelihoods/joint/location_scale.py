@@ -15,7 +15,7 @@ from gibbs.kernels.likelihoods.error_mixture import mixture_quantiles
 from gibbs.model.lanes import each_lane
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.likelihoods.joint import error_mixture
-from gibbs.model.likelihoods.joint.area_scales import AreaScales
+from gibbs.model.likelihoods.joint.area_scales import AreaScales, within_bounds
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Observed, SiteProposal
 from gibbs.model.priors.parameter import Parameter
 
@@ -65,7 +65,7 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
         self.limit = -np.inf
         if censored_at is not None:
             self.limit = number_within(censored_at, "censored_at", -np.inf)
-        self.refuse(self.y < self.limit, "a value is below censored_at")
+        self.check_rows()
         self.shape_every = whole_number(shape_every, "shape_every", 1)
 
         seen = self.y[~np.isnan(self.y)]
@@ -80,6 +80,9 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
         commonest = np.unique(seen[seen > self.limit], return_counts=True)[1].max(initial=1)
         self.floor = float(spread * max(_LEAST_FLOOR, (commonest - 1) / len(seen)))
         self.ceiling = float(max(np.ptp(seen), spread))
+
+    def check_rows(self) -> None:
+        self.refuse(self.y < self.limit, "a value is below censored_at")
 
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
         error = (self.y - predictor) / state.noise_scale
@@ -99,6 +102,12 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
         precision = np.take_along_axis(state.error_precision, component, axis=0)
         error = rng.normal(mean, precision**-0.5)
         return np.maximum(predictor + state.noise_scale * error, self.limit)
+
+    def draw_for_new_cells(
+        self, rng: np.random.Generator, parameter: str, linked: np.ndarray, state: Any
+    ) -> np.ndarray:
+        log_scale = rng.normal(linked, np.sqrt(state.nugget))
+        return within_bounds(log_scale, self.floor, self.ceiling)
 
     @staticmethod
     def error_quantiles(state: Any, levels: Any) -> np.ndarray:
