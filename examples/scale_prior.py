@@ -1,7 +1,4 @@
-"""A new prior on τ: the penalised-complexity prior of Simpson and others (2017).
-
-It is exponential, and is set by saying how unlikely it is that τ exceeds a bound.
-"""
+"""A new prior on τ: a log-normal one, which keeps τ within a factor of a typical value."""
 
 import numpy as np
 
@@ -9,16 +6,17 @@ import gibbs
 from gibbs import model as gm
 
 
-class PenalisedComplexity(gm.ScalePrior):
-    def __init__(self, bound: float, chance: float) -> None:
-        self.rate = -np.log(chance) / bound
+class LogNormal(gm.ScalePrior):
+    def __init__(self, median: float, spread: float) -> None:
+        self.median = median
+        self.spread = spread
 
     def log_density(self, scale: np.ndarray) -> np.ndarray:
-        return -self.rate * scale
+        return -((np.log(scale / self.median) / self.spread) ** 2) / 2 - np.log(scale)
 
 
 def disease_map(cases: np.ndarray, graph: gibbs.Graph) -> gm.Model:
-    scale = PenalisedComplexity(bound=0.5, chance=0.01)
+    scale = LogNormal(median=0.2, spread=0.7)
     space = gm.Field(graph, order=0, prior="normal", scale=scale)
     return gm.Model(gm.Poisson(cases, expected=20), space=space)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gibbs
-from experiments import reference
+from experiments import disease_maps, reference
 from experiments.benchmark.mixing import gap_in_errors
 from experiments.benchmark.timing import Row, timed
 from gibbs import Graph
@@ -152,3 +152,25 @@ def own_poisson() -> Iterator[Row]:
         ours, theirs = (float(np.median(own)) for own in rates.values())
         name = case.name.replace("negative binomial", "space and time")
         yield {"model": name, "ours": ours, "the user's": theirs, "ratio": theirs / ours}
+
+
+def bym2() -> Iterator[Row]:
+    """The worst parameter's ESS per second under BYM2, over that under BYM on the same data."""
+    for name, draws in [("scotland_lip", 4000), ("nc_sids", 4000), ("nyc_pedestrians", 1000)]:
+        if name == "nc_sids":
+            counts, graph = bym().model.likelihood, disease_maps.read(name)[1]
+        else:
+            edges = "edges_connected.csv" if name == "scotland_lip" else "edges.csv"
+            areas, graph = disease_maps.read(name, edges)
+            counts = gm.Poisson(areas["cases"], areas.get("expected", areas.get("exposure")))
+        own = gm.Independent(graph.ids, **_NORMAL)
+        models = {
+            "BYM": gm.Model(counts, space=gm.Field(graph, order=0, **_NORMAL), own=own),
+            "BYM2": gm.Model(counts, space=gm.BYM2(graph)),
+        }
+        rates: dict[str, list[float]] = {kind: [] for kind in models}
+        for kind in [*models] * (3 if len(graph) < 1000 else 1):
+            table, taken = by_gibbs(CountModel(name, models[kind]), chains=4, draws=draws)
+            rates[kind].append(table["ess"].min() / taken)
+        old, new = (float(np.median(own)) for own in rates.values())
+        yield {"data": name, "BYM": old, "BYM2": new, "ratio": new / old}

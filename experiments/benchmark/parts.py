@@ -34,7 +34,7 @@ PARTS = {
         jobs.defaults, jobs.calibration, mixing.mixing, mixing.nuts, jobs.large,
         fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
         detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
-        count_models.models_nuts, count_models.own_poisson,
+        count_models.models_nuts, count_models.own_poisson, count_models.bym2,
         releases.presets, releases.cities, releases.regions,
         releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping,
     )

@@ -17,7 +17,7 @@ from gibbs.engine.blocks import State
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.model.lanes import in_lanes
 from gibbs.model.priors.parameter import ParameterPrior
-from gibbs.model.terms.varying import VaryingOperator, multipliers_of, starting_values, with_fixed
+from gibbs.model.terms.varying import VaryingOperator, starting_values, with_fixed
 
 Values = Mapping[str, np.ndarray]
 
@@ -49,6 +49,7 @@ class HyperparametersInLanes:
         self.present_density, self.proposed_density = np.zeros((2, 1, width))
         self._multipliers, self._proposed_multipliers = np.zeros((2, pieces, rows, width))
         self._proposed: Values = {}
+        self._fixed = with_fixed(self.operator, {})
         self._evaluated_at = b""  # the values that the present multipliers and density are for
 
     def variables(self) -> dict[str, np.ndarray]:
@@ -81,7 +82,7 @@ class HyperparametersInLanes:
         return self._combine(state, self._proposed_multipliers, np.empty_like(self.contrast))
 
     def log_determinant(self, values: Values) -> np.ndarray:
-        return self.operator.log_determinant(**with_fixed(self.operator, values))
+        return self.operator.log_determinant(**self._fixed, **values)
 
     # For the step with θ integrated out.
 
@@ -127,7 +128,8 @@ class HyperparametersInLanes:
         density[:] = total
 
     def _put_multipliers(self, values: Values, out: np.ndarray) -> None:
-        for piece, multiplier in enumerate(multipliers_of(self.operator, values)):
+        found = self.operator.multipliers(**self._fixed, **values)
+        for piece, multiplier in enumerate(found if len(out) > 1 else [found]):
             out[piece] = multiplier
 
     def _weigh(self, state: State, multipliers: np.ndarray, out: np.ndarray) -> None:

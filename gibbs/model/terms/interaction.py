@@ -31,7 +31,8 @@ class Interaction(Term):
     either. Either term may also be an `Autoregression`, whose correlation is then learnt anew.
 
     Only the two terms' rows and operators are used, and not their priors. A `BYM2` gives its scaled
-    spatial part. To predict, give a pair of inputs, as in `both=(areas, years)`.
+    spatial part, in which islands are independent. Under a `Field`, an island's interaction is
+    zero. To predict, give a pair of inputs, as in `both=(areas, years)`.
 
     Args:
         first: A term.
@@ -125,6 +126,11 @@ def _margin(term: Any) -> _Margin:
             "An Interaction cannot tell which patterns this Field's own operator leaves free.",
             "Write it as a Term, with constraints=.",
         )
+    is_island = abs(operator).sum(axis=0) == 0
+    if is_island.any() and varying is None:  # its value must be zero, so it needs no coefficient
+        basis = identity[:, np.flatnonzero(~is_island)]
+        sums = unseen @ basis
+        return _Margin(operator @ basis, rank, basis, sums[np.flatnonzero(np.diff(sums.indptr))])
     return _Margin(operator, rank, identity, unseen, varying)
 
 

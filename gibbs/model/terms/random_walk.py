@@ -70,7 +70,7 @@ class RandomWalk(Term):
             walk.operator(),
             prior=prior,
             scale=scale,
-            labels=list(map(str, walk.labels)),
+            labels=walk.names(),
             rank=levels - (1 if walk.cycle else walk.order),
             by=by,
             parameter=parameter,
@@ -89,6 +89,11 @@ class Walk(Periods, stored_as="walk"):
         self.order = order
         self.has_knots = has_knots
         self.cycle = 0.0
+
+    def names(self) -> list[str]:
+        """Knots are rounded, if they can still be told apart."""
+        short = [f"{knot:.5g}" for knot in self.labels] if self.has_knots else []
+        return short if len(set(short)) == len(self.labels) else list(map(str, self.labels))
 
     def operator(self) -> sparse.csr_array:
         """At order 2, that of Lindgren and Rue (2008) for uneven periods."""
