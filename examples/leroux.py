@@ -13,20 +13,20 @@ from gibbs import model as gm
 class LerouxOperator(gm.VaryingOperator):
     """√ρ times each difference between neighbours, and then √(1 − ρ) times each value."""
 
-    def __init__(self, graph, mixing):
+    def __init__(self, graph: gibbs.Graph, mixing: gm.Parameter) -> None:
         differences = graph.difference_operator(0)
         super().__init__(sparse.vstack([differences, sparse.eye_array(len(graph))]), mixing=mixing)
         self.is_edge = (np.arange(graph.n_edges + len(graph)) < graph.n_edges)[:, None]
         self.eigenvalues = np.linalg.eigvalsh((differences.T @ differences).toarray())[:, None]
 
-    def multipliers(self, mixing):
+    def multipliers(self, mixing: np.ndarray) -> np.ndarray:
         return np.where(self.is_edge, np.sqrt(mixing), np.sqrt(1 - mixing))
 
-    def log_determinant(self, mixing):
+    def log_determinant(self, mixing: np.ndarray) -> np.ndarray:
         return np.log(mixing * self.eigenvalues + 1 - mixing).sum(axis=0)
 
 
-def leroux(graph, ids=None):
+def leroux(graph: gibbs.Graph, ids: object = None) -> gm.Term:
     operator = LerouxOperator(graph, mixing=gm.Uniform(0, 1))
     scale = gm.PenalisedComplexity(1, 0.01)
     return gm.Field(graph, ids, operator=operator, prior="normal", scale=scale)

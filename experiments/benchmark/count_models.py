@@ -94,8 +94,12 @@ def by_nuts(
                 found[name] = scale * (
                     white if isinstance(term, gm.Independent) else bases[name] @ white
                 )
-            picks = term.level is not None
-            predictor += found[name][term.level] if picks else term.design.toarray() @ found[name]
+            picks = term.coefficient_of_row is not None
+            predictor += (
+                found[name][term.coefficient_of_row]
+                if picks
+                else term.design.toarray() @ found[name]
+            )
         mean = expected * jnp.exp(predictor)
         if likelihood.parameter_priors:
             counts = distributions.NegativeBinomial2(mean, found["overdispersion"] ** -2)

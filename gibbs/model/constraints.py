@@ -80,7 +80,7 @@ def find_constraints(
     if not names:
         return unconstrained
     flat = flat_levels(terms, names)
-    first_picks = terms[names[0]].level is not None
+    first_picks = terms[names[0]].coefficient_of_row is not None
     disjoint = int(np.sum(flat.term == names[0])) if first_picks else 0
     if len(flat.term) in (1, disjoint):
         return unconstrained

@@ -157,7 +157,10 @@ class Model:
         return Sweep(self.plan, [self], Random(0, [(0,)]), "builtin").blocks
 
     def add(self, block: Block, *, after: str | None = None) -> Self:
-        """Add a block that sees the whole state, at the sweep's end or `after` the one named."""
+        """Add a block that sees the whole state, at the sweep's end or `after` the one named.
+
+        If some local scales are integrated out at that point, it waits until they are drawn again.
+        """
         _require_block(block)
         return self._edit(Edit(after, block, replaces=False))
 
@@ -178,10 +181,19 @@ class Model:
         """Draw each term named by itself, and the others together. The posterior stays the same.
 
         This suits a large term, such as an interaction, that would make a joint factor dense.
+        Each call takes the place of the one before.
         """
         unknown = [name for name in names if name not in self.terms]
         if unknown:
             raise InputError(f"No term is called {examples(unknown)}.", "Check the name.")
+        trial = copy(self)
+        trial.alone = names
+        targets = {edit.target for edit in self.edits}
+        if targets and targets & (_planned_blocks(self) - _planned_blocks(trial)):
+            raise InputError(
+                "draw_alone would split a block that you have changed, or have added one after.",
+                "Call draw_alone first, and then name one of the new blocks.",
+            )
         self.alone = names
         return self
 
@@ -272,12 +284,14 @@ class Model:
 
 def _as_in_bym(term: Term, terms: Mapping[str, Term]) -> Term:
     """Beside an independent effect for each area, a free island would undo that one's shrinkage."""
-    if not (isinstance(term, Field) and term.may_shrink_islands and term.level is not None):
+    if not (
+        isinstance(term, Field) and term.may_shrink_islands and term.coefficient_of_row is not None
+    ):
         return term
-    areas = pd.factorize(term.level)[0]
+    areas = pd.factorize(term.coefficient_of_row)[0]
     for other in terms.values():
         is_beside = isinstance(other, Independent) and other.parameter == term.parameter
-        if is_beside and np.array_equal(other.level, areas):  # type: ignore[arg-type]
+        if is_beside and np.array_equal(other.coefficient_of_row, areas):  # type: ignore[arg-type]
             return term.with_islands_shrunk()
     return term
 
@@ -314,6 +328,13 @@ def _intercepts(asked: Any, likelihood: Likelihood, terms: Mapping[str, Term]) -
             'Its keys are "predictor", and parameters that have terms, which take True or False.',
         )
     return found
+
+
+def _planned_blocks(model: Model) -> set[str]:
+    """Their names, before any edit."""
+    unedited = copy(model)
+    unedited.edits = []
+    return {move.name for move in unedited.plan.moves}
 
 
 def _require_block(block: Any) -> None:

@@ -43,13 +43,21 @@ class Predictor:
     @cached_property
     def largest(self) -> str | None:
         """Of the terms that have a prior, and pick one coefficient for each observation."""
-        picking = [n for n, term in self.terms.items() if term.level is not None and term.penalties]
+        picking = [
+            n
+            for n, term in self.terms.items()
+            if term.coefficient_of_row is not None and term.penalties
+        ]
         return max(picking, key=lambda name: self.terms[name].size, default=None)
 
     @cached_property
     def level_field(self) -> str | None:
         """The field whose components' levels have the parameter's prior."""
-        fields = [n for n, term in self.terms.items() if term.is_field and term.level is not None]
+        fields = [
+            n
+            for n, term in self.terms.items()
+            if term.is_field and term.coefficient_of_row is not None
+        ]
         return max(fields, key=lambda name: self.terms[name].size, default=None)
 
     @cached_property

@@ -120,7 +120,7 @@ def _is_intercept(model: Model, name: str) -> bool:
     """A user may put any term in an intercept's place, and that one needs its inputs."""
     term = model.terms[name]
     has_the_name = name == model.predictors[term.parameter or PREDICTOR].intercept
-    return has_the_name and term.size == 1 and term.level is not None
+    return has_the_name and term.size == 1 and term.coefficient_of_row is not None
 
 
 def _is_one_for_all(given: Any) -> bool:

@@ -91,7 +91,10 @@ class DiskCache(NullCache):
             if path.stat().st_mtime < time.time() - _DAY:
                 path.touch()
         rtsys.initialize(context)
-        return CompileResult._rebuild(context, *pickle.loads(payload))
+        try:
+            return CompileResult._rebuild(context, *pickle.loads(payload))
+        except ImportError:  # numba imports the function's module, and `exec` leaves it none
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Code that holds an address, as of a large array, is valid only in this process.

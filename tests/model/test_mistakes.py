@@ -362,3 +362,56 @@ def test_a_prior_that_outweighs_the_data_is_warned_of_and_both_remedies_work(
     y = np.random.default_rng(0).normal(size=360)
     assert warned(likelihood(y * unit))
     assert not warned(likelihood(y)) and not warned(likelihood(y * unit, scale=mended))
+
+
+class Counted(gm.Likelihood):
+    is_discrete = True
+
+    def log_density(self, predictor, state):
+        return np.where(self.y < 0, -np.inf, self.y * predictor - np.exp(predictor))
+
+    def start(self):
+        return 0.0, 1.0
+
+
+@pytest.mark.parametrize("bad", [-1, 2.5])
+def test_an_impossible_count_is_named_by_its_row(bad):
+    with pytest.raises(gibbs.InputError, match="position 2"):
+        gibbs.sample(gm.Model(Counted([3, 1, bad, 4])))
+
+
+def test_a_column_that_is_not_marked_as_data_is_refused():
+    with pytest.raises(gibbs.InputError, match=r"people=Data\(people\)"):
+        Counted([3, 1], people=np.ones(2))
+
+
+def test_no_intercept_is_never_guessed():
+    group = gm.Independent([0, 1])
+    assert "intercept" not in gm.Model(gm.Normal([1, 2]), intercept=np.False_, group=group).terms
+    with pytest.raises(gibbs.InputError, match="False for none"):
+        gm.Model(gm.Normal([1, 2]), intercept=None, group=group)
+
+
+def two_terms():
+    return gm.Model(
+        gm.Normal(np.arange(4)), space=gm.Field(gibbs.Graph.chain(4)), own=gm.Independent(range(4))
+    )
+
+
+def test_an_edit_is_not_lost_when_its_block_is_split():
+    with pytest.raises(gibbs.InputError, match="Call draw_alone first"):
+        two_terms().remove("coefficients").draw_alone("own")
+    assert two_terms().remove("own: global scale").draw_alone("own").alone == ("own",)
+
+
+@pytest.mark.parametrize(
+    ("after", "before_it"),
+    [
+        ("coefficients", "coefficients"),
+        ("space: single sites", "space: local scales"),
+        ("space: global scale", "space: local scales"),
+    ],
+)
+def test_an_added_block_never_sees_local_scales_that_are_out_of_date(after, before_it):
+    names = [b.name for b in two_terms().add(gm.Block("mine", print), after=after).blocks]
+    assert names[names.index("mine") - 1] == before_it

@@ -22,8 +22,11 @@ _FAR = 40  # spreads from the typical predictor
 
 def try_likelihood(sweep: Sweep, state: State, shared: Mapping[str, np.ndarray]) -> None:
     """`shared` has the variables of the user's own blocks."""
-    trial = _Trial(sweep, state, shared)
     likelihood = sweep.likelihood
+    if likelihood.is_discrete:
+        for model in sweep.models:
+            model.likelihood.refuse(model.likelihood.y % 1 > 0, "a count is not a whole number")
+    trial = _Trial(sweep, state, shared)
     try:
         with np.errstate(all="ignore"):
             if likelihood.gaussian is not None:

@@ -106,6 +106,11 @@ class Likelihood(Part):
                 setattr(self, name, self._column(one.values, name))
             elif isinstance(one, Parameter):
                 self.parameter_priors[name] = private_copy(one)
+            elif np.ndim(one):
+                raise InputError(
+                    f"{type(self).__name__} has an array for {name}, in place of a prior.",
+                    f"If it is a column of data, write {name}=Data({name}).",
+                )
             else:
                 self.parameter_priors[name] = as_scale_prior(one, name)
 

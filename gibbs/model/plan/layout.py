@@ -113,7 +113,7 @@ class Layout:
         if self._predictor.largest is not None:
             term = self._predictor.terms[self._predictor.largest]
             operator = next(iter(term.penalties.values())).operator
-            found[self.cell] = operator_components(operator)[term.level]
+            found[self.cell] = operator_components(operator)[term.coefficient_of_row]
         return found
 
     @cached_property
@@ -210,7 +210,7 @@ class Layout:
         largest, span = predictor.terms[predictor.largest], predictor.spans[predictor.largest]
         if len(self._columns([predictor.largest])) < largest.size:
             return found
-        levels, example = np.unique(np.asarray(largest.level), return_index=True)
+        levels, example = np.unique(np.asarray(largest.coefficient_of_row), return_index=True)
         if largest.constraints and np.isin(largest.constraints.pins, levels).any():
             return found  # a pin must hold the coefficient itself
         for name, term in predictor.terms.items():
@@ -227,15 +227,17 @@ class Layout:
         """A term with moves of its own stays apart. So do slopes, unless that saves a product."""
         if not len(self._columns([name])):
             return False
-        if self._predictor.terms[name].level is not None:
+        if self._predictor.terms[name].coefficient_of_row is not None:
             return name not in self._options.moved_singly
         return self._options.is_gaussian
 
     def _arrange(self, groups: list[list[str]]) -> None:
+        """Set every attribute that the class lists. A later call starts afresh."""
         identity = sparse.eye_array(self._total, format="csr")
         absorbed = self._absorbed() if len(groups) == 1 else 0 * identity
         to_terms, from_terms = (identity - absorbed).tocsc(), identity + absorbed
 
+        # The cells, each with one observation that represents it.
         design = (self._design @ to_terms)[:, self._free]
         design.eliminate_zeros()
         only_picks = (np.diff(design.indptr) == 1).all() and (design.data == 1).all()
@@ -243,33 +245,41 @@ class Layout:
             self._options.is_gaussian and only_picks and len(groups) == 1
         )
         if self.theta_is_predictor:
-            example, cell = np.empty(0, int), design.indices
+            representative, cell = np.empty(0, int), design.indices
         else:
-            example, cell = distinct_rows(design)
-        cell_rows = (design[example] @ identity[self._free]).tocsc()
+            representative, cell = distinct_rows(design)
+        cell_rows = (design[representative] @ identity[self._free]).tocsc()
 
         self.groups: list[TermGroup] = []
-        held, contrasts = np.empty(0, int), []
         for names in groups:
-            group = self._next_group(names, to_terms, from_terms, cell_rows)
-            count = group.rows.stop - group.rows.start
-            if len(groups) == 1 and not self.theta_is_predictor:
-                order = group.operator.sort_rows(slice(count, None))
-                example, cell = example[order], np.argsort(order)[cell]
-            self.groups.append(group)
-            held = np.append(held, self._columns(names)[group.operator.order])
-            contrasts.append(group.operator.matrix[:count])
+            self.groups.append(self._next_group(names, to_terms, from_terms, cell_rows))
+        if len(groups) == 1 and not self.theta_is_predictor:  # then the cells can suit θ's order
+            (only,) = self.groups
+            order = only.operator.sort_rows(slice(only.rows.stop, None))
+            representative, cell = representative[order], np.argsort(order)[cell]
 
+        self._place_coefficients(to_terms, from_terms)
+        self._place_cells(representative, cell)
+
+    def _place_coefficients(self, to_terms: sparse.csc_array, from_terms: sparse.csr_array) -> None:
+        held, contrasts = np.empty(0, int), []
+        for group in self.groups:
+            held = np.append(held, self._columns(group.terms)[group.operator.order])
+            contrasts.append(group.operator.matrix[: group.rows.stop - group.rows.start])
         self.position = np.full(self._total, -1)
         self.position[held] = np.arange(len(held))
         self.to_terms = to_terms[:, held].tocsr()
         self.from_terms = from_terms[held]
         self.contrasts = sparse.block_diag(contrasts, "csr")
-        self.design = (self._design[example] @ self.to_terms).sorted_indices()
+
+    def _place_cells(self, representative: np.ndarray, cell: np.ndarray) -> None:
+        """`cell` is for the observations, and then for the rows that a prior on levels needs."""
+        self.design = (self._design[representative] @ self.to_terms).sorted_indices()
         self.design.eliminate_zeros()
+        self.cells = len(representative)
         if self.theta_is_predictor:
             cell = self.position[self._free[cell]]
-        self.cells = len(held) if self.theta_is_predictor else len(example)
+            self.cells = self.to_terms.shape[1]
         observations = self._predictor.design.shape[0]
         self.cell = cell[:observations].astype(np.int32)
         level_cells = indicators(cell[observations:], self.cells)

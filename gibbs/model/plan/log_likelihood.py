@@ -36,11 +36,15 @@ def known_densities(likelihood: Likelihood, predictor: np.ndarray, state: State)
         return np.where(np.isnan(likelihood.y), 0.0, likelihood.log_density(predictor, state))
 
 
+def _for_first(rows: np.ndarray) -> str:
+    return f" for the row at position {rows.min():,} (counting from 0)" if len(rows) else ""
+
+
 def not_a_number(likelihood: Likelihood, method: str, rows: np.ndarray) -> InputError:
-    where = f" for the row at position {rows.min():,} (counting from 0)" if len(rows) else ""
     return ImpossibleData(
-        f"{type(likelihood).__name__}.{method} gave NaN{where}.",
-        "Check its formula. Outside the support, a log density should be -np.inf.",
+        f"{type(likelihood).__name__}.{method} gave NaN{_for_first(rows)}.",
+        "Check its formula, that row's data, and each Parameter's bounds. Outside the support, a "
+        "log density should be -np.inf.",
     )
 
 
@@ -164,10 +168,13 @@ class LogLikelihood:
                 likelihood, method, self._positions[undefined[: len(self._positions)]]
             )
         if state.sweep >= _SWEEPS_TO_FIND_SUPPORT:
+            is_impossible = (np.isinf(self._density) & ~np.isnan(likelihood.y)).any(axis=1)
+            rows = self._positions[is_impossible[: len(self._positions)]]
             raise ImpossibleData(
-                f"After {state.sweep:,} sweeps, {type(likelihood).__name__} still gives some "
-                "observation a density of zero.",
-                "Check its formula, or start within its support, by start() or a Parameter's.",
+                f"After {state.sweep:,} sweeps, {type(likelihood).__name__} still gives a density "
+                f"of zero{_for_first(rows)}.",
+                "Check that row's data, and the formula. Or start within its support, by start() "
+                "or a Parameter's start.",
             )
 
 

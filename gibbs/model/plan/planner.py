@@ -1,7 +1,10 @@
 """The plan of a sweep: which moves it makes, in what order, how often, and why.
 
-Every choice is made here, from the model alone. The one exception is the mix of moves on a large
-map, which each chain learns in warm-up: see `engine.tiles.choice`.
+The choices are made here, from the model alone. `layout.py` says which terms are drawn together,
+and on a large map each chain learns its mix of moves in warm-up: see `engine.tiles.choice`.
+
+A likelihood that asks for a `plain_sweep` gets a textbook Gibbs sampler, with none of the moves
+that only improve mixing. The published priors do, so as to reproduce the paper's program.
 
 One rule governs the order. A move that integrates something out must be followed by a draw of it,
 before any move uses it. So each predictor has its coefficients, then its single sites, then its
@@ -94,6 +97,7 @@ class _Planner:
         self.known = np.logical_or.reduce([~np.isnan(one.likelihood.y) for one in models])
         informative = np.logical_or.reduce([one.likelihood.informative for one in models])
 
+        # A predictor is Gaussian through the likelihood's own blocks, or its method `gaussian`.
         by_method = {PREDICTOR} if self.likelihood.gaussian is not None else set()
         self.gaussian = frozenset(self.conditionals.keys() | by_method)
         self.layouts = {name: self._layout(name, informative, saved) for name in model.predictors}
@@ -108,7 +112,7 @@ class _Planner:
         moves: list[Move] = []
         if any(not self._has_own_values(name) for name in self.model.varying):
             moves.append(likelihood.ParametersFromTerms())
-        moves += self._own_blocks_and_gaussian_predictors()
+        moves += self._own_blocks_and_their_predictors()
         if PREDICTOR not in self.conditionals:
             if PREDICTOR in self.gaussian:
                 moves.append(likelihood.GaussianFromRows())
@@ -118,8 +122,8 @@ class _Planner:
                 moves += self._predictor_moves(name)
         return moves + self._parameter_moves()
 
-    def _own_blocks_and_gaussian_predictors(self) -> list[Move]:
-        """Each such predictor is drawn right after the block that gives its conditional."""
+    def _own_blocks_and_their_predictors(self) -> list[Move]:
+        """A predictor that one of these blocks makes Gaussian is drawn right after that block."""
         moves: list[Move] = []
         postponed: list[Move] = []
 
@@ -195,7 +199,7 @@ class _Planner:
     def _takes_site_moves(self, name: str) -> bool:
         """A site move shifts one coefficient with its local scales integrated out."""
         term, penalties = self.model.terms[name], self._penalties_of([name])
-        picks_one_coefficient = term.level is not None and not term.needs_whole_factor
+        picks_one_coefficient = term.coefficient_of_row is not None and not term.needs_whole_factor
         has_marginal_density = bool(penalties) and all(p.has_marginal_density for p in penalties)
         # A prior on a parameter's level would tie all the sites together.
         sites_are_separate = term.parameter is None or term.parameter in self.conditionals
@@ -212,9 +216,10 @@ class _Planner:
         return not any(name.startswith(coefficients.NAME) for name in self.replaced)
 
     def _schedule(self, predictor: str, moved_singly: Sequence[str]) -> Schedule:
-        """Site moves free θ where its own data hold it, and τ then follows.
+        """How to share the time between site moves and the collapsed step.
 
-        Where data are thin, or there are no such moves, time is better spent on integrating θ out.
+        With several values for each coefficient, site moves help most, and τ then mixes well too.
+        With fewer, the collapsed step helps more. The numbers were chosen by the benchmark.
         """
         if len(self.conditionals) > 1:  # the predictors hold each other back more than τ does
             return Schedule(site_passes=1, collapse_every=3)
@@ -254,7 +259,10 @@ class _Planner:
         return coefficients.GaussianDraw(what, is_rescaled, 0.0 if is_fresh else OVERRELAXATION)
 
     def _is_rescaled(self, layout: Layout, group: TermGroup) -> bool:
-        """A lone proper prior's τ may be near zero, and with local scales it cannot leap away.
+        """Whether θ and τ are also multiplied by one random factor: see `engine.rescaling`.
+
+        A proper prior's τ may be near zero. Under local scales, the collapsed step makes only small
+        steps of log τ, and so would be slow to leave there.
 
         The move needs the data's gradient, which is not kept up where θ is itself the predictor.
         """
@@ -271,7 +279,8 @@ class _Planner:
         self, name: str, informative: np.ndarray, saved: Mapping[str, Any] | None
     ) -> Layout:
         predictor = self.model.predictors[name]
-        # A user's block may read a prior's variables, and expects them in the operator's order.
+        # A user's block may read a prior's variables, and expects them in the operator's order. One
+        # that is not `checked` comes from a preset of ours, and does not.
         has_users_blocks = any(block.checked for block in users_blocks(self.model.edits))
         sorted_rows, moved_singly = [], []
         for term_name, term in predictor.terms.items():

@@ -233,7 +233,7 @@ class Term:
         return bool(self.penalties and self.levels_with_flat_prior.shape[1])
 
     @cached_property
-    def level(self) -> np.ndarray | None:
+    def coefficient_of_row(self) -> np.ndarray | None:
         """Each observation's one coefficient, if the design merely picks it."""
         design = self.design
         picks = (np.diff(design.indptr) == 1).all() and (design.data == 1).all()

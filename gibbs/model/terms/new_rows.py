@@ -14,6 +14,7 @@ from gibbs.model.priors.base import Contrasts, Prior
 from gibbs.model.priors.scales import Fixed
 from gibbs.model.terms.penalty import Penalty
 from gibbs.model.terms.recipes.base import Located, far_outside
+from gibbs.model.terms.recipes.pairs import two_columns
 
 if TYPE_CHECKING:
     from gibbs.model.terms.base import Term
@@ -34,7 +35,7 @@ def new_rows(
 ) -> NewRows:
     by = None
     if term.by is not None:
-        inputs, by = _with_covariate(name, inputs)
+        inputs, by = two_columns(inputs, name, example="ids, x")
     design, new, warnings = _locate(term, name, inputs)
     if term.by is not None:
         by = checked_covariate(by, design.shape[0], f"term {name!r}")
@@ -56,16 +57,6 @@ def checked_covariate(by: Any, rows: int, holder: str) -> np.ndarray:
             "Give one finite number for each observation.",
         )
     return values
-
-
-def _with_covariate(name: str, inputs: Any) -> tuple[Any, Any]:
-    is_pair = isinstance(inputs, tuple | list) and len(inputs) == 2
-    if not is_pair or np.isscalar(inputs[1]):
-        raise InputError(
-            f"The term {name!r} multiplies a covariate, so its new rows need that too.",
-            f"Give a pair, as in {name}=(ids, x).",
-        )
-    return inputs[0], inputs[1]
 
 
 def _locate(term: "Term", name: str, inputs: Any) -> Located:

@@ -7,6 +7,9 @@ from gibbs.engine.blocks import Block, idle, prefixed
 from gibbs.model.edits import Edit
 from gibbs.model.plan.batch import ModelInLanes
 from gibbs.model.plan.moves.base import Move
+from gibbs.model.plan.moves.hyperparameters import HyperparameterMove
+from gibbs.model.plan.moves.scales import PriorBlock, ScaleWithoutLocalScales
+from gibbs.model.plan.moves.single_sites import SiteMoves
 
 
 @dataclass(frozen=True)
@@ -65,5 +68,25 @@ def with_edits(moves: Sequence[Move], edits: Sequence[Edit]) -> list[Move]:
         if replaces and place is not None:
             moves[place] = Replaced(moves[place], block)
         elif not replaces and block is not None:
-            moves.insert(len(moves) if place is None else place + 1, Added(block))
+            moves.insert(len(moves) if place is None else _safe_place(moves, place), Added(block))
     return moves
+
+
+def _safe_place(moves: Sequence[Move], after: int) -> int:
+    """A user's block may read any variable, so none may be waiting to be drawn again."""
+    last_redraw = {m.penalty: k for k, m in enumerate(moves) if isinstance(m, PriorBlock)}
+    place = after
+    for k, move in enumerate(moves):
+        if k <= place:
+            stale = [name for name in last_redraw if _integrates_out(move, name)]
+            place = max([place, *(last_redraw[name] for name in stale)])
+    return place + 1
+
+
+def _integrates_out(move: Move, penalty: str) -> bool:
+    """Whether it leaves that penalty's local scales out of date."""
+    if isinstance(move, SiteMoves):
+        return penalty in (move.term, f"{move.term}.sparsity")
+    if isinstance(move, HyperparameterMove):
+        return move.penalty == penalty and move.integrates_local_scales
+    return move == ScaleWithoutLocalScales(penalty)

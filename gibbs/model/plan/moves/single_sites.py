@@ -105,7 +105,9 @@ class _Sites:
         self.is_free = position[order] >= 0
         self.place = np.maximum(position[order], 0).astype(np.int32)
         self.of_cell = np.zeros(layout.cells, np.int32)
-        self.of_cell[layout.cell] = np.argsort(order)[predictor.predictor.terms[term].level]
+        self.of_cell[layout.cell] = np.argsort(order)[
+            predictor.predictor.terms[term].coefficient_of_row
+        ]
         effects = layout.contrasts[self._rows][:, self.place] @ sparse.diags_array(
             self.is_free * 1.0
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 from scipy import sparse
 
 from gibbs.errors import InputError
@@ -58,15 +59,21 @@ class Pairs(Recipe, stored_as="pairs"):
         return table.reshape(-1, draws)
 
 
-def two_columns(inputs: Any, name: str) -> tuple[Any, Any]:
+def two_columns(inputs: Any, name: str, example: str = "areas, periods") -> tuple[Any, Any]:
+    """One of the two may be a single value, which then stands for every row."""
     columns = [inputs[label] for label in inputs] if hasattr(inputs, "columns") else inputs
     is_pair = isinstance(columns, tuple | list) and len(columns) == 2
-    if not is_pair or any(np.isscalar(column) for column in columns):
+    if not is_pair or not any(map(is_list_like, columns)):
         raise InputError(
             f"The term {name!r} takes two columns.",
-            f"Give them as a pair, as in {name}=(areas, periods).",
+            f"Give them as a pair, as in {name}=({example}).",
         )
-    return columns[0], columns[1]
+    first, second = columns
+    if not is_list_like(first):
+        first = [first] * np.shape(second)[0]
+    if not is_list_like(second):
+        second = [second] * np.shape(first)[0]
+    return first, second
 
 
 def row_products(first: sparse.csr_array, second: sparse.csr_array, name: str) -> sparse.csr_array:
