@@ -74,8 +74,7 @@ class Model:
 
         informative = likelihood.informative
         for predictor in self.predictors.values():
-            below, above = likelihood.bounded if predictor.is_first else (informative, informative)
-            require_bounded(predictor.terms, below & informative, above & informative)
+            require_bounded(predictor.terms, *self.bounding_rows(predictor))
             predictor.constraints(informative)  # which refuses terms that are confounded
             require_none_absorbed(predictor.terms, informative)
 
@@ -252,6 +251,14 @@ class Model:
         if is_same_kind and self.conditionals != other.conditionals:
             return "the moves that its data call for"
         return None
+
+    def bounding_rows(self, predictor: Predictor) -> tuple[np.ndarray, np.ndarray]:
+        """The observations that rule out −∞ for this predictor, and those that rule out +∞."""
+        informative = self.likelihood.informative
+        if not predictor.is_first:
+            return informative, informative
+        below, above = self.likelihood.bounded
+        return below & informative, above & informative
 
     def support(self, variable: str) -> tuple[float, float]:
         """The bounds of a variable. One of a user's own has none that we know of."""

@@ -13,9 +13,8 @@ from gibbs.data.checks import whole_number
 from gibbs.data.ids import as_ids
 from gibbs.data.row_order import index_of, require_same_order
 from gibbs.errors import FitWarning, InputError, Message, examples, setting
-from gibbs.model.checking.identification import require_bounded
+from gibbs.model.checking.identification import observations_against, require_bounded
 from gibbs.model.model import Model
-from gibbs.model.predictor import Predictor
 from gibbs.sampling import pointwise
 from gibbs.sampling.folds import NEVER, deal, fold_seeds, with_missing
 from gibbs.sampling.posterior import Posterior
@@ -197,27 +196,16 @@ def _keeping_flat_levels_bounded(model: Model, fold: np.ndarray, group: np.ndarr
     """A fold gives back the groups without which a flat level would have no proper posterior."""
     fold = fold.copy()
     for predictor in model.predictors.values():
-        below, above = _bounding_rows(model, predictor)
+        below, above = model.bounding_rows(predictor)
         for term in predictor.terms.values():
             effects = (term.design @ term.levels_with_flat_prior).tocsc()
-            raises, lowers = effects.maximum(0).T, (-effects).maximum(0).T
             for k in np.unique(fold[fold != NEVER]):
                 training = fold != k
-                against_falling = raises @ (below & training) + lowers @ (above & training)
-                against_rising = raises @ (above & training) + lowers @ (below & training)
-                unbounded = np.flatnonzero(against_falling * against_rising == 0)
+                falling, rising = observations_against(effects, below & training, above & training)
+                unbounded = np.flatnonzero(falling * rising == 0)
                 needed = np.isin(group, group[effects[:, unbounded].indices])
                 fold[needed & ~training] = NEVER
     return fold
-
-
-def _bounding_rows(model: Model, predictor: Predictor) -> tuple[np.ndarray, np.ndarray]:
-    """The observations that rule out −∞ for this predictor, and those that rule out +∞."""
-    informative = model.likelihood.informative
-    if not predictor.is_first:
-        return informative, informative
-    below, above = model.likelihood.bounded
-    return below & informative, above & informative
 
 
 def _training_model(model: Model, held_out: np.ndarray) -> Model:

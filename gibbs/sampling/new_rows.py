@@ -14,6 +14,7 @@ from gibbs.errors import InputError, Message, examples
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.likelihoods.protocol import PREDICTOR
 from gibbs.model.model import Model
+from gibbs.model.part import stored_name
 from gibbs.model.plan.layout import distinct_rows
 from gibbs.sampling.pointwise import Draws, state_of
 
@@ -69,6 +70,7 @@ def rows_to_predict(
     model: Model, draws: Draws, inputs: Mapping[str, Any], rng: np.random.Generator
 ) -> RowsToPredict:
     _require_draws(model, draws)
+    _refuse_variables_by_row(model.likelihood, draws)
     term_names = [name for name in model.terms if not _is_intercept(model, name)]
     data = _likelihood_data(model.likelihood, term_names, inputs)
     _require_rows(inputs)
@@ -107,6 +109,16 @@ def _require_draws(model: Model, draws: Draws) -> None:
             f"A prediction needs {examples(absent)}, which this run did not keep.",
             "Sample again without KeepOnly.",
         )
+
+
+def _refuse_variables_by_row(likelihood: Likelihood, draws: Draws) -> None:
+    for name in likelihood.kept_variables if stored_name(likelihood) is None else ():
+        if name in draws and draws[name].shape[2:] == likelihood.y.shape:
+            raise InputError(
+                f"{type(likelihood).__name__} reads {name!r}, which has a value for each fitted "
+                "row and none for a new one.",
+                "Integrate it out of log_density and draw, or make it an Independent term.",
+            )
 
 
 def _require_rows(inputs: Mapping[str, Any]) -> None:

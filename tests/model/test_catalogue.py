@@ -297,7 +297,7 @@ def test_a_saved_posterior_extends_and_predicts_as_the_original(tmp_path):
         with pytest.warns(gibbs.FitWarning):
             one.extend(10)
         term, rng = one.model.terms["both"], np.random.default_rng(0)
-        results.append(term.new_rows("both", ([2], [2008]), one.draws, rng).values)
+        results.append(term.new_rows("both", ([2], 2008), one.draws, rng).values)
     np.testing.assert_array_equal(*results)
 
 

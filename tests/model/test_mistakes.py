@@ -415,3 +415,16 @@ def test_an_edit_is_not_lost_when_its_block_is_split():
 def test_an_added_block_never_sees_local_scales_that_are_out_of_date(after, before_it):
     names = [b.name for b in two_terms().add(gm.Block("mine", print), after=after).blocks]
     assert names[names.index("mine") - 1] == before_it
+
+
+def test_a_variable_of_each_fitted_row_is_not_lent_to_new_ones():
+    class Shifted(Counted):
+        kept_variables = ("shift",)
+
+        def own_blocks(self, observed):
+            return [gm.Block("shift", lambda state: None, {"shift": np.zeros((3, 1))})]
+
+    model = gm.Model(Shifted([3, 1, 4]), group=gm.Independent(["a", "b", "c"]))
+    posterior = gibbs.sample(model, warmup=5, draws=5, warn=False)
+    with pytest.raises(gibbs.InputError, match="none for a new one"):
+        posterior.predict(group=["c", "b", "a"])

@@ -21,9 +21,21 @@ _MOST_PRODUCTS = 5e7  # in forming one Gram matrix
 def require_bounded(terms: Mapping[str, Term], below: np.ndarray, above: np.ndarray) -> None:
     """`below` marks the observations that rule out a predictor of −∞, and `above` of +∞."""
     for name, term in terms.items():
-        _require_each_level_bounded(name, term, below.astype(float), above.astype(float))
+        _require_each_level_bounded(name, term, below, above)
     if (below != above).any():
         _refuse_separation(terms, below, above)
+
+
+def observations_against(
+    effects: sparse.csc_array, below: np.ndarray, above: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How firmly they keep each level from falling without limit, and from rising.
+
+    `effects` is (observations, levels): what a rise in the level does to the predictor.
+    """
+    raises, lowers = effects.maximum(0).T, (-effects).maximum(0).T
+    below, above = below.astype(float), above.astype(float)
+    return raises @ below + lowers @ above, raises @ above + lowers @ below
 
 
 def _require_each_level_bounded(
@@ -31,9 +43,7 @@ def _require_each_level_bounded(
 ) -> None:
     sets = term.levels_with_flat_prior
     effects = (term.design @ sets).tocsc()
-    raises, lowers = effects.maximum(0).T, (-effects).maximum(0).T
-    against_falling = raises @ below + lowers @ above
-    against_rising = raises @ above + lowers @ below
+    against_falling, against_rising = observations_against(effects, below, above)
     faults = {
         "has no data": against_falling + against_rising == 0,
         "has only counts at a bound, such as zero,": against_falling * against_rising == 0,
