@@ -213,7 +213,7 @@ def _training_model(model: Model, held_out: np.ndarray) -> Model:
     training.likelihood.y = with_missing(model.likelihood.y, held_out)
     try:
         for predictor in training.predictors.values():
-            require_bounded(predictor.terms, *_bounding_rows(training, predictor))
+            require_bounded(predictor.terms, *training.bounding_rows(predictor))
             predictor.constraints(training.likelihood.informative)
     except InputError as error:
         raise InputError(

@@ -127,3 +127,11 @@ def test_a_users_kernel_never_keeps_a_value_that_has_changed(tmp_path):
         command = [sys.executable, "-B", tmp_path / "readers.py", *numbers]
         printed = subprocess.check_output(command, env=environment, text=True)
         assert printed.split() == [number for number in numbers for _ in range(6)]
+
+
+def test_a_kernel_whose_module_cannot_be_imported_runs_a_second_time(run, tmp_path):
+    (tmp_path / "kernel.py").write_text(CALLER)
+    script = "import pathlib; path = pathlib.Path(__file__).with_name('kernel.py')\n"
+    script += "exec(compile(path.read_text(), path, 'exec'), {'__name__': 'nowhere'})"
+    (tmp_path / "caller.py").write_text(script)
+    assert [run(1.0), run(1.0)] == ["1.0 compiled", "1.0 compiled"]
