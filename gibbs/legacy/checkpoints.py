@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+_PERSISTENCE = 0.8  # of each area's series, in version 2
+
 
 def layout_of_version_1(header: Mapping[str, Any]) -> dict[str, Any]:
     return {"elimination": header["elimination"], "sorted_rows": ["surface"]}
@@ -50,3 +52,8 @@ def order_without_choice(header: Mapping[str, Any]) -> int | str:
     """The order that version 1 holds in place of how it was chosen. Otherwise, "auto"."""
     has_choice = bool(header.get("carried", {}).get("choice"))
     return header["settings"]["order"] if "sweeps" in header and not has_choice else "auto"
+
+
+def fixed_persistence(header: Mapping[str, Any]) -> float | None:
+    """That of a run of `smooth` that an earlier release began. Otherwise None, for it is learnt."""
+    return header["settings"].get("persistence", _PERSISTENCE) if header else None

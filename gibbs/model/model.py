@@ -238,6 +238,15 @@ class Model:
         kept.likelihood = private_copy(self.likelihood)
         return kept
 
+    def without_layouts(self) -> Self:
+        """A copy that forgets how it was laid out for sampling, which is large on a large map."""
+        bare = self.from_parts(self.likelihood, self.terms)
+        bare.edits = self.edits
+        bare.alone = self.alone
+        bare.stream = self.stream
+        bare.label = self.label
+        return bare
+
     def differs_from(self, other: "Model") -> str | None:
         """What keeps the two from sharing lanes, if anything in their structure does."""
         if list(self.terms) != list(other.terms):

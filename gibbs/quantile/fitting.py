@@ -16,7 +16,7 @@ from gibbs.sampling.draws import in_memory
 from gibbs.sampling.runner import sample
 
 # What an automatic `thin` and `target_ess` look at.
-_WATCHED = "theta", "global_scale", "noise_scale", "interaction_scale"
+_WATCHED = "theta", "global_scale", "noise_scale", "interaction_scale", "persistence"
 
 
 class Fitted(NamedTuple):

@@ -84,7 +84,7 @@ class ModelDraws:
         for run in runs:
             own = [name for name in run.draws if name.startswith(_PREFIX)]
             draws = {name.removeprefix(_PREFIX): run.draws[name] for name in own}
-            model = _without_layouts(run.model)
+            model = run.model.without_layouts()
             outcomes.append(replace(run, model=model, draws=draws, keep=[], watch=model.watched))
         return cls(outcomes, problem.site_in_graph, problem.source, problem.centre, problem.scale)
 
@@ -121,13 +121,6 @@ class ModelDraws:
             draws[name] = _worked_out(formula, surface, len(examples[name]), kept.get(name))
         in_order = {name: draws[name] for name in [*model.variables, *draws]}
         return replace(outcome, draws=in_order)
-
-
-def _without_layouts(model: Model) -> Model:
-    """A model remembers how it was last laid out for sampling, which is large on a large map."""
-    bare = Model.from_parts(model.likelihood, model.terms).draw_alone(*model.alone)
-    bare.stream = model.stream
-    return bare
 
 
 def _largest_term(model: Model) -> str:

@@ -27,7 +27,8 @@ _IF_LEFT_OUT = {"prior": defaults.PRIOR, "order": defaults.ORDER, "curved": Fals
 class Settings(RunSettings):
     """Whatever, beside the data and the graph, decides the draws. See `gibbs.smooth`.
 
-    `prior` is the prior's name, and `interaction` is None for a fit without time.
+    `prior` is the prior's name, and `interaction` is None for a fit without time. A series learns
+    its `persistence`, unless it continues a checkpoint in which that was fixed.
     """
 
     quantiles: Any = defaults.QUANTILES
@@ -38,6 +39,7 @@ class Settings(RunSettings):
     intervals: str = defaults.INTERVALS
     interaction: str | None = None
     curved: Any = False
+    persistence: float | None = None
 
     def __post_init__(self) -> None:
         self._set("quantiles", _checked_levels(self.quantiles))

@@ -10,7 +10,7 @@ from gibbs.engine.backends import check_backend
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
-from gibbs.legacy.checkpoints import order_without_choice
+from gibbs.legacy.checkpoints import fixed_persistence, order_without_choice
 from gibbs.model import Prior
 from gibbs.quantile.fitting import fit_problems
 from gibbs.quantile.inputs import Inputs, check_inputs
@@ -88,7 +88,8 @@ def smooth(
         row_covariates: A DataFrame with a row for each value of `y`, of numbers or categories. The
             surface stands at each number's mean and each commonest category.
         interaction: How areas depart from the whole map's course in time. "fields", the default: by
-            a surface for each period. "series": each by a series of its own. "none": not at all.
+            a surface for each period. "series": each by a series of its own, with a persistence
+            that is learnt. "none": not at all.
         curved: Whether numeric row covariates also enter by their squares. By default, not.
         operator: Your own matrix D, with a column for each area, in place of `order`.
         operator_rank: Its rank, needed only where that is too costly to compute.
@@ -135,8 +136,10 @@ def smooth(
         y, graph, covariates, operator, operator_rank, time=time, row_covariates=row_covariates
     )
 
+    header = saved_header(checkpoint)
+    asked = replace(asked, persistence=fixed_persistence(header))
     if asked.order == "auto":
-        asked = replace(asked, order=order_without_choice(saved_header(checkpoint)))
+        asked = replace(asked, order=order_without_choice(header))
     saving = _checkpoint(checkpoint, checkpoint_every, inputs, own_prior, asked)
     with saving, reporter(progress) as report:
         finished = saving.carried.setdefault("choice", [])

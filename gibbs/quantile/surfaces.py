@@ -25,6 +25,7 @@ class Surfaces:
         global_scale: The prior's τ, on the standardised scale.
         noise_scale: s. In the joint model, the median area's interquartile range.
         interaction_scale: The τ of the areas' changes over time, if the model has those.
+        persistence: The correlation of an area's series over one step, if that was learnt.
         coefficient: The effect of each covariate, and then of each column of the row covariates.
         floor_share: The share of the prior's scales that sit on a numerical limit.
         skipped: A running count of the sweeps in which the factorisation failed.
@@ -38,6 +39,7 @@ class Surfaces:
     global_scale: np.ndarray
     noise_scale: np.ndarray
     interaction_scale: np.ndarray | None = None
+    persistence: np.ndarray | None = None
     coefficient: np.ndarray | None = None
     floor_share: np.ndarray
     skipped: np.ndarray

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import gibbs
 from gibbs import FitWarning, Graph, InputError
-from gibbs.quantile.prediction.forecast import Forecast
+from gibbs.legacy.forecast import Forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, LEVELS = Graph.lattice(8, 8), np.array([0.1, 0.5, 0.9])
@@ -107,7 +107,7 @@ def test_effects_that_multiply_and_curve():
 
 
 @pytest.mark.parametrize("persistence", [0.0, 0.8])
-def test_a_forecast_has_the_error_that_it_claims(persistence):
+def test_an_old_fits_forecast_has_the_error_that_it_claims(persistence):
     series = np.random.default_rng(0).normal(size=(31, 4000))
     for t in range(1, 31):
         series[t] = persistence * series[t - 1] + np.sqrt(1 - persistence**2) * series[t]

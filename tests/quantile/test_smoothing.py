@@ -152,7 +152,7 @@ def test_second_differences_extrapolate_a_line_but_need_two_points():
         ({"chains": 1.5}, "chains cannot be"),
         ({"model": "other"}, "model cannot be"),
         ({"intervals": "other"}, "intervals cannot be"),
-        ({"backend": "gpu"}, "no backend"),
+        ({"backend": "gpu"}, "backend must be auto, builtin or cholmod"),
         ({"target_ess": -1}, "above 0"),
         ({"max_draws": 500}, "Give both"),
         ({"operator_rank": 3}, "Give operator"),

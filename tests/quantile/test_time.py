@@ -10,7 +10,7 @@ from gibbs import Graph, InputError
 from gibbs import model as gm
 from gibbs.data.timeline import timeline_of
 from gibbs.quantile.models.published import find_prior
-from gibbs.quantile.models.time_terms import PERSISTENCE, interaction_term, period_term
+from gibbs.quantile.models.time_terms import fields_term, period_term, series_term
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, YEARS = Graph.lattice(6, 6), np.array([2001, 2002, 2003, 2005, 2006, 2010])
@@ -53,17 +53,15 @@ def test_without_an_interaction_every_area_changes_alike():
 
 
 def test_the_priors_have_the_covariances_of_a_random_walk_and_an_autoregression():
-    times, one = np.array([0, 1, 2, 4.5]), Graph.chain(1).difference_operator(0)
-    terms = (
-        period_term(np.arange(4), times),
-        interaction_term(
-            "series", np.arange(4), times, one, np.zeros(1, int), find_prior("normal")
-        ),
-    )
-    expected = 1 + np.minimum.outer(times, times), PERSISTENCE ** abs(times - times[:, None])
+    times, area = np.array([0, 1, 2, 4.5]), np.tile([1, 0], 4)
+    series = series_term(times.repeat(2), area, find_prior("normal"), 0.8)
+    assert series.level.tolist() == [1, 0, 3, 2, 5, 4, 7, 6]
+    terms = period_term(np.arange(4), times), series
+    over_time = 0.8 ** abs(times - times[:, None])
+    expected = 1 + np.minimum.outer(times, times), np.kron(over_time, np.eye(2))
     for term, covariance in zip(terms, expected, strict=True):
         operator = term.penalties[""].operator.toarray()
-        np.testing.assert_allclose(np.linalg.inv(operator.T @ operator), covariance)
+        np.testing.assert_allclose(np.linalg.inv(operator.T @ operator), covariance, atol=1e-12)
 
 
 def test_a_term_drawn_alone_keeps_the_closed_form():
@@ -72,10 +70,9 @@ def test_a_term_drawn_alone_keeps_the_closed_form():
     terms = {
         "surface": gm.Field(chain, site % 3, order=0, prior="normal"),
         "period": period_term(site // 3, times),
-        "interaction": interaction_term(
-            "fields",
+        "interaction": fields_term(
             site,
-            times,
+            2,
             chain.difference_operator(0),
             chain.components,
             find_prior("normal"),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.data.ids import as_ids
+from gibbs.data.ids import as_ids, node_ids, positions_of
 from gibbs.data.row_order import index_of
 from gibbs.model.terms.base import Term
 from gibbs.model.terms.recipes.base import indicators
@@ -18,6 +18,7 @@ class Independent(Term):
 
     Args:
         ids: (observations,): each one's group.
+        groups: Every group, in the order that you want. Some may have no observations.
         prior: For the local scales w: "normal", "laplace", "horseshoe", or a `Prior`.
         scale: The prior for the global scale τ. By default, `HalfCauchy(1)`.
         by: (observations,): a covariate that multiplies the term.
@@ -32,13 +33,18 @@ class Independent(Term):
         self,
         ids: Any,
         *,
+        groups: Any = None,
         prior: Any = "normal",
         scale: Any = None,
         by: Any = None,
         parameter: str | None = None,
     ) -> None:
         row_ids = as_ids(ids)
-        group, labels = pd.factorize(np.array(row_ids, object))
+        if groups is None:
+            group, labels = pd.factorize(np.array(row_ids, object))
+        else:
+            labels = node_ids(groups, len(groups))
+            group = positions_of(row_ids, labels, what="ids")
         size = len(labels)
         super().__init__(
             indicators(group, size),

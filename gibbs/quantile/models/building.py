@@ -14,7 +14,7 @@ import numpy as np
 from gibbs import InputError
 from gibbs.model import AsymmetricLaplace, Likelihood, Linear, LocationScale, Model, Prior, Term
 from gibbs.quantile.models.published import Published, PublishedLikelihood
-from gibbs.quantile.models.time_terms import indicators, interaction_term, period_term
+from gibbs.quantile.models.time_terms import fields_term, indicators, period_term, series_term
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.settings import Settings
 
@@ -84,19 +84,18 @@ def _terms(
     if data.timed:
         terms["period"] = _labelled(period_term(problem.period, data.times), periods)
     if data.timed and settings.interaction != "none":
-        interaction = interaction_term(
-            str(settings.interaction),
-            problem.site,
-            data.times,
-            problem.differences,
-            problem.component,
-            prior,
-        )
         sites = [f"{area}, {period}" for period in periods for area in ids]
-        terms["interaction"] = _labelled(interaction, sites)
+        terms["interaction"] = _labelled(_interaction(problem, prior, settings), sites)
     if settings.joint:
         terms["spread_surface"] = surface(parameter="noise_scale")
     return terms
+
+
+def _interaction(problem: Problem, prior: Prior, settings: Settings) -> Term:
+    data = problem.data
+    if settings.interaction == "series":
+        return series_term(data.times[problem.period], problem.area, prior, settings.persistence)
+    return fields_term(problem.site, data.n_periods, problem.differences, problem.component, prior)
 
 
 def _labelled(term: Term, labels: Sequence[str]) -> Term:

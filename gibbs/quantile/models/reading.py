@@ -15,6 +15,7 @@ from gibbs.quantile.problem import Problem, in_data_units
 from gibbs.quantile.settings import Settings
 
 Reading = dict[str, np.ndarray]  # the fields of `Surfaces`, each with the lanes last
+_PERSISTENCE = "interaction.correlation"
 
 
 class SurfaceReader:
@@ -64,6 +65,7 @@ class _Batch:
         self._slopes = [name for name in ("covariates", "row_covariates") if name in terms]
         shrunk = [name for name in ("surface", "spread_surface", "interaction") if name in terms]
         self._priors = {name: state.part(f"{name}.") for name in shrunk}
+        self._learns_persistence = _PERSISTENCE in state.models[0].variables
 
     def separate(self) -> Reading:
         theta = self._predictor()
@@ -121,4 +123,6 @@ class _Batch:
             reading["coefficient"] = slopes * self._slope_scale
         if "interaction" in self._priors:
             reading["interaction_scale"] = prior.global_scale(self._priors["interaction"])
+        if self._learns_persistence:
+            reading["persistence"] = state[_PERSISTENCE][0]
         return reading

@@ -7,9 +7,8 @@ surface keeps the only free level, and a period or an island without data needs 
 import numpy as np
 from scipy import sparse
 
-from gibbs.model import Prior, Term
+from gibbs.model import Autoregression, Independent, Interaction, Prior, Term
 
-PERSISTENCE = 0.8  # of an area's own series, over the usual step between periods
 _LEVEL_PRECISION = 4.0  # of a field's level in each component, in units of 1/τ²
 
 
@@ -20,37 +19,35 @@ def indicators(positions: np.ndarray, size: int) -> sparse.csr_array:
 
 def period_term(period: np.ndarray, times: np.ndarray) -> Term:
     """A random walk from zero, whose steps have a variance in proportion to their length."""
-    steps = _innovations(correlation=np.ones(len(times) - 1), variance=np.diff(times))
+    weights = np.diff(times) ** -0.5
+    steps = sparse.diags_array([np.append(1, weights), -weights], offsets=[0, -1], format="csr")
     return Term(indicators(period, len(times)), steps, rank=len(times))
 
 
-def interaction_term(
-    kind: str,
+def series_term(
+    time: np.ndarray, area: np.ndarray, prior: Prior, persistence: float | None = None
+) -> Term:
+    """An autoregression for each area. They share a persistence, which is learnt unless given.
+
+    `time` and `area` are each row's. Every site must have a row.
+    """
+    over_time = Autoregression(time, correlation=persistence)
+    return Interaction(over_time, Independent(area, groups=np.unique(area)), prior=prior)
+
+
+def fields_term(
     site: np.ndarray,
-    times: np.ndarray,
+    n_periods: int,
     differences: sparse.csr_array,
     component: np.ndarray,
     prior: Prior,
 ) -> Term:
-    """`series`: an autoregression for each area. `fields`: a surface for each period.
+    """A surface for each period.
 
-    A field shrinks its `differences`, and weakly its level in each area's `component`.
+    It shrinks its `differences`, and weakly its level in each area's `component`.
     """
-    n_periods, n_areas = len(times), len(component)
-    if kind == "series":
-        correlation = PERSISTENCE ** np.diff(times)
-        series = _innovations(correlation, 1 - correlation**2)
-        operator = sparse.kron(series, sparse.eye_array(n_areas))
-    else:
-        weights = np.sqrt(_LEVEL_PRECISION / np.bincount(component)[component])
-        field = sparse.vstack([differences, sparse.diags_array(weights)])
-        operator = sparse.kron(sparse.eye_array(n_periods), field)
-    n_sites = n_periods * n_areas
+    weights = np.sqrt(_LEVEL_PRECISION / np.bincount(component)[component])
+    field = sparse.vstack([differences, sparse.diags_array(weights)])
+    operator = sparse.kron(sparse.eye_array(n_periods), field)
+    n_sites = n_periods * len(component)
     return Term(indicators(site, n_sites), operator, prior=prior, rank=n_sites)
-
-
-def _innovations(correlation: np.ndarray, variance: np.ndarray) -> sparse.csr_array:
-    """The operator that gives x₁, and then (xₜ − correlation·xₜ₋₁) / √variance for each step."""
-    scale = variance**-0.5
-    diagonals = [np.append(1, scale), -correlation * scale]
-    return sparse.diags_array(diagonals, offsets=[0, -1], format="csr")

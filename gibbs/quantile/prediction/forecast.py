@@ -1,65 +1,142 @@
-"""A surface at a time that the fit does not have, from its surfaces at the times that it has."""
+"""A surface at a time that the fit does not have, drawn from the model's own terms in time."""
 
-import math
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-_MOST_PERSISTENCE, _FEWEST_PERIODS = 0.99, 5
-_DRAWS_USED = 50  # to estimate an autoregression
+from gibbs.model import Model, Prior, RandomWalk, Term
+from gibbs.quantile.posteriors import ModelDraws
+
+Draws = Mapping[str, np.ndarray]  # a model's variables, each as (chain, draw, ...)
+
+_PROBES = 400  # normal fields, whose spread gives each area's own to within about 4%
+
+
+def can_forecast(model: Model) -> bool:
+    """A series needs fresh innovations, which a user's prior may have no way to draw."""
+    interaction = model.terms.get("interaction")
+    if interaction is None or not _is_series(interaction):
+        return True
+    prior = interaction.penalties[""].prior
+    return isinstance(prior, Prior) and type(prior).draw_scales is not Prior.draw_scales
 
 
 class Forecast:
-    """`surfaces` is (draw, period, area), and `times` are counted in the periods' usual step.
+    """The walk of the whole map and any series go on, or are bridged. A field starts afresh.
 
-    About each area's mean, the level of the whole map is one autoregression, and the areas'
-    departures from it are another.
+    Args:
+        surface: (draw, period, area), with the chains end to end.
+        times: Those of the periods.
+        model: The standardised model.
+        draws: The same draws of its variables. It need not have the interaction's values.
+        fitted: Where the model's rows are, and how it was standardised.
     """
 
-    def __init__(self, surfaces: np.ndarray, times: np.ndarray) -> None:
-        self._means = surfaces.mean(axis=1)
-        centred = surfaces - self._means[:, None]
-        level = np.nanmean(centred, axis=2, keepdims=True)
-        self._level = _Autoregression(level, times)
-        self._departures = _Autoregression(centred - level, times)
-
-    def at(self, time: float) -> tuple[np.ndarray, float]:
-        """Draws of its expected value, as (draw, area), and the variance about those."""
-        level, level_variance = self._level.at(time)
-        departures, departure_variance = self._departures.at(time)
-        return self._means + level + departures, level_variance + departure_variance
-
-
-class _Autoregression:
-    """A stationary series with mean zero and Cov(x(s), x(t)) = v · ρ^|s − t|.
-
-    `series` is (draw, period, area). The areas share v and the persistence ρ.
-    """
-
-    def __init__(self, series: np.ndarray, times: np.ndarray) -> None:
-        self._series = series
+    def __init__(
+        self, surface: np.ndarray, times: np.ndarray, model: Model, draws: Draws, fitted: ModelDraws
+    ) -> None:
         self._times = times
-        n = len(times)
-        some = np.nan_to_num(series[:: math.ceil(len(series) / _DRAWS_USED)])
-        earlier, later = some[:, :-1], some[:, 1:]
+        self._draws = draws
+        self._scale = fitted.scale
+        self._interaction = model.terms.get("interaction")
 
-        self._persistence = _MOST_PERSISTENCE  # too few periods cannot show a return to the mean
-        if n >= _FEWEST_PERIODS and earlier.any():
-            slope = np.sum(earlier * later) / np.sum(earlier**2)
-            # Kendall's correction, for the mean having been estimated.
-            self._persistence = np.clip((n * slope + 1) / (n - 3), 0, _MOST_PERSISTENCE)
+        # The first period's sites are the modelled areas, and each has a row.
+        sites, rows = np.unique(fitted.site, return_index=True)
+        in_first_period = sites < surface.shape[2]
+        self._nodes = sites[in_first_period]
+        rows = rows[in_first_period]
 
-        correlation = self._persistence ** np.diff(times)[:, None]
-        mean_square = np.mean((later - correlation * earlier) ** 2 / (1 - correlation**2))
-        share_with_estimate = np.isfinite(series[0, 0]).mean()
-        self._variance = mean_square * (n + 1) / (n - 1) / share_with_estimate
+        course = _end_to_end(draws["period"])
+        self._lasting = surface[:, 0] - fitted.scale * course[:, :1]
+        if self._interaction is not None:
+            names = [name for name in ("surface", "covariates") if name in model.terms]
+            by_area = sum(_end_to_end(draws[n]) @ model.terms[n].design[rows].T for n in names)
+            standard = (surface[:, :, self._nodes] - fitted.centre) / fitted.scale
+            # As (draw, period, modelled area). It is NaN where the surface is.
+            self._departures = standard - course[:, :, None] - np.expand_dims(by_area, 1)
+            self._lasting[:, self._nodes] -= fitted.scale * self._departures[:, 0]
 
-    def at(self, time: float) -> tuple[np.ndarray, float]:
-        """Its conditional mean and variance, given the nearest period on each side."""
-        after = int(np.searchsorted(self._times, time))
-        nearest = [k for k in (after - 1, after) if 0 <= k < len(self._times)]
-        times = self._times[nearest]
-        with_new = self._persistence ** abs(times - time)
-        among_nearest = self._persistence ** abs(times - times[:, None])
-        weights = np.linalg.solve(among_nearest, with_new)
-        mean = np.einsum("s,dsa->da", weights, self._series[:, nearest])
-        return mean, float(self._variance * (1 - weights @ with_new))
+    def at(self, time: float) -> np.ndarray:
+        """As (2 × draws, area). The second half has the first's innovations with the other sign.
+
+        So chance does not move their centre. They depend on the fit and the time alone.
+        """
+        expected, change = self._course(time)
+        expected = self._lasting + self._scale * expected
+        change = np.repeat(self._scale * change, expected.shape[1], axis=1)
+        if self._interaction is not None:
+            own_expected, own_change = self._departure(self._interaction, time)
+            expected[:, self._nodes] += self._scale * own_expected
+            change[:, self._nodes] += self._scale * own_change
+        return np.vstack([expected + change, expected - change])
+
+    def _course(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """A walk depends only on the two nearest periods. Their gap is then its step."""
+        after = np.clip(np.searchsorted(self._times, time), 1, len(self._times) - 1)
+        nearest = [after - 1, after]
+        start, end = self._times[nearest]
+        draws = {
+            "period": self._draws["period"][..., nearest],
+            "period.scale": self._draws["period.scale"] * np.sqrt(end - start),
+        }
+        return _continued(RandomWalk([start, end]), "period", [time], draws, seed=0)
+
+    def _departure(self, term: Term, time: float) -> tuple[np.ndarray | float, np.ndarray]:
+        if not _is_series(term):
+            return 0.0, self._fresh_field
+        values = self._departures.reshape(*self._draws["period"].shape[:2], -1)
+        areas = np.arange(len(self._nodes))
+        inputs = np.full(len(areas), time), areas
+        return _continued(term, "interaction", inputs, {**self._draws, "interaction": values}, 1)
+
+    @cached_property
+    def _fresh_field(self) -> np.ndarray:
+        """Each area's value in a new field, as (draw, modelled area).
+
+        On a graph with cycles, a field with local scales cannot be drawn directly. But the periods
+        are exchangeable, so the fitted fields show its distribution. They are pooled over the
+        areas, in units of each area's standard deviation under a normal prior.
+        """
+        assert self._interaction is not None
+        rng = np.random.default_rng(1)
+        n_draws, n_periods, n_areas = self._departures.shape
+        operator = self._interaction.penalties[""].operator
+        sd = _normal_sd(operator[: operator.shape[0] // n_periods, :n_areas], rng)
+
+        with_estimate = np.flatnonzero(np.isfinite(self._departures[0, 0]))
+        area = rng.choice(with_estimate, (n_draws, n_areas))
+        period = rng.integers(n_periods, size=area.shape)
+        sign = rng.choice([-1, 1], area.shape)
+        return sign * sd * self._departures[np.arange(n_draws)[:, None], period, area] / sd[area]
+
+
+def _is_series(interaction: Term) -> bool:
+    return interaction.recipe is not None
+
+
+def _continued(
+    term: Term, name: str, inputs: object, draws: Draws, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A term's expected value at new rows, and a draw's distance from it. Each is (draw, row)."""
+
+    def values(given: Draws) -> np.ndarray:
+        new = term.new_rows(name, inputs, given, np.random.default_rng(seed))
+        return _end_to_end(new.values) @ new.design.T
+
+    scale = f"{name}.scale"
+    expected = values({**draws, scale: np.zeros_like(draws[scale])})
+    return expected, values(draws) - expected
+
+
+def _normal_sd(operator: sparse.csr_array, rng: np.random.Generator) -> np.ndarray:
+    """That of each coefficient, if the precision is DᵀD."""
+    contrasts = rng.normal(size=(operator.shape[0], _PROBES))
+    fields = splu(sparse.csc_matrix(operator.T @ operator)).solve(operator.T @ contrasts)
+    return np.sqrt(np.mean(fields**2, axis=1))
+
+
+def _end_to_end(draws: np.ndarray) -> np.ndarray:
+    return draws.reshape(-1, *draws.shape[2:])

@@ -7,6 +7,7 @@ import scipy  # which loads `special` on first use
 
 _ANGLES = np.linspace(0, np.pi / 2, 25)
 _TOLERANCE = 1e-4
+_DRAWS_PER_POINT = 51
 
 
 class NormalMixture(NamedTuple):
@@ -25,6 +26,13 @@ class NormalMixture(NamedTuple):
         """
         radius, angle = np.hypot(scale, sd), np.arctan2(sd, scale)
         return radius * np.interp(angle, _ANGLES, self._quantile_by_angle(level))
+
+    def shuffled_points(self, count: int) -> np.ndarray:
+        """Evenly spaced quantiles, which follow the mixture more closely than as many draws."""
+        rng = np.random.default_rng(0)
+        component = rng.choice(len(self.weight), count * _DRAWS_PER_POINT, p=self.weight)
+        ascending = np.sort(rng.normal(self.mean[component], self.sd[component]))
+        return rng.permutation(ascending[_DRAWS_PER_POINT // 2 :: _DRAWS_PER_POINT])
 
     def _quantile_by_angle(self, level: float) -> np.ndarray:
         """By bisection. At each angle, the sum is again a mixture of normals."""

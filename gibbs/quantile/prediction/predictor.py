@@ -2,16 +2,19 @@
 
     new value = centre + scale × noise
 
-The centre is taken to be normal, given the data, and the noise is a mixture of normals.
+The noise is a mixture of normals.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from gibbs.kernels.likelihoods.error_mixture import mixture_quantiles
+from gibbs.quantile.posteriors import ModelDraws
 from gibbs.quantile.prediction.centres import Centres
+from gibbs.quantile.prediction.forecast import Forecast, can_forecast
 from gibbs.quantile.prediction.mixture import NormalMixture
 from gibbs.quantile.prediction.new_rows import NewRows
 from gibbs.quantile.problem import in_data_units
@@ -30,33 +33,35 @@ class Predictor(ABC):
 
     @abstractmethod
     def estimates(self, rows: NewRows) -> np.ndarray:
-        """The posterior mean of each row's own quantiles."""
+        """The posterior mean of each row's own quantiles. The rows are in fitted periods."""
 
 
-def predictor_for(surfaces: Surfaces) -> Predictor:
+def predictor_for(surfaces: Surfaces, model_draws: ModelDraws | None = None) -> Predictor:
+    """The `model_draws` serve only for periods that the fit does not have."""
     if isinstance(surfaces, JointSurfaces):
-        return _JointPredictor(surfaces)
-    return _SeparatePredictor(surfaces)
+        return _JointPredictor(surfaces, model_draws)
+    return _SeparatePredictor(surfaces, model_draws)
 
 
 class _SeparatePredictor(Predictor):
     """At each level the centre is that quantile, and the noise is drawn from its residuals."""
 
-    def __init__(self, surfaces: Surfaces) -> None:
+    def __init__(self, surfaces: Surfaces, model_draws: ModelDraws | None) -> None:
         self._data = data = surfaces.data
         self._levels = surfaces.levels
         theta, slopes = _thinned(surfaces.theta), _thinned(surfaces.row_slopes)
         theta = theta.reshape(len(theta), -1, data.n_periods, len(data.graph))
         self._centres = [
-            Centres(theta[:, k], slopes[:, k], data.times) for k in range(len(self._levels))
+            Centres(theta[:, k], slopes[:, k], data.times, _forecast(surfaces, model_draws, k))
+            for k in range(len(self._levels))
         ]
 
     def quantiles(self, rows: NewRows) -> np.ndarray:
         quantiles = np.empty((len(rows.node), len(self._levels)))
         for k, (level, centres) in enumerate(zip(self._levels, self._centres, strict=True)):
-            mean, sd = centres.mean_and_sd(rows)
             noise, scale = self._noise(centres, level)
-            quantiles[:, k] = mean + noise.quantile_of_sum(level, scale, sd)
+            scales = np.full(len(rows.node), scale)
+            quantiles[:, [k]] = centres.quantiles(rows, self._levels[[k]], noise, scales)
         return _rearranged(quantiles, self._levels)
 
     def estimates(self, rows: NewRows) -> np.ndarray:
@@ -86,11 +91,12 @@ class _SeparatePredictor(Predictor):
 class _JointPredictor(Predictor):
     """The centre is the location, and the scale and the noise are the model's own."""
 
-    def __init__(self, surfaces: JointSurfaces) -> None:
+    def __init__(self, surfaces: JointSurfaces, model_draws: ModelDraws | None) -> None:
         self._surfaces = surfaces
         data = surfaces.data
         location = _thinned(surfaces.location).reshape(-1, data.n_periods, len(data.graph))
-        self._centres = Centres(location, _thinned(surfaces.row_slopes)[:, 0], data.times)
+        slopes = _thinned(surfaces.row_slopes)[:, 0]
+        self._centres = Centres(location, slopes, data.times, _forecast(surfaces, model_draws, 0))
         self._scale = _thinned(surfaces.scale)
         self._errors = NormalMixture(  # each part as (draw, component)
             _thinned(surfaces.error_weight),
@@ -100,10 +106,8 @@ class _JointPredictor(Predictor):
 
     def quantiles(self, rows: NewRows) -> np.ndarray:
         levels = self._surfaces.levels
-        mean, sd = self._centres.mean_and_sd(rows)
         scale = np.median(self._scale, axis=0)[rows.node]
-        noise = self._average_noise()
-        quantiles = np.column_stack([mean + noise.quantile_of_sum(p, scale, sd) for p in levels])
+        quantiles = self._centres.quantiles(rows, levels, self._average_noise(), scale)
         return _rearranged(self._as_observed(quantiles), levels)
 
     def estimates(self, rows: NewRows) -> np.ndarray:
@@ -138,10 +142,30 @@ class _JointPredictor(Predictor):
         return quantiles[..., 0].T
 
 
-def _thinned(draws: np.ndarray) -> np.ndarray:
-    """Evenly spaced draws of an array (chain, draw, ...), with the chains end to end."""
+def _forecast(
+    surfaces: Surfaces, model_draws: ModelDraws | None, position: int
+) -> Callable[[np.ndarray], Forecast] | None:
+    """What makes the forecast of the model at this position, from its thinned surface."""
+    if model_draws is None or not can_forecast(model_draws.outcomes[position].model):
+        return None
+    outcome = model_draws.outcomes[position]
+
+    def forecast(surface: np.ndarray) -> Forecast:
+        draws = {name: _spaced(values) for name, values in outcome.draws.items()}
+        return Forecast(surface, surfaces.data.times, outcome.model, draws, model_draws)
+
+    return forecast
+
+
+def _spaced(draws: np.ndarray) -> np.ndarray:
+    """Evenly spaced draws of an array (chain, draw, ...)."""
     step = math.ceil(draws.shape[0] * draws.shape[1] / _DRAWS)
-    some = in_memory(draws[:, ::step])
+    return in_memory(draws[:, ::step])
+
+
+def _thinned(draws: np.ndarray) -> np.ndarray:
+    """The same, with the chains end to end."""
+    some = _spaced(draws)
     return some.reshape(some.shape[0] * some.shape[1], *some.shape[2:])
 
 

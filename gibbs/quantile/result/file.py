@@ -32,6 +32,7 @@ _DRAWS: Layout = {
     "global_scale": ("posterior", _BY_LEVEL),
     "noise_scale": ("posterior", _BY_LEVEL),
     "interaction_scale": ("posterior", _BY_LEVEL),
+    "persistence": ("posterior", _BY_LEVEL),
     "floor_share": ("sample_stats", _BY_LEVEL),
     "skipped": ("sample_stats", _BY_LEVEL),
     "coefficient": ("posterior", (*_BY_LEVEL, "covariate")),
@@ -53,6 +54,7 @@ _CALIBRATION: Layout = {
 }
 _OPTIONAL = {
     "interaction_scale",
+    "persistence",
     "coefficient",
     "leverage",
     "serial_correlation",

@@ -225,12 +225,15 @@ class Fit:
     def scales(self) -> pd.DataFrame:
         """The same for `global_scale` (τ) and `noise_scale` (s), in the column `scale`.
 
-        With time, `interaction_scale` is the τ of the areas' changes.
+        With time, `interaction_scale` is the τ of the areas' changes. A series also has its
+        `persistence`, which is its correlation over the usual step between periods.
         """
         surfaces = self._surfaces
         scales = {"global_scale": surfaces.global_scale, "noise_scale": surfaces.noise_scale}
         if surfaces.interaction_scale is not None:
             scales["interaction_scale"] = surfaces.interaction_scale
+        if surfaces.persistence is not None:
+            scales["persistence"] = surfaces.persistence
         draws = np.stack(list(scales.values()), axis=3)
         return self._tables.by_key({"scale": list(scales)}, summary_columns(draws))
 
@@ -321,7 +324,7 @@ class Fit:
         """
         curved = self._metadata.settings.curved
         rows = new_rows(self._data, ids, time, row_covariates, curved=curved)
-        return predictor_for(self._surfaces).quantiles(rows)
+        return predictor_for(self._surfaces, self._model_draws).quantiles(rows)
 
     def explore(
         self,

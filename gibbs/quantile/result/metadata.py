@@ -44,7 +44,9 @@ class Metadata:
     def arguments(self) -> dict[str, Any]:
         """The settings, as the keywords of `gibbs.smooth`."""
         order = None if self.own_operator else self.settings.order
-        return asdict(self.settings) | {"order": order}
+        arguments = asdict(self.settings) | {"order": order}
+        del arguments["persistence"]  # which only a checkpoint can set
+        return arguments
 
 
 def prior_digest(prior: Prior | None) -> str:
