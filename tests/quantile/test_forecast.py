@@ -65,16 +65,13 @@ def test_a_new_period_gets_a_fresh_field():
     differences = GRAPH.difference_operator(0).toarray()
     covariance = np.linalg.inv(differences.T @ differences + np.eye(64) / 16)
     fields = rng.multivariate_normal(np.zeros(64), covariance, 10).T
-    fit = smooth(fields[..., None] + 0.5 * rng.normal(size=(64, 10, 3)), interaction="fields")
-    low, _, high = fit.predict(GRAPH.ids, time=9).T
-    draws = fit.posterior
-    lasting = np.var(draws["surface"] + draws["period"][..., -1:], axis=(0, 1))
-    step = np.mean(draws["period.scale"] ** 2)
-    field = np.mean(draws["interaction.scale"] ** 2) * np.diag(covariance)
-    variance = fit.standardization["scale"] ** 2 * (lasting + step + field) + 0.5**2
-    exact = 2 * 1.645 * np.sqrt(variance)
-    assert np.mean((high - low) / exact) == pytest.approx(1, abs=0.08)
-    assert np.corrcoef(high - low, exact)[0, 1] > 0.6  # a corner varies more than the middle
+    # With so little noise, the chains leave the fields' levels in the walk, which is really flat.
+    fit = smooth(fields[..., None] + 0.1 * rng.normal(size=(64, 10, 3)), interaction="fields")
+    low, middle, high = fit.predict(GRAPH.ids, time=9).T
+    without_walk = 2 * 1.645 * np.sqrt(np.diag(covariance) + 0.1**2)
+    assert 1 < np.mean((high - low) / without_walk) < 1.2
+    assert abs(middle.mean()) < abs(fields[:, 8].mean()) / 2
+    assert np.corrcoef(high - low, without_walk)[0, 1] > 0.6  # a corner varies more than the middle
 
 
 def test_a_horseshoes_forecast_keeps_its_heavy_tails():

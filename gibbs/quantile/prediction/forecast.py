@@ -1,18 +1,14 @@
 """A surface at a time that the fit does not have, drawn from the model's own terms in time."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from gibbs.model import Model, Prior, RandomWalk, Term
 from gibbs.quantile.posteriors import ModelDraws
+from gibbs.quantile.prediction.fields import Fields
 
 Draws = Mapping[str, np.ndarray]  # a model's variables, each as (chain, draw, ...)
-
-_PROBES = 400  # normal fields, whose spread gives each area's own to within about 4%
 
 
 def can_forecast(model: Model) -> bool:
@@ -58,6 +54,16 @@ class Forecast:
             # As (draw, period, modelled area). It is NaN where the surface is.
             self._departures = standard - course[:, :, None] - np.expand_dims(by_area, 1)
             self._lasting[:, self._nodes] -= fitted.scale * self._departures[:, 0]
+            if not _is_series(self._interaction):
+                self._prepare_fields(self._interaction, course)
+
+    def _prepare_fields(self, term: Term, course: np.ndarray) -> None:
+        _, n_periods, n_areas = self._departures.shape
+        operator = term.penalties[""].operator
+        fields = Fields(self._departures, operator[: operator.shape[0] // n_periods, :n_areas])
+        course, scale = fields.divide_again(course, self._times)
+        self._draws = {"period": course[None], "period.scale": scale[None]}
+        self._fresh_field = fields.fresh()
 
     def at(self, time: float) -> np.ndarray:
         """As (2 × draws, area). The second half has the first's innovations with the other sign.
@@ -92,26 +98,6 @@ class Forecast:
         inputs = np.full(len(areas), time), areas
         return _continued(term, "interaction", inputs, {**self._draws, "interaction": values}, 1)
 
-    @cached_property
-    def _fresh_field(self) -> np.ndarray:
-        """Each area's value in a new field, as (draw, modelled area).
-
-        On a graph with cycles, a field with local scales cannot be drawn directly. But the periods
-        are exchangeable, so the fitted fields show its distribution. They are pooled over the
-        areas, in units of each area's standard deviation under a normal prior.
-        """
-        assert self._interaction is not None
-        rng = np.random.default_rng(1)
-        n_draws, n_periods, n_areas = self._departures.shape
-        operator = self._interaction.penalties[""].operator
-        sd = _normal_sd(operator[: operator.shape[0] // n_periods, :n_areas], rng)
-
-        with_estimate = np.flatnonzero(np.isfinite(self._departures[0, 0]))
-        area = rng.choice(with_estimate, (n_draws, n_areas))
-        period = rng.integers(n_periods, size=area.shape)
-        sign = rng.choice([-1, 1], area.shape)
-        return sign * sd * self._departures[np.arange(n_draws)[:, None], period, area] / sd[area]
-
 
 def _is_series(interaction: Term) -> bool:
     return interaction.recipe is not None
@@ -129,13 +115,6 @@ def _continued(
     scale = f"{name}.scale"
     expected = values({**draws, scale: np.zeros_like(draws[scale])})
     return expected, values(draws) - expected
-
-
-def _normal_sd(operator: sparse.csr_array, rng: np.random.Generator) -> np.ndarray:
-    """That of each coefficient, if the precision is DᵀD."""
-    contrasts = rng.normal(size=(operator.shape[0], _PROBES))
-    fields = splu(sparse.csc_matrix(operator.T @ operator)).solve(operator.T @ contrasts)
-    return np.sqrt(np.mean(fields**2, axis=1))
 
 
 def _end_to_end(draws: np.ndarray) -> np.ndarray:
