@@ -21,7 +21,8 @@ class Conditions(NamedTuple):
     """`matrix`·θ = 0, with independent rows.
 
     Without them the precision may be singular. It is then made regular by holding the coefficients
-    at `pins`, and that is undone exactly once the constraints are in place.
+    at `pins`. Once the constraints are in place, each pin is taken out again, by a change of rank
+    one: see `kernels.linalg.conditioning`.
     """
 
     matrix: sparse.csr_array

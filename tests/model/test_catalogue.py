@@ -226,8 +226,40 @@ def test_a_spline_on_crowded_values_follows_the_curve():
     curve = gm.RandomWalk(x, order=2)
     model = gm.Model(gm.Normal(rng.normal(np.sin(x), 0.2)), curve=curve)
     posterior = gibbs.sample(model, draws=400, warmup=300, workers=1, warn=False)
-    assert len(curve.labels) == 50
+    assert len(curve.labels) == 100
     assert np.sqrt(np.mean((posterior.summary("predictor")["mean"] - np.sin(x)) ** 2)) < 0.06
+
+
+def test_a_skewed_covariate_has_its_knots_where_its_values_are():
+    x = np.random.default_rng(1).lognormal(0, 2, 300)
+    assert (gm.RandomWalk(x, order=2).design != 0).sum(axis=0).max() < 12
+
+
+@pytest.mark.parametrize("apart", [1e-3, 1e-6, 1e-10, 1e-15])
+@pytest.mark.parametrize("kind", [gm.RandomWalk, gm.Autoregression])
+def test_times_that_nearly_tie_make_no_stiff_contrast(kind, apart):
+    options = {"order": 2} if kind is gm.RandomWalk else {}
+    term = kind(np.append(np.arange(20.0), 10 + apart), **options)
+    assert abs(term.penalties[""].operator).max() < 1000
+    np.testing.assert_allclose(term.design.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(("levels", "cycle"), [(12, 1.0), (7, 1), (24, 2 * np.pi)])
+def test_a_cycle_may_have_any_units(levels, cycle):
+    counted = np.arange(10 * levels)
+    term = gm.RandomWalk(counted * cycle / levels, cyclic=cycle)
+    assert term.same_matrices(gm.RandomWalk(counted, cyclic=levels))
+
+
+@pytest.mark.parametrize("frequency", ["Y", "Q", "M"])
+@pytest.mark.parametrize("as_days", [False, True])
+def test_each_calendar_period_is_one_step(frequency, as_days):
+    periods = pd.period_range("2010", periods=30, freq=frequency)
+    periods = periods.to_timestamp() if as_days else periods
+    fitted = np.delete(np.arange(24), [5, 6])
+    term = gm.Autoregression(periods[fitted], correlation=-0.3)
+    assert term.same_matrices(gm.Autoregression(fitted, correlation=-0.3))
+    assert term.recipe.place(periods).tolist() == list(range(30))
 
 
 def test_dates_are_counted_in_their_usual_step():
@@ -272,6 +304,14 @@ def test_a_second_order_walk_continues_its_trend():
     covariance = ramps @ ramps.T + flat(np.ones(9)) + flat(years - 2004)
     term, values = gm.RandomWalk(years[:5], order=2, scale=TAU), np.array([0, 1, 3, 4, 6.0])
     assert_continues(term, [2008, 2006], values, covariance, range(5), [8, 6])
+
+
+def test_a_second_order_walk_bends_across_a_gap():
+    years, fitted = np.arange(20), np.r_[0:5, 15:20]
+    ramps = np.maximum(years[:, None] - years[1:-1], 0)
+    covariance = ramps @ ramps.T + (flat(np.ones(20)) + flat(years / 10 - 1)) / 3
+    term = gm.RandomWalk(fitted, order=2, scale=TAU)
+    assert_continues(term, [10, 6], (fitted - 9.5) ** 2 / 10, covariance, fitted, [10, 6])
 
 
 @pytest.mark.parametrize("first", ["field", "groups"])

@@ -113,3 +113,11 @@ def test_no_move_changes_a_hyperparameter_whose_block_is_replaced():
     assert "hyperparameters also move" not in str(model.plan)
     posterior = gibbs.sample(model, warmup=20, draws=20, warn=False)
     assert (posterior["space.mixing"] == 0.25).all()
+
+
+def test_a_forecast_never_ignores_a_hyperparameter_of_the_other_margin():
+    both = gm.Interaction(leroux(), gm.RandomWalk(YEAR))
+    posterior = gibbs.sample(gm.Model(NORMAL, both=both), warmup=5, draws=5, warn=False)
+    assert len(posterior.predict(both=([0, 5], 4)).summary()) == 2
+    with pytest.raises(gibbs.InputError, match="responses are NaN"):
+        posterior.predict(both=([0, 5], 6))

@@ -348,7 +348,8 @@ class Layout:
                     "The model is not identified: the data do not determine the surface "
                     f"{examples(blind or group.terms)}. Its operator is blind to some change that "
                     "no observation sees, or that another term can undo.",
-                    "Add observations, or add rows to the operator.",
+                    "Leave out any term that repeats that change, as a slope in time repeats a "
+                    "second-order walk's trend. Or add observations, or add rows to the operator.",
                 )
 
     def _is_singular(self, group: TermGroup, seen: np.ndarray) -> bool:

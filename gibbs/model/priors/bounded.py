@@ -1,8 +1,11 @@
 """Priors for a number between two bounds, such as a share or a correlation."""
 
+from numbers import Real
+
 import numpy as np
 
 from gibbs.data.checks import number_within
+from gibbs.errors import InputError
 from gibbs.model.priors.parameter import Parameter
 
 
@@ -18,9 +21,13 @@ class Uniform(Parameter, stored_as="Uniform"):
     function = None
 
     def __init__(self, low: float = 0.0, high: float = 1.0) -> None:
-        low = number_within(low, "The lower bound of Uniform", -np.inf)
-        high = number_within(high, "The upper bound of Uniform", low)
-        self.bounds = low, high
+        are_numbers = isinstance(low, Real) and isinstance(high, Real)
+        if not (are_numbers and -np.inf < float(low) < float(high) < np.inf):
+            raise InputError(
+                f"Uniform cannot have the lower bound {low!r} and the upper bound {high!r}.",
+                "Give two finite numbers, the lower first.",
+            )
+        self.bounds = float(low), float(high)
         self.start = (low + high) / 2
 
     def __repr__(self) -> str:

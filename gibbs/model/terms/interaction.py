@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gibbs.errors import InputError
+from gibbs.model.terms.autoregression import Series
 from gibbs.model.terms.base import Term, flat_levels_of
 from gibbs.model.terms.random_walk import Walk
 from gibbs.model.terms.recipes.ids import Areas, Groups
@@ -79,9 +80,13 @@ class Interaction(Term):
             constraints=constraints if constraints.shape[0] else None,
             basis=sparse.kron(one.basis, other.basis) if has_basis else None,
         )
-        self.recipe = Pairs(first.recipe, second.recipe, (first.as_margin(), second.as_margin()))
+        # A series draws from its prior at each draw's correlation. No other recipe can do the like.
+        pairs = (first, one), (second, other)
+        can_go_on = all(not m.varying or isinstance(t.recipe, Series) for t, m in pairs)
+        operators = (first.as_margin(), second.as_margin()) if can_go_on else ()
+        self.recipe = Pairs(first.recipe, second.recipe, operators)
         self.margins = first, second
-        summed = [type(t).__name__ for t, m in [(first, one), (second, other)] if m.is_intrinsic]
+        summed = [type(t).__name__ for t, m in pairs if m.is_intrinsic]
         if summed:
             self.about_constraints = f"sums to zero over its {' and over its '.join(summed)}"
 
@@ -105,7 +110,10 @@ class _Margin(NamedTuple):
 
 
 def _margin(term: Any) -> _Margin:
-    """Its values are kept apart from all that its operator does not see."""
+    """Its values are kept apart from all that its operator does not see.
+
+    A basis does that at no cost, for a short walk or an island. Otherwise constraints do.
+    """
     _require_margin(term)
     operator, recipe = term.as_margin(), term.recipe
     levels = operator.shape[1]

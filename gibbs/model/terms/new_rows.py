@@ -14,7 +14,7 @@ from gibbs.model.priors.base import Contrasts, Prior
 from gibbs.model.priors.scales import Fixed
 from gibbs.model.terms.penalty import Penalty
 from gibbs.model.terms.recipes.base import Located, far_outside
-from gibbs.model.terms.recipes.pairs import two_columns
+from gibbs.model.terms.recipes.pairs import Pairs, two_columns
 
 if TYPE_CHECKING:
     from gibbs.model.terms.base import Term
@@ -35,7 +35,8 @@ def new_rows(
 ) -> NewRows:
     by = None
     if term.by is not None:
-        inputs, by = two_columns(inputs, name, example="ids, x")
+        own = "(areas, periods)" if isinstance(term.recipe, Pairs) else "ids"
+        inputs, by = two_columns(inputs, name, example=f"{own}, x")
     design, new, warnings = _locate(term, name, inputs)
     if term.by is not None:
         by = checked_covariate(by, design.shape[0], f"term {name!r}")

@@ -12,11 +12,11 @@ from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
 from gibbs.model.terms.base import Term
 from gibbs.model.terms.recipes.base import Hyperparameters, Innovations, Located
-from gibbs.model.terms.recipes.periods import Periods, periods_of, plain_numbers
+from gibbs.model.terms.recipes.periods import Periods, periods_of, plain_numbers, spaced
 
-_KNOTS = 50
+_MOST_KNOTS = 100
 _CROWDED = 0.05  # of the usual gap. Differences over smaller gaps would swamp the data in rounding
-_MOST_STEPS = 200  # by which a walk goes on to one new time
+_MOST_STEPS = 200  # by which a walk reaches one new time, or crosses one gap
 
 
 class RandomWalk(Term):
@@ -25,8 +25,9 @@ class RandomWalk(Term):
     Time is counted in the usual step, which is the median gap between periods. A longer gap has a
     variance in proportion. The level has a flat prior, and at order 2 so has the linear trend.
 
-    On a covariate it is a spline. If that has more than 50 values, and some lie very close
-    together, the walk is on 50 evenly spaced knots, and is a straight line between them.
+    On a covariate it is a spline. Values that lie very close together cannot each have a
+    coefficient. The walk is then on knots, and is a straight line between them. If there are many
+    such values, the knots are at most 100 quantiles of the covariate.
 
     Args:
         times: (observations,): numbers or dates.
@@ -67,7 +68,7 @@ class RandomWalk(Term):
             )
         super().__init__(
             walk.locate("times", times).design,
-            walk.operator(),
+            walk.operator(walk.times),
             prior=prior,
             scale=scale,
             labels=walk.names(),
@@ -95,9 +96,8 @@ class Walk(Periods, stored_as="walk"):
         short = [f"{knot:.5g}" for knot in self.labels] if self.has_knots else []
         return short if len(set(short)) == len(self.labels) else list(map(str, self.labels))
 
-    def operator(self) -> sparse.csr_array:
+    def operator(self, times: np.ndarray) -> sparse.csr_array:
         """At order 2, that of Lindgren and Rue (2008) for uneven periods."""
-        times = self.times
         gaps = np.diff(np.append(times, self.cycle) if self.cycle else times)
         steps = self._differences(len(times))
         if self.order == 1:
@@ -114,17 +114,18 @@ class Walk(Periods, stored_as="walk"):
     def locate(self, name: str, inputs: Any) -> Located:
         times = self.place(inputs)
         if self.cycle:
-            times = np.round(times % self.cycle, 9) % self.cycle
+            times = _phases(times, self.cycle)
         warnings = () if self.cycle else self.far_outside(name, times)
         if not self.has_knots:
             return self.at(times, warnings)
-        # Knots are one step apart. A row between two of them takes a share of each.
-        last = self.cycle or self.times[-1]
-        is_inside = (times >= 0) & (times <= last)
-        below = np.where(is_inside, np.minimum(np.floor(times), last - 1), times)
-        above = np.where(is_inside, (below + 1) % (self.cycle or np.inf), times)
-        lower, upper = self.at(below, warnings), self.at(above, warnings)
-        share = times - below
+        # A row between two knots takes a share of each.
+        knots = np.append(self.times, self.cycle) if self.cycle else self.times
+        is_inside = (times >= 0) & (times <= knots[-1])
+        after = np.searchsorted(knots, times, "right").clip(1, len(knots) - 1)
+        below, above = knots[after - 1], knots[after]
+        share = np.where(is_inside, (times - below) / (above - below), 0)
+        lower = self.at(np.where(is_inside, below, times), warnings)
+        upper = self.at(np.where(is_inside, above % (self.cycle or np.inf), times), warnings)
         design = sparse.diags_array(1 - share) @ lower.design
         return lower._replace(design=design + sparse.diags_array(share) @ upper.design)
 
@@ -134,27 +135,42 @@ class Walk(Periods, stored_as="walk"):
         if not len(new):
             return values
         times = self.times
+        last = self.cycle or times[-1]
         known = dict(zip(times, values, strict=True))
-        if self.cycle:
-            known[self.cycle] = values[0]
-        last = max(known)
-        for time in new[(new > 0) & (new < last)]:
-            known[time] = self._between(known, time, innovations(1)[0])
+        within = self._with_steps_between(new[(new > 0) & (new < last)])
+        batches = math.ceil(len(within) / _MOST_STEPS)
+        for batch in range(batches):
+            known |= self._bridge(known, within[batch::batches], innovations)
         later, earlier = new[new > last], new[new < 0][::-1]
         known |= self._onwards(times[-2:], values[-2:], later, innovations)
         known |= self._onwards(times[1::-1], values[1::-1], earlier, innovations)
         return np.stack([*values, *(known[time] for time in new)])
 
-    def _between(self, known: dict[float, Any], time: float, innovation: np.ndarray) -> np.ndarray:
-        """A bridge between the nearest known periods. At order 2 it ignores the further ones."""
-        before = max(one for one in known if one < time)
-        after = min(one for one in known if one > time)
-        gap = after - before
-        share = (time - before) / gap
-        variance = gap * share * (1 - share)
-        if self.order == 2:
-            variance = variance**2 * gap / 3
-        return (1 - share) * known[before] + share * known[after] + np.sqrt(variance) * innovation
+    def _with_steps_between(self, new: np.ndarray) -> np.ndarray:
+        """A long gap is crossed a step at a time, whichever of its periods are asked for."""
+        ends = np.append(self.times, self.cycle) if self.cycle else self.times
+        for after in np.unique(np.searchsorted(ends, new)):
+            steps = min(round(ends[after] - ends[after - 1]), _MOST_STEPS)
+            between = np.linspace(ends[after - 1], ends[after], steps + 1)[1:-1]
+            is_apart = abs(between[:, None] - new).min(axis=1) > _CROWDED
+            new = np.union1d(new, between[is_apart])
+        return new
+
+    def _bridge(
+        self, known: dict[float, Any], new: np.ndarray, innovations: Innovations
+    ) -> dict[float, np.ndarray]:
+        """Given the known values: the least-squares fit of the contrasts to fresh innovations."""
+        times = np.union1d(list(known), new)
+        is_new = np.isin(times, new)
+        operator = self.operator(times)
+        touched = operator[np.unique(operator[:, is_new].tocoo().row)]
+        neighbours = np.setdiff1d(touched.indices, np.flatnonzero(is_new))
+        values = np.stack([known[time] for time in times[neighbours]])
+        wanted = innovations(touched.shape[0]) - np.tensordot(
+            touched[:, neighbours].toarray(), values, 1
+        )
+        drawn = np.tensordot(np.linalg.pinv(touched[:, is_new].toarray()), wanted, 1)
+        return dict(zip(new, drawn, strict=True))
 
     def _onwards(
         self, times: np.ndarray, values: np.ndarray, new: np.ndarray, innovations: Innovations
@@ -189,19 +205,28 @@ def _walk_over(times: Any, order: int, cyclic: bool | float) -> Walk:
     length = None
     if has_cycle and not isinstance(cyclic, bool | np.bool_):
         length = number_within(cyclic, "cyclic", 0)
-        phases = np.round((np.array(labels) - labels[0]) % length, 9) % length
-        labels = periods_of(labels[0] + phases)[0]
+        labels = periods_of(labels[0] + _phases(np.array(labels) - labels[0], length))[0]
 
-    has_knots = not are_dates and _is_crowded(labels)
-    if has_knots:
-        end = labels[-1] if length is None else labels[0] + length
-        labels = plain_numbers(np.linspace(labels[0], end, _KNOTS, endpoint=length is None))
-    walk = Walk(labels, are_dates, order, has_knots)
+    knots = labels if are_dates else plain_numbers(_knots(np.array(labels, float)))
+    walk = Walk(knots, are_dates, order, has_knots=knots != labels)
     if has_cycle:
         walk.cycle = float(walk.times[-1] + 1 if length is None else round(length / walk.step, 9))
     return walk
 
 
-def _is_crowded(numbers: Sequence[float]) -> bool:
+def _phases(times: np.ndarray, cycle: float) -> np.ndarray:
+    """One that rounding has left just short of the whole cycle is zero."""
+    phases = times % cycle
+    return np.where(phases > cycle * (1 - 1e-7), 0.0, phases)
+
+
+def _knots(numbers: np.ndarray) -> np.ndarray:
     gaps = np.diff(numbers)
-    return len(numbers) > _KNOTS and gaps.min() < _CROWDED * np.median(gaps)
+    is_crowded = gaps < _CROWDED * np.median(gaps)
+    if not is_crowded.any():
+        return numbers
+    if len(numbers) > _MOST_KNOTS and is_crowded.mean() > 0.01:
+        numbers = np.quantile(numbers, np.linspace(0, 1, _MOST_KNOTS))
+    knots = spaced(numbers, _CROWDED * np.median(np.diff(numbers)))
+    knots[-1] = numbers[-1]
+    return knots

@@ -14,7 +14,7 @@ from gibbs.model.terms.recipes.base import Hyperparameters, Innovations, Located
 class Pairs(Recipe, stored_as="pairs"):
     """The prior's operator is the Kronecker product of the two `operators`.
 
-    Those are needed only if a margin can have new levels.
+    They are needed only for new levels. Without them, there can be none.
     """
 
     stored_fields = ("first", "second", "operators")
@@ -31,6 +31,12 @@ class Pairs(Recipe, stored_as="pairs"):
         first, second = self.first.locate(name, one), self.second.locate(name, other)
         design = row_products(first.design, second.design, name)
         has_new = len(first.new) or len(second.new)
+        if has_new and not self.operators:
+            raise InputError(
+                f"The term {name!r} cannot go on to new levels, since one of its terms has an "
+                "operator of your own.",
+                "Fit it with rows for those levels too, whose responses are NaN.",
+            )
         new = (first.new, second.new) if has_new else ()
         return Located(design, new, first.warnings + second.warnings)
 
@@ -42,6 +48,9 @@ class Pairs(Recipe, stored_as="pairs"):
             return values
         (first_new, second_new), (first_operator, second_operator) = new, self.operators
         draws = values.shape[-1]
+
+        # Each of these gives innovations for `count` new levels of one margin. They are draws from
+        # the other margin's prior, as (count, the other's levels, draws).
 
         def so_many_of(count: int) -> Innovations:
             return lambda rows: innovations(rows * count).reshape(rows, count, draws)

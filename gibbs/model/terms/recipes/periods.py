@@ -10,7 +10,8 @@ from gibbs.data.timeline import Timeline, timeline_of
 from gibbs.errors import InputError, Message
 from gibbs.model.terms.recipes.base import Located, Recipe, far_outside, indicators
 
-_DIGITS = 9  # of a step, to which two times must agree if they are to be one
+_SAME = 1e-6  # of a step: times that are closer than this are one
+_NEARLY_WHOLE = 0.11  # of a step: February is this much shorter than January
 
 
 class Periods(Recipe):
@@ -24,7 +25,9 @@ class Periods(Recipe):
 
     @property
     def times(self) -> np.ndarray:
-        return Timeline(self.labels).times if self.are_dates else self.place(self.labels)
+        if self.are_dates:
+            return _on_calendar(Timeline(self.labels).times, np.empty(0))[0]
+        return _whole_if_nearly((np.array(self.labels) - self.labels[0]) / self.step, _SAME)
 
     @property
     def step(self) -> float:
@@ -33,8 +36,8 @@ class Periods(Recipe):
 
     def place(self, given: Any) -> np.ndarray:
         if self.are_dates:
-            return Timeline(self.labels).place(_column(given))[1]
-        return np.round((_numbers(given) - self.labels[0]) / self.step, _DIGITS)
+            return _on_calendar(*Timeline(self.labels).place(_column(given)))[1]
+        return _whole_if_nearly((_numbers(given) - self.labels[0]) / self.step, _SAME)
 
     def locate(self, name: str, inputs: Any) -> Located:
         times = self.place(inputs)
@@ -42,8 +45,11 @@ class Periods(Recipe):
 
     def at(self, times: np.ndarray, warnings: tuple[Message, ...]) -> Located:
         """Its new levels are times, in rising order."""
-        new = np.setdiff1d(times, self.times)
-        every = np.append(self.times, new)
+        fitted = self.times
+        nearest = fitted[_nearest(fitted, times)]
+        times = np.where(abs(times - nearest) <= 2 * _SAME, nearest, times)
+        new = np.setdiff1d(times, fitted)
+        every = np.append(fitted, new)
         return Located(indicators(pd.Index(every).get_indexer(times), len(every)), new, warnings)
 
     def far_outside(self, name: str, times: np.ndarray) -> tuple[Message, ...]:
@@ -63,8 +69,44 @@ def periods_of(given: Any) -> tuple[list[Any], bool]:
         return list(timeline_of(column)[0].labels), True
     numbers = np.unique(_numbers(column))
     # Rounding must not make two periods of one.
-    is_apart = np.diff(numbers, prepend=-np.inf) > 1e-12 * abs(numbers).max()
-    return plain_numbers(numbers[is_apart]), False
+    numbers = spaced(numbers, 1e-10 * np.ptp(numbers))
+    return plain_numbers(spaced(numbers, _SAME * np.median(np.diff(numbers)))), False
+
+
+def spaced(numbers: np.ndarray, least: float) -> np.ndarray:
+    """Of these sorted numbers, each that is more than `least` beyond the last one kept."""
+    kept = [numbers[0]]
+    for number in numbers[1:]:
+        if number - kept[-1] > least:
+            kept.append(number)
+    return np.array(kept)
+
+
+def _on_calendar(fitted: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Months and years differ a little in length, and yet each should count as one step."""
+    gaps = np.diff(fitted)
+    single = gaps[np.round(gaps) == 1]
+    unit = single.mean() if len(single) else 1.0
+    steps = _whole_months(gaps / unit)
+    if (steps % 1).any() or not steps.all():
+        return fitted, others
+    times, nearest = np.append(0, np.cumsum(steps)), _nearest(fitted, others)
+    beyond = _whole_months((others - fitted[nearest]) / unit)
+    return times, times[nearest] + beyond
+
+
+def _whole_months(steps: np.ndarray) -> np.ndarray:
+    """Or quarters, or years. Over many of them, the error in the usual step adds up."""
+    return _whole_if_nearly(steps, _NEARLY_WHOLE + 0.01 * abs(steps))
+
+
+def _whole_if_nearly(steps: np.ndarray, tolerance: Any) -> np.ndarray:
+    whole = np.round(steps)
+    return np.where(abs(steps - whole) <= tolerance, whole, steps)
+
+
+def _nearest(fitted: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.searchsorted((fitted[1:] + fitted[:-1]) / 2, times)
 
 
 def plain_numbers(numbers: np.ndarray) -> list[Any]:
