@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from gibbs.engine.blocks import Block, Sampler
 from gibbs.engine.random import Random
@@ -24,8 +23,6 @@ from gibbs.model.predictor import INTERCEPT, Predictor, intercept_name
 from gibbs.model.priors.parameter import ParameterPrior
 from gibbs.model.priors.scales import Fixed, as_scale_prior
 from gibbs.model.terms.base import Term
-from gibbs.model.terms.field import Field
-from gibbs.model.terms.independent import Independent
 from gibbs.model.terms.linear import Linear
 
 _SCALES = ("scale", "global_variance", "local_scale", "local_precision")
@@ -65,7 +62,6 @@ class Model:
         inputs.require_likelihood(likelihood)
         for name, term in terms.items():
             inputs.require_term(name, term, likelihood)
-        terms = {name: _as_in_bym(term, terms) for name, term in terms.items()}
         terms = terms | _intercepts(intercept, likelihood, terms)
         if all(term.parameter is not None for term in terms.values()):
             raise InputError("The model has neither a term nor an intercept.", "Give it one.")
@@ -142,8 +138,9 @@ class Model:
 
     @property
     def warnings(self) -> list[Message]:
-        """Numbers in its data that look like codes for a missing value."""
-        return list(inputs.suspect_codes(self.likelihood, self.terms))
+        """Numbers that look like codes for a missing value, and islands that nothing shrinks."""
+        codes = inputs.suspect_codes(self.likelihood, self.terms)
+        return [*codes, *inputs.unshrunk_islands(self.terms)]
 
     @property
     def plan(self) -> Plan:
@@ -296,20 +293,6 @@ class Model:
 
     def __repr__(self) -> str:
         return description.as_text(self)
-
-
-def _as_in_bym(term: Term, terms: Mapping[str, Term]) -> Term:
-    """Beside an independent effect for each area, a free island would undo that one's shrinkage."""
-    if not (
-        isinstance(term, Field) and term.may_shrink_islands and term.coefficient_of_row is not None
-    ):
-        return term
-    areas = pd.factorize(term.coefficient_of_row)[0]
-    for other in terms.values():
-        is_beside = isinstance(other, Independent) and other.parameter == term.parameter
-        if is_beside and np.array_equal(other.coefficient_of_row, areas):  # type: ignore[arg-type]
-            return term.with_islands_shrunk()
-    return term
 
 
 def _intercepts(asked: Any, likelihood: Likelihood, terms: Mapping[str, Term]) -> dict[str, Term]:

@@ -200,13 +200,22 @@ def test_an_island_is_shrunk_in_the_model_of_besag_york_and_mollie(cases):
     counts = gm.Poisson(
         [11, 2, 11, 13, 14, 12, 15, 7, 12, 11, 12, cases], expected=[10] * 11 + [0.2]
     )
-    field = gm.Field(graph, order=0, prior="normal", scale=gm.HalfNormal(1))
-    bym = gm.Model(counts, space=field, own=gm.Independent(range(12), scale=gm.HalfNormal(1)))
-    assert "space shrinks each island" in str(bym)
-    for model in bym, gm.Model(counts, space=gm.BYM2(graph)):
+
+    def bym(**options):
+        field = gm.Field(graph, order=0, prior="normal", scale=gm.HalfNormal(1), **options)
+        return gm.Model(counts, space=field, own=gm.Independent(range(12), scale=gm.HalfNormal(1)))
+
+    if cases:
+        (warning,) = bym().warnings
+        assert "'11'" in warning.cause and 'islands="shrunk"' in warning.remedy
+        assert not bym(islands="flat").warnings
+    else:
+        with pytest.raises(gibbs.InputError, match=r"'11'.*islands=.shrunk"):
+            bym()
+    assert "space shrinks each island" in str(bym(islands="shrunk"))
+    for model in bym(islands="shrunk"), gm.Model(counts, space=gm.BYM2(graph)):
         posterior = gibbs.sample(model, draws=500, workers=1, warn=False)
         assert 0.8 < np.exp(posterior.summary("predictor")["mean"].iloc[-1]) < 2
-    assert field.size == 12  # the user's own term is as it was
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

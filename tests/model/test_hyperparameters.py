@@ -35,7 +35,9 @@ MODELS = {
         gm.Normal(ONES, scale=gm.HalfNormal(1)),
         spread=gm.BYM2(GRAPH, AREA, parameter="noise_scale"),
     ),
-    "islands": lambda: gm.Model(NORMAL, space=icar(), own=gm.Independent(AREA, scale=NARROW)),
+    "islands": lambda: gm.Model(
+        NORMAL, space=icar(islands="shrunk"), own=gm.Independent(AREA, scale=NARROW)
+    ),
     "series with local scales": lambda: gm.Model(
         gm.AsymmetricLaplace(ONES, 0.7),
         both=gm.Interaction(series(), gm.Independent(AREA), prior="horseshoe", scale=NARROW),

@@ -54,8 +54,8 @@ def _require_each_level_bounded(
             raise InputError(
                 f"The model is not identified: the term {name!r} {fault} for {examples(labels)}, "
                 "where its prior is flat.",
-                "Leave those out, join them to neighbours that have data, or give a proper prior, "
-                "as BYM2 does.",
+                "Leave those out, join them to neighbours that have data, or give a proper prior. "
+                'For islands, use BYM2, or a normal Field of order 0 with islands="shrunk".',
             )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gibbs.data.row_order import require_one_order
 from gibbs.data.screening import missing_value_codes
@@ -11,6 +12,8 @@ from gibbs.errors import InputError, Message, examples
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.priors.scales import Fixed
 from gibbs.model.terms.base import Term
+from gibbs.model.terms.field import Field
+from gibbs.model.terms.independent import Independent
 
 _RESERVED = {"predictor", "chain", "draw", "observation"}
 
@@ -83,3 +86,25 @@ def suspect_codes(likelihood: Likelihood, terms: Mapping[str, Term]) -> Iterator
             lambda row, name=name: f"{name}, position {row:,}",  # type: ignore[misc]
             "If so, make the response NaN in the rows that hold {}.",
         )
+
+
+def unshrunk_islands(terms: Mapping[str, Term]) -> Iterator[Message]:
+    """In Besag, York and Mollié's model, an island's flat prior undoes its independent effect's."""
+    for name, field in terms.items():
+        if not isinstance(field, Field) or not field.islands_left_free:
+            continue
+        if any(_is_own_effect(other, field) for other in terms.values()):
+            yield Message(
+                f"The term {name!r} has a flat prior on the island(s) "
+                f"{examples(field.islands_left_free)}, so nothing shrinks their estimates.",
+                'Use BYM2, or give the Field islands="shrunk". If you mean it, give islands="flat".',
+            )
+
+
+def _is_own_effect(term: Term, field: Field) -> bool:
+    """Whether it has an independent effect for each of the field's areas."""
+    groups, areas = term.coefficient_of_row, field.coefficient_of_row
+    if not isinstance(term, Independent) or groups is None or areas is None:
+        return False
+    is_same_grouping = np.array_equal(pd.factorize(groups)[0], pd.factorize(areas)[0])
+    return is_same_grouping and term.parameter == field.parameter

@@ -218,15 +218,21 @@ def as_scale_prior(given: Any, name: str = "scale") -> ScalePrior:
     )
 
 
+def _compiled_form(prior: ParameterPrior) -> tuple[Any, ...] | None:
+    """All six numbers. A prior may leave out those at the end that are zero."""
+    found = prior.coefficients() if isinstance(prior, ScalePrior) else None
+    return None if found is None else (*found, *[0] * (6 - len(found)))
+
+
 def is_standard_half_cauchy(prior: ScalePrior) -> bool:
-    found = prior.coefficients()
+    found = _compiled_form(prior)
     wanted = HalfCauchy().coefficients()
     return found is not None and all(np.all(a == b) for a, b in zip(found, wanted, strict=True))
 
 
 def as_inverse_gamma(prior: ParameterPrior) -> tuple[Any, Any] | None:
     """Its shape and scale, if its compiled form is an inverse gamma's."""
-    found = prior.coefficients() if isinstance(prior, ScalePrior) else None
+    found = _compiled_form(prior)
     if found is None:
         return None
     power, quadratic, scale, cauchy, _, linear = found

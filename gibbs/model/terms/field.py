@@ -1,8 +1,7 @@
 """A value for each node of a graph, shrunk towards its neighbours'."""
 
-from copy import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,8 +34,8 @@ class OnGraph(Term):
 class Field(OnGraph):
     """A surface on a graph, whose differences Dθ are N(0, τ²w²) in the predictor's units.
 
-    Each connected component has a level of its own, with a flat prior. See `islands` for the one
-    exception.
+    Each connected component has a level of its own, with a flat prior, unless you ask for
+    `islands` to be shrunk.
 
     Args:
         graph: A `Graph`. For space × time, a pair of graphs, which stands for their product.
@@ -53,8 +52,8 @@ class Field(OnGraph):
         operator: Your own D, in place of the graph's differences: a matrix with a column for each
             node, or a `VaryingOperator`.
         islands: "flat" leaves each island's value free. "shrunk" makes it N(m, τ²), where m is the
-            mean of the largest component, and needs the normal prior at order 0. "auto" shrinks
-            them in Besag, York and Mollié's model, which has an `Independent` on the same areas.
+            mean of the largest component, and needs the normal prior at order 0. By default they
+            are flat, with a warning where that undoes an `Independent` term's shrinkage.
 
     >>> from gibbs import Graph, model as gm
     >>> space, years = Graph.lattice(3, 3), Graph.chain(4)
@@ -77,10 +76,10 @@ class Field(OnGraph):
         by: Any = None,
         parameter: str | None = None,
         operator: Any = None,
-        islands: str = "auto",
+        islands: str | None = None,
     ) -> None:
-        if islands not in ("auto", "flat", "shrunk"):
-            raise wrong_value("islands", islands, "auto, flat or shrunk")
+        if islands not in (None, "flat", "shrunk"):
+            raise wrong_value("islands", islands, "flat or shrunk")
         given = graph
         graph, nodes = _located(given, ids)
         is_own = operator is not None
@@ -98,7 +97,6 @@ class Field(OnGraph):
         self._remember_rows(graph, ids, nodes)
         if given is not graph:
             self.recipe = Pairs(Areas(given[0].ids), Areas(given[1].ids))
-        self._graph = graph
         self._differences = self.penalties[""].operator
         if sparsity is not None:
             fusion, own = self.penalties[""], as_scale_prior(sparsity, "sparsity")
@@ -114,21 +112,16 @@ class Field(OnGraph):
                 'Give order=0 and prior="normal", without sparsity or operator.',
             )
         has_islands = is_intrinsic_autoregression and graph.n_edges > 0 and len(graph.islands) > 0
-        self.may_shrink_islands = has_islands and islands == "auto"
+        self.islands_left_free = graph.islands if has_islands and islands is None else ()
         if has_islands and islands == "shrunk":
-            self._shrink_islands()
+            self._shrink_islands(graph)
 
     def as_margin(self) -> sparse.csr_array:
         return self._differences
 
-    def with_islands_shrunk(self) -> Self:
-        changed = copy(self)
-        changed._shrink_islands()
-        return changed
-
-    def _shrink_islands(self) -> None:
+    def _shrink_islands(self, graph: Graph) -> None:
         """One more coefficient holds the largest component's mean, which keeps the rows sparse."""
-        graph, penalty = self._graph, self.penalties[""]
+        penalty = self.penalties[""]
         areas, islands = len(graph), np.flatnonzero(graph.degrees == 0)
         is_mainland = graph.components == np.bincount(graph.components).argmax()
         self.basis = sparse.eye_array(areas, areas + 1, format="csr")
@@ -141,8 +134,6 @@ class Field(OnGraph):
         rows = [penalty.operator @ self.basis, indicators(islands, self.size) - held]
         rank = penalty.rank + len(islands)
         self.penalties = {"": replace(penalty, operator=sparse.vstack(rows, "csr"), rank=rank)}
-        vars(self).pop("levels_with_flat_prior", None)
-        self.may_shrink_islands = False
         self.about_constraints = "shrinks each island towards the mean of the largest component"
 
 
