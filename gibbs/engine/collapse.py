@@ -53,7 +53,7 @@ class CollapsedScales:
             return
         self._learned = [system.parts[self._scored[0]][name] for name in LEARNED]
 
-        # A row for each free τ², and then for each hyperparameter's odds.
+        # A row for each free τ², and then for each hyperparameter's stand-in.
         self._steps = [system.parts[k].global_step for k in self._free]
         self._hyperparameters: list[tuple[Hyperparameters, slice]] = []
         proposed_precisions = list(system.precisions)
@@ -94,7 +94,7 @@ class CollapsedScales:
             self._variance[place] = system.variances[k]
         self._score_current()
         for hyperparameters, rows in self._hyperparameters:
-            hyperparameters.put_odds(state, self._variance[rows])
+            hyperparameters.put_stand_ins(state, self._variance[rows])
             system.current.evidence += hyperparameters.present_density
         walk = turn, self._steps[turn]
         results = self._proposal, self._leaping, self._correction

@@ -30,8 +30,8 @@ class FreeScale(NamedTuple):
 class Hyperparameters(Protocol):
     """Numbers that decide a penalty's `local_precision`, for a step with θ integrated out.
 
-    That step sees each as its *odds*, a positive number whose logarithm is its link. A *density* is
-    that of the links, with half the log determinant of the penalty's precision.
+    That step sees each as a positive *stand-in*, which it treats as a variance. A *density* is that
+    of the stand-ins' logarithms, with half the log determinant of the penalty's precision.
     """
 
     count: int
@@ -42,9 +42,9 @@ class Hyperparameters(Protocol):
     def steps(self, state: State) -> list[np.ndarray]:
         """The variable that holds each one's step."""
 
-    def put_odds(self, state: State, odds: np.ndarray) -> None: ...
+    def put_stand_ins(self, state: State, stand_ins: np.ndarray) -> None: ...
 
-    def propose(self, state: State, odds: np.ndarray) -> None:
+    def propose(self, state: State, stand_ins: np.ndarray) -> None:
         """Set the proposed density and precision."""
 
     def accept(self, state: State, accepted: np.ndarray) -> None:

@@ -97,7 +97,7 @@ def unshrunk_islands(terms: Mapping[str, Term]) -> Iterator[Message]:
             yield Message(
                 f"The term {name!r} has a flat prior on the island(s) "
                 f"{examples(field.islands_left_free)}, so nothing shrinks their estimates.",
-                'Use BYM2, or give the Field islands="shrunk". If you mean it, give islands="flat".',
+                'Use BYM2, or give the Field islands="shrunk". To keep it, give islands="flat".',
             )
 
 

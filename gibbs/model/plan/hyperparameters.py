@@ -8,20 +8,21 @@ So the hyperparameters change only the weights of rows that are fixed, and one f
 serves every lane. Those rows' variables are called `NAME.expanded.*`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from gibbs.engine.blocks import State
-from gibbs.kernels.lanes.jit import lane_array
+from gibbs.engine.blocks import State, in_turn
+from gibbs.kernels.lanes.jit import fixed_call, lane_array
+from gibbs.kernels.linalg.products import copy_where
 from gibbs.model.lanes import in_lanes
 from gibbs.model.priors.parameter import ParameterPrior
 from gibbs.model.terms.varying import VaryingOperator, starting_values, with_fixed
 
 Values = Mapping[str, np.ndarray]
 
-_MOST_ODDS = 1e12  # beyond which a value would soon round to its bound
 _LEAST_WEIGHT = 1e-100  # the kernels divide by a row's weight
 _FIRST_STEP = 0.5
 
@@ -39,6 +40,7 @@ class HyperparametersInLanes:
         self.operator = in_lanes(lanes)
         self.priors = self.operator.priors
         self.count = len(self.priors)
+        self._stand_ins = {name: _StandIn(prior) for name, prior in self.priors.items()}
 
         width, pieces = len(lanes), len(self.operator.matrices)
         rows = self.operator.matrices[0].shape[0]
@@ -48,6 +50,9 @@ class HyperparametersInLanes:
         self.proposed_precision = lane_array(*self.weights.shape)
         self.present_density, self.proposed_density = np.zeros((2, 1, width))
         self._multipliers, self._proposed_multipliers = np.zeros((2, pieces, rows, width))
+        limits = np.array([[one.least, one.most] for one in self._stand_ins.values()])
+        self._least, self._most = limits.T[:, :, None].repeat(width, axis=2)
+        self._accepted = lane_array(1, width)
         self._proposed: Values = {}
         self._fixed = with_fixed(self.operator, {})
         self._evaluated_at = b""  # the values that the present multipliers and density are for
@@ -61,9 +66,9 @@ class HyperparametersInLanes:
             found[f"{self._prefix}{name}_collapsed_step"] = np.full(1, _FIRST_STEP)
         return found
 
-    def first_odds(self) -> list[np.ndarray]:
+    def first_stand_ins(self) -> list[np.ndarray]:
         starts = self.variables()
-        return [_odds(prior, starts[self._prefix + name]) for name, prior in self.priors.items()]
+        return [one.of(starts[self._prefix + name]) for name, one in self._stand_ins.items()]
 
     def values(self, state: State) -> dict[str, np.ndarray]:
         return {name: getattr(state, self._prefix + name) for name in self.priors}
@@ -89,28 +94,34 @@ class HyperparametersInLanes:
     def steps(self, state: State) -> list[np.ndarray]:
         return [getattr(state, f"{self._prefix}{name}_collapsed_step") for name in self.priors]
 
-    def put_odds(self, state: State, odds: np.ndarray) -> None:
+    def put_stand_ins(self, state: State, stand_ins: np.ndarray) -> None:
         for row, (name, value) in enumerate(self.values(state).items()):
-            odds[row] = _odds(self.priors[name], value)
+            stand_ins[row] = self._stand_ins[name].of(value)
 
-    def propose(self, state: State, odds: np.ndarray) -> None:
-        held = np.minimum(np.maximum(odds, 1 / _MOST_ODDS), _MOST_ODDS)
+    def propose(self, state: State, stand_ins: np.ndarray) -> None:
+        held = np.minimum(np.maximum(stand_ins, self._least), self._most)
         self._proposed = {
-            name: _from_odds(prior, held[row : row + 1])
-            for row, (name, prior) in enumerate(self.priors.items())
+            name: one.value(held[row : row + 1])
+            for row, (name, one) in enumerate(self._stand_ins.items())
         }
         self._evaluate(self._proposed, self._proposed_multipliers, self.proposed_density)
-        if held.tobytes() != odds.tobytes():
-            self.proposed_density[0, (held != odds).any(axis=0)] = -np.inf
+        if held.tobytes() != stand_ins.tobytes():
+            self.proposed_density[0, (held != stand_ins).any(axis=0)] = -np.inf
         self._weigh(state, self._proposed_multipliers, self.proposed_precision)
 
     def accept(self, state: State, accepted: np.ndarray) -> None:
         values = self.values(state)
+        self._accepted[:] = accepted
         for name, value in values.items():
             np.copyto(value, self._proposed[name], where=accepted)
-        np.copyto(self._multipliers, self._proposed_multipliers, where=accepted)
-        np.copyto(self.present_density, self.proposed_density, where=accepted)
+        self._take_proposed()
         self._evaluated_at = _as_bytes(values)
+
+    @cached_property
+    def _take_proposed(self) -> Callable[[], None]:
+        pairs = [*zip(self._proposed_multipliers, self._multipliers, strict=True)]
+        pairs.append((self.proposed_density, self.present_density))
+        return in_turn([fixed_call(copy_where, new, self._accepted, old) for new, old in pairs])
 
     def _refresh(self, state: State) -> None:
         """Any block may have changed the values, so they are compared and not trusted."""
@@ -123,8 +134,8 @@ class HyperparametersInLanes:
         with np.errstate(all="ignore"):
             self._put_multipliers(values, multipliers)
             total = self.log_determinant(values) / 2
-            for name, prior in self.priors.items():
-                total = total + prior.log_density(values[name]) + _log_jacobian(prior, values[name])
+            for name, one in self._stand_ins.items():
+                total = total + one.log_density(values[name])
         density[:] = total
 
     def _put_multipliers(self, values: Values, out: np.ndarray) -> None:
@@ -134,11 +145,14 @@ class HyperparametersInLanes:
 
     def _weigh(self, state: State, multipliers: np.ndarray, out: np.ndarray) -> None:
         local_precision = getattr(state, f"{self._prefix}local_precision")
-        weights, pieces = out.reshape(-1, *local_precision.shape), len(multipliers)
-        total = sum(multipliers[1:], multipliers[0])
-        np.multiply(multipliers, total * local_precision, out=weights[:pieces])
-        for row, (k, j) in enumerate(self._pairs, pieces):
-            weights[row] = -multipliers[k] * multipliers[j] * local_precision
+        if self._pairs:
+            weights, pieces = out.reshape(-1, *local_precision.shape), len(multipliers)
+            weights[:pieces] = multipliers * (multipliers.sum(axis=0) * local_precision)
+            for row, (k, j) in enumerate(self._pairs, pieces):
+                weights[row] = -multipliers[k] * multipliers[j] * local_precision
+        else:
+            np.square(multipliers[0], out=out)
+            out *= local_precision
         out += _LEAST_WEIGHT
 
     def _combine(self, state: State, multipliers: np.ndarray, out: np.ndarray) -> np.ndarray:
@@ -153,25 +167,39 @@ def _as_bytes(values: Values) -> bytes:
     return b"".join(value.tobytes() for value in values.values())
 
 
-def _odds(prior: ParameterPrior, value: np.ndarray) -> np.ndarray:
-    low, high = prior.bounds
-    above_low = value - low if low > -np.inf else 1.0
-    below_high = high - value if high < np.inf else 1.0
-    return np.asarray(above_low / below_high)
+class _StandIn:
+    """A positive number v for a hyperparameter, which the collapsed step moves as it does a τ².
 
+    With one bound, √v is the distance from it. With two, √v is −log(1 − share of the way across).
+    The step proposes v^¼ from a Student t, which then suits a uniform prior too.
+    """
 
-def _from_odds(prior: ParameterPrior, odds: np.ndarray) -> np.ndarray:
-    low, high = prior.bounds
-    if high == np.inf:
-        return low + odds
-    if low == -np.inf:
-        return high - 1 / odds
-    return high - (high - low) / (1 + odds)
+    def __init__(self, prior: ParameterPrior) -> None:
+        self._prior = prior
+        low, high = prior.bounds
+        self._origin = low if low > -np.inf else high
+        self._direction = 1.0 if low > -np.inf else -1.0
+        self._width = high - low
+        # Beyond these, a value would soon round to its bound.
+        self.least, self.most = 1e-24, 1e24 if self._width == np.inf else 700.0
 
+    def of(self, value: np.ndarray) -> np.ndarray:
+        distance = value - self._origin
+        if self._width == np.inf:
+            return distance**2
+        return np.log1p(distance / -self._width) ** 2
 
-def _log_jacobian(prior: ParameterPrior, value: np.ndarray) -> np.ndarray:
-    """Of the value with respect to its link, up to a constant."""
-    low, high = prior.bounds
-    above_low = value - low if low > -np.inf else 1.0
-    below_high = high - value if high < np.inf else 1.0
-    return np.log(above_low * below_high)
+    def value(self, stand_in: np.ndarray) -> np.ndarray:
+        root = np.sqrt(stand_in)
+        if self._width == np.inf:
+            return self._origin + self._direction * root
+        return self._origin - self._width * np.expm1(-root)
+
+    def log_density(self, value: np.ndarray) -> np.ndarray:
+        """The prior's, as a density of log v."""
+        distance = value - self._origin
+        if self._width == np.inf:
+            slope = abs(distance)
+        else:
+            slope = (distance - self._width) * np.log1p(distance / -self._width)
+        return self._prior.log_density(value) + np.log(slope)

@@ -142,10 +142,10 @@ class PenaltyInLanes:
         )
 
     def collapsed_starts(self, spread: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Of what the step with θ integrated out moves: τ², and the hyperparameters' odds."""
+        """Of what the step with θ integrated out moves: τ², and the hyperparameters."""
         variances = [self.first_variance(spread)] if self.planned.has_free_scale else []
         if self.hyperparameters and self.planned.has_free_hyperparameters:
-            return variances, self.hyperparameters.first_odds()
+            return variances, self.hyperparameters.first_stand_ins()
         return variances, []
 
     def other_names(self, contrast: str) -> tuple[dict[str, tuple[str, slice]], dict[str, Any]]:

@@ -79,18 +79,19 @@ class BYM2(OnGraph):
 class _Mixture(VaryingOperator, stored_as="BYM2 mixture"):
     """The spatial contrasts have the share `mixing` of the variance, and the others the rest."""
 
-    stored_fields = (*VaryingOperator.stored_fields, "is_spatial", "ranks")
+    stored_fields = (*VaryingOperator.stored_fields, "rows", "ranks")
 
     def __init__(
         self, spatial: sparse.csr_array, own: sparse.csr_array, spatial_rank: int, mixing: Any
     ) -> None:
         super().__init__(sparse.vstack([spatial, own]), mixing=mixing)
         require_within(self, "mixing", 0, 1, "it is a share of the variance")
-        self.is_spatial = np.repeat([True, False], [spatial.shape[0], own.shape[0]])[:, None]
+        self.rows = spatial.shape[0], own.shape[0]
         self.ranks = spatial_rank, own.shape[0]
 
     def multipliers(self, mixing: np.ndarray) -> np.ndarray:
-        return np.where(self.is_spatial, mixing**-0.5, (1 - mixing) ** -0.5)
+        shares = np.concatenate([mixing, 1 - mixing])
+        return (shares**-0.5).repeat(self.rows, axis=0)
 
     def log_determinant(self, mixing: np.ndarray) -> np.ndarray:
         spatial, own = self.ranks

@@ -200,9 +200,9 @@ class _TermsInLanes:
             return {}
         # Local scales hold their τ so closely that a leap would seldom be accepted.
         leaps = not all(one.planned.has_local_scales for one in free)
-        variances, odds = [], []
+        variances, stand_ins = [], []
         for one in free:
-            own_variances, own_odds = one.collapsed_starts(self.predictor.spread)
+            own_variances, own_stand_ins = one.collapsed_starts(self.predictor.spread)
             variances += own_variances
-            odds += own_odds
-        return proposal_variables(free[0].prefix_of_rows, variances + odds, leaps=leaps)
+            stand_ins += own_stand_ins
+        return proposal_variables(free[0].prefix_of_rows, variances + stand_ins, leaps=leaps)
