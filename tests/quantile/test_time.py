@@ -55,7 +55,7 @@ def test_without_an_interaction_every_area_changes_alike():
 def test_the_priors_have_the_covariances_of_a_random_walk_and_an_autoregression():
     times, area = np.array([0, 1, 2, 4.5]), np.tile([1, 0], 4)
     series = series_term(times.repeat(2), area, find_prior("normal"), 0.8)
-    assert series.level.tolist() == [1, 0, 3, 2, 5, 4, 7, 6]
+    assert series.coefficient_of_row.tolist() == [1, 0, 3, 2, 5, 4, 7, 6]
     terms = period_term(np.arange(4), times), series
     over_time = 0.8 ** abs(times - times[:, None])
     expected = 1 + np.minimum.outer(times, times), np.kron(over_time, np.eye(2))
