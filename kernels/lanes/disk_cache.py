@@ -1,10 +1,10 @@
 """Compiled kernels, kept between runs.
 
 numba's own cache goes stale when a function's callee in another file is edited, and fails at import
-where it cannot write. Here an entry's name is a digest of all the kernel sources, so any edit makes
-new entries; processes and machines that share a folder never write different code to one name; and
-a folder that cannot be used costs only the time to compile. An entry begins with a checksum, since
-damaged machine code would crash the process.
+where it cannot write. Here an entry's name is a digest of every kernel source that it could call,
+so an edit makes new entries; processes and machines that share a folder never write different code
+to one name; and a folder that cannot be used costs only the time to compile. An entry begins with a
+checksum, since damaged machine code would crash the process.
 """
 
 import hashlib
@@ -34,6 +34,7 @@ def cache_folder() -> Path:
 
 
 _KERNELS = Path(__file__).parents[1]
+_IMPORT = re.compile(r"(?:from|import) gibbs\.kernels\.?([\w.]*)")
 _DAY, _DAYS_KEPT = 86_400, 30
 _OURS = re.compile(r".+\..+-[0-9a-f]{24}|\.[0-9a-f]{16}")  # an entry, or one half written
 
@@ -53,9 +54,38 @@ def _prune(folder: Path) -> None:
 
 
 @cache
-def digest_of_kernels() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.glob("**/*.py")))
-    return hashlib.sha256(sources).hexdigest()
+def kernel_sources() -> dict[str, bytes]:
+    """By module, such as `linalg.cholesky`."""
+    return {
+        ".".join(path.relative_to(_KERNELS).with_suffix("").parts): path.read_bytes()
+        for path in sorted(_KERNELS.glob("**/*.py"))
+    }
+
+
+def modules_behind(module: str) -> set[str]:
+    """Ours that a kernel of `module` could call. Another package's could call any of them."""
+    sources = kernel_sources()
+    own = module.removeprefix("gibbs.kernels.")
+    if own not in sources:
+        return set(sources)
+    # These teach numba about lanes, whether or not a kernel imports them.
+    found = {name for name in sources if name.startswith("lanes.")}
+    waiting = [own]
+    while waiting:
+        name = waiting.pop()
+        if name in found:
+            continue
+        if name not in sources:  # a whole folder was imported
+            return set(sources)
+        found.add(name)
+        waiting += _IMPORT.findall(sources[name].decode())
+    return found
+
+
+@cache
+def _digest_of_kernels(module: str) -> str:
+    sources = [kernel_sources()[name] for name in sorted(modules_behind(module))]
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 def is_our_kernel(function: Callable[..., Any]) -> bool:
@@ -67,7 +97,7 @@ class DiskCache(NullCache):
 
     def __init__(self, function: Callable[..., Any], digest: str | None = None) -> None:
         self._name = re.sub(r"[<>]", "", f"{function.__module__}.{function.__qualname__}")
-        self._sources = digest_of_kernels(), digest
+        self._sources = _digest_of_kernels(function.__module__), digest
         self._usable = digest is not None or is_our_kernel(function)
 
     def _path(self, signature: Any, context: Any) -> Path:

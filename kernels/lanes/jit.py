@@ -17,7 +17,7 @@ from typing import Any
 import numba
 import numpy as np
 from gibbs.kernels.lanes.compiled_in import CompiledIn
-from gibbs.kernels.lanes.disk_cache import DiskCache, digest_of_kernels, is_our_kernel
+from gibbs.kernels.lanes.disk_cache import DiskCache, is_our_kernel, kernel_sources
 from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, RowsType, Streams
 from numba import types
 
@@ -103,7 +103,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def for_each_width(
     function: Callable[..., Any], signature: Callable[[int], tuple[Any, ...]]
 ) -> Callable[..., Any]:
-    digest_of_kernels()  # now, since an edit made while a job runs must not relabel its old code
+    kernel_sources()  # now, since an edit made while a job runs must not relabel its old code
     by_width: dict[int, Any] = {}
     compiled_in: CompiledIn | None = None  # for a user's kernel, once it is compiled
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from gibbs.kernels.lanes.disk_cache import kernel_sources, modules_behind
 
 CALLER = """
 from gibbs.kernels.lanes.jit import kernel, lane_array
@@ -135,3 +136,15 @@ def test_a_kernel_whose_module_cannot_be_imported_runs_a_second_time(run, tmp_pa
     script += "exec(compile(path.read_text(), path, 'exec'), {'__name__': 'nowhere'})"
     (tmp_path / "caller.py").write_text(script)
     assert [run(1.0), run(1.0)] == ["1.0 compiled", "1.0 compiled"]
+
+
+def test_an_entry_rests_on_every_module_that_its_own_imports_and_on_few_others():
+    script = (
+        "import sys, gibbs.kernels.likelihoods.location_scale; "
+        "print(*(m for m in sys.modules if m.startswith('gibbs.kernels.') and m.count('.') > 2))"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    behind = modules_behind("gibbs.kernels.likelihoods.location_scale")
+    assert {name.removeprefix("gibbs.kernels.") for name in loaded} <= behind
+    assert "random.variates" in behind and "scan.windows" not in behind
+    assert modules_behind("a_users_module") == set(kernel_sources())
