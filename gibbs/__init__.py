@@ -7,7 +7,7 @@ from gibbs.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from gibbs.graph import Graph
-    from gibbs.quantile.loading import load
+    from gibbs.loading import load
     from gibbs.quantile.result.fit import Fit
     from gibbs.quantile.selection.validation import cross_validate
     from gibbs.quantile.smoothing import smooth
@@ -41,7 +41,7 @@ _HOMES = {
     "HeldOutScore": "gibbs.sampling.held_out",
     "held_out_score": "gibbs.sampling.held_out",
     "Fit": "gibbs.quantile.result.fit",
-    "load": "gibbs.quantile.loading",
+    "load": "gibbs.loading",
     "smooth": "gibbs.quantile.smoothing",
     "cross_validate": "gibbs.quantile.selection.validation",
 }

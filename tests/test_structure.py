@@ -22,8 +22,9 @@ LAYERS = [
     ["gibbs.engine", "gibbs.display"],
     ["gibbs.model"],
     ["gibbs.sampling"],
-    ["gibbs.extending"],
-    ["gibbs.quantile", "gibbs.clusters"],
+    ["gibbs.extending", "gibbs.fits"],
+    ["gibbs.quantile", "gibbs.counts", "gibbs.clusters"],
+    ["gibbs.loading"],
     ["gibbs.io", "gibbs.plots", "gibbs.batch"],
     ["gibbs.report", "gibbs.studies"],
     ["gibbs.cli"],
@@ -66,7 +67,7 @@ def test_imports_run_one_way():
 # In the order that the data pass through them.
 QUANTILE_STEPS = [
     *["settings", "inputs", "problem", "models", "surfaces", "posteriors", "fitting"],
-    *["calibration", "prediction", "selection", "result", "loading"],
+    *["calibration", "prediction", "selection", "result"],
     *["resumption", "replicates", "smoothing"],
 ]
 

@@ -1,9 +1,9 @@
-"""The data of a fit: first as the user gave them, and then as the fit keeps them."""
+"""The data of a fit, as the user gave them."""
 
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,9 +14,7 @@ from scipy import sparse
 from gibbs.data.covariates import covariate_warnings, join_covariates
 from gibbs.data.ids import id_warnings
 from gibbs.data.observations import Observations, join_to_graph
-from gibbs.data.row_covariates import Coding
 from gibbs.data.screening import Screened, codes_in_areas, missing_value_codes, unwrapped
-from gibbs.data.timeline import Timeline
 from gibbs.errors import InputError, Message
 from gibbs.graph.graph import Graph, require_graph
 from gibbs.graph.operators import checked_operator, operator_components
@@ -71,87 +69,6 @@ class Inputs:
         for array in arrays:
             digest.update(array.astype("<f8").tobytes())
         return digest.hexdigest()
-
-
-@dataclass(frozen=True)
-class Dataset:
-    """The observations as numbers alone, in their own units and order. A fit's file holds these.
-
-    A *site* is an area in a period, and sites are numbered period by period. Without time, there
-    is one period.
-
-    Attributes:
-        value: Each observation's value.
-        node: Its area's place in the graph.
-        period: Its place in the `timeline`.
-        row_design: Its row covariates, as the columns that the `codings` make of them.
-        covariate_names: Those of the areas' covariates, and then those of the design's columns.
-    """
-
-    graph: Graph
-    value: np.ndarray
-    node: np.ndarray
-    period: np.ndarray
-    row_design: np.ndarray
-    timeline: Timeline
-    codings: list[Coding]
-    covariate_names: tuple[str, ...]
-
-    @classmethod
-    def of(cls, inputs: Inputs, row_design: pd.DataFrame) -> "Dataset":
-        seen = inputs.observations
-        return cls(
-            graph=inputs.graph,
-            value=seen.value,
-            node=seen.node,
-            period=seen.period,
-            row_design=row_design.to_numpy(float),
-            timeline=seen.timeline,
-            codings=seen.codings,
-            covariate_names=(*inputs.covariates.columns, *row_design.columns),
-        )
-
-    @property
-    def timed(self) -> bool:
-        return bool(self.timeline.labels)
-
-    @property
-    def n_periods(self) -> int:
-        return self.timeline.periods
-
-    @property
-    def n_sites(self) -> int:
-        return self.n_periods * len(self.graph)
-
-    @cached_property
-    def times(self) -> np.ndarray:
-        """Those of the periods, counted in their usual step from the first."""
-        return self.timeline.times if self.timed else np.zeros(1)
-
-    @property
-    def site(self) -> np.ndarray:
-        """Each observation's."""
-        return self.period * len(self.graph) + self.node
-
-    @cached_property
-    def count_by_site(self) -> np.ndarray:
-        return np.bincount(self.site, minlength=self.n_sites)
-
-    def by_period(self, values: np.ndarray) -> np.ndarray:
-        """With time, a last axis of sites becomes (period, area)."""
-        if not self.timed:
-            return values
-        return values.reshape(*values.shape[:-1], self.n_periods, len(self.graph))
-
-    def without(self, left_out: np.ndarray) -> "Dataset":
-        kept = ~left_out
-        return replace(
-            self,
-            value=self.value[kept],
-            node=self.node[kept],
-            period=self.period[kept],
-            row_design=self.row_design[kept],
-        )
 
 
 def check_inputs(

@@ -10,8 +10,9 @@ from scipy import sparse
 from gibbs.data.checks import whole_number
 from gibbs.data.covariates import refuse_collinear
 from gibbs.errors import InputError, setting
+from gibbs.fits.dataset import Dataset
 from gibbs.graph.operators import operator_rank
-from gibbs.quantile.inputs import Dataset, Inputs
+from gibbs.quantile.inputs import Inputs
 from gibbs.quantile.settings import Settings
 
 _MAD_TO_SD = 1.4826  # for normal data
@@ -115,7 +116,7 @@ def standardise(inputs: Inputs, settings: Settings) -> Problem:
     level_is_free = _ignores_level(operator)
     design = observations.design(settings.curved)
     _refuse_collinear(inputs, design, level_is_free)
-    data = Dataset.of(inputs, design)
+    data = Dataset.of(inputs.graph, inputs.observations, inputs.covariates.columns, design)
 
     source = inputs.canonical_order()
     area = np.searchsorted(nodes, data.node[source])

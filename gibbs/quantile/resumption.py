@@ -4,22 +4,25 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
+from gibbs.engine.resources import usable_cores
 from gibbs.errors import InputError
 from gibbs.graph import Graph
 from gibbs.quantile.inputs import check_inputs
-from gibbs.quantile.loading import load
 from gibbs.quantile.models.published import find_prior
-from gibbs.quantile.result.fit import Fit
+from gibbs.quantile.result.fit import Fit, read_fit
 from gibbs.quantile.result.metadata import prior_digest
 from gibbs.quantile.settings import Settings
+from gibbs.sampling import netcdf
 from gibbs.sampling.checkpoint import differences
+from gibbs.sampling.result_file import FIT
 
 
 def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) -> Fit:
     """The saved fit, if `gibbs.smooth` with these arguments would only make it again."""
-    fit = load(path)
-    if not isinstance(fit, Fit):
-        raise InputError(f"{path} was not written by gibbs smooth.", "Give another --out.")
+    with netcdf.opened(path) as file:
+        if not FIT.describes(file):
+            raise InputError(f"{path} was not written by gibbs smooth.", "Give another --out.")
+        fit = read_fit(file, None, usable_cores())
     saved = fit._metadata
     time, row_covariates = arguments.get("time"), arguments.get("row_covariates")
     inputs = check_inputs(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gibbs.quantile.inputs import Dataset
+from gibbs.fits.dataset import Dataset
 from gibbs.quantile.problem import in_data_units, in_model_units
 from gibbs.quantile.settings import Settings
 

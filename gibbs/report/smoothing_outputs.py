@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gibbs import defaults
+from gibbs.fits.claims import check_fdr, check_jump, check_threshold
 from gibbs.graph.graph import along_chain
 from gibbs.io import results
 from gibbs.io.cases.values import AreaValues
 from gibbs.quantile.result.presentation import ORIGINAL, in_original_units
-from gibbs.quantile.result.risk import check_fdr, check_jump, check_threshold
 from gibbs.report.sections import map_layer
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control
 import gibbs
 from experiments.quantile_study import honesty
 from gibbs import Graph, InputError
-from gibbs.quantile.result.risk import select, select_without_prior
+from gibbs.fits.claims import select, select_without_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gibbs.quantile.inputs import Dataset
+from gibbs.fits.dataset import Dataset
 
 _DRAWS_USED = 800
 

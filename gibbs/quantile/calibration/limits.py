@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gibbs.errors import Message, examples, setting
+from gibbs.fits.dataset import Dataset
 from gibbs.quantile.calibration.intervals import Calibration
-from gibbs.quantile.inputs import Dataset
 from gibbs.quantile.surfaces import JointSurfaces, Surfaces
 
 _FEWEST_BEYOND = 3

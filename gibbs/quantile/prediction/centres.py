@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from gibbs.fits.new_rows import NewRows
 from gibbs.legacy import forecast as legacy
 from gibbs.quantile.prediction.forecast import Forecast
 from gibbs.quantile.prediction.mixture import NormalMixture
-from gibbs.quantile.prediction.new_rows import NewRows
 
 _NUMBERS_AT_ONCE = 2_000_000
 _SIMULATED = 4000  # new values, at least, for each row in a new period

@@ -11,12 +11,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gibbs.fits.new_rows import NewRows
 from gibbs.kernels.likelihoods.error_mixture import mixture_quantiles
 from gibbs.quantile.posteriors import ModelDraws
 from gibbs.quantile.prediction.centres import Centres
 from gibbs.quantile.prediction.forecast import Forecast, can_forecast
 from gibbs.quantile.prediction.mixture import NormalMixture
-from gibbs.quantile.prediction.new_rows import NewRows
 from gibbs.quantile.problem import in_data_units
 from gibbs.quantile.surfaces import JointSurfaces, Surfaces
 from gibbs.sampling.draws import in_memory

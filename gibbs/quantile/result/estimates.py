@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gibbs.fits import claims
 from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.quantile.calibration.intervals import Calibration, calibrate
 from gibbs.quantile.calibration.limits import follows_noise
@@ -79,14 +80,14 @@ class Estimates:
 
     def exceedances(self, threshold: float, fdr: float) -> tuple[np.ndarray, np.ndarray]:
         """For each site: the probability of exceeding the threshold, and whether it is selected."""
-        risk.check_fdr(fdr)
+        claims.check_fdr(fdr)
         bounds = self.calibrated["lower"], self.calibrated["upper"]
         probability = risk.exceedance(self._surfaces.theta, self.raw_summary, threshold, *bounds)
         return probability, self._select(probability, fdr, risk.DOUBT_IN_HOT_SPOT)
 
     def steps(self, pairs: np.ndarray, size: float, fdr: float) -> Steps:
         """Between these pairs of sites, with the probability of a step beyond `size`."""
-        risk.check_fdr(fdr)
+        claims.check_fdr(fdr)
         difference, probability = risk.jump_probability(
             self._surfaces.theta, self.raw["mean"], self._spread, pairs, size
         )
@@ -101,11 +102,11 @@ class Estimates:
 
     def _select(self, probability: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
         if not self._calibrates:
-            return np.array([risk.select(level, fdr) for level in probability])
-        selected = np.array([risk.select(level, fdr, doubt * fdr) for level in probability])
+            return np.array([claims.select(level, fdr) for level in probability])
+        selected = np.array([claims.select(level, fdr, doubt * fdr) for level in probability])
         if self.calibration:
             for k in np.flatnonzero(follows_noise(self._surfaces, self.calibration)):
-                selected[k] &= risk.select_without_prior(probability[k], fdr)
+                selected[k] &= claims.select_without_prior(probability[k], fdr)
         return selected
 
 

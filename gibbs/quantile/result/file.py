@@ -10,11 +10,11 @@ import numpy as np
 from gibbs.data.row_covariates import Coding
 from gibbs.data.timeline import Timeline
 from gibbs.errors import InputError, Message
+from gibbs.fits.dataset import Dataset
 from gibbs.graph.graph import graph_of
 from gibbs.graph.links import Links
 from gibbs.model import Model
 from gibbs.quantile.calibration.intervals import Calibration
-from gibbs.quantile.inputs import Dataset
 from gibbs.quantile.posteriors import ModelDraws
 from gibbs.quantile.result.metadata import Metadata
 from gibbs.quantile.selection.choice import Candidate, Choice

@@ -14,23 +14,24 @@ from gibbs.data.checks import number_within
 from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
 from gibbs.errors import InputError, setting
+from gibbs.fits import claims
+from gibbs.fits.new_rows import new_rows
+from gibbs.fits.tables import LongTables
 from gibbs.graph import Graph
 from gibbs.model import Model, Prior
 from gibbs.quantile.calibration.limits import limits_of_calibration
 from gibbs.quantile.fitting import Fitted
 from gibbs.quantile.inputs import Inputs
 from gibbs.quantile.posteriors import ModelDraws
-from gibbs.quantile.prediction.new_rows import new_rows
 from gibbs.quantile.prediction.predictor import predictor_for
 from gibbs.quantile.problem import Problem
-from gibbs.quantile.result import advice, pointwise, risk
+from gibbs.quantile.result import advice, pointwise
 from gibbs.quantile.result import file as fit_file
 from gibbs.quantile.result.description import describe
 from gibbs.quantile.result.estimates import Estimates, summary_columns
 from gibbs.quantile.result.metadata import Metadata, prior_digest
 from gibbs.quantile.result.notes import notes_on
 from gibbs.quantile.result.presentation import ORIGINAL, Presentation, in_original_units
-from gibbs.quantile.result.tables import LongTables
 from gibbs.quantile.selection.choice import Choice
 from gibbs.quantile.surfaces import Surfaces
 from gibbs.sampling import netcdf
@@ -256,7 +257,7 @@ class Fit:
         `probability` is that of the area's quantile exceeding `threshold`, calibrated like the
         intervals. At each level, the expected share of false ones among the `hot` is at most `fdr`.
         """
-        risk.check_threshold(threshold)
+        claims.check_threshold(threshold)
         probability, hot = self._estimates.exceedances(threshold, fdr)
         return self._tables.by_site({"probability": probability, "hot": hot})
 
@@ -266,7 +267,7 @@ class Fit:
         `difference` is the estimate at `to` less that at `from`, and `probability` is that of a
         step of more than `size` in that direction. `jump` is selected as in `hot_spots`.
         """
-        risk.check_jump(size)
+        claims.check_jump(size)
         first_site_of_period = np.arange(0, self._data.n_sites, len(self.graph))
         pairs = (first_site_of_period[:, None, None] + self.graph.edges).reshape(-1, 2)
         difference, probability, selected = self._estimates.steps(pairs, size, fdr)

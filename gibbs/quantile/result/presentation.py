@@ -8,7 +8,7 @@ import pandas as pd
 
 from gibbs.display.explorer import Column, Explorer
 from gibbs.display.page import Report, shown
-from gibbs.quantile.inputs import Dataset
+from gibbs.fits.dataset import Dataset
 from gibbs.quantile.result.metadata import Metadata
 
 ORIGINAL = {"mean": "original_estimate", "lower": "original_lower", "upper": "original_upper"}

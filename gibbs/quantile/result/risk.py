@@ -1,10 +1,7 @@
 """Where risk is high: areas above a threshold, and edges where the surface jumps."""
 
-from numbers import Real
-
 import numpy as np
 
-from gibbs.errors import InputError, setting
 from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.sampling.draws import slabs
 
@@ -12,28 +9,6 @@ from gibbs.sampling.draws import slabs
 # truth is just short of the bar, so they are false more often than their probabilities say. A step
 # is held to more, because the data also chose its direction.
 DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 0.5
-
-
-def check_threshold(value: float, name: str = "threshold") -> None:
-    if not (isinstance(value, Real) and np.isfinite(float(value))):
-        raise InputError(
-            name + f" must be a number, not {value!r}.", "Give one in the data's units."
-        )
-
-
-def check_jump(size: float, name: str = "The size of a jump") -> None:
-    check_threshold(size, name)
-    if size <= 0:
-        raise InputError(
-            name + " must be positive.", "Give the smallest difference that matters to you."
-        )
-
-
-def check_fdr(fdr: float) -> None:
-    if not (isinstance(fdr, Real) and 0 < float(fdr) < 1):
-        raise InputError(
-            setting("fdr") + f" must be between 0 and 1, not {fdr!r}.", "Give a rate such as 0.05."
-        )
 
 
 def exceedance(
@@ -74,27 +49,3 @@ def jump_probability(
             n_beyond += (steps > moved_size).sum(axis=0)
     share = n_beyond / (theta.shape[0] * theta.shape[1])
     return difference, np.where(np.isnan(difference), np.nan, share)
-
-
-def select(probability: np.ndarray, fdr: float, most_doubt: float = 0.5) -> np.ndarray:
-    """The most probable claims, as many as keep the expected share of false ones within `fdr`.
-
-    Claims of equal probability go in or out together. One whose chance of being false is
-    `most_doubt` or more stays out, even where many certain ones would leave room for it.
-    """
-    sure_enough = probability > 1 - min(most_doubt, 0.5)
-    values, counts = np.unique(probability[sure_enough], return_counts=True)
-    values, counts = values[::-1], counts[::-1]
-    allowed = np.cumsum((1 - values) * counts) <= fdr * np.cumsum(counts)
-    return probability >= values[allowed].min(initial=np.inf)
-
-
-def select_without_prior(probability: np.ndarray, fdr: float) -> np.ndarray:
-    """Benjamini and Hochberg's rule, with each claim's doubt taken as its p-value.
-
-    `select` trusts the prior to say how few claims are true. This allows for none being so.
-    SciPy has the rule too, but importing its `stats` takes half a second.
-    """
-    doubts = np.sort(1 - probability[~np.isnan(probability)])
-    allowed = doubts * len(doubts) <= fdr * np.arange(1, len(doubts) + 1)
-    return 1 - probability <= doubts[allowed].max(initial=-np.inf)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gibbs.errors import InputError
+from gibbs.fits.new_rows import NewRows
 from gibbs.model import Prior
 from gibbs.quantile.fitting import fit_problems
 from gibbs.quantile.inputs import Inputs
-from gibbs.quantile.prediction.new_rows import NewRows
 from gibbs.quantile.prediction.predictor import Predictor, predictor_for
 from gibbs.quantile.problem import Problem, standardise
 from gibbs.quantile.settings import Settings

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.quantile.inputs import Dataset
+from gibbs.fits.dataset import Dataset
 
 
 class LongTables:

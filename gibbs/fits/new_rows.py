@@ -8,7 +8,7 @@ from gibbs.data.ids import positions_of
 from gibbs.data.observations import require_order_of_ids
 from gibbs.data.row_covariates import as_table, design_of, require_complete
 from gibbs.errors import InputError, examples, setting
-from gibbs.quantile.inputs import Dataset
+from gibbs.fits.dataset import Dataset
 
 
 class NewRows(NamedTuple):

@@ -1,0 +1,1 @@
+"""What the fits of `smooth` and `risk` share: their rows, their tables and their claims."""
