@@ -27,6 +27,7 @@ setup(
         "gibbs.studies.quantile": ["published.csv", "qgam.R"],
     },
     install_requires=[
+        "babel>=2.12",
         "bokeh>=3.6,<4",
         "charset-normalizer>=3.3",
         "filelock>=3.30",

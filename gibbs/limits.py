@@ -5,9 +5,13 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from gibbs.errors import InputError
+from gibbs.errors import InputError, worded
 
 MOST = {"areas": 5_000_000, "edges": 50_000_000, "rows": 20_000_000, "bytes": 2_000_000_000}
+MOST |= {"periods": 100_000, "cells": 100_000_000}
+LONGER_PERIODS = worded(
+    python="group the times into longer periods", command="give a longer --period"
+)
 _LEAST_ADDRESS_SPACE = 1_500_000_000
 
 
@@ -16,6 +20,16 @@ def require_within(count: int, unit: str, holder: object) -> None:
         raise InputError(
             f"{holder} has {count:,} {unit}, above the limit of {MOST[unit]:,}.",
             "Check that it is what you meant, then aggregate it or split it into regions.",
+        )
+
+
+def require_room(areas: int, periods: int) -> None:
+    """A cell is an area in a period."""
+    if periods > MOST["periods"] or areas * periods > MOST["cells"]:
+        raise InputError(
+            f"{areas:,} areas × {periods:,} periods is above the limit of {MOST['periods']:,} "
+            f"periods, or {MOST['cells']:,} cells.",
+            "Look for a mistyped date, or " + LONGER_PERIODS + ".",
         )
 
 

@@ -61,7 +61,7 @@ def clusters(
     context: typer.Context,
     *,
     method: Annotated[str, typer.Argument(metavar="METHOD", help=f"{', '.join(METHODS)}.")],
-    out: options.Out,
+    out: options.Out = None,
     source: InputFlags,
     scan: ScanFlags,
     fused: FusedFlags,
@@ -146,8 +146,10 @@ def _satscan_inputs(source: InputFlags) -> "SatscanInputs":
 
 def _count_inputs(source: InputFlags) -> "CountInputs":
     from gibbs.io.cases.counts import CountInputs
+    from gibbs.io.formats.kinds import identify
 
     if source.id_column is None:
+        identify(source.data)  # a file that is no table is refused by its own name
         raise InputError(
             "Nothing says which area a row belongs to.",
             "Name the column of area ids, with --id COL.",

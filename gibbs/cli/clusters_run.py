@@ -25,6 +25,7 @@ from gibbs.io.cases.satscan import SatscanInputs, read_satscan
 from gibbs.io.cases.values import Inputs, read_values
 from gibbs.io.geography import export
 from gibbs.io.geography.neighbours import Geography
+from gibbs.io.summary import Summary
 from gibbs.io.tables.reader import Reader
 from gibbs.report.detection import write_pictures_and_report
 
@@ -40,8 +41,8 @@ class DetectorInputs(NamedTuple):
 
     arguments: dict[str, Any]
     geography: Geography
+    summary: Summary
     label: str | None = None
-    study_period: str | None = None
 
 
 def run_detection(
@@ -65,9 +66,7 @@ def run_detection(
                 data = _read_counts(inputs, reader, method, takes)
         if where.gpkg:
             export.check_geopackage(data.geography.locations)
-        remarks = command.tell_remarks([*ignored, *reader.notes])
-        if data.study_period:
-            typer.echo(data.study_period)
+        remarks = command.tell_reading(data.summary, [*ignored, *reader.notes], check=where.check)
         identity = _identity(method, takes, data.arguments, own)
         if where.may_be_finished and _is_finished(where, identity):
             typer.echo(f"Note: This run had finished. Its results are in {where.out}.", err=True)
@@ -80,8 +79,9 @@ def run_detection(
             {**_as_screened(data.arguments), **own, "checkpoint": where.checkpoint},
             command,
         )
-        result = with_remarks(result, remarks, data.study_period)
-        _write(result, _record(result, flags) | {"digest": identity}, data, where, command)
+        result = with_remarks(result, remarks, data.summary.periods)
+        record = _record(result, flags) | {"read": data.summary.record(), "digest": identity}
+        _write(result, record, data, where, command)
         results.discard_unfinished(where.out)
     typer.echo(printable(headline(result)))
     typer.echo(results.written(where.out, "clusters"))
@@ -169,7 +169,7 @@ def _write(
         result.posterior.save(out / results.POSTERIOR)
     if where.gpkg and locations:
         export.write_geopackage({"areas": result.areas}, locations, out / results.GEOPACKAGE)
-    write_pictures_and_report(result, data.geography, data.label, command.typed, out)
+    write_pictures_and_report(result, data.geography, data.summary, data.label, command.typed, out)
 
 
 def _read_counts(
@@ -190,7 +190,7 @@ def _read_counts(
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}
     optional = {"graph": study.geography.graph, "covariates": study.covariates}
     arguments |= {name: given for name, given in optional.items() if name in takes}
-    return DetectorInputs(arguments, study.geography, study_period=study.study_period)
+    return DetectorInputs(arguments, study.geography, study.summary)
 
 
 def _read_values(inputs: Inputs, reader: Reader) -> DetectorInputs:
@@ -203,7 +203,7 @@ def _read_values(inputs: Inputs, reader: Reader) -> DetectorInputs:
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}
     else:
         arguments["lengths"] = study.geography.lengths
-    return DetectorInputs(arguments, study.geography, study.label)
+    return DetectorInputs(arguments, study.geography, study.summary, study.label)
 
 
 def _record(result: detectors.Clusters, flags: dict[str, Any]) -> dict[str, Any]:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from gibbs.errors import for_command, notes_among, printable, warnings_among
+
+if TYPE_CHECKING:
+    from gibbs.io.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,16 @@ class Invocation:
         self.tell("Note", notes_among(remarks))
         self.tell("Warning", warnings_among(remarks))
         return [self.shown(remark) for remark in remarks]
+
+    def tell_reading(self, summary: "Summary", remarks: Sequence[str], *, check: bool) -> list[str]:
+        """Say what was understood, and then the remarks. With --check, the command ends here."""
+        typer.echo(printable("\n".join(summary.lines())))
+        shown = self.tell_remarks(remarks)
+        if check:
+            rows = summary.sample.to_string(float_format="{:.10g}".format, na_rep="")
+            typer.echo(printable(f"Some rows, as they were read:\n{rows}"))
+            raise typer.Exit
+        return shown
 
 
 def flags_of(*groups: Any) -> dict[str, Any]:

@@ -30,17 +30,28 @@ class Destination:
     gpkg: bool = False
     slurm: "Slurm | None" = None
     jobs: int = _USUAL_JOBS
+    check: bool = False
 
     @classmethod
-    def from_flags(cls, out: Path, run: RunFlags, output: OutputFlags) -> "Destination":
+    def from_flags(cls, out: Path | None, run: RunFlags, output: OutputFlags) -> "Destination":
+        if out is None and not output.check:
+            raise InputError(
+                "Nothing says where to put the results.",
+                "Give --out DIR, or --check to see only how the files are read.",
+            )
         jobs = _USUAL_JOBS if run.jobs is None else whole_number(run.jobs, "--jobs", 1)
         slurm = run.submission.cluster()
         if run.jobs and slurm is None:
             raise InputError("--jobs counts Slurm jobs.", "Add --slurm, or use --workers.")
-        return cls(out, output.overwrite, run.resume, output.gpkg, slurm, jobs)
+        return cls(
+            out or Path(), output.overwrite, run.resume, output.gpkg, slurm, jobs, output.check
+        )
 
     @contextmanager
     def reserved(self, command: str, sources: Iterable[Path | None]) -> Iterator[None]:
+        if self.check:  # which writes nothing
+            yield
+            return
         with results.reserved_folder(
             self.out, command, sources, overwrite=self.overwrite, resume=self.resume
         ):

@@ -31,4 +31,7 @@ def graph(
     from gibbs.cli.graph_run import GraphInputs, run_graph
 
     inputs = GraphInputs(data, id_column, areas, geography.graph_options())
-    run_graph(inputs, reading.reader(), out, context.obj, output.overwrite, output.gpkg)
+    if output.check:  # the command's own description is what it understood
+        run_graph(inputs, reading.reader(), None, context.obj, False, False)
+    else:
+        run_graph(inputs, reading.reader(), out, context.obj, output.overwrite, output.gpkg)

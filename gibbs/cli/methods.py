@@ -14,7 +14,8 @@ class Method(NamedTuple):
 
 
 _COUNTS = """cases population expected strata events points absent repeated_population time period
-    time_unit start end date_order drop_outside pop_file geo_file geo_coordinates"""
+    time_format time_zone time_unit start end date_order drop_outside pop_file geo_file
+    geo_coordinates"""
 _FUSED = f"{_COUNTS} covariates fusion sparsity shrinkage false_alarms"
 _SCAN = f"{_COUNTS} overdispersion max_share replicates seed"
 _GRAPH_SCAN = f"{_SCAN} max_size max_clusters compactness"

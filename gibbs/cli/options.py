@@ -17,6 +17,7 @@ from gibbs.errors import InputError, flag
 if TYPE_CHECKING:
     from gibbs.batch import Slurm
     from gibbs.data.time.periods import TimeOptions
+    from gibbs.io.cases.covariates import CovariateOptions
     from gibbs.io.geography.neighbours import GraphOptions
     from gibbs.io.tables.reader import Reader
 
@@ -38,7 +39,7 @@ Id = Annotated[str, _ID]
 OptionalId = Annotated[str | None, _ID]
 Name = Annotated[str | None, option("COL", "The areas' names, for the report.")]
 Per = Annotated[str | None, option("COL", "Divide the values by this column.")]
-Out = Annotated[Path, option("DIR", "The folder for the results.")]
+Out = Annotated[Path | None, option("DIR", "The folder for the results.")]
 AreasFile = Annotated[
     Path | None, option("FILE", "A table or polygons, one row an area, with columns DATA lacks.")
 ]
@@ -48,6 +49,14 @@ TimeUnit = Annotated[
     str | None, option("UNIT", "What a time stands for: day, week, epiweek, month, and so on.")
 ]
 DateOrder = Annotated[str | None, option("dmy|mdy|ymd", "Settles 03/04/2020.")]
+Time = Annotated[str | None, option(COLUMNS, "Dates or numbered periods; or year,week and such.")]
+TimeFormat = Annotated[str | None, option("FORMAT", "The times' spelling, such as %d.%m.%Y.")]
+TimeZone = Annotated[str | None, option("NAME", "The place's zone, for times that are in another.")]
+Check = Annotated[bool, switch("--check", "Show how the files are read, and stop.")]
+DropIncomplete = Annotated[bool, switch("--drop-incomplete", "Leave out rows that lack one.")]
+Suppressed = Annotated[
+    list[str] | None, option("MARK=LOW-HIGH", "A mark for a withheld count, as '*=1-4'.")
+]
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,12 @@ class TableFlags:
     zero: Annotated[
         list[str] | None, option("MARK[,MARK...]", "Marks that mean zero, such as -.")
     ] = None
+    where: Annotated[
+        list[str] | None, option("COL=VALUE", "Read only such rows; or with !=, only the others.")
+    ] = None
+    id_pattern: Annotated[
+        str | None, option("REGEX", "The code within DATA's ids, such as '^[0-9]+'.")
+    ] = None
 
     def reader(self, name: str | None = None) -> "Reader":
         """`name` is the column of the areas' names."""
@@ -82,6 +97,9 @@ class ReadingFlags(TableFlags):
 
     totals: Annotated[
         str | None, option("drop|keep", "What to do with rows that look like totals.")
+    ] = None
+    pool: Annotated[
+        list[str] | None, option(COLUMNS, "An area's rows that differ in these belong together.")
     ] = None
     areas_id: Annotated[
         str | None, option("COL", "The ids in --areas, if not named as in DATA.")
@@ -131,7 +149,9 @@ class GeographyFlags:
 class TimeFlags:
     """The column of times, and the study's periods."""
 
-    time: Annotated[str | None, option("COL", "Dates or numbered periods.")] = None
+    time: Time = None
+    time_format: TimeFormat = None
+    time_zone: TimeZone = None
     period: Annotated[str | None, option("LENGTH", "day, week, month, quarter, year; or all.")] = (
         None
     )
@@ -147,6 +167,32 @@ class TimeFlags:
         from gibbs.data.time.periods import TimeOptions
 
         return TimeOptions(**given_flags(self))
+
+
+@dataclass(frozen=True)
+class RowCovariateFlags:
+    """The columns of covariates that have a value for each row."""
+
+    row_covariates: Annotated[
+        str | None, option(COLUMNS, "Numbers, dates or categories, with a value for each row.")
+    ] = None
+    categories: Annotated[
+        str | None, option(COLUMNS, "Those of them whose numbers stand for categories.")
+    ] = None
+    type: Annotated[
+        list[str] | None, option("COL=TYPE", "One's type: number, date, category or text.")
+    ] = None
+    drop_incomplete: DropIncomplete = False
+
+    def covariate_options(self) -> "CovariateOptions":
+        from gibbs.io.cases.covariates import CovariateOptions
+
+        return CovariateOptions(
+            column_list(self.row_covariates, "--row-covariates"),
+            column_list(self.categories, "--categories"),
+            self.type or (),
+            self.drop_incomplete,
+        )
 
 
 @dataclass(frozen=True)
@@ -210,6 +256,7 @@ class OutputFlags:
 
     gpkg: Annotated[bool, switch("--gpkg", "Also write results.gpkg, for a GIS.")] = False
     overwrite: Annotated[bool, switch("--overwrite", "Replace a result already in --out.")] = False
+    check: Check = False
 
 
 def column_list(text: str | None, flag: str) -> list[str]:

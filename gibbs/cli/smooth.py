@@ -40,21 +40,6 @@ class ModelFlags:
 
 
 @dataclass(frozen=True)
-class CovariateFlags:
-    """The columns of covariates."""
-
-    covariates: Annotated[str | None, option(COLUMNS, "Columns with one value for each area.")] = (
-        None
-    )
-    row_covariates: Annotated[
-        str | None, option(COLUMNS, "Numbers or categories, with a value for each row.")
-    ] = None
-    categories: Annotated[
-        str | None, option(COLUMNS, "Those of them whose numbers stand for categories.")
-    ] = None
-
-
-@dataclass(frozen=True)
 class QuestionFlags:
     """What to ask of the fit. They do not change the draws."""
 
@@ -95,14 +80,17 @@ def smooth(
     data: options.Data,
     id_column: options.Id,
     value: Annotated[str, option(COLUMNS, "The column or columns of observations.")],
-    out: options.Out,
+    out: options.Out = None,
     per: options.Per = None,
     transform: Annotated[str | None, option("log1p", "Smooth log(1 + value), after --per.")] = None,
     areas: options.AreasFile = None,
     name: options.Name = None,
     geography: options.GeographyFlags,
     model: ModelFlags,
-    columns: CovariateFlags,
+    covariates: Annotated[
+        str | None, option(COLUMNS, "Columns with one value for each area.")
+    ] = None,
+    by_row: options.RowCovariateFlags,
     timing: options.TimeFlags,
     questions: QuestionFlags,
     sampler: SamplerFlags,
@@ -127,9 +115,8 @@ def smooth(
         transform=transform,
         areas=areas,
         neighbours=geography.graph_options(),
-        covariates=column_list(columns.covariates, "--covariates"),
-        row_covariates=column_list(columns.row_covariates, "--row-covariates"),
-        categories=column_list(columns.categories, "--categories"),
+        covariates=column_list(covariates, "--covariates"),
+        by_row=by_row.covariate_options(),
         times=timing.time_options(),
     )
     settings = {

@@ -49,7 +49,8 @@ def run_smoothing(
         study = read_values(inputs, reader)
         if where.gpkg:
             export.check_geopackage(study.locations)
-        study = replace(study, notes=tuple(command.tell_remarks(study.notes)))
+        remarks = command.tell_reading(study.summary, study.notes, check=where.check)
+        study = replace(study, notes=tuple(remarks))
         measure = label or study.measure
         fit = _saved_fit(study, settings, where, measure)
         found = smoothing_outputs.tables(fit, asked)
@@ -122,6 +123,7 @@ def _record(
     return {
         "command": "smooth",
         "inputs": flags,
+        "read": study.summary.record(),
         "settings": fit.settings,
         "questions": asdict(asked),
         "order_losses": fit.order_losses,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import InputError, InputWarning, examples
+from gibbs.errors import InputError, InputWarning, examples, worded
 from gibbs.limits import require_within
 
 
@@ -211,7 +211,10 @@ def _affix(longer: Any, shorter: Any, side: str) -> str | None:
     (kind, affix), count = max(found.items(), key=lambda item: item[1], default=(("", ""), 0))
     if count < 2 or 2 * count <= len(sample):
         return None
-    return f"The ids in {side} have the {kind} {affix!r}, which the others lack. Remove it."
+    pattern = f"^{re.escape(affix)}(.*)" if kind == "prefix" else f"(.*){re.escape(affix)}$"
+    by_flag = "Remove it." if side == "the graph" else f"Give --id-pattern '{pattern}'."
+    report = f"The ids in {side} have the {kind} {affix!r}, which the others lack. "
+    return report + worded(python="Remove it.", command=by_flag)
 
 
 def _bare(text: str) -> str:

@@ -17,7 +17,8 @@ from gibbs.data.row_covariates import (
 )
 from gibbs.data.row_order import index_of, only_numbers_rows, require_same_order
 from gibbs.data.timeline import Timeline, timeline_of
-from gibbs.errors import InputError, examples
+from gibbs.errors import InputError, examples, warnings_among
+from gibbs.limits import require_room
 
 _LARGEST = 1e100
 
@@ -37,6 +38,7 @@ class Observations(NamedTuple):
     timeline: Timeline
     row_covariates: pd.DataFrame
     codings: list[Coding]
+    warnings: Sequence[str] = ()  # of how the times were read
 
     @property
     def timed(self) -> bool:
@@ -86,6 +88,7 @@ def join_to_graph(
             its_nodes = nodes if is_by_row else np.repeat(nodes, values.shape[1])
             require_order_of_ids(argument, name, its_nodes, ids)
 
+    remarks: list[str] = []
     timeline, period = Timeline(), np.broadcast_to(0, len(cells.row))
     if time is not None:
         if _is_time_of_columns(time, y, values.shape):
@@ -94,7 +97,8 @@ def join_to_graph(
             require_order_of_y(time, "time")
             times = pd.Series(np.ravel(time) if np.ndim(time) > 1 else time)
             times = times.iloc[cells.rows_in("time", len(times))]
-        timeline, period = timeline_of(times)
+        timeline, period = timeline_of(times, remarks)
+        require_room(len(ids), timeline.periods)
 
     table = pd.DataFrame(index=range(len(cells.row)))
     if row_covariates is not None:
@@ -104,7 +108,8 @@ def join_to_graph(
         require_complete(table)
 
     value = values[cells.row, cells.column]
-    return Observations(value, nodes[cells.row], period, timeline, table, choose_codings(table))
+    codings, warnings = choose_codings(table), warnings_among(remarks)
+    return Observations(value, nodes[cells.row], period, timeline, table, codings, warnings)
 
 
 def require_order_of_ids(argument: Any, name: str, nodes: np.ndarray, ids: Sequence[str]) -> None:

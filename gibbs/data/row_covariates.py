@@ -1,4 +1,4 @@
-"""Covariates with a value for each row, numbers or categories, as the columns of a design."""
+"""Each row's covariates, which are numbers, dates or categories, as the columns of a design."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gibbs.data.ids import as_ids
-from gibbs.errors import InputError, examples
+from gibbs.data.ids import as_ids, encode
+from gibbs.data.time.calendars import day_text
+from gibbs.data.time.columns import as_text
+from gibbs.data.time.labels import read_times
+from gibbs.errors import InputError, InputWarning, examples
 
 _MOST_CATEGORIES = 200
 _FEWEST_TO_CURVE = 10  # distinct values
@@ -18,32 +21,77 @@ class Coding(NamedTuple):
     """How one covariate becomes columns, all zero at its `reference`. Its fields are plain JSON.
 
     A number's reference is its mean, and a category's is the commonest. A number with enough
-    values has `bends`: the range within which its effect may curve.
+    values has `bends`: the range within which its effect may curve. Its `extremes` are the least
+    and the most that were fitted. A covariate that `is_date` counts days since 1970.
     """
 
     name: str
     reference: Any
     others: list[str] | None = None
     bends: list[float] | None = None
+    extremes: list[float] | None = None
+    is_date: bool = False
+
+    @property
+    def kind(self) -> str:
+        return "category" if self.others is not None else "date" if self.is_date else "number"
+
+    def shown(self, value: Any) -> str:
+        if self.others is not None:
+            return value
+        return day_text(round(value)) if self.is_date else f"{value:.6g}"
 
     def columns(self, values: pd.Series, curved: bool) -> Iterator[tuple[str, np.ndarray]]:
         if self.others is not None:
-            found, known = pd.Index(as_ids(values), object), [self.reference, *self.others]
-            if len(unknown := found[~found.isin(known)].unique()):
-                raise InputError(
-                    f"The fit has no category {examples(unknown)} of {self.name!r}.",
-                    f"Choose from {examples(known, 20)}.",
-                )
-            yield from ((f"{self.name}[{one}]", (found == one) * 1.0) for one in self.others)
+            places = self._places(values)
+            for place, category in enumerate(self.others, 1):
+                yield f"{self.name}[{category}]", (places == place) * 1.0
             return
-        if not _is_numeric(values):
-            raise InputError(f"The fit took {self.name!r} as numbers.", "Give numbers for it.")
-        away = values.to_numpy(float) - self.reference
+        away = self._numbers(values) - self.reference
         yield self.name, away
         if curved and self.bends:
             # Beyond the data it goes on as a straight line, where a parabola would run off.
             within = np.clip(away, *(np.array(self.bends) - self.reference))
             yield f"{self.name}^2", within * (2 * away - within)
+
+    def far_values(self, values: pd.Series) -> Iterator[InputWarning]:
+        """Name new values that lie further beyond the fitted range than that range is wide."""
+        known = self.extremes or self.bends  # earlier releases stored only the second
+        if known is None:
+            return
+        (low, high), numbers = known, self._numbers(values)
+        far = numbers[(numbers < 2 * low - high) | (numbers > 2 * high - low)]
+        if len(far):
+            yield InputWarning(
+                f"{self.name!r} is far outside the fitted range, {self.shown(low)} to "
+                f"{self.shown(high)}, in {len(far):,} row(s): "
+                f"{examples(map(self.shown, pd.unique(far)))}.",
+                "Check its units, and look for a code for a missing value. If it is right, that "
+                "prediction rests on the model's form alone.",
+            )
+
+    def _places(self, values: pd.Series) -> np.ndarray:
+        """Among the reference and the others. A code such as 01 may have lost its zero."""
+        known = [self.reference, *(self.others or ())]
+        codes, found = encode(values, f"the row covariate {self.name!r}")
+        place_of = {category: place for place, category in enumerate(known)}
+        unpadded = {c.lstrip("0") or "0": place for c, place in place_of.items() if c.isdecimal()}
+        if len(unpadded) == len(known):
+            place_of = unpadded | place_of
+        unknown = [category for category in found if category not in place_of]
+        if unknown:
+            raise InputError(
+                f"The fit has no category {examples(unknown)} of {self.name!r}.",
+                f"Choose from {examples(known, 20)}.",
+            )
+        return np.array([place_of[category] for category in found], int)[codes]
+
+    def _numbers(self, values: pd.Series) -> np.ndarray:
+        if self.is_date:
+            return _days(values, self.name)
+        if not _is_numeric(values):
+            raise InputError(f"The fit took {self.name!r} as numbers.", "Give numbers for it.")
+        return values.to_numpy(float)
 
 
 def as_table(given: Any) -> pd.DataFrame:
@@ -67,12 +115,13 @@ def as_table(given: Any) -> pd.DataFrame:
 def require_complete(table: pd.DataFrame) -> None:
     """The table's index holds the rows' positions, as the user gave them."""
     for name, column in table.items():
-        if column.dtype.kind in "mMc":
+        if column.dtype.kind in "mc":
             raise InputError(
-                f"The row covariate {name!r} holds times or complex numbers.",
-                "Give it as time, or turn it into real numbers.",
+                f"The row covariate {name!r} holds durations or complex numbers.",
+                "Turn it into real numbers.",
             )
-        if (bad := column.isna() | column.isin([np.inf, -np.inf])).any():
+        bad = column.isna() if _is_date(column) else column.isna() | column.isin([np.inf, -np.inf])
+        if bad.any():
             raise InputError(
                 f"The row covariate {name!r} is missing or infinite in {bad.sum():,} row(s), the "
                 f"first at position {bad.idxmax():,} (counting from 0).",
@@ -86,12 +135,15 @@ def choose_codings(table: pd.DataFrame) -> list[Coding]:
     for name, column in table.items():
         if (distinct := column.nunique()) < 2:
             raise InputError(f"The row covariate {name!r} never varies.", "Leave it out.")
-        if _is_numeric(column):
-            values = column.to_numpy(float)
+        if _is_numeric(column) or _is_date(column):
+            values = _days(column, name) if _is_date(column) else column.to_numpy(float)
             bends = np.quantile(values, [0.01, 0.99]).tolist()
             curves = np.unique(np.clip(values, *bends)).size >= _FEWEST_TO_CURVE
             mean = 0.0 if column.dtype.kind == "b" else math.fsum(values) / len(values)
-            codings.append(Coding(name, mean, bends=bends if curves else None))
+            extremes = [float(values.min()), float(values.max())]
+            codings.append(
+                Coding(name, mean, None, bends if curves else None, extremes, _is_date(column))
+            )
         elif distinct > _MOST_CATEGORIES:
             raise InputError(
                 f"The row covariate {name!r} has {distinct:,} categories ({examples(column, 3)}), "
@@ -108,6 +160,21 @@ def choose_codings(table: pd.DataFrame) -> list[Coding]:
 def design_of(table: pd.DataFrame, codings: list[Coding], curved: bool) -> pd.DataFrame:
     columns = (pair for one in codings for pair in one.columns(table[one.name], curved))
     return pd.DataFrame(dict(columns), index=range(len(table)))
+
+
+def _days(column: pd.Series, name: str) -> np.ndarray:
+    """Since 1970, from dates or their text. The fit's own `reference` is such a number already."""
+    if column.dtype.kind == "f":
+        return column.to_numpy()
+    codes, found = pd.factorize(column)
+    times = read_times(
+        list(map(as_text, found)), lambda _: f"The row covariate {name!r}", dated=True
+    )
+    return times.days.mean(axis=0)[codes]
+
+
+def _is_date(column: pd.Series) -> bool:
+    return column.dtype.kind == "M"
 
 
 def _is_numeric(column: pd.Series) -> bool:

@@ -1,5 +1,6 @@
 """Where and when new values would be seen, checked against the data of the fit."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gibbs.data.ids import positions_of
 from gibbs.data.observations import require_order_of_ids
 from gibbs.data.row_covariates import as_table, design_of, require_complete
-from gibbs.errors import InputError, examples, setting
+from gibbs.errors import FitWarning, InputError, examples, setting, warnings_among
 from gibbs.fits.dataset import Dataset
 
 
@@ -22,11 +23,14 @@ class NewRows(NamedTuple):
 def new_rows(data: Dataset, ids: Any, time: Any, row_covariates: Any, *, curved: bool) -> NewRows:
     """A single id, time or row of covariates stands for every row."""
     node = positions_of(np.ravel(ids) if np.ndim(ids) == 0 else ids, data.graph.ids, what="ids")
-    times = _times(data, time)
-    design = _design(data, row_covariates, curved)
+    doubts: list[str] = []
+    times = _times(data, time, doubts)
+    design = _design(data, row_covariates, curved, doubts)
     n_rows = _common_length(ids=len(node), time=len(times), row_covariates=len(design))
     require_order_of_ids(time, "time", node, data.graph.ids)
     require_order_of_ids(row_covariates, "row_covariates", node, data.graph.ids)
+    for doubt in warnings_among(doubts):
+        warnings.warn(doubt, FitWarning, stacklevel=3)
     return NewRows(
         np.broadcast_to(node, n_rows),
         np.broadcast_to(times, n_rows),
@@ -34,7 +38,7 @@ def new_rows(data: Dataset, ids: Any, time: Any, row_covariates: Any, *, curved:
     )
 
 
-def _times(data: Dataset, time: Any) -> np.ndarray:
+def _times(data: Dataset, time: Any, doubts: list[str]) -> np.ndarray:
     if not data.timed:
         if time is not None:
             raise InputError(
@@ -46,10 +50,10 @@ def _times(data: Dataset, time: Any) -> np.ndarray:
         raise InputError(
             f"The fit has periods ({examples(data.timeline.labels, 3)}).", "Give each row's time."
         )
-    return data.timeline.place([time] if np.ndim(time) == 0 else time)[1]
+    return data.timeline.place([time] if np.ndim(time) == 0 else time, doubts)[1]
 
 
-def _design(data: Dataset, row_covariates: Any, curved: bool) -> np.ndarray:
+def _design(data: Dataset, row_covariates: Any, curved: bool, doubts: list[str]) -> np.ndarray:
     if not data.codings:
         if row_covariates is not None:
             raise InputError(
@@ -65,6 +69,8 @@ def _design(data: Dataset, row_covariates: Any, curved: bool) -> np.ndarray:
     if lacking:
         raise InputError(f"row_covariates lacks {examples(lacking)}, which the fit has.", "Add it.")
     require_complete(table[names])
+    for coding in data.codings:
+        doubts.extend(coding.far_values(table[coding.name]))
     return design_of(table, data.codings, curved).to_numpy()
 
 

@@ -165,7 +165,9 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     texts = table.select_dtypes(exclude=["number", "bool"])
     table = table.assign(**{name: texts[name].map(guard) for name in texts})
     with atomic_path(path) as partial:
-        table.to_csv(partial, index=False, lineterminator="\n")
+        table.to_csv(
+            partial, index=False, header=list(map(guard, table.columns)), lineterminator="\n"
+        )
 
 
 def write_record(record: dict[str, Any], path: Path) -> None:

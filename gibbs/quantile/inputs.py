@@ -64,7 +64,8 @@ class Inputs:
             arrays.append(seen.period[order])
 
         sizes = [array.size for array in arrays]
-        names = [*self.covariates.columns, *seen.codings, *seen.timeline.labels]
+        codings = [(c.name, c.reference, c.others, c.bends) for c in seen.codings]
+        names = [*self.covariates.columns, *codings, *seen.timeline.labels]
         digest = hashlib.sha256(json.dumps([self.graph.ids, sizes, *names]).encode())
         for array in arrays:
             digest.update(array.astype("<f8").tobytes())
@@ -98,6 +99,7 @@ def check_inputs(
     else:
         warnings = [
             *id_warnings(graph.ids),
+            *observations.warnings,
             *codes_in_areas(y, "y", graph.ids, pooled=True),
             *covariate_warnings(covariates, graph.ids),
             *_missing_value_codes(observations.row_covariates),

@@ -7,13 +7,19 @@ from gibbs.clusters import Clusters
 from gibbs.clusters.presentation import explorer, opening, some_members
 from gibbs.io import results
 from gibbs.io.geography.neighbours import Geography
+from gibbs.io.summary import Summary
 from gibbs.report import sections
 
 _MOST_ROWS = 20
 
 
 def write_pictures_and_report(
-    result: Clusters, geography: Geography, label: str | None, command: str, out: Path
+    result: Clusters,
+    geography: Geography,
+    read: Summary,
+    label: str | None,
+    command: str,
+    out: Path,
 ) -> None:
     # Imported late, so that a mistake in the input is reported without waiting for matplotlib.
     from gibbs.plots import detection, traces
@@ -47,7 +53,7 @@ def write_pictures_and_report(
         title = f"The slowest effect: area {result.areas['id'][slowest]}"
         figure = traces.chain_figure({title: result.draws["effect"][:, :, slowest]})
         report.picture(as_png(figure), "Traces and autocorrelations of the chains")
-    sections.close_report(report, result.notes, command)
+    sections.close_report(report, result.notes, command, read)
     report.save(out / results.REPORT)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from gibbs.display.page import Report
 from gibbs.errors import notes_among
 from gibbs.io.geography.locations import Locations
+from gibbs.io.summary import Summary
 
 
 def map_layer(locations: Locations | None) -> tuple[Any, bool]:
@@ -19,7 +20,12 @@ def map_layer(locations: Locations | None) -> tuple[Any, bool]:
     )
 
 
-def close_report(report: Report, notes: Iterable[str], command: str) -> None:
+def close_report(
+    report: Report, notes: Iterable[str], command: str, read: Summary | None = None
+) -> None:
+    if read:
+        report.heading("How the data were read")
+        report.text(*read.lines())
     if notes := notes_among(notes):
         report.heading("Notes")
         report.text(*notes)

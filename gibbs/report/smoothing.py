@@ -81,5 +81,5 @@ def write_report(
     report.text(sections.mixing_in_words(summary["rhat"], summary["ess"]))
     report.text("Each chain has a colour. Good chains overlap, and soon forget where they were.")
     report.picture(as_png(chain_figure(slowest)), "Traces and autocorrelations of the chains")
-    sections.close_report(report, study.notes, command)
+    sections.close_report(report, study.notes, command, study.summary)
     report.save(out / results.REPORT)

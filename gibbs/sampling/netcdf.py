@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # Each variable as (dimensions, values). A coordinate bears its dimension's name.
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
+_CHECKED_AT_ONCE = 2**20  # numbers
 
 
 def attributes(format_version: int, record: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,7 +49,12 @@ def write(
         ErrorsAtClose(partial) as handle,
         h5netcdf.File(handle, "w") as file,
     ):
-        file.attrs.update(attrs)
+        checksums = {
+            f"{group_name}/{name}": _checksum(values)
+            for group_name, variables in groups.items()
+            for name, (_, values) in variables.items()
+        }
+        file.attrs.update({**attrs, "checksums": json.dumps(checksums)})
         for group_name, variables in groups.items():
             group = file.create_group(group_name)
             group.dimensions = {
@@ -77,6 +84,7 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
             # Many cluster file systems cannot lock. Files are replaced whole, so none is needed.
             file = h5py.File(path, "r", locking=False)
         with file:
+            _verify(file)
             yield file
     except FileNotFoundError as error:
         raise InputError(f"There is no file {path}.", "Check the path.") from error
@@ -85,11 +93,39 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
         raise InputError(
             f"Cannot read {path}: {cause}.", "Give a file that you may read."
         ) from error
-    except (OSError, KeyError, json.JSONDecodeError) as error:
+    except (OSError, KeyError, UnicodeDecodeError, json.JSONDecodeError) as error:
         raise InputError(
             f"{path} is damaged, or is not a saved fit.",
             "Give a whole file from save(), or the posterior.nc that gibbs smooth wrote.",
         ) from error
+
+
+def _checksum(values: Any) -> int:
+    """The CRC-32 of an array or a dataset, which is read a part at a time.
+
+    netCDF's own checksums need chunked storage, which could not be mapped into memory.
+    """
+    if values.dtype == object:
+        texts = values if isinstance(values, np.ndarray) else values.asstr()[...]
+        return zlib.crc32("\0".join(map(str, texts.flat)).encode())
+    if values.ndim < 3 or not values.size:
+        return zlib.crc32(np.asarray(values[...]).tobytes())
+    checksum, (chains, draws) = 0, values.shape[:2]
+    step = max(1, _CHECKED_AT_ONCE * chains * draws // values.size)
+    for chain in range(chains):
+        for start in range(0, draws, step):
+            checksum = zlib.crc32(values[chain, start : start + step].tobytes(), checksum)
+    return checksum
+
+
+def _verify(file: Any) -> None:
+    """Files of earlier releases have no checksums."""
+    for name, checksum in json.loads(file.attrs.get("checksums", "{}")).items():
+        if _checksum(file[name]) != checksum:
+            raise InputError(
+                f"{file.filename} is damaged: its {name} is not as it was saved.",
+                "Get the file again, or fit again.",
+            )
 
 
 def read_record(file: Any, latest: int) -> dict[str, Any]:

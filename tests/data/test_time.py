@@ -10,7 +10,7 @@ from gibbs import InputError
 from gibbs.data.time.labels import read_times
 from gibbs.data.time.periods import TimeOptions
 from gibbs.data.time.study import read_periods
-from gibbs.errors import InputWarning, warnings_among
+from gibbs.errors import InputWarning, for_command, warnings_among
 
 
 def parse(*cells, order=None):
@@ -60,8 +60,9 @@ def test_dates_are_read_rightly_or_not_at_all(days, spelling):
 
 
 def test_an_ambiguous_date_is_settled_by_another_row_or_by_the_option():
-    with pytest.raises(InputError, match=r"row 0.*ambiguous \(2 such.*dmy if it is 2020-04-03"):
+    with pytest.raises(InputError, match=r"row 0.*ambiguous \(2 such") as caught:
         parse("03/04/2020", "05/05/2020", "01/02/2020")
+    assert "--date-order dmy if it is 2020-04-03" in for_command(caught.value.remedy, ())
     assert parse("03/04/2020", "13/04/2020")[0] == "2020-04-03"
     assert parse("03/04/2020", order="mdy") == ["2020-03-04"]
 

@@ -10,15 +10,18 @@ import numpy as np
 
 from gibbs.data.time import calendars
 from gibbs.data.time.calendars import Calendar, Span
-from gibbs.data.time.spellings import ANY, ORDERS, Readings, readings_of
-from gibbs.errors import InputError, examples
+from gibbs.data.time.spellings import ANY, ORDERS, Readings, readings_of, six_digit_days
+from gibbs.data.time.words import unit_named, with_english_months
+from gibbs.errors import InputError, InputWarning, examples, worded
 
 # Where two ways of reading fit equally well, the earlier is the more usual.
-_UNITS = ("month", "half-year", "week", "epiweek", "quarter", "year")
+_UNITS = ("month", "half-year", "week", "epiweek", "quarter", "year", "years")
 _WHOLE = re.compile(r"-?\d{1,7}(\.0*)?")
 _PACKED = re.compile(r"(19|20)\d{3,4}(\.0*)?")
 _EXCEL_1970 = 25_569
-_WEEK_WORDS = re.compile(r"(?i)week|wk|woche|semaine|semana|settimana|epi(?!s)|mmwr|週|周")
+_SERIAL = re.compile(r"\d{5}(\.\d*)?")
+_SERIAL_DAYS = range(4400, 33000)  # 1982 to 2060, where no year or 20211 lies
+_IN_PYTHON = "Give numbers, or dates from pandas.to_datetime."
 
 
 class AmbiguousDates(InputError):
@@ -77,18 +80,28 @@ def read_times(
     dated: bool = False,
     heading: str = "",
     usual: Collection[str] = (),
+    notes: list[str] | None = None,
 ) -> Times:
     """Read distinct labels. `place(position)` says where one stands.
 
     `order` and `unit` are the user's word on how they are written. Whole numbers are numbered
     periods, unless they must be `dated` or look like 202011. The column's `heading` and the `usual`
-    ways of writing settle what the labels leave open.
+    ways of writing settle what the labels leave open. Any doubt is added to `notes`.
     """
-    numbers = None
+    numbers, named = None, unit_named(heading)
+    if named in ("week", "epiweek"):
+        usual = [*usual, "epiweek", named]
+    if unit in (None, "day") and all(map(is_whole_number, labels)):
+        stated = bool(unit or order)
+        as_days = _as_six_digit_days(labels, place, named == "day", stated, usual, notes)
+        if as_days:
+            return as_days.read(order, None, usual)
     if all(map(is_whole_number, labels)):
         numbers = Times([Span(calendars.DAY, int(float(label))) for label in labels], True)
         packed = 2 * sum(bool(_PACKED.fullmatch(label)) for label in labels) > len(labels)
-        if unit != "number" and (days := _excel_days(numbers, dated or unit is not None)):
+        if unit != "number" and (
+            days := _excel_days(numbers, dated or bool(unit) or named == "day")
+        ):
             return days
         if unit == "number" or not (dated or unit or packed):
             return numbers
@@ -101,10 +114,7 @@ def read_times(
     if any(re.fullmatch(r"\d{4}\.0\d", label) for label in labels):
         # Saved as a number, October's 2021.10 loses its zero.
         labels = [re.sub(r"^(\d{4}\.\d)$", r"\g<1>0", label) for label in labels]
-    column = _Column(labels, [readings_of(label) for label in labels], place)
-    if _WEEK_WORDS.search(heading):
-        epidemiological = re.search(r"(?i)epi|mmwr", heading)
-        usual = [*usual, "epiweek"] if epidemiological else [*usual, "epiweek", "week"]
+    column = _Column(labels, _readings(labels), place)
     if numbers and not (dated or unit):
         # Five digits are more often a count of days than a year and a quarter.
         doubtful = not all(column.readings) or len(str(numbers.spans[0].number)) == 5
@@ -112,14 +122,63 @@ def read_times(
             return numbers
         if len(str(numbers.spans[0].number)) == 5 and not column.fits("quarter"):
             return numbers
-    ways = (*column.order(order, usual), *column.unit(unit, usual))
-    return Times([_chosen(readings, ways) for readings in column.readings], ways=ways)
+    return column.read(order, unit, usual)
+
+
+def _readings(labels: Sequence[str]) -> list[Readings]:
+    readings = [readings_of(label) for label in labels]
+    if not all(readings):
+        translated = [readings_of(label) for label in with_english_months(labels)]
+        readings = [new or old for new, old in zip(translated, readings, strict=True)]
+    # A spreadsheet leaves some dates as its own count of days, perhaps with a fraction of one.
+    for k, label in enumerate(labels):
+        if not readings[k] and _SERIAL.fullmatch(label):
+            day = int(float(label)) - _EXCEL_1970
+            readings[k] = {ANY: Span(calendars.DAY, day)} if day in _SERIAL_DAYS else {}
+    return readings
+
+
+def _as_six_digit_days(
+    labels: Sequence[str],
+    place: Callable[[int], str],
+    headed_as_days: bool,
+    stated: bool,
+    usual: Collection[str],
+    notes: list[str] | None,
+) -> "_Column | None":
+    """200331 may be a day, a week or a number. It is a day if the user or the heading says so."""
+    digits = [len(label.partition(".")[0]) for label in labels]
+    if max(digits) != 6 or min(digits) < 5:
+        return None
+    readings = [six_digit_days(label) for label in labels]
+    if not any(all(order in found for found in readings) for order in ORDERS):
+        return None
+    otherwise = [readings_of(label) for label in labels]
+    months = all("month" in found for found in otherwise)
+    weeks = all("epiweek" in found or "week" in found for found in otherwise)
+    if (stated or not set(usual).isdisjoint(ORDERS)) and not months:
+        return _Column(labels, readings, place)
+    if months or "epiweek" in usual:
+        return None
+    if headed_as_days and not weeks:
+        return _Column(labels, readings, place)
+    other, unit = ("a year and a week", "week") if weeks else ("a numbered period", "number")
+    cause = f"{place(0)}: {labels[0]!r} may be {other}, or a date with a year of two digits."
+    remedy = worded(
+        python=_IN_PYTHON,
+        command=f"Give --time-unit {unit}, or --time-unit day with --date-order ymd, dmy or mdy.",
+    )
+    if headed_as_days:
+        raise InputError(cause, remedy)
+    if notes is not None:
+        notes.append(InputWarning(f"{cause} It was taken as the first.", remedy))
+    return None
 
 
 def _excel_days(numbers: Times, dated: bool) -> Times | None:
     """Excel's count of days, if the numbers must be dates or fall a month apart as such."""
     days = np.unique(numbers.days[0]) - _EXCEL_1970
-    if not (days[0] > 4400 and days[-1] < 33000):  # 1982 to 2060, where no year or 20211 lies
+    if not (int(days[0]) in _SERIAL_DAYS and int(days[-1]) in _SERIAL_DAYS):
         return None
     if not (dated or calendars.rhythm_of(days, sparse=True).monthly):
         return None
@@ -140,8 +199,16 @@ class _Column:
         if not any(self.readings) and all(map(is_whole_number, self.labels)):
             raise InputError(
                 f"{self.place(0)}: {self.labels[0]!r} is not a date.",
-                "If the times are numbered periods, leave out --period and --time-unit.",
+                worded(
+                    python=_IN_PYTHON,
+                    command="If the times are numbered periods, leave out --period and "
+                    "--time-unit. If they are dates, give their spelling as --time-format.",
+                ),
             )
+
+    def read(self, order: str | None, unit: str | None, usual: Collection[str]) -> Times:
+        ways = (*self.order(order, usual), *self.unit(unit, usual))
+        return Times([_chosen(readings, ways) for readings in self.readings], ways=ways)
 
     def fits(self, way: str) -> bool:
         return all(way in readings for readings in self.readings)
@@ -155,20 +222,25 @@ class _Column:
         unclear = [k for k in open_ if len({self.readings[k][order] for order in orders}) > 1]
         if unclear:
             spans = self.readings[unclear[0]]
-            meanings = (f"{one} if it is {calendars.day_text(spans[one].number)}" for one in orders)
+            meanings = (f"{one} if it is {Calendar.label(*spans[one])}" for one in orders)
             raise AmbiguousDates(
                 f"{self.place(unclear[0])}: the date {self.labels[unclear[0]]!r} is ambiguous "
                 f"({len(unclear):,} such date(s): {examples(self.labels[k] for k in unclear)}).",
-                f"Give --date-order {', or '.join(meanings)}.",
+                worded(python=_IN_PYTHON, command=f"Give --date-order {', or '.join(meanings)}."),
             )
         return orders if open_ else []
 
     def unit(self, asked: str | None, usual: Collection[str]) -> list[str]:
         """What the 05 in 2021-05 counts: of the units that fit, the one that leaves least empty."""
-        allowed = {"week": ["week", "epiweek"], None: list(_UNITS)}.get(asked, [str(asked)])
+        kin = {"week": ["week", "epiweek"], "year": ["year", "years"], None: list(_UNITS)}
+        allowed = kin.get(asked, [str(asked)])
         open_, units = self._fitting(_UNITS, allowed)
         if not open_:
             return []
+        # Runs of years, as in 2015-17 and 2016-18, each start in a year of their own.
+        starts = {self.labels[k][:4] for k in open_}
+        if "years" in units and len(starts) == len(open_) > 1 and set(usual).isdisjoint(units):
+            return ["years"]
         fill = {unit: Times([self.readings[k][unit] for k in open_]).fill for unit in units}
         best = max([unit for unit in units if unit in usual] or units, key=fill.__getitem__)
         # One mistyped month must not turn years of months into a few weeks of each year.
@@ -200,6 +272,9 @@ class _Column:
         return InputError(
             f"{self.place(bad[0])}: {self.labels[bad[0]][:40]!r} is not a date{like} "
             f"({len(bad):,} such time(s): {examples(self.labels[k] for k in bad)}).",
-            "Write times as 2020-03-31, 2020-W14, 2020-03, 2020Q1 or 2020. If it stands for an "
-            "unknown time, give it to --missing, with --drop-outside.",
+            worded(
+                python=_IN_PYTHON,
+                command="Give its spelling as --time-format, such as '%d.%m.%Y' or '%Y%W'. If it "
+                "stands for an unknown time, give it to --missing, with --drop-outside.",
+            ),
         )

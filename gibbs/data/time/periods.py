@@ -8,8 +8,10 @@ import pandas as pd
 from gibbs.data.checks import wrong_value
 from gibbs.data.time import calendars
 from gibbs.data.time.calendars import Calendar
+from gibbs.data.time.clocks import check_zone
+from gibbs.data.time.patterns import compile_format
 from gibbs.data.time.spellings import ORDERS
-from gibbs.errors import InputError
+from gibbs.errors import InputError, flag
 
 WHOLE_STUDY, WEEKDAY = "all", "weekday"
 
@@ -25,15 +27,30 @@ class TimeOptions:
     date_order: str | None = None
     drop_outside: bool = False
     time_unit: str | None = None
+    time_format: str | None = None
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
-        for flag, given, known in [
+        for name, given, known in [
             ("--period", self.period, [*calendars.BY_NAME, WHOLE_STUDY]),
             ("--time-unit", self.time_unit, [*calendars.BY_NAME, "epiweek", "number"]),
             ("--date-order", self.date_order, ORDERS),
         ]:
             if given not in (None, *known):
-                raise wrong_value(flag, given, f"one of {', '.join(known)}")
+                raise wrong_value(name, given, f"one of {', '.join(known)}")
+        if self.time_format is not None:
+            compile_format(self.time_format)
+        if self.time_zone is not None:
+            check_zone(self.time_zone)
+
+    def require_column(self) -> None:
+        """All but --drop-outside speak of a column of times."""
+        given = [name for name, value in vars(self).items() if value and name != "drop_outside"]
+        if given and self.time is None:
+            raise InputError(
+                f"The times are described by {', '.join(map(flag, given))}, but need --time COL.",
+                "Give it, or leave that out.",
+            )
 
     @property
     def calendar(self) -> Calendar | None:
@@ -56,6 +73,9 @@ class Periods:
     unit_days: np.ndarray
     description: str | None = None
     numbered: bool = False
+    calendar: Calendar | None = None  # that of the periods, if they share one
+    middles: np.ndarray | None = None  # of the days that each period's label names
+    ways: tuple[str, ...] = ()  # in which the times were written
 
     @classmethod
     def timeless(cls, rows: int, first: int = 0, last: int = 0) -> "Periods":

@@ -1,24 +1,48 @@
 """The time label of each row: rows that are left out, and rows that lie far from the rest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gibbs.data.time.periods import Periods
-from gibbs.data.time.spellings import without_clock
+from gibbs.data.time.clocks import days_of
+from gibbs.data.time.patterns import in_standard_spelling
+from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.errors import InputError, InputWarning, examples, worded
 
 CHANCE = 0.01  # a run of times with no rows is put down to chance if it is likelier than this
 
 
+def plain_labels(
+    written: Sequence[str], options: TimeOptions, place: Callable[[int], str], notes: list[str]
+) -> list[str]:
+    """The labels after --time-format, and without their times of day. Blanks stay blank."""
+    if options.time_format:
+        standard = in_standard_spelling(written, options.time_format)
+        unfit = [k for k, label in enumerate(written) if label and not standard[k]]
+        if unfit:
+            raise InputError(
+                f"{place(unfit[0])}: {written[unfit[0]][:40]!r} does not fit --time-format "
+                f"{options.time_format!r} ({len(unfit):,} such time(s)).",
+                "Change the format, where * stands for any text; or leave out such rows with "
+                "--where.",
+            )
+        written = [label or "" for label in standard]
+    return days_of(written, options.time_zone, notes)
+
+
 class Rows:
     """Each row's place among the distinct labels, or −1."""
 
-    def __init__(self, cells: Any, place: Callable[[int], str]) -> None:
+    def __init__(
+        self, cells: Any, options: TimeOptions, place: Callable[[int], str], notes: list[str]
+    ) -> None:
         codes, written = pd.factorize(cells if hasattr(cells, "dtype") else np.array(cells, object))
-        labels = np.array([without_clock(label) or None for label in written], object)
+        plain = plain_labels(
+            list(written), options, lambda k: place(int(np.argmax(codes == k))), notes
+        )
+        labels = np.array([label or None for label in plain], object)
         merged, distinct = pd.factorize(labels)
         self.codes, self.labels, self.place = merged[codes], list(distinct), place
         if not self.labels:

@@ -10,11 +10,11 @@ import pandas as pd
 from gibbs.data.time import calendars
 from gibbs.data.time.calendars import Calendar, day_text
 from gibbs.data.time.labels import Times, is_whole_number, read_times
+from gibbs.data.time.patterns import in_standard_spelling
 from gibbs.data.time.periods import WHOLE_STUDY, Periods, TimeOptions
 from gibbs.data.time.rows import CHANCE, Rows
 from gibbs.errors import InputError, worded
-
-MOST_PERIODS = 100_000
+from gibbs.limits import MOST
 
 
 def read_periods(
@@ -32,8 +32,8 @@ def read_periods(
     With `every_period`, a time that no row names had no cases. Otherwise nothing is known of it.
     `usual` lists the ways of writing that are to be preferred. If `dated`, 2020 is a year.
     """
-    rows = Rows(cells, place)
-    times = _read(rows, options, usual, dated)
+    rows = Rows(cells, options, place, notes)
+    times = _read(rows, options, usual, dated, notes)
     start, end = (study_bound(times, options, side) for side in ("start", "end"))
     if start is not None and end is not None and start > end:
         raise InputError("The study period ends before it starts.", "Check --start and --end.")
@@ -52,6 +52,8 @@ def study_bound(times: Times, options: TimeOptions, side: str) -> int | None:
     """The first day of --start or the last of --end, written like the `times` or as any date."""
     if (text := getattr(options, side)) is None:
         return None
+    if options.time_format:
+        text = in_standard_spelling([text], options.time_format)[0] or text
     if times.numbered and not is_whole_number(text):
         raise InputError(
             f"The times are whole numbers, and --{side} is {text!r}.", "Give it a whole number too."
@@ -67,7 +69,9 @@ def study_bound(times: Times, options: TimeOptions, side: str) -> int | None:
     return int(bound.days[int(side == "end"), 0])
 
 
-def _read(rows: Rows, options: TimeOptions, usual: Sequence[str], dated: bool) -> Times:
+def _read(
+    rows: Rows, options: TimeOptions, usual: Sequence[str], dated: bool, notes: list[str]
+) -> Times:
     bounds = [text for text in (options.start, options.end) if text]
     years = all(len(label.removesuffix(".0")) == 4 for label in rows.labels)
     if options.period in ("week", "month", "quarter") and all(map(str.isdecimal, rows.labels)):
@@ -82,6 +86,7 @@ def _read(rows: Rows, options: TimeOptions, usual: Sequence[str], dated: bool) -
         dated=dated or bool(options.calendar) or (years and not all(map(is_whole_number, bounds))),
         heading=options.time or "",
         usual=usual,
+        notes=notes,
     )
 
 
@@ -134,12 +139,14 @@ class _Study:
             days = np.array([units.days[0, starts], units.days[1, starts + sizes - 1]])
             of_unit = np.searchsorted(days[1], self.named.days[0])
             labels = [calendar.label(n) for n in numbers] if calendar else self._labels(days)
+            middles = np.mean(calendar.days(numbers) if calendar else days, axis=0)
             if calendar:
                 notes.extend(self._irregularities(calendar, units, numbers, sizes))
         else:
             days, of_unit = self.named.days, np.arange(self.named.days.shape[1])
             spans = (self.written.spans[label] for label in self.label_of_unit)
             labels = self._labels(days) if self.times.numbered else [c.label(n) for c, n in spans]
+            middles = self.written.days[:, self.label_of_unit].mean(axis=0)
         self._limit(days.shape[1])
         unit_of_row = np.append(self.unit_of_label, -1)[self.rows.codes]
         return Periods(
@@ -150,6 +157,9 @@ class _Study:
             self.named.days,
             self._describe(calendar, days, low, high),
             self.times.numbered,
+            calendar or self.calendar,
+            middles,
+            self.written.ways,
         )
 
     def _period_calendar(self) -> Calendar | None:
@@ -280,10 +290,10 @@ class _Study:
         return f"{text}."
 
     def _limit(self, periods: int) -> None:
-        if periods > MOST_PERIODS:
+        if periods > MOST["periods"]:
             ends = (self.rows.labels[self.label_of_unit[end]] for end in (0, -1))
             raise InputError(
-                f"The times span {periods:,} periods, above the limit of {MOST_PERIODS:,}. They "
+                f"The times span {periods:,} periods, above the limit of {MOST['periods']:,}. They "
                 f"run from {' to '.join(map(repr, ends))}.",
                 "Look for a mistyped date, or give a longer --period.",
             )

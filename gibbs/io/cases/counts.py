@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gibbs.data.checks import wrong_value
 from gibbs.data.time.periods import WEEKDAY, Periods, TimeOptions, weekdays
-from gibbs.data.time.study import read_periods
-from gibbs.errors import InputError
+from gibbs.errors import InputError, examples
+from gibbs.io.cases.covariates import CovariateOptions, describe_covariates
 from gibbs.io.cases.events import place_in_polygons
 from gibbs.io.cases.tally import Counting, Tally
-from gibbs.io.geography.areas import read_areas
+from gibbs.io.cases.times import HEADINGS, periods_of_rows, time_parts
+from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
+from gibbs.io.summary import Summary
+from gibbs.io.tables.bounds import stated_ranges
 from gibbs.io.tables.reader import Reader
 
 
@@ -40,6 +43,8 @@ class CountInputs:
     repeated_population: str | None = None
     controls: Sequence[str] = ()
     model: str | None = None
+    by_row: CovariateOptions = field(default_factory=CovariateOptions)
+    suppressed: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.model == "permutation":
@@ -75,11 +80,12 @@ class CountInputs:
             raise wrong_value("--absent", self.absent, "zero or missing")
         if self.repeated_population not in (None, "once", "add"):
             raise wrong_value("--repeated-population", self.repeated_population, "once or add")
-        if self.times.time is None and replace(self.times, drop_outside=False) != TimeOptions():
+        if self.times.time == HEADINGS and (self.are_events or len(self.cases) < 2):
             raise InputError(
-                "--period, --start, --end, --date-order and --time-unit need --time COL.",
-                "Give it, or leave them out.",
+                "--time columns takes each column of --cases as a period.",
+                "List those columns in --cases.",
             )
+        self.times.require_column()
 
     @property
     def are_events(self) -> bool:
@@ -100,12 +106,22 @@ class CountStudy:
     cases: pd.Series | pd.DataFrame
     at_risk: Any
     geography: Geography
+    summary: Summary
     covariates: pd.DataFrame | None = None
-    study_period: str | None = None
     kind: str = "expected"
 
 
-def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> CountStudy:
+class OpenCounts(NamedTuple):
+    """A table of counts whose rows have their areas and periods, but are not yet added up."""
+
+    areas: Areas
+    geography: Geography
+    how: Counting
+    ids: Sequence[str]
+    periods: Periods
+
+
+def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> OpenCounts:
     times, events = inputs.times, inputs.are_events
     permuted = inputs.model == "permutation"
     strata = [name for name in inputs.strata if not (permuted and name == WEEKDAY)]
@@ -115,8 +131,13 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         inputs.data,
         inputs.areas,
         inputs.id,
-        [*counted, *inputs.points, *strata, *filter(None, [times.time])],
-        [*inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns],
+        [*counted, *inputs.points, *strata, *time_parts(times)],
+        [
+            *inputs.at_risk,
+            *inputs.covariates,
+            *inputs.by_row.row_covariates,
+            *inputs.neighbours.columns,
+        ],
         measured=[*counted, *inputs.at_risk] if inputs.cases else (),
         keys=inputs.points,
         drop_outside=times.drop_outside,
@@ -125,7 +146,7 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         else None,
     )
     geography = read_geography(areas, inputs.neighbours, reader, graph_needed=graph_needed)
-    ids, data = geography.graph.ids if geography.graph else areas.ids, areas.data
+    ids = geography.graph.ids if geography.graph else areas.ids
     how = Counting(
         areas.distinct(inputs.cases, "--cases"),
         areas.distinct(inputs.at_risk, "--expected" if inputs.expected else "--population"),
@@ -134,23 +155,48 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
         inputs.absent or ("zero" if permuted else None),
         areas.regroup(strata),
         inputs.repeated_population,
+        areas.regroup(inputs.controls),
+        stated_ranges(inputs.suppressed),
     )
-    periods = Periods.timeless(len(data))
+    areas.distinct(counted, "--cases with --controls")
+    if times.time == HEADINGS:
+        areas, how = _by_period(areas, how)
+    periods = Periods.timeless(len(areas.data))
     if times.time:
-        every = how.absent_is_zero or events
-        labels = data.labels(times.time)
-        periods = read_periods(labels, times, data.place, reader.notes, every_period=every)
+        rows, every = np.arange(len(areas.data)), how.absent_is_zero or events
+        periods = periods_of_rows(areas.data, times, rows, every_period=every)
+    return OpenCounts(areas, geography, how, ids, periods)
+
+
+def _by_period(areas: Areas, how: Counting) -> tuple[Areas, Counting]:
+    """For --time columns. Controls, or people, may have a column for each period too."""
+    groups = {"cases": how.cases}
+    for name, columns in ("controls", how.controls), ("at_risk", how.at_risk):
+        if len(columns) == len(how.cases) and all(map(areas.data.has, columns)):
+            groups[name] = columns
+        elif len(columns) > 1 or (columns and name == "controls"):
+            raise InputError(
+                f"With --time columns, it is not clear which periods {examples(columns)} are of.",
+                "Give as many columns of DATA as --cases has, or one column of population.",
+            )
+    titles = {name: f"{columns[0]} … {columns[-1]}" for name, columns in groups.items()}
+    long = areas.data.stacked({titles[name]: groups[name] for name in groups}, HEADINGS)
+    single: dict[str, Any] = {name: [title] for name, title in titles.items()}
+    return Areas(long, areas.listing), replace(how, **single)
+
+
+def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> CountStudy:
+    areas, geography, how, ids, periods = open_counts(inputs, reader, graph_needed=graph_needed)
     tally = Tally(how, areas, ids, periods)
     cases, at_risk = (by_id(sums, ids, periods) for sums in tally.totals())
     kind = "population" if inputs.population else "expected"
     if inputs.controls:
-        areas.distinct(counted, "--cases with --controls")
-        others = replace(how, cases=areas.regroup(inputs.controls))
+        others = replace(how, cases=how.controls)
         controls = Tally(others, areas, ids, periods).totals()[0]
         kind, at_risk = "controls", by_id(controls, ids, periods)
         reader.notes[:] = dict.fromkeys(reader.notes)
-    elif permuted:
-        keys = [data.categories(name).codes for name in how.strata]
+    elif inputs.model == "permutation":
+        keys = [areas.data.categories(name).codes for name in how.strata]
         if WEEKDAY in inputs.strata:
             keys.append(weekdays(periods)[periods.of_row])
         layers = tally.by_stratum(stratum_codes(keys)) if keys else []
@@ -158,7 +204,44 @@ def read_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> C
     covariates = None
     if inputs.covariates:
         covariates = areas.columns(areas.regroup(inputs.covariates))
-    return CountStudy(cases, at_risk, geography, covariates, periods.description, kind)
+    with_data = int(pd.DataFrame(cases).notna().any(axis=1).sum())
+    summary = summarise_counts(tally, with_data, covariates)
+    return CountStudy(cases, at_risk, geography, summary, covariates, kind)
+
+
+def summarise_counts(
+    tally: Tally,
+    areas_with_data: int,
+    covariates: pd.DataFrame | None,
+    by_row: pd.DataFrame | None = None,
+    incomplete: np.ndarray | None = None,
+) -> Summary:
+    """`by_row` has the row covariates, which the `incomplete` rows lack."""
+    data, periods, used = tally.data, tally.periods, tally.counted
+    unused = {"outside the study period": ~tally.kept, "with no count": ~tally.counted}
+    if incomplete is not None:
+        unused["that lack a covariate"], used = incomplete, used & ~incomplete
+    as_read: dict[str, Any] = {"id": data.text(data.key), "cases": tally.counts}
+    if periods.labels is not None:
+        as_read["period"] = pd.Categorical.from_codes(periods.of_row, periods.labels)
+    if tally.at_risk_by_row:
+        as_read |= {name: data.numbers(name) for name in tally.how.at_risk}
+    hidden = (tally.most - tally.counts)[used]
+    suppressed = None
+    if hidden.any():
+        as_read["at most"] = tally.most
+        suppressed = f"or up to {hidden.sum():,.0f} more in {np.sum(hidden > 0):,} suppressed rows"
+    return Summary.of(
+        data,
+        unused,
+        as_read | ({} if by_row is None else dict(by_row.items())),
+        areas=len(tally.ids),
+        areas_with_data=areas_with_data,
+        periods=periods.description,
+        cases=float(tally.counts[used].sum()),
+        values=suppressed,
+        covariates=describe_covariates(covariates, None if by_row is None else by_row[used]),
+    )
 
 
 def stratum_codes(keys: Sequence[np.ndarray]) -> np.ndarray:

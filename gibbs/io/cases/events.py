@@ -65,7 +65,7 @@ def place_in_polygons(
             )
         events.notes.append(f"{report} They were left out.")
     # The events' own column of that name, if they have one, numbers events and not areas.
-    return events.with_column(events.key, ids).only(~outside)
+    return events.with_column(events.key, ids).only(~outside, "outside the areas")
 
 
 def _coordinates(events: Table, columns: Sequence[str], listing: Table) -> np.ndarray:

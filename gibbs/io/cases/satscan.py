@@ -17,11 +17,12 @@ from gibbs.data.time.study import read_periods, study_bound
 from gibbs.errors import InputError, examples
 from gibbs.io.cases.censuses import amounts, standardise
 from gibbs.io.cases.counts import CountStudy, as_strata, by_id, stratum_codes
-from gibbs.io.cases.tally import require_room
 from gibbs.io.geography.areas import Areas, require_known
 from gibbs.io.geography.neighbours import GraphOptions, read_geography
+from gibbs.io.summary import Summary
 from gibbs.io.tables.reader import Reader
 from gibbs.io.tables.table import Table
+from gibbs.limits import require_room
 
 _USUAL_ORDERS = ("mdy",)  # SaTScan's other order starts with the year
 _ENDINGS = {"poisson": "pop", "bernoulli": "ctl"}
@@ -49,6 +50,10 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
         raise InputError(
             "A .geo file does not say what its coordinates are.",
             "Give --geo-coordinates latlon (latitude first) or --geo-coordinates cartesian.",
+        )
+    if reader.where or reader.id_pattern:
+        raise InputError(
+            "--where and --id-pattern do not apply to SaTScan's files.", "Leave them out."
         )
     geo = _read(inputs.geo_file or inputs.data.with_suffix(".geo"), reader)
     geo = _name(geo, _GEO_COLUMNS[inputs.geo_coordinates])
@@ -98,7 +103,17 @@ def read_satscan(inputs: SatscanInputs, reader: Reader, *, graph_needed: bool) -
         )
     if strata:
         reader.notes.append(f"Expected counts are adjusted for {len(strata)} covariate(s).")
-    return CountStudy(observed, at_risk, geography, None, periods.description, kind)
+    counts = cases.numbers("cases")
+    summary = Summary.of(
+        cases,
+        {"outside the study period": of_case < 0},
+        {name: cases.text(name) for name in cases.names} | {"cases": counts},
+        areas=len(ids),
+        areas_with_data=len(ids),
+        periods=periods.description,
+        cases=float(counts[of_case >= 0].sum()),
+    )
+    return CountStudy(observed, at_risk, geography, summary, None, kind)
 
 
 def _model_and_file(inputs: SatscanInputs, reader: Reader) -> tuple[str, Path | None]:

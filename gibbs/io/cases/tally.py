@@ -1,7 +1,7 @@
 """Adding up the rows of a table of counts, by area and period."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,9 @@ from gibbs.data.time.columns import periods_of_columns
 from gibbs.data.time.periods import Periods, exposure
 from gibbs.errors import InputError, InputWarning, examples
 from gibbs.io.geography.areas import Areas
+from gibbs.io.tables.bounds import Range
 from gibbs.io.tables.totals import check_added_columns
-
-MOST_CELLS = 100_000_000
-
-
-def require_room(areas: int, periods: int) -> None:
-    if areas * periods > MOST_CELLS:
-        raise InputError(
-            f"{areas:,} areas × {periods:,} periods is above the limit of {MOST_CELLS:,} cells.",
-            "Look for a mistyped date, or give a longer --period.",
-        )
+from gibbs.limits import MOST, require_room
 
 
 @dataclass(frozen=True)
@@ -39,6 +31,9 @@ class Counting:
     absent: str | None = None
     strata: Sequence[str] = ()
     repeated_population: str | None = None
+    controls: Sequence[str] = ()
+    suppressed: Mapping[str, Range] = field(default_factory=dict)
+    bounded: bool = False  # whether a count may be a range, such as <5 or one that is `suppressed`
 
     @property
     def absent_is_zero(self) -> bool:
@@ -60,20 +55,38 @@ class Tally:
         self.record = pd.factorize(
             self.area * (len(periods.unit_lengths) + 1) + periods.unit_of_row
         )[0]
-        self.counts = self._row_counts()
+        self.counts, self.most = self._row_counts()
         self.counted = self.kept & ~np.isnan(self.counts)
         # The first counted row of each record stands for its time.
         self.first = self.counted & ~pd.Index(np.where(self.counted, self.record, -1)).duplicated()
 
-    def totals(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cases and exposure, each (areas, periods). Cases are NaN where they are missing."""
+    @property
+    def at_risk_by_row(self) -> bool:
+        """Whether each row has its own population. If not, --areas has one for each area."""
+        how = self.how
+        return bool(how.at_risk) and not how.events and all(map(self.data.has, how.at_risk))
+
+    @property
+    def full_lengths(self) -> np.ndarray:
+        """The days of each period, even where the study has only some of them."""
+        periods, calendar = self.periods, self.periods.calendar
+        if calendar is None or periods.labels is None:
+            return periods.lengths
+        first, last = calendar.days(calendar.index(periods.days.sum(axis=0) // 2))
+        return last - first + 1.0
+
+    def totals(self, *, in_days: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Cases and exposure, each (areas, periods). Cases are NaN where they are missing.
+
+        A detector needs only the exposure's proportions. `in_days` makes it person-days.
+        """
         how, data = self.how, self.data
-        rows, seen = self._sum(1, self.kept), self._sum(1, self.counted)
-        cases = np.where(seen > 0, self._sum(self.counts, self.counted), np.nan)
-        by_row = bool(how.at_risk) and not how.events and all(map(data.has, how.at_risk))
+        rows, seen = self.sum(1, self.kept), self.sum(1, self.counted)
+        cases = np.where(seen > 0, self.sum(self.counts, self.counted), np.nan)
+        by_row = self.at_risk_by_row
         if not how.events:
             self._check_times()
-        people = self._row_population() if by_row else None
+        people = self._standardised(self._row_population(in_days)) if by_row else None
         if rows.max() > 1 and not how.events:
             people_added = by_row and how.repeated_population != "once"
             also = ", and so were their populations" if people_added else ""
@@ -93,11 +106,23 @@ class Tally:
             )
         if not how.at_risk:
             return cases, np.ones(self.shape)
-        named = self._sum(self.periods.unit_lengths[self.periods.unit_of_row], self.first)
+        named = self.sum(self.periods.unit_lengths[self.periods.unit_of_row], self.first)
         days = self._days_at_risk(named)
         if people is not None:
             scale = days / np.where(named > 0, named, 1)
-            return cases, self._sum(people, self.counted) * scale
+            return cases, self.sum(people, self.counted) * scale
+        return cases, self._area_population()[:, None] * days
+
+    def row_exposure(self) -> np.ndarray:
+        """Each row's person-days, or its expected count. Rows that share one have it only once."""
+        self._check_times()
+        if self.at_risk_by_row:
+            return self._row_population(in_days=True)
+        days = self.periods.unit_lengths[self.periods.unit_of_row]
+        return np.where(self.first, self._area_population()[self.area] * days, 0)
+
+    def _area_population(self) -> np.ndarray:
+        how = self.how
         if how.strata:
             raise InputError(
                 "--strata needs each row of DATA to have its stratum's population.",
@@ -109,19 +134,23 @@ class Tally:
         )
         columns = self.areas.columns(how.at_risk)
         check_added_columns(self.areas.tables[-1], how.at_risk, columns.to_numpy(), "--population")
-        at_risk = columns.sum(axis=1, skipna=False).reindex(self.ids).to_numpy()
-        return cases, at_risk[:, None] * days
+        return columns.sum(axis=1, skipna=False).reindex(self.ids).to_numpy()
 
     def by_stratum(self, strata: np.ndarray) -> list[np.ndarray]:
         """The cases of each stratum, given each row's."""
         rows = (self.counted & (strata == stratum) for stratum in np.unique(strata[self.counted]))
-        return [self._sum(self.counts, own) for own in rows]
+        return [self.sum(self.counts, own) for own in rows]
 
-    def _row_counts(self) -> np.ndarray:
+    def _row_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each row's count can be."""
         names = self.how.cases
         if not names:
-            return np.ones(len(self.data))
-        columns = np.column_stack([self.data.measurements(name) for name in names])
+            return np.ones(len(self.data)), np.ones(len(self.data))
+        if self.how.bounded:
+            bounds = [self.data.bounds(name, self.how.suppressed) for name in names]
+            columns, most = np.stack(bounds, axis=-1)
+        else:
+            columns = most = np.column_stack([self.data.measurements(name) for name in names])
         # Checked before they are added up, which could hide either.
         self._refuse(np.sum(columns < 0, axis=1) > 0, "have a negative count")
         self._refuse(np.nansum(columns % 1, axis=1) > 0, "have a count that is not a whole number")
@@ -133,7 +162,7 @@ class Tally:
             self.notes.extend(
                 running_totals(columns, row_ids.tolist(), f"{self.data.path}, --cases")
             )
-        return columns.sum(axis=1)
+        return columns.sum(axis=1), most.sum(axis=1)
 
     def _check_times(self) -> None:
         periods, units = self.periods, len(self.periods.unit_lengths)
@@ -148,7 +177,7 @@ class Tally:
             self.notes.append(
                 InputWarning(f"{report}.", "If it is their total, delete it and its like.")
             )
-        elif 2 < units <= MOST_CELLS // len(self.ids):
+        elif 2 < units <= MOST["cells"] // len(self.ids):
             slot, size = (
                 (self.area * units + periods.unit_of_row)[self.counted],
                 len(self.ids) * units,
@@ -166,7 +195,7 @@ class Tally:
             return whole
         blank = self.kept & ~pd.Index(np.where(self.kept, self.record, -1)).duplicated()
         blank &= np.bincount(self.record, self.counted)[self.record] == 0
-        unknown = self._sum(periods.unit_lengths[periods.unit_of_row], blank)
+        unknown = self.sum(periods.unit_lengths[periods.unit_of_row], blank)
         gaps = np.sum((named > 0) & (named + unknown < whole))
         # A table that lists only the days with cases has no zeros, and many gaps or small counts.
         counts, possible = self.counts[self.counted], len(self.ids) * len(periods.unit_lengths)
@@ -182,7 +211,7 @@ class Tally:
             )
         return whole - unknown if as_zero else named
 
-    def _row_population(self) -> np.ndarray:
+    def _row_population(self, in_days: bool) -> np.ndarray:
         """Each row's exposure."""
         how, periods, counted = self.how, self.periods, self.counted
         name = " + ".join(how.at_risk)
@@ -193,17 +222,22 @@ class Tally:
         self._refuse((self.counts > 0) & (people == 0), f"have cases, but {name} is zero")
         keys = [self.data.categories(column).codes for column in how.strata]
         people = self._without_repeats(np.where(counted, people, 0), keys, name)
-        if not how.expected:
-            unit, size = periods.unit_of_row[counted], len(periods.unit_lengths)
-            records = np.bincount(periods.unit_of_row[self.first], minlength=size)
-            usual = np.bincount(unit, people[counted], size) / np.maximum(records, 1)
-            people = (
-                people
-                * exposure(usual, periods.unit_lengths, name, self.notes)[periods.unit_of_row]
-            )
-        if not how.strata:
+        if how.expected:
             return people
-        rows = pd.DataFrame({"cases": self.counts, "people": people}).mul(counted, axis=0)
+        unit, size = periods.unit_of_row[counted], len(periods.unit_lengths)
+        records = np.bincount(periods.unit_of_row[self.first], minlength=size)
+        usual = np.bincount(unit, people[counted], size) / np.maximum(records, 1)
+        weights = exposure(usual, periods.unit_lengths, name, self.notes)
+        if in_days:
+            weights = weights * periods.unit_lengths.mean() / weights.mean()
+        return people * weights[periods.unit_of_row]
+
+    def _standardised(self, people: np.ndarray) -> np.ndarray:
+        """With strata, each row's expected count at its stratum's overall rate."""
+        if not self.how.strata:
+            return people
+        keys = [self.data.categories(column).codes for column in self.how.strata]
+        rows = pd.DataFrame({"cases": self.counts, "people": people}).mul(self.counted, axis=0)
         sums = rows.groupby(keys).transform("sum")
         return people * (sums["cases"] / sums["people"]).fillna(0).to_numpy()
 
@@ -222,7 +256,7 @@ class Tally:
             self.notes.append(f"Where an area's rows repeat one {name}, it was counted once.")
             return once
         further_rows = groups.iloc[:, :-1].duplicated().sum()
-        added, single = (self._sum(values, self.counted) for values in (people, once))
+        added, single = (self.sum(values, self.counted) for values in (people, once))
         ratios = added[single > 0] / single[single > 0]
         if 2 * len(repeats) < further_rows or not len(repeats) or np.allclose(ratios, ratios[0]):
             return people
@@ -234,7 +268,7 @@ class Tally:
             "or --repeated-population add if they are years or separate groups.",
         )
 
-    def _sum(self, values: np.ndarray | int, rows: np.ndarray) -> np.ndarray:
+    def sum(self, values: np.ndarray | int, rows: np.ndarray) -> np.ndarray:
         cells, weights = self.cell[rows], np.broadcast_to(values, rows.shape)[rows]
         if (weights % 1).any():  # so that rounding ignores the order of rows
             order = np.argsort(weights, kind="stable")

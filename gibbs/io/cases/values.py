@@ -1,7 +1,7 @@
 """Everything that a smoothing run needs, read from its files and checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,20 +12,19 @@ from gibbs.data.ids import positions_among
 from gibbs.data.time.periods import TimeOptions
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
-from gibbs.io.cases.time_and_covariates import (
-    read_covariate,
-    read_time,
-    require_covariates,
-    require_listed,
+from gibbs.io.cases.covariates import (
+    CovariateOptions,
+    describe_covariates,
+    incomplete_rows,
+    read_row_covariates,
 )
+from gibbs.io.cases.times import HEADINGS, read_row_times, table_of_headings, time_parts
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.locations import Locations
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
+from gibbs.io.summary import Summary
 from gibbs.io.tables.reader import Reader
-from gibbs.io.tables.table import Table
 from gibbs.io.tables.totals import check_added_columns
-
-HEADINGS = "columns"  # as --time: each --value column is a period
 
 
 @dataclass(frozen=True)
@@ -40,17 +39,11 @@ class Inputs:
     areas: Path | None = None
     neighbours: GraphOptions = field(default_factory=GraphOptions)
     covariates: Sequence[str] = ()
-    row_covariates: Sequence[str] = ()
-    categories: Sequence[str] = ()
+    by_row: CovariateOptions = field(default_factory=CovariateOptions)
     times: TimeOptions = field(default_factory=TimeOptions)
 
     def __post_init__(self) -> None:
-        if self.times.time is None and self.times != TimeOptions():
-            raise InputError(
-                "--period, --start, --end, --date-order, --time-unit and --drop-outside need "
-                "--time COL.",
-                "Give it, or leave them out.",
-            )
+        self.times.require_column()
 
 
 @dataclass(frozen=True)
@@ -60,6 +53,7 @@ class AreaValues:
     geography: Geography
     measure: str  # what the values measure, before any transform
     notes: tuple[str, ...]
+    summary: Summary
     covariates: pd.DataFrame | None = None  # indexed by id
     time: np.ndarray | None = None  # this and the next have a row for each value
     row_covariates: pd.DataFrame | None = None
@@ -93,10 +87,8 @@ def read_values(
 
 def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     shared = [*filter(None, [inputs.per]), *inputs.covariates, *inputs.neighbours.columns]
-    shared += inputs.row_covariates
-    own = list(inputs.value)
-    if inputs.times.time and inputs.times.time != HEADINGS:
-        own.append(inputs.times.time)
+    shared += inputs.by_row.row_covariates
+    own = [*inputs.value, *time_parts(inputs.times)]
     areas = read_areas(
         reader, inputs.data, inputs.areas, inputs.id, own, shared, measured=inputs.value
     )
@@ -106,15 +98,36 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     graph = geography.graph
     assert graph is not None
     covariates = areas.columns(areas.regroup(inputs.covariates)) if inputs.covariates else None
-    times = _time_of_each(areas, inputs, values)
-    by_row = _row_covariates(areas, inputs, ~np.isnan(values).all(axis=1))
+    data, columns = areas.data, areas.regroup(inputs.value)
+    as_read = {"id": data.text(data.key), **dict(zip(columns, values.T, strict=True))}
+    unused = {"with no value": np.isnan(values).all(axis=1)}
+    times, study_period = _time_of_each(areas, inputs, values)
+    if times is not None and inputs.times.time != HEADINGS:
+        as_read["period"] = times[:, 0]
+        unused["outside the study period"] = np.isnan(values).all(axis=1)
+    by_row = read_row_covariates(areas, inputs.by_row, inputs.times, columns)
+    if by_row.size:
+        needed, drop = ~np.isnan(values).all(axis=1), inputs.by_row.drop_incomplete
+        unused["that lack a covariate"] = incomplete_rows(data, by_row, needed, drop=drop)
+        values[unused["that lack a covariate"]] = np.nan
+        as_read |= dict(by_row.items())
+    summary = Summary.of(data, unused, as_read, areas=len(graph), areas_with_data=0)
     positions = positions_among(areas.ids, graph.ids).astype(np.int32)[areas.of_row]
-    del areas  # the file's cells take more memory than what follows
+    del areas, data, as_read  # the file's cells take more memory than what follows
     source, counts = _by_area(values, positions, len(graph))
     ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
     y, observed = pd.Series(values.ravel()[source], ids, copy=False), counts > 0
-    if by_row is not None:
-        by_row = by_row.iloc[source // values.shape[1]].reset_index(drop=True)
+    by_row = (
+        by_row.iloc[source // values.shape[1]].reset_index(drop=True) if by_row.size else by_row
+    )
+    summary = replace(
+        summary,
+        areas_with_data=int(observed.sum()),
+        periods=study_period,
+        values=f"{len(y):,} of {_transformed(measure, inputs.transform)}, from {y.min():,.6g} to "
+        f"{y.max():,.6g}, with mean {y.mean():,.6g}",
+        covariates=describe_covariates(covariates, by_row),
+    )
     notes = (*reader.notes, *(_coverage_notes(observed, graph) if coverage else ()))
     return AreaValues(
         y,
@@ -122,9 +135,10 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         geography,
         measure,
         notes,
+        summary,
         covariates,
         None if times is None else times.flat[source],
-        by_row,
+        by_row if by_row.size else None,
         inputs.transform,
     )
 
@@ -142,45 +156,22 @@ def _by_area(
     return keys, np.bincount(area, minlength=areas)
 
 
-def _time_of_each(areas: Areas, inputs: Inputs, values: np.ndarray) -> np.ndarray | None:
-    """In the shape of the `values`. Those outside the study period are made NaN."""
-    if not (name := inputs.times.time):
-        return None
-    if name == HEADINGS:
-        headings = pd.DataFrame(areas.regroup(inputs.value), dtype=object)
-        table = Table(
-            areas.data.path,
-            [name],
-            headings.rename(lambda k: k + 1),
-            "--value column",
-            notes=areas.data.notes,
-        )
-        times = read_time(table, inputs.times, np.ones(len(table), bool))[None]
+def _time_of_each(
+    areas: Areas, inputs: Inputs, values: np.ndarray
+) -> tuple[np.ndarray | None, str | None]:
+    """In the shape of the `values`, of which those outside the study period are made NaN; and that
+    period in words."""
+    if not inputs.times.time:
+        return None, None
+    if inputs.times.time == HEADINGS:
+        table = table_of_headings(areas.data, areas.regroup(inputs.value), "--value")
+        times, description = read_row_times(table, inputs.times, np.ones(len(table), bool))
     else:
-        times = read_time(areas.data, inputs.times, ~np.isnan(values).all(axis=1))[:, None]
+        needed = ~np.isnan(values).all(axis=1)
+        times, description = read_row_times(areas.data, inputs.times, needed)
+        times = times[:, None]
     values[np.broadcast_to(pd.isna(times), values.shape)] = np.nan
-    return np.broadcast_to(times, values.shape)
-
-
-def _row_covariates(areas: Areas, inputs: Inputs, needed: np.ndarray) -> pd.DataFrame | None:
-    names = areas.distinct(inputs.row_covariates, "--row-covariates")
-    require_listed(categories := areas.regroup(inputs.categories), names)
-    found = {}
-    for name in names:
-        table = areas.holder(name)
-        if table is areas.data and table.position(name) in map(
-            table.position, [inputs.id, *areas.regroup(inputs.value)]
-        ):
-            raise InputError(
-                f"--row-covariates names {name!r}, which is --id or --value.", "Leave it out."
-            )
-        found[name] = read_covariate(table, name, category=name in categories or None)
-        if table is not areas.data:
-            found[name] = found[name][pd.Index(table.ids(table.key)).get_indexer(areas.ids)][
-                areas.of_row
-            ]
-    require_covariates(areas.data, covariates := pd.DataFrame(found), needed)
-    return covariates if names else None
+    return np.broadcast_to(times, values.shape), description
 
 
 def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:

@@ -93,6 +93,11 @@ def identify(path: Path, content: bytes | None = None) -> Source:
     suffix = path.suffix.lower()
     if suffix in (".geojson", ".topojson") and start.lstrip().startswith(b"{"):
         kind = "layers"
+    if kind is None and re.search(rb"(?m)^CaseFile ?=", start):
+        raise InputError(
+            f"Cannot read {path}: it is a parameter file of SaTScan's.",
+            "Give gibbs clusters the .cas file that it names, and its settings as flags.",
+        )
     if kind is None and (name := _first_match(_NOT_READ, start) or _NOT_READ_BY_SUFFIX.get(suffix)):
         raise InputError(
             f"Cannot read {path}: it is {name}.", "Save a table as CSV, and a map as a GeoPackage."

@@ -1,7 +1,7 @@
 """What DATA and --areas say about the areas: which there are, their columns and their shapes."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from gibbs.data.ids import positions_of, spelling_difference
 from gibbs.errors import InputError, examples
 from gibbs.io.tables.names import regroup
 from gibbs.io.tables.reader import Reader
+from gibbs.io.tables.selection import ids_by_pattern, pattern_that_fits, satisfying
 from gibbs.io.tables.table import Table, no_such_column
 from gibbs.io.tables.totals import without_totals
 from gibbs.limits import require_within
@@ -39,9 +40,11 @@ def require_known(
         if not known.issuperset(ids):
             positions_of(ids, sorted_ids(known), what=str(source))
     except InputError as error:
+        pattern = pattern_that_fits(set(ids), known)
+        to_take_codes = f"The ids hold their codes, so give --id-pattern '{pattern}'."
         raise InputError(
             f"The graph's ids come from {listing}. " + error.cause,
-            (error.remedy + " " + remedy).strip(),
+            to_take_codes if pattern else (error.remedy + " " + remedy).strip(),
         ) from None
 
 
@@ -99,17 +102,40 @@ def read_areas(
         require_key(
             listed, "--areas-id", table.text(id_column).categories if table.has(id_column) else ()
         )
+    table, listed = _chosen_rows(require_rows(table), listed, reader)
+    if listed is not None:
         amounts = regroup([name for name in lacking if name != reader.name], listed.names)
-        listed = without_totals(_filled(listed), amounts, reader.totals)
-    table = locate(_filled(table), listed) if locate else _filled(table)
+        listed = without_totals(require_rows(listed), amounts, reader.totals)
+    table = locate(table, listed) if locate else table
     table = without_totals(table, regroup(measured, table.names), reader.totals)
+    table = with_codes(
+        table, reader.id_pattern, listed.text(listed.key).categories if listed else ()
+    )
     remedy = ""
     if drop_outside is False:  # None means that the command cannot drop rows
         remedy = "If those rows are outside the study, give --drop-outside."
     return Areas(_inside(table, listed) if drop_outside else table, listed, remedy)
 
 
-def _filled(table: Table) -> Table:
+def _chosen_rows(data: Table, listing: Table | None, reader: Reader) -> tuple[Table, Table | None]:
+    conditions = reader.conditions
+    return data.only(satisfying(data, conditions), "by --where"), listing
+
+
+def with_codes(table: Table, pattern: str | None, known: Collection[str]) -> Table:
+    """The codes in its labels become its ids, given a `pattern` or if only they are `known`."""
+    labels = table.text(table.key).categories
+    if pattern is None and len(known) and labels[0] not in known:
+        pattern = pattern_that_fits(labels, known)
+        if pattern:
+            table.notes.append(
+                f"{table.path}: the codes within ids such as {labels[0]!r} were used, as by "
+                f"--id-pattern '{pattern}'."
+            )
+    return table.with_column(table.key, ids_by_pattern(table, pattern)) if pattern else table
+
+
+def require_rows(table: Table) -> Table:
     if not len(table):
         raise InputError(f"{table.path} has no rows below its header.", "Check the file.")
     return table
@@ -123,7 +149,7 @@ def _inside(data: Table, listing: Table | None) -> Table:
     unknown, outside = sorted_ids(named - listed), ~ids.isin(listed)
     # An id that is only spelt another way is not outside the map. The usual error explains it.
     if outside.all() or spelling_difference(unknown, list(listed - named), ""):
-        return data.only(np.asarray(ids != "")) if named else data
+        return data.only(np.asarray(ids != ""), "with no id") if named else data
     if outside.any():
         which = (
             f", or one that {listing.path} does not list: {examples(unknown)}"
@@ -134,7 +160,7 @@ def _inside(data: Table, listing: Table | None) -> Table:
             f"{outside.sum():,} of {len(data):,} rows have no area id{which}, the first at "
             f"{data.place(int(outside.argmax()))}. They were left out."
         )
-    return data.only(~outside)
+    return data.only(~outside, "outside the areas")
 
 
 class Areas:

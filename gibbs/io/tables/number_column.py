@@ -48,6 +48,11 @@ class NumberColumn:
             for k, cell in enumerate(cells)
             if isinstance(cell, str)
         }
+        # A percentage is its number of hundredths, unless the column mixes it with plain numbers.
+        texts = self.texts.values()
+        is_percent = any(text.endswith("%") for text in texts)
+        if is_percent and not any(text[-1:].isdigit() and text.strip("-0.,9") for text in texts):
+            self.texts = {k: text.removesuffix("%").rstrip() for k, text in self.texts.items()}
 
     def decode(self, mark: str, meanings: Meanings, *, strict: bool) -> Decoded:
         """Text that is neither a number nor a code is refused, or if not `strict`, is missing."""

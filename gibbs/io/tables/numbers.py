@@ -34,6 +34,9 @@ class Conventions:
     missing: Sequence[str] = ()
     zero: Sequence[str] = ()
 
+    def is_missing(self, cell: str) -> bool:
+        return cell.lower() in {*MISSING, *map(str.lower, self.missing)}
+
     def meanings(self, *, numeric: bool = True) -> dict[str | float, float]:
         """NaN or 0 for each code: by its text in lower case, or by its value if it is a number."""
         found: dict[str | float, float] = {}

@@ -16,6 +16,7 @@ from gibbs.io.formats.request import Request
 from gibbs.io.formats.text import as_text, as_utf8
 from gibbs.io.formats.workbooks import read_workbook
 from gibbs.io.tables.numbers import Conventions, split_codes
+from gibbs.io.tables.selection import Condition
 from gibbs.io.tables.table import Table
 
 _READERS = {
@@ -40,7 +41,10 @@ class Reader:
     layer: str | None = None
     missing: Sequence[str] = ()
     zero: Sequence[str] = ()
+    where: Sequence[str] = ()
+    id_pattern: str | None = None
     totals: str | None = None
+    pool: Sequence[str] = ()
     areas_id: str | None = None
     areas_sheet: str | None = None
     areas_layer: str | None = None
@@ -58,6 +62,11 @@ class Reader:
         self.missing, self.zero = split_codes(self.missing or ()), split_codes(self.zero or ())
         if both := set(self.missing) & set(self.zero):
             raise InputError(f"--missing and --zero both name {min(both)!r}.", "Give it to one.")
+        self.pool = [name.strip() for text in self.pool for name in text.split(",")]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [Condition.parse(text) for text in self.where]
 
     @property
     def conventions(self) -> Conventions:
@@ -106,4 +115,6 @@ class Reader:
             source = unzip(source, request)
         table = _READERS[source.kind](source, request)
         key = keys[0] if keys else ""
-        return replace(table, key=key, conventions=self.conventions, notes=self.notes)
+        return replace(
+            table, key=key, conventions=self.conventions, notes=self.notes, pooled=self.pool
+        )

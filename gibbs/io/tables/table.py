@@ -1,7 +1,7 @@
 """A table from any file. A cell gets its meaning when its column is asked for as ids or numbers."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -15,10 +15,11 @@ import pandas as pd
 from gibbs.data.ids import spacing_twins
 from gibbs.data.screening import missing_value_codes
 from gibbs.errors import InputError, InputWarning, examples
+from gibbs.io.tables.bounds import Range, range_of
 from gibbs.io.tables.formulas import unguard
-from gibbs.io.tables.names import plain_name
+from gibbs.io.tables.names import plain_name, regroup
 from gibbs.io.tables.number_column import Decoded, NumberColumn, without_codes
-from gibbs.io.tables.numbers import MISSING, Conventions
+from gibbs.io.tables.numbers import MISSING, NARROW, Conventions
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Table:
     key: str = ""  # the column of area ids
     conventions: Conventions = field(default_factory=Conventions)
     notes: list[str] = field(default_factory=list)
+    left_out: Mapping[str, int] = field(default_factory=dict)  # how many rows, by the reason
+    is_stacked: bool = False  # whether each row is one cell of the file
+    pooled: Sequence[str] = ()  # as --pool
     _distinct: dict[tuple[int, object], Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -53,19 +57,47 @@ class Table:
         """Where the row at this position is, for a message."""
         return f"{self.path}, {self.unit} {self.cells.index[row]}"
 
-    def only(self, rows: np.ndarray) -> "Table":
+    def only(self, rows: np.ndarray, reason: str) -> "Table":
+        """`reason` says why the others are left out, after their number, as in "3 totals"."""
+        if rows.all():
+            return self
         shapes = None if self.shapes is None else self.shapes[rows]
-        return replace(self, cells=self.cells[rows], shapes=shapes)
+        left_out = {**self.left_out, reason: self.left_out.get(reason, 0) + int(np.sum(~rows))}
+        return replace(self, cells=self.cells[rows], shapes=shapes, left_out=left_out)
+
+    def stacked(self, groups: Mapping[str, Sequence[str]], heading: str) -> "Table":
+        """Each named group of columns becomes one column, with a row for each cell.
+
+        The new column `heading` says which of the first group's columns a row comes from.
+        """
+        headings = next(iter(groups.values()))
+        rows = np.repeat(np.arange(len(self)), len(headings))
+        shapes = None if self.shapes is None else self.shapes.iloc[rows]
+        gone = {self.position(name) for group in groups.values() for name in group}
+        names = ["" if position in gone else name for position, name in enumerate(self.names)]
+        long = replace(self, names=names, cells=self.cells.iloc[rows], shapes=shapes)
+        left_out = {reason: count * len(headings) for reason, count in self.left_out.items()}
+        long = replace(long, left_out=left_out, is_stacked=True)
+        for title, group in groups.items():
+            cells = np.column_stack([np.asarray(self.text(name)) for name in group])
+            long = long.with_column(title, cells.ravel())
+        return long.with_column(heading, np.tile(np.array(headings, object), len(self)))
 
     def with_column(self, name: str, values: Any) -> "Table":
         """It takes the place of any column of that name."""
         names = ["" if plain_name(one) == plain_name(name) else one for one in self.names]
         cells = self.cells.copy(deep=False)
-        cells[len(names)] = pd.Series(values, cells.index, object)
+        cells[len(names)] = (
+            values if isinstance(values, pd.Categorical) else pd.array(values, object)
+        )
         return replace(self, names=[*names, name], cells=cells)
 
     def has(self, name: str) -> bool:
         return bool(self._positions(name))
+
+    def is_pooled(self, name: str) -> bool:
+        """Whether --pool says that rows which differ in this column belong together."""
+        return plain_name(name) in map(plain_name, regroup(self.pooled, self.names))
 
     def position(self, column: str | int) -> int:
         """The column of this name; failing that, of this name but for case and spacing."""
@@ -84,9 +116,9 @@ class Table:
             self._distinct[key] = _recoded(*self._coded(key[0], as_text=True))
         return self._distinct[key]
 
-    def labels(self, column: str | int) -> pd.Categorical:
+    def labels(self, column: str | int, missing: Collection[str] = MISSING) -> pd.Categorical:
         """The same, but blank where a cell says that it is missing."""
-        text, codes = self.text(column), {*MISSING, *map(str.lower, self.conventions.missing)}
+        text, codes = self.text(column), {*missing, *map(str.lower, self.conventions.missing)}
         return _recoded(
             text.codes, ["" if one.lower() in codes else one for one in text.categories]
         )
@@ -110,9 +142,13 @@ class Table:
             ids = [twins.get(area, area) for area in ids]
         return self.text(position) if ids == cells else _recoded(codes, ids)
 
-    def categories(self, column: str, *, blanks: bool = False) -> pd.Categorical:
-        """A column of groups, with a warning if two of them look like spellings of one."""
-        groups, first = self.labels(column) if blanks else self.area_ids(column), dict[str, str]()
+    def categories(self, column: str, missing: Collection[str] | None = None) -> pd.Categorical:
+        """A column of groups, with a warning if two of them look like spellings of one.
+
+        Cells that are `missing` become blank. With None, every row must have a group.
+        """
+        groups = self.area_ids(column) if missing is None else self.labels(column, missing)
+        first: dict[str, str] = {}
         for name in groups.categories:
             if (twin := first.setdefault(plain_name(name).rstrip("."), name)) != name and twin:
                 self.notes.append(
@@ -148,6 +184,27 @@ class Table:
             )
         )
         return values
+
+    def bounds(self, column: str, stated: Mapping[str, Range]) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most of each count. They differ in cells like <5, or `stated` ones."""
+        cells = self.text(column)
+        texts = [text.translate(NARROW) for text in cells.categories]
+        zeros_shown = any(text in ("0", "0.0", *self.conventions.zero) for text in texts)
+        ranges = [range_of(text, stated, zeros_shown=zeros_shown) for text in texts]
+        missing = {code.lower() for code in self.conventions.missing}
+        limits = np.full((len(texts), 2), np.nan)
+        for k, (text, found) in enumerate(zip(texts, ranges, strict=True)):
+            if found and text.lower() not in missing:
+                limits[k] = found
+                self.notes.append(
+                    f"{self.path}, column {column!r}: {np.sum(cells.codes == k):,} count(s) "
+                    f"written {text!r} were taken to lie from {found[0]} to {found[1]}."
+                )
+        least, most = limits[cells.codes].T
+        exact = np.isnan(least)
+        if exact.any():
+            least[exact] = most[exact] = self.only(exact, "").measurements(column)
+        return least, most
 
     def numeric_columns(self, positions: Iterable[int]) -> Iterator[tuple[str, np.ndarray]]:
         """Those of these columns that hold numbers. Text among them counts as missing."""

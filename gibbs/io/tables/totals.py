@@ -66,7 +66,7 @@ def without_totals(table: Table, measured: Sequence[str], choice: str | None) ->
                     f"{finding.rows.sum():,} totals row(s) were left out, the first at "
                     f"{table.place(int(finding.rows.argmax()))}."
                 )
-                table = table.only(~finding.rows)
+                table = table.only(~finding.rows, "totals")
                 break
             findings.append(finding)
     _report(table, findings)

@@ -41,5 +41,4 @@ def _spelled(settings: Any, names: list[str]) -> str:
 
 
 def _reference(coding: Coding) -> str:
-    value = coding.reference if coding.others else f"{coding.reference:.6g}"
-    return f"{coding.name} is {value}"
+    return f"{coding.name} is {coding.shown(coding.reference)}"

@@ -172,7 +172,7 @@ def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
         "prior_digest": metadata.prior_digest,
         "covariates": data.covariate_names,
         "row_covariates": data.codings,
-        "periods": list(data.timeline.labels),
+        **data.timeline.record(),
         "standardization": {"centre": metadata.centre, "scale": metadata.scale},
         "shift": surfaces.shift,
         "censored_at": surfaces.censored_at,
@@ -226,7 +226,7 @@ def _read_data(file: Any, record: dict[str, Any]) -> Dataset:
         node=constants["position"][...],
         period=constants.get("period_position", np.broadcast_to(0, len(y)))[...],
         row_design=constants.get("row_design", np.empty((len(y), 0)))[...],
-        timeline=Timeline(record.get("periods", ())),
+        timeline=Timeline.from_record(record),
         codings=[Coding(*fields) for fields in record.get("row_covariates", ())],
         covariate_names=tuple(record["covariates"]),
     )

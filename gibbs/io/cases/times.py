@@ -1,0 +1,156 @@
+"""The time of each row of a table: from one column, from several, or from the headings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gibbs.data.time.periods import Periods, TimeOptions
+from gibbs.data.time.study import read_periods
+from gibbs.data.time.words import FISCAL, unit_named
+from gibbs.data.timeline import Timeline, timeline_of
+from gibbs.errors import InputError, InputWarning
+from gibbs.io.tables.names import regroup
+from gibbs.io.tables.table import Table
+
+HEADINGS = "columns"  # as --time: each column of values is a period
+_FRACTION = r"-?\d{1,7}\.\d*[1-9]\d*"
+_YEAR = r"(1[89]|2[01])\d\d"
+# What is put before a bare count, so that 2020 and 3 make 2020 M3, 2020 W3 or 2020 Q3.
+_MARKS = {"month": "M", "week": "W", "epiweek": "EW", "quarter": "Q"}
+
+
+class RowTimes(NamedTuple):
+    """Each row's `Period`, or None; and the study period in words."""
+
+    periods: np.ndarray
+    description: str | None
+
+
+def time_parts(options: TimeOptions) -> list[str]:
+    """What --time lists. `regroup` joins the parts of a name that holds a comma."""
+    if options.time in (None, HEADINGS):
+        return []
+    return [part.strip() for part in str(options.time).split(",")]
+
+
+def time_labels(table: Table, options: TimeOptions) -> pd.Categorical:
+    """One label for each row. It is blank if any of the time's columns is."""
+    names = regroup(time_parts(options), table.names) or [HEADINGS]
+    if len(names) == 1:
+        return table.labels(names[0])
+    parts = {name: table.labels(name) for name in names}
+    codes, distinct = pd.MultiIndex.from_arrays(list(parts.values())).factorize()
+    cells = pd.DataFrame(distinct.tolist(), columns=list(parts), dtype=object)
+    blank = (cells == "").any(axis=1)
+    if not options.time_format:
+        cells = _as_a_date(cells.replace(r"^(\d+)\.0$", r"\1", regex=True), table, options)
+    labels = cells.agg(" ".join, axis=1).mask(blank, "")
+    return pd.Categorical(labels)[codes]
+
+
+def periods_of_rows(
+    table: Table, options: TimeOptions, rows: np.ndarray, *, every_period: bool
+) -> Periods:
+    """The study's periods, for the `rows` at these positions."""
+    options = _with_year(table, options, rows)
+    labels = time_labels(table, options)[rows]
+    if len(regroup(time_parts(options), table.names)) > 1:
+        options = replace(options, time=None)  # the joined labels say what they count
+    return read_periods(
+        labels, options, lambda row: table.place(rows[row]), table.notes, every_period=every_period
+    )
+
+
+def read_row_times(table: Table, options: TimeOptions, needed: np.ndarray) -> RowTimes:
+    """For a fit. A row has no period if it is not `needed`, or lies outside the study."""
+    assert options.time
+    rows, found = np.flatnonzero(needed), np.full(len(table), None)
+    if options == TimeOptions(options.time) and _are_decimals(table, options.time):
+        timeline, places = timeline_of(table.numbers(options.time)[rows])
+        found[rows] = timeline.of_rows(places)
+        first, last = timeline.labels[0], timeline.labels[-1]
+        return RowTimes(found, f"Study period: {first} to {last}, {timeline.periods:,} periods.")
+    periods = periods_of_rows(table, options, rows, every_period=False)
+    if periods.labels is None:
+        raise InputError("--period all leaves no time to model.", "Leave out --time and --period.")
+    found[rows] = Timeline.of_study(periods, options).of_rows(periods.of_row)
+    return RowTimes(found, periods.description)
+
+
+def table_of_headings(table: Table, names: Sequence[str], flag: str) -> Table:
+    """For --time columns: a row for each of the columns that `flag` names, with its heading."""
+    headings = pd.DataFrame(list(names), range(1, len(names) + 1), dtype=object)
+    return Table(table.path, [HEADINGS], headings, f"{flag} column", notes=table.notes)
+
+
+def _are_decimals(table: Table, column: str) -> bool:
+    if not table.has(column):
+        return False
+    texts = pd.Series(table.labels(column).categories, dtype=object)
+    texts = texts[texts != ""]
+    # Months are also written 2021.05, which no one writes for a twentieth of a year.
+    months = texts.str.fullmatch(r"\d{4}\.(0\d|1[0-2]?)").all()
+    numbers = texts.str.fullmatch(r"-?\d+(\.\d*)?").all()
+    serials = unit_named(column) == "day" and texts.str.match(r"[345]\d{4}\b").all()
+    return bool(numbers and texts.str.fullmatch(_FRACTION).any() and not (months or serials))
+
+
+def _as_a_date(cells: pd.DataFrame, table: Table, options: TimeOptions) -> pd.DataFrame:
+    """The columns in an order, and with marks, that leave no doubt of what each counts."""
+    units = {name: unit_named(name) for name in cells}
+    for name, column in cells.items():
+        if column[column != ""].str.fullmatch(_YEAR).all():
+            units[name] = "year"
+            if FISCAL.search(str(name)):
+                cause = f"{table.path}: the years in {name!r} were taken to begin in January."
+                table.notes.append(InputWarning(cause, "If they do not, give calendar years."))
+    by_unit = {unit: name for name, unit in units.items()}
+    if by_unit.keys() == {"year", "month", "day"} and len(units) == 3:
+        return cells[[by_unit["year"], by_unit["month"], by_unit["day"]]]
+    if len(units) != 2 or "year" not in by_unit or len(by_unit) == 1:
+        return cells
+    year, (other,) = by_unit["year"], [name for name in units if name != by_unit["year"]]
+    counts = pd.to_numeric(cells[other], errors="coerce")
+    unit = options.time_unit or units[other]
+    if unit == "day" or (unit is None and counts.max() <= 4):
+        raise InputError(
+            f"{table.path}: it is not clear what {other!r} counts within a year.",
+            "Give --time-unit quarter, month or week; or for days of the year, --time-format "
+            "'%Y %j'.",
+        )
+    marked = cells[other].mask(counts.notna(), _MARKS.get(str(unit), "") + cells[other])
+    return pd.concat([cells[year], marked], axis=1)
+
+
+def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:
+    """Weeks or months that run past New Year are put in order by the table's column of years."""
+    if not table.has(name := str(options.time)) or options.time_unit == "number":
+        return options
+    labels = table.labels(name)
+    counts = pd.to_numeric(pd.Series(labels.categories), errors="coerce").to_numpy()
+    if options.time_format or not 1 <= np.nanmax(counts, initial=0) <= 366:
+        return options
+    for position, heading in enumerate(table.names):
+        if unit_named(heading) != "year" or position == table.position(name):
+            continue
+        years = table.labels(position)
+        if not pd.Series(years.categories, dtype=object).str.fullmatch(_YEAR).all():
+            continue
+        pairs = pd.DataFrame({"year": years.codes[rows], "count": counts[labels.codes[rows]]})
+        pairs = pairs.drop_duplicates().dropna()
+        pairs["year"] = years.categories[pairs["year"]].astype(int)
+        in_order = pairs.sort_values(["year", "count"])["count"]
+        if in_order.is_monotonic_increasing and in_order.is_unique:
+            continue
+        both = f"{heading},{name}"
+        report = f"{table.path}: the times in {name!r} start again in each year of {heading!r}."
+        if in_order.is_unique and unit_named(name) in _MARKS:
+            table.notes.append(f"{report} Both columns were read, as by --time {both}.")
+            return replace(options, time=both)
+        if in_order.is_unique or not table.is_pooled(heading):
+            remedy = f"Give --time {both}; or --pool {heading} if the years are to be merged."
+            table.notes.append(InputWarning(f"{report} The years were ignored.", remedy))
+    return options
