@@ -77,7 +77,8 @@ def refuse_collinear(table: pd.DataFrame, groups: np.ndarray | None) -> None:
             "part of the graph. The surface already has a level for each part.",
             "Leave it out.",
         )
-    unit = centred.to_numpy() / size
+    # The triangular factor has the same angles between its columns, in far fewer rows.
+    unit = np.linalg.qr(centred.to_numpy() / size, mode="r")
     for place in range(1, unit.shape[1]):
         weights = np.linalg.lstsq(unit[:, :place], unit[:, place])[0]
         if np.linalg.norm(unit[:, place] - unit[:, :place] @ weights) < _COLLINEAR:

@@ -52,7 +52,9 @@ class OrderedOperator(Operator):
     ) -> None:
         memory = usable_memory()
         lengths = np.diff(operator.indptr).astype(float)
-        _require(_PLANNING_BYTES_PER_TERM * np.sum(lengths * (lengths + 1) / 2), memory, operator)
+        _require(
+            _PLANNING_BYTES_PER_TERM * np.sum(lengths * (lengths + 1) / 2), memory, operator, dense
+        )
 
         pattern = precision_pattern(operator)
         if order is None:
@@ -67,7 +69,7 @@ class OrderedOperator(Operator):
         self.factor_entries = int(self._counts.sum()) + len(self.order)
         self.factor_operations = float(np.sum(self._counts * (self._counts + 1.0) / 2))
         self.factor_bytes = _BYTES_PER_ENTRY * self.factor_entries
-        _require(self.factor_bytes, memory, operator)
+        _require(self.factor_bytes, memory, operator, dense)
 
     @property
     def whole(self) -> "OrderedOperator":
@@ -82,12 +84,19 @@ def kernel_arrays(matrix: sparse.csr_array) -> Csr:
     return *index_arrays(matrix), matrix.data.astype(float, copy=False)
 
 
-def _require(size: float, memory: int, operator: sparse.csr_array) -> None:
-    if size > memory:
-        widest = np.diff(operator.indptr).max()
+def _require(size: float, memory: int, operator: sparse.csr_array, dense: int) -> None:
+    if size <= memory:
+        return
+    need = (
+        f"Factorising this model needs at least {gigabytes(size)}, and {gigabytes(memory)} is free."
+    )
+    widest = np.diff(operator.indptr).max()
+    if dense > max(2, widest / 2):
         raise InputError(
-            f"Factorising this model needs at least {gigabytes(size)}, and {gigabytes(memory)} is "
-            f"free. The widest difference ties {widest:,} areas to one another.",
-            "Lower the order (order 0 ties only pairs), or remove hubs and long-range edges from "
-            "the graph.",
+            f"{need} Its {dense:,} covariates are each tied to every area.", "Use fewer covariates."
         )
+    raise InputError(
+        f"{need} The widest difference ties {widest:,} areas to one another.",
+        "Lower the order (order 0 ties only pairs), or remove hubs and long-range edges from the "
+        "graph.",
+    )

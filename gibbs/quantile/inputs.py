@@ -16,6 +16,7 @@ from gibbs.data.ids import id_warnings
 from gibbs.data.observations import Observations, join_to_graph
 from gibbs.data.screening import Screened, codes_in_areas, missing_value_codes, unwrapped
 from gibbs.errors import InputError, Message
+from gibbs.fits.sizes import require_memory
 from gibbs.graph.graph import Graph, require_graph
 from gibbs.graph.operators import checked_operator, operator_components
 
@@ -81,14 +82,16 @@ def check_inputs(
     *,
     time: Any = None,
     row_covariates: Any = None,
+    draws: int = 0,
 ) -> Inputs:
-    """The arguments are those of `gibbs.smooth`."""
+    """The arguments are those of `gibbs.smooth`. `draws` counts those of all chains and levels."""
     if operator is None and operator_rank is not None:
         raise InputError("operator_rank describes your own operator.", "Give operator too.")
     require_graph(graph)
     observations = join_to_graph(unwrapped(y), graph.ids, time, row_covariates)
     matrix = None if operator is None else checked_operator(operator, graph)
     by_area = join_covariates(covariates, graph.ids, observations.node)
+    require_memory(observations, len(graph), by_area.shape[1], draws)
     in_both = by_area.columns.intersection(observations.row_covariates.columns)
     if len(in_both):
         raise InputError(

@@ -133,7 +133,14 @@ def smooth(
     check_backend(backend)
     workers = count_workers(workers)
     inputs = check_inputs(
-        y, graph, covariates, operator, operator_rank, time=time, row_covariates=row_covariates
+        y,
+        graph,
+        covariates,
+        operator,
+        operator_rank,
+        time=time,
+        row_covariates=row_covariates,
+        draws=asked.chains * asked.draws * len(asked.quantiles),
     )
 
     header = saved_header(checkpoint)
