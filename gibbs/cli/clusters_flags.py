@@ -78,6 +78,9 @@ class ScanFlags:
     min_cases: Annotated[int | None, option("N", "The fewest in a high cluster; 2.")] = None
     prospective: Annotated[bool, switch("--prospective", "Seek only current clusters.")] = False
     max_clusters: Annotated[int | None, option("N", "The most to report.")] = None
+    overlap: Annotated[
+        str | None, option("other-times|never", "When clusters may share areas; other-times.")
+    ] = None
     replicates: Annotated[int | None, option("N", "For p-values; 999.")] = None
     rates: Annotated[str | None, option("high|low|both", "What to seek.")] = None
     axis_ratios: Annotated[str | None, option("S[,S...]", "The shapes.")] = None

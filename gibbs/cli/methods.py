@@ -20,7 +20,7 @@ _FUSED = f"{_COUNTS} covariates fusion sparsity shrinkage false_alarms"
 _SCAN = f"{_COUNTS} overdispersion max_share replicates seed"
 _GRAPH_SCAN = f"{_SCAN} max_size max_clusters compactness"
 _WINDOWS = f"""{_SCAN} controls ctl_file model adjust rates prospective max_size max_radius
-    max_duration max_periods max_clusters"""
+    max_duration max_periods max_clusters overlap"""
 METHODS = {
     "averaged": Method(
         "Each area's probability of lying in a cluster. Start here.", f"{_WINDOWS} axis_ratios"

@@ -50,7 +50,7 @@ def headline(result: "Clusters") -> str:
         return f"{text}, with a mean of {first['mean']:,.4g}."
     return (
         f"{text}, with {first['cases']:,.0f} cases against {first['expected']:,.1f} "
-        f"expected{_p_value(first)}."
+        f"expected{_baseline(first)}{_p_value(first)}."
     )
 
 
@@ -80,12 +80,18 @@ def _finding(result: "Clusters", names: Mapping[str, str] | None) -> str:
         return f"{text}. Its mean is {first['mean']:,.4g}."
     return (
         f"{text}. It has {first['cases']:,.0f} cases, where {first['expected']:,.1f} were "
-        f"expected{_p_value(first)}."
+        f"expected{_baseline(first)}{_p_value(first)}."
     )
 
 
 def _dates(found: pd.DataFrame) -> str:
     return f", from {found['start'][0]} to {found['end'][0]}" if "start" in found else ""
+
+
+def _baseline(cluster: pd.Series) -> str:
+    if "baseline" not in cluster:
+        return ""
+    return f", or {cluster['baseline']:,.1f} at its areas' own usual rates"
 
 
 def _p_value(cluster: pd.Series) -> str:

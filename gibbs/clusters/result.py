@@ -127,6 +127,10 @@ class Window(NamedTuple):
     stop: int
 
     @property
+    def cells(self) -> tuple[np.ndarray, slice]:
+        return self.areas, slice(self.start, self.stop)
+
+    @property
     def with_margin(self) -> tuple[np.ndarray, slice]:
         """The cells that no later cluster may hold: its own, and a period on either side."""
         return self.areas, slice(max(self.start - 1, 0), self.stop + 1)

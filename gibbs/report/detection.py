@@ -66,6 +66,11 @@ def _diagnostics(result: Clusters) -> Iterator[str]:
             f"found as strong a one; the least possible is {1 / (count + 1):.3g}. A cluster with a "
             "large p-value may well be chance. Even a real one has uncertain edges."
         )
+    if "replicates" in result.tables and "overdispersion" in details:
+        varied = f"{details['overdispersion']:.0%} between areas"
+        if "overdispersion_between_periods" in details:
+            varied += f", and by {details['overdispersion_between_periods']:.0%} between periods"
+        yield f"In those maps the rates vary by about {varied}. A cluster must stand out from that."
     if "proven" in result.clusters and len(result.clusters) and result.clusters["proven"].all():
         yield "It is proven that no other connected set within the limits scores higher."
     if "fusion" in details:

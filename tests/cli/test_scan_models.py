@@ -73,7 +73,8 @@ def test_permutation_with_strata_from_events_and_from_satscans_files(town, gibbs
     assert wanted == ratios(gibbs_command, f"circular {listed} {own}")
     assert wanted == ratios(gibbs_command, f"circular {SATSCAN} {own} --strata weekday")
     found = pd.read_csv("out/clusters.csv")
-    assert found["recurrence_days"].tolist() == pytest.approx((1 / found["p_value"]).tolist())
+    p = found["gumbel_p"].where(found["p_value"] < 0.5, found["p_value"])  # the tenth of twenty
+    assert found["recurrence_days"].tolist() == pytest.approx((1 / p).tolist())
     assert len(pd.read_csv("out/members.csv")) == found["size"].sum()
     assert "only one" in gibbs_command(f"clusters circular {SATSCAN} --model permutation")[2]
 
@@ -85,7 +86,7 @@ def test_the_words_auto_and_estimate(town, gibbs_command):
     assert gibbs_command(f"clusters --compactness auto hierarchical {usual}")[0] == 0
     assert pd.read_csv("out/clusters.csv")["size"][0] == 4
     assert gibbs_command(f"clusters averaged {usual} --overdispersion estimate")[0] == 0
-    assert json.loads(Path("out/run.json").read_text())["details"]["overdispersion"] > 0.3
+    assert json.loads(Path("out/run.json").read_text())["details"]["overdispersion"] < 0.2
     assert (pd.read_csv("out/areas.csv")["probability"] > 0.5).sum() == 4
 
 

@@ -1,9 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from gibbs.kernels.scan.averages import coverage
 from scipy.special import logsumexp
 
+from experiments.cluster_studies.two_clusters import on_a_grid, reported_as
 from gibbs.clusters import averaged
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
@@ -86,3 +89,34 @@ def test_workers_and_the_order_of_areas_change_nothing():
     shuffled = averaged(cases, points.sample(frac=1, random_state=1), population=people)
     again = shuffled.areas.set_index("id")["probability"][one.areas["id"]]
     assert again.tolist() == pytest.approx(one.areas["probability"].tolist(), abs=1e-6)
+
+
+@pytest.mark.parametrize("gap", [1, 3])
+def test_clusters_with_ordinary_areas_between_them_are_two(gap):
+    generators = map(np.random.default_rng, range(6))
+    reported = [sorted(reported_as(on_a_grid(gap, rng), 2, rng)) for rng in generators]
+    assert reported.count([1, 2]) >= 5
+
+
+def test_a_bent_cluster_stays_one():
+    bent = (GRID.min(axis=1) == 1) & (GRID.max(axis=1) < 8)
+    cases = np.random.default_rng(0).poisson(100 * np.where(bent, 2, 1))
+    found = averaged(cases, GRID, population=np.ones(81), replicates=19)
+    assert (found.areas["cluster"][bent] == 1).mean() > 0.9
+
+
+def test_only_significant_clusters_add_to_the_probabilities():
+    noise = np.random.default_rng(0).poisson(20, 81)
+    scan = partial(averaged, coordinates=GRID, population=np.ones(81), replicates=39)
+    nothing = scan(noise)
+    assert len(nothing.clusters) == 1 and not nothing.areas["probability"].any()
+    assert "No cluster is significant" in nothing.notes[0]
+    usual, more = scan(noise + 15 * PATCH), scan(noise + 15 * PATCH, max_clusters=3)
+    assert len(usual.clusters) == 1 < len(more.clusters)
+    assert more.areas["probability"].equals(usual.areas["probability"])
+
+
+def test_a_search_for_high_rates_reports_no_low_one():
+    cases = np.random.default_rng(0).poisson(20 * np.where(PATCH, 3, 1))
+    found = averaged(cases, GRID, population=np.ones(81), max_clusters=5, replicates=0)
+    assert (found.clusters["relative_risk"] > 1).all()

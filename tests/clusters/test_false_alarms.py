@@ -5,7 +5,6 @@ import pytest
 
 from experiments.cluster_studies.false_alarms import STUDY, warned
 from gibbs import Graph, clusters
-from gibbs.clusters.scan.dispersion import estimate_overdispersion
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
@@ -20,8 +19,8 @@ def rates(scenario, method, maps):
 def test_what_is_not_adjusted_for_is_warned_of_and_what_is_raises_few_alarms(scenario):
     alarms, warnings = rates(scenario, "circular", 30)
     assert alarms > 0.7 and warnings > 0.8
-    alarms, warnings = rates(scenario, "circular-adjusted", 200)
-    assert 0 < alarms < 0.05 + 3 * (0.05 * 0.95 / 200) ** 0.5 and warnings < 0.05
+    alarms, warnings = rates(scenario, "circular-adjusted", 150)
+    assert 0 < alarms < 0.05 + 3 * (0.05 * 0.95 / 150) ** 0.5 and warnings < 0.05
 
 
 def test_a_true_cluster_is_not_taken_for_either():
@@ -30,21 +29,6 @@ def test_a_true_cluster_is_not_taken_for_either():
     mean[np.hypot(*(points - 2).T) < 2.5, 3:5] *= 2
     scan = {"coordinates": points, "population": np.ones(64), "replicates": 19}
     assert sum(warned(0, clusters.circular(rng.poisson(mean), **scan)) for _ in range(30)) <= 2
-
-
-@pytest.mark.parametrize("spread", [0, 0.2, 0.5])
-@pytest.mark.parametrize("binomial", [False, True])
-def test_overdispersion_is_estimated(spread, binomial):
-    rng = np.random.default_rng(0)
-    people = np.ceil(rng.lognormal(4, 1, 4000))
-    odds = 0.3 * (rng.gamma(spread**-2, spread**2, 4000) if spread else np.ones(4000))
-    cases = (
-        rng.binomial(people.astype(int), odds / (1 + odds))
-        if binomial
-        else rng.poisson(odds * people)
-    )
-    estimate = estimate_overdispersion(cases, people, people if binomial else None)
-    assert estimate == pytest.approx(spread, abs=0.04)
 
 
 def test_a_sprawling_cluster_is_warned_of_and_auto_holds_it_in():

@@ -1,5 +1,7 @@
 """The Bernoulli and permutation models, prospective scans, and SaTScan's other options."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,8 @@ from scipy.special import xlogy
 from gibbs import Graph, InputError
 from gibbs.clusters import averaged, circular, elliptic, hierarchical
 from gibbs.clusters.scan.model_choice import probability_model
+from gibbs.clusters.scan.probability import Permutation, ProbabilityModel
+from gibbs.clusters.scan.windows import Scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 LINE = np.column_stack([np.arange(12.0) ** 1.1, np.zeros(12)])
@@ -75,9 +79,9 @@ def test_satscans_prospective_and_two_sided_clusters(analysis, own, reference_da
     ours, rows = assert_as_satscan(result, folder, analysis)
     assert ours["start"].tolist() == [int(day[:4]) for day in rows["start"]]
     if analysis == "prospective":
-        assert (ours["recurrence_days"] * ours["p_value"]).tolist() == pytest.approx(
-            [365.2] * 2, 1e-3
-        )
+        # These have Monte Carlo error, which for the first is about a third.
+        assert np.log(ours["recurrence_days"] / rows["recurrence_days"]).abs().max() < 0.7
+        assert ours["recurrence_days"][1] * ours["p_value"][1] == pytest.approx(365.25)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -133,6 +137,35 @@ def test_shuffling_keeps_both_margins_of_each_stratum(scale):
     assert maps[:, 0, 0].var() == pytest.approx(variance, rel=0.15)
 
 
+@pytest.mark.parametrize("scale", [1, 40])
+def test_a_stratum_with_one_period_or_one_area_keeps_its_own_table(scale):
+    cases = scale * np.array([[3, 1, 4, 1, 5], [9, 0, 0, 6, 5], [3, 0, 0, 8, 9]])
+    maps = draws(50, cases=cases, model="permutation", strata=list("abbcc"))[1]
+    assert (maps[:, :, :3] == cases[:, :3]).all() and maps[:, 0, 3].std() > 0
+
+
+@pytest.mark.parametrize(
+    ("own", "is_drawn_again"),
+    [
+        ({"expected": np.ones(12)}, False),
+        ({"expected": np.ones(12), "overdispersion": "estimate"}, True),
+        ({"model": "permutation", "strata": list("aab")}, True),
+    ],
+)
+def test_saved_replicates_of_another_kind_are_never_used(
+    own, is_drawn_again, tmp_path, monkeypatch
+):
+    cases = np.random.default_rng(0).poisson(9, (12, 3))
+    scan = partial(circular, cases, LINE, **own, replicates=9)
+    with monkeypatch.context() as earlier:  # releases saved all replicates under the one name
+        for kind in ProbabilityModel, Permutation:
+            earlier.setattr(kind, "saved_as", lambda _, name: name)
+        earlier.setattr(Scan, "combine", lambda _, so_far, further: so_far + 1000)
+        scan(checkpoint=tmp_path / "scan.npz")
+    resumed = scan(checkpoint=tmp_path / "scan.npz").tables["replicates"]
+    assert resumed.equals(scan().tables["replicates"]) == is_drawn_again
+
+
 @pytest.mark.parametrize("kind", ["population", "controls"])
 def test_adjusted_maps_keep_each_periods_total_and_have_the_variation_asked_for(kind):
     cases = np.tile([50, 0, 150], (60, 1))
@@ -157,6 +190,24 @@ def test_a_later_outbreak_in_the_same_place_is_a_cluster_of_its_own(detect):
     assert found.members(1) == found.members(2) == ["4", "5"]
 
 
+@pytest.mark.parametrize("detect", [circular, averaged])
+def test_clusters_can_be_kept_from_sharing_areas_at_any_time(detect):
+    cases = np.full((12, 14), 20)
+    cases[4:6, 2:4], cases[4:6, 11:13], cases[10, 7:9] = 70, 60, 55
+    found = detect(cases, LINE, population=np.ones(12), overlap="never", replicates=19)
+    assert (found.members(1), found.members(2)) == (["4", "5"], ["10"])
+    assert found.tables["members"]["id"].is_unique and found.settings["overlap"] == "never"
+
+
+def test_a_recurrence_interval_goes_beyond_the_replicates():
+    cases = np.random.default_rng(0).poisson(2, (12, 14))
+    cases[0, -2:] += 25
+    found = circular(cases, LINE, model="permutation", prospective=True, replicates=99).clusters
+    assert found["recurrence"][0] == pytest.approx(1 / found["gumbel_p"][0])
+    assert found["recurrence"][0] > 10**6
+    assert found["recurrence"][1] == pytest.approx(1 / found["p_value"][1])
+
+
 TIMED = np.arange(36).reshape(12, 3)
 
 
@@ -179,6 +230,7 @@ TIMED = np.arange(36).reshape(12, 3)
         ({"expected": TIMED, "strata": "weekday"}, "no use for strata"),
         ({"expected": TIMED, "adjust": "season"}, 'Give "time"'),
         ({"expected": TIMED, "overdispersion": "auto"}, 'a number or "estimate"'),
+        ({"expected": TIMED, "overlap": "some"}, "other-times or never"),
         ({"expected": TIMED, "max_radius": 0}, "max_radius"),
         ({"cases": np.ones(12), "expected": np.ones(12), "adjust": "time"}, "no time to adjust"),
         ({"cases": np.ones(12), "expected": np.ones(12), "prospective": True}, "needs periods"),

@@ -1,19 +1,24 @@
 """The scan that averages over windows: its test, and each area's probability of being inside."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from gibbs.clusters.counts import Counts, running_sums
 from gibbs.clusters.result import Window
-from gibbs.clusters.scan.geometry import Nested, angles
+from gibbs.clusters.scan.geometry import DISTANCES_AT_ONCE, Nested, angles
+from gibbs.clusters.scan.monte_carlo import is_significant
+from gibbs.clusters.scan.places import Places
 from gibbs.clusters.scan.results import Found
-from gibbs.clusters.scan.windows import DISTANCES_AT_ONCE, Blocks, Offer, Scan
+from gibbs.clusters.scan.windows import Blocks, Offer, Scan
 from gibbs.kernels.lanes.jit import lane_array
 from gibbs.kernels.scan import averages
 
 _GROWTH, _MOST_CENTRES = 0.2, 128
+MOST_SIGNIFICANT, _MOST_PASSED_OVER = 10, 3
 # The share of a window's areas that are in the cluster, and its log risk over the best window's.
 # Being the best makes that window's risk too high, so most of the strengths are below 1.
 _FILLS, _STRENGTHS = np.array([1, 0.75, 0.5]), 2 ** np.linspace(-1.5, 0.5, 5)
@@ -28,7 +33,11 @@ def ladder(most: int) -> tuple[np.ndarray, np.ndarray]:
 class Averaging(Scan):
     """The statistic is the logarithm of a weighted sum of the windows' likelihood ratios."""
 
-    lanes, lowest, bytes_a_count = 16, -1e6, 8
+    lanes, lowest = 16, -1e6
+
+    @property
+    def precision(self) -> type[np.floating]:
+        return np.float64
 
     def centres_at_once(self, workers: int) -> int:
         """The workers have no say, because a sum's last digits depend on how it is split."""
@@ -58,26 +67,81 @@ class Averaging(Scan):
     def combine(self, so_far: np.ndarray, further: np.ndarray) -> np.ndarray:
         return np.logaddexp(so_far, further)
 
-    def clusters(self, offers: list[Offer], most: int) -> tuple[list[Found], np.ndarray]:
-        """The clusters, and each area's probability of lying in any. Each is evened out in turn."""
-        scan, found = self, list[Found]()
-        taken, outside = np.zeros(self.model.counts.cases.shape, bool), np.ones(len(self._running))
-        while offers:
-            best = scan.window(min(offers))
-            statistic, probability = scan._weigh(best)
-            probability[taken[:, best.start : best.stop].any(axis=1)] = 0
-            if not len((window := best._replace(areas=self._likeliest(probability))).areas):
+    def clusters(
+        self, offers: list[Offer], maxima: np.ndarray, most: int | None
+    ) -> tuple[list[Found], np.ndarray]:
+        """The clusters, and each area's probability of lying in any that is significant.
+
+        Without a number for the `most`, they are the strongest and all others that are significant.
+        """
+        if most is None and not len(maxima):
+            most = 1
+        found, outside = list[Found](), np.ones(len(self.family.points))
+        for one, probability in islice(self._in_turn(offers), most or MOST_SIGNIFICANT):
+            counts_as_real = not len(maxima) or is_significant(one.tested, maxima)
+            if counts_as_real or most or not found:
+                found.append(one)
+            if counts_as_real:
+                outside *= 1 - probability
+            elif most is None:
                 break
-            tested = min(statistic, found[-1].tested) if found else statistic
-            found.append(Found(window, tested, {"statistic": statistic}))
-            taken[window.with_margin], outside = True, outside * (1 - probability)
-            if len(found) == most or not (rest := _evened_out(scan.model.counts, window)).total:
-                break
-            scan = replace(scan, model=replace(scan.model, counts=rest))
-            offers = scan._own_offers()
+        # Of two places that were tested together, the one that came second may prove the stronger.
+        found.sort(key=lambda one: (one.tested, one.own["statistic"]), reverse=True)
         return found, 1 - outside
 
+    def _in_turn(self, offers: list[Offer]) -> Iterator[tuple[Found, np.ndarray]]:
+        """Each cluster, with its areas' probabilities. It is evened out before the next."""
+        scan, tested, passed_over = self, np.inf, 0
+        taken = np.zeros(self.model.counts.cases.shape, bool)
+        while offers and passed_over <= _MOST_PASSED_OVER:
+            statistic, places = scan._places(offers, taken)
+            window, probability = scan._one_place(places, taken)
+            if not len(window.areas):
+                return
+            tested = min(statistic, tested)
+            # With the stronger clusters evened out, a place may seem high that is not.
+            if self.is_reportable(window):
+                yield Found(window, tested, {"statistic": statistic}), probability
+            else:
+                passed_over += 1
+            taken[self.barred_by(window)] = True
+            always = window._replace(start=0, stop=self.model.counts.cases.shape[1])
+            scan = scan._without(window if self.reuses_areas else always)
+            offers = scan._own_offers()
+
+    def _places(self, offers: list[Offer], taken: np.ndarray) -> tuple[float, Places]:
+        """The statistic, and the probabilities of the areas that no cluster has `taken`."""
+        best = self.window(min(offers))
+        statistic, probability = self._weigh(best)
+        probability[taken[:, best.start : best.stop].any(axis=1)] = 0
+        return statistic, Places(self.family.points, self.model.counts, best, probability)
+
+    def _one_place(self, places: Places, taken: np.ndarray) -> tuple[Window, np.ndarray]:
+        """The strongest place's cluster and probabilities. Any other is left for a later turn."""
+        scan, barred = self, taken.copy()
+        for _ in range(MOST_SIGNIFICANT):
+            rival = places.second_hot_spot()
+            if rival is None:
+                break
+            window = places.best._replace(areas=rival)
+            scan, barred[window.cells] = scan._without(window), True
+            offers = scan._own_offers()
+            if not offers:
+                break
+            places = scan._places(offers, barred)[1]
+        members, probability = self._likeliest(places.probability), places.probability
+        if len(members):
+            is_away = places.away_from_strongest(members)
+            members, probability = members[~is_away[members]], np.where(is_away, 0, probability)
+        return places.best._replace(areas=members), probability
+
+    def _without(self, window: Window) -> "Averaging":
+        counts = _evened_out(self.model.counts, window)
+        return replace(self, model=replace(self.model, counts=counts))
+
     def _own_offers(self) -> list[Offer]:
+        if self.model.counts.total <= 0:
+            return []
         shape = len(self.family.shapes), len(self.family.points)
         scores, best = np.zeros(shape), np.zeros((*shape, 3), int)
         for task in self.tasks(self.centres_at_once(1)):
@@ -168,7 +232,7 @@ def _log_ratios(counts: Counts, best: Window) -> np.ndarray:
 def _evened_out(counts: Counts, window: Window) -> Counts:
     """The counts as they would be if the window had the rate of the rest."""
     inside = np.zeros(counts.cases.shape, bool)
-    inside[window.areas, window.start : window.stop] = True
+    inside[window.cells] = True
     rate = counts.cases[~inside].sum() / (counts.expected[~inside].sum() or 1)
     cases, expected = np.where(inside, rate * counts.expected, counts.cases), rate * counts.expected
     controls = counts.controls and counts.controls + counts.total - cases.sum()

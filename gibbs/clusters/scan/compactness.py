@@ -51,7 +51,8 @@ class Standardised:
             cases = scatter(rng := np.random.default_rng([test.seed, number, 1]))
             return [find(search.charging(charge), cases, rng).tested for charge in charges]
 
-        null = np.array(pieces.gather("scale", each(statistics), range(_CALIBRATION_MAPS)))
+        numbers = range(_CALIBRATION_MAPS)
+        null = np.array(pieces.gather(model.saved_as("scale"), each(statistics), numbers))
         return cls(find, charges, null.mean(axis=0), np.maximum(null.std(axis=0), 0.1))
 
     def __call__(self, search: Search, cases: np.ndarray, rng: np.random.Generator) -> Found:
@@ -66,7 +67,8 @@ def compact_scan(
     counts: Counts, graph: Graph, test: MonteCarlo, workers: int | None
 ) -> tuple[Callable[[np.ndarray, np.random.Generator], Found], np.ndarray]:
     """The search that "auto" makes of any map with these expected counts, and its replicates."""
-    model, search = ProbabilityModel(counts), Search.on(graph, counts, check_limits(counts, 0.5), 0)
+    model = ProbabilityModel(counts)
+    search = Search.on(graph, model, check_limits(counts, 0.5), 0)
     pieces = Pieces(workers, silent, None, defaults.CHECKPOINT_EVERY)
     with pieces.of("compact scan", {}):
         find = partial(Standardised.on(Hierarchy(), search, model, test, pieces), search)

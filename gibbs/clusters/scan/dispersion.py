@@ -1,47 +1,120 @@
-"""Measuring how much the areas' own rates vary, beyond what chance explains."""
+"""How much the rates vary beyond what chance explains, and residuals that allow for it.
+
+An area's rate in a period is the map's, times a lasting factor for the area, times a passing factor
+for that area and period. Both factors have a mean of 1. With controls, they multiply the odds.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-_ROUNDS = 30
+from gibbs.kernels.scan.moments import rate_variance
+
+MOST_OVERDISPERSION = 5.0  # as a coefficient of variation
 
 
-def excess_variance(cases: np.ndarray, mean: np.ndarray, people: np.ndarray | None) -> np.ndarray:
-    """Each area's squared deviation, less an unbiased estimate of chance's part of it."""
-    if people is None:
-        return (cases - mean) ** 2 - cases
-    chance = cases * (people - cases) / np.maximum(people - 1, 1)
-    return ((cases - mean) ** 2 - chance) * (people > 1)
+class Variances(NamedTuple):
+    """Those of the two factors."""
+
+    lasting: float = 0.0
+    passing: float = 0.0
 
 
-def estimate_overdispersion(
-    cases: np.ndarray, expected: np.ndarray, people: np.ndarray | None
-) -> float:
-    """The coefficient of variation of the rates, or with `people` of the odds, by moments.
+class Cells(NamedTuple):
+    """Arrays of shape (areas, periods). `people` is infinite unless there are controls."""
 
-    Each area is weighted by how much it can tell, so neither tiny nor huge ones decide.
+    cases: np.ndarray
+    expected: np.ndarray
+    people: np.ndarray
+
+    def without(self, areas: np.ndarray) -> "Cells":
+        return Cells(*(np.delete(values, areas, axis=0) for values in self))
+
+    def transposed(self) -> "Cells":
+        return Cells(*(np.ascontiguousarray(values.T) for values in self))
+
+    def chance_variance(self, mean: np.ndarray) -> np.ndarray:
+        """The Poisson or binomial variance of counts with this mean."""
+        return mean * np.maximum(1 - mean / np.maximum(self.people, 1), 1e-3)
+
+    def weights(self, mean: np.ndarray, variance: float) -> np.ndarray:
+        """Chance's share of each count's variance, if its rate has this relative variance."""
+        return 1 / (1 + variance * self.chance_variance(mean))
+
+    def totals(self, passing: float) -> "Cells":
+        """One row with each area's totals, weighted so that they vary as if `passing` were zero."""
+        if not passing:
+            return Cells(*(values.sum(axis=1)[None] for values in self))
+        level = self.cases.sum() / self.expected.sum()
+        weights = self.weights(level * self.expected, passing)
+        return Cells(*((weights * values).sum(axis=1)[None] for values in self))
+
+
+def estimate_variances(cells: Cells) -> Variances:
+    """The passing factor shows within each area, and the lasting one between the areas' totals."""
+    most = MOST_OVERDISPERSION**2
+    has_time = cells.cases.shape[1] > 1
+    passing = rate_variance(*cells, most) if has_time else 0.0
+    return Variances(rate_variance(*cells.totals(passing), most), passing)
+
+
+def background_level(cells: Cells, variances: Variances) -> float:
+    """A typical area's ratio of cases to those expected. Half a case keeps it above zero."""
+    totals, level = cells.totals(variances.passing), 1.0
+    for _ in range(2):  # the level and the weights depend on each other
+        weights = totals.weights(level * totals.expected, variances.lasting)
+        level = (np.vdot(weights, totals.cases) + 0.5) / (np.vdot(weights, totals.expected) + 0.5)
+    return float(level)
+
+
+class AreaLevels(NamedTuple):
+    """Each area's weighted `excess` over its mean, and the `information` in it, as columns."""
+
+    excess: np.ndarray
+    information: np.ndarray
+
+    @classmethod
+    def of(cls, cells: Cells, mean: np.ndarray, passing: float) -> "AreaLevels":
+        weights = cells.weights(mean, passing)
+        excess = np.sum(weights * (cells.cases - mean), axis=1, keepdims=True)
+        information = np.sum(weights * cells.chance_variance(mean), axis=1, keepdims=True)
+        return cls(excess, np.maximum(information, 1e-300))
+
+    def shrunken(self, lasting: float) -> np.ndarray:
+        """The best linear prediction of each area's lasting factor, less 1."""
+        return lasting * self.excess / (1 + lasting * self.information)
+
+
+def residuals(cells: Cells, level: float, variances: Variances) -> np.ndarray:
+    """Each count's departure from `level` times its expected count, with a variance of about 1.
+
+    It has two parts, each divided by its own standard deviation: the count's departure from its
+    area's level, and its share of that level's departure from the map's.
     """
-    variance = 0.0
-    for _ in range(_ROUNDS):
-        variance = max(0.0, next_estimate(cases, expected, people, variance))
-    return float(np.sqrt(variance))
+    lasting, passing = variances
+    mean = np.minimum(level * cells.expected, cells.people)
+    chance = cells.chance_variance(mean)
+    areas = AreaLevels.of(cells, mean, passing)
+
+    of_area = areas.excess / np.sqrt(areas.information * (1 + lasting * areas.information))
+    if cells.cases.shape[1] == 1:
+        return of_area
+    share = cells.weights(mean, passing) * chance / areas.information
+
+    within_area = cells.cases - mean - chance * areas.excess / areas.information
+    own_chance = cells.chance_variance(mean + chance * areas.shrunken(lasting))
+    own_variance = np.maximum(own_chance * (1 + passing * own_chance), 1e-300)
+    # A high level is credited to the periods that have the cases, so a past outbreak stays past.
+    own_mean = np.maximum(cells.cases - within_area, 1e-300)
+    credit = np.where(of_area > 0, cells.cases / own_mean, 1.0)
+    return within_area / np.sqrt(own_variance) + np.sqrt(share) * credit * of_area
 
 
-def next_estimate(
-    cases: np.ndarray, expected: np.ndarray, people: np.ndarray | None, variance: float
-) -> float:
-    """The rates' relative variance, with the weights that suit a guess at it."""
-    known = expected > 0 if people is None else (expected > 0) & (people > 1)
-    if np.count_nonzero(known) < 2 or not cases[known].any():
-        return 0.0
-    cases, expected = cases[known], expected[known]
-    people = None if people is None else people[known]
-    weight = np.ones(len(cases))
-    for _ in range(2):  # the mean and the weights depend on each other
-        mean = expected * (weight @ cases) / (weight @ expected)
-        chance = mean if people is None else mean * np.maximum(1 - mean / people, 1e-9)
-        weight = 1 / (1 + variance * chance)
-    # The mean is fitted to these same counts, which hides a share of each deviation.
-    leverage = np.minimum(weight * mean / (weight @ mean), 0.99)
-    excess = excess_variance(cases, mean, people) + leverage * chance
-    pairs = chance**2 * (1 - leverage) * (1 if people is None else 1 - 1 / people)
-    return float(weight**2 @ excess / (weight**2 @ pairs))
+def effective_counts(cells: Cells, variances: Variances) -> np.ndarray:
+    """For each cell, the mean of a Poisson count that would tell as much about a rise in it.
+
+    Without time this is e/(1 + v·e), so that no area counts for more than 1/v cases.
+    """
+    lasting, passing = variances
+    own = cells.weights(cells.expected, passing) * cells.chance_variance(cells.expected)
+    return own * (1 - lasting * own / (1 + lasting * own.sum(axis=1, keepdims=True)))

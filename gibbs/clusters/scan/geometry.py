@@ -10,6 +10,7 @@ import numpy as np
 from gibbs.clusters.scan.results import Limits
 from gibbs.errors import InputError
 
+DISTANCES_AT_ONCE = 1_000_000
 _SAME_DISTANCE = 1e-9
 
 

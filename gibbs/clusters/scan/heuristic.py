@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gibbs.clusters.counts import Counts, running_sums
+from gibbs.clusters.counts import running_sums
 from gibbs.clusters.result import Window
+from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.clusters.scan.results import Found, Limits
 from gibbs.data.checks import number_within
 from gibbs.engine.ordering import index_arrays
@@ -47,12 +48,21 @@ class Search:
 
     @classmethod
     def on(
-        cls, graph: Graph, counts: Counts, limits: Limits, compactness: float, case_count: int = 0
+        cls,
+        graph: Graph,
+        model: ProbabilityModel,
+        limits: Limits,
+        compactness: float,
+        case_count: int = 0,
     ) -> "Search":
+        counts, observed = model.counts, model.observed
         charge = number_within(compactness, "compactness", 0, or_equal=True)
-        rules = Rules(counts.total, limits.cap, float(limits.size), charge, float(case_count))
+        # The cap is on the population, even where the search sees weighted counts.
+        scale = counts.total / observed.total if observed.total else 1.0
+        load, cap = scale * observed.by_area[1], scale * limits.cap
+        rules = Rules(counts.total, cap, float(limits.size), charge, float(case_count))
         adjacency = index_arrays(graph.to_sparse().sorted_indices())
-        return cls(adjacency, counts.expected, counts.by_area[1], rules, limits.longest)
+        return cls(adjacency, counts.expected, load, rules, limits.longest)
 
     def without(self, window: Window, cases: np.ndarray) -> tuple["Search", np.ndarray]:
         """A search and cases in which the window is barred, by expecting far too many cases."""

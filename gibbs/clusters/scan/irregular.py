@@ -13,8 +13,10 @@ from gibbs.clusters.scan.compactness import Finder, Standardised, mark_sprawl
 from gibbs.clusters.scan.heuristic import Best, Hierarchy, Search
 from gibbs.clusters.scan.model_choice import probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
-from gibbs.clusters.scan.results import Found, check_limits, refuse_time, scan_result
+from gibbs.clusters.scan.pilot import PilotSearch, neighbourhoods
+from gibbs.clusters.scan.results import Found, check_limits, is_as_sought, refuse_time, scan_result
 from gibbs.clusters.scan.unconnected import best_subset, check_case_count, count_notes
+from gibbs.clusters.scan.weighting import Weighted
 from gibbs.data.checks import number_within, whole_number, wrong_value
 from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError, Message, setting
@@ -78,7 +80,7 @@ def connected(
     refuse_time(counts, "connected")
     limits, count = check_limits(counts, max_share, max_size), check_case_count(case_count, counts)
     seconds = number_within(time_limit, "time_limit", 0, or_equal=True)
-    whole = Search.on(graph, counts, limits, compactness, count)
+    whole = Search.on(graph, model, limits, compactness, count)
     warnings: list[str] = [*weights_unused(graph, "connected")]
 
     def guess(search: Search, cases: np.ndarray, rng: np.random.Generator) -> Best:
@@ -190,7 +192,11 @@ def hierarchical(
         raise wrong_value("compactness", compactness, 'a number or "auto"')
     usual = (Hierarchy.restarts if auto else _RESTARTS) if refine else 1
     tries = usual if restarts is None else whole_number(restarts, "restarts", 1)
-    whole = Search.on(graph, counts, limits, 0.0 if isinstance(compactness, str) else compactness)
+    if model.is_overdispersed and counts.total:
+        model = Weighted.of(
+            model, PilotSearch(neighbourhoods(graph, limits), [1.0], limits.longest)
+        )
+    whole = Search.on(graph, model, limits, 0.0 if isinstance(compactness, str) else compactness)
     find = Hierarchy(most, bool(refine), tries)
     settings = limits.settings | test.settings | dict(model.settings)
     settings |= {"max_neighbors": most, "refine": bool(refine), "restarts": tries}
@@ -200,12 +206,13 @@ def hierarchical(
         choose = (
             Standardised.on(find, whole, model, test, pieces) if auto and counts.total else find
         )
-        found = list(_one_after_another(choose, whole, counts.cases, test, max_clusters))
+        found = list(_one_after_another(choose, whole, model.counts.cases, test, max_clusters))
         maxima = np.empty(0)
         if found:
             maxima = test.null_maxima(model, lambda c, rng: choose(whole, c, rng).tested, pieces)
     # A later search can stumble on a better cluster. Its rank must not pass for the first's test.
     first = found[0].tested if found else 0.0
+    found = [one for one in found if is_as_sought(model, one.window)]
     found.sort(key=lambda one: -one.tested)
     warnings: list[str] = [*weights_unused(graph, "hierarchical")]
     found = [one._replace(tested=min(one.tested, first)) for one in found]

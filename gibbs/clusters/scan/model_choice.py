@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import Counts, check_counts, refuse_cells
-from gibbs.clusters.scan.dispersion import estimate_overdispersion
+from gibbs.clusters.scan.dispersion import MOST_OVERDISPERSION, Variances, estimate_variances
 from gibbs.clusters.scan.probability import CasesAndControls, Permutation, ProbabilityModel
 from gibbs.data.checks import number_within, wrong_value
 from gibbs.data.screening import Screened
@@ -18,7 +18,7 @@ from gibbs.data.time.periods import WEEKDAY, Periods, weekdays
 from gibbs.errors import InputError, setting, worded
 
 MODELS = "poisson", "bernoulli", "permutation"
-_MOST_PEOPLE, _MOST_OVERDISPERSION = 10**9, 5
+_MOST_PEOPLE = 10**9
 GIVE_TIME = worded(python="Give cases a column for each period", command="Give --time or --period")
 
 
@@ -163,16 +163,16 @@ def _overdispersed(model: ProbabilityModel, given: Any) -> ProbabilityModel:
     if isinstance(given, str) and given != "estimate":
         raise wrong_value("overdispersion", given, 'a number or "estimate"')
     if isinstance(given, str):
-        people = None if model.people is None else model.people.sum(axis=1)
-        spread = min(estimate_overdispersion(*model.counts.by_area, people), _MOST_OVERDISPERSION)
+        variances = estimate_variances(model.cells)
     else:
-        spread = number_within(given, "overdispersion", 0, _MOST_OVERDISPERSION, or_equal=True)
-        if not (given := spread):
+        given = number_within(given, "overdispersion", 0, MOST_OVERDISPERSION, or_equal=True)
+        if not given:
             return model
+        variances = Variances(lasting=given**2)
     if isinstance(model, Permutation):
         raise InputError(
             "The permutation model already allows each area a rate of its own.",
             "Leave out " + setting("overdispersion") + ".",
         )
     settings = {**model.settings, "overdispersion": given}
-    return replace(model, overdispersion=spread, settings=settings)
+    return replace(model, variances=variances, settings=settings)

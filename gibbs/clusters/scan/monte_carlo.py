@@ -9,6 +9,7 @@ import numpy as np
 from gibbs.clusters.pieces import Pieces, each
 from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.data.checks import whole_number
+from gibbs.defaults import SIGNIFICANT
 from gibbs.engine.resources import usable_memory
 from gibbs.errors import InputError, setting
 
@@ -54,13 +55,19 @@ class MonteCarlo:
             return search(scatter(rng), rng)
 
         work = each(replicate, memory=_BYTES_PER_CELL * model.counts.cases.size)
-        return np.array(pieces.gather("replicates", work, range(1, self.replicates + 1)))
+        numbers = range(1, self.replicates + 1)
+        return np.array(pieces.gather(model.saved_as("replicates"), work, numbers))
 
 
 def p_value(statistic: float, maxima: np.ndarray) -> float:
     """The data's rank among the replicates. A tie, to within rounding, counts against the data."""
     beaten_by = np.sum(maxima >= statistic - 1e-9 * abs(statistic))
     return (1 + beaten_by) / (1 + len(maxima)) if len(maxima) else np.nan
+
+
+def is_significant(statistic: float, maxima: np.ndarray) -> bool:
+    """With too few replicates to reach the usual level, it must beat them all."""
+    return bool(p_value(statistic, maxima) <= max(SIGNIFICANT, 1 / (1 + len(maxima))))
 
 
 def gumbel_p(statistic: float, maxima: np.ndarray) -> float:

@@ -9,10 +9,9 @@ import pandas as pd
 from gibbs.clusters.counts import Counts
 from gibbs.clusters.result import Clusters, Window, cluster_table, describe_cluster
 from gibbs.clusters.scan.assumptions import unmet_assumptions
-from gibbs.clusters.scan.monte_carlo import gumbel_p, p_value
+from gibbs.clusters.scan.monte_carlo import gumbel_p, is_significant, p_value
 from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.data.checks import number_within, whole_number
-from gibbs.defaults import SIGNIFICANT
 from gibbs.errors import InputError
 
 
@@ -57,6 +56,18 @@ class Found(NamedTuple):
     sprawls: bool = False
 
 
+def is_as_sought(
+    model: ProbabilityModel, window: Window, signs: Sequence[float] = (1,), fewest: int = 1
+) -> bool:
+    """Whether its own counts are high, or low if that is sought. A search may have seen others."""
+    counts, baseline = model.observed, model.baseline(window)
+    cases, expected = counts.cases[window.cells].sum(), counts.expected[window.cells].sum()
+    usual = [expected] if baseline is None else [expected, baseline]
+    is_high = cases > min(usual) and cases >= fewest
+    is_low = cases < max(usual)
+    return bool((1 in signs and is_high) or (-1 in signs and is_low))
+
+
 def scan_result(
     method: str,
     model: ProbabilityModel,
@@ -67,30 +78,38 @@ def scan_result(
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> Clusters:
-    counts, rows, real = model.counts, [], []
+    counts, rows, real = model.observed, [], []
     for window, tested, columns, sprawls in found:
-        cells = window.areas, slice(window.start, window.stop)
-        row = describe_cluster(
-            counts, window, counts.cases[cells].sum(), counts.expected[cells].sum()
-        )
+        cases, expected = counts.cases[window.cells].sum(), counts.expected[window.cells].sum()
+        row = describe_cluster(counts, window, cases, expected)
         row |= {"p_value": p_value(tested, maxima), "gumbel_p": gumbel_p(tested, maxima)}
-        rows.append({**row, **columns})
-        if not sprawls and row["p_value"] <= max(SIGNIFICANT, 1 / (1 + len(maxima))):
+        rows.append({**row, "baseline": model.baseline(window), **columns})
+        if not sprawls and is_significant(tested, maxima):
             real.append(window.areas)
-    table = cluster_table(rows, counts.periods is not None, [*own, "gumbel_p"])
-    tables, details = {}, {}
+    has_time = counts.periods is not None
+    baseline = ["baseline"] if has_time and model.is_overdispersed else []
+    table = cluster_table(rows, has_time, [*baseline, *own, "gumbel_p"])
+    tables = {}
     if len(maxima):
         tables["replicates"] = pd.DataFrame({"statistic": maxima})
-        warnings = [*warnings, *unmet_assumptions(model, real)]
-    if counts.periods is not None:
+        warnings = [*warnings, *unmet_assumptions(method, model, real)]
+    if has_time:
         pairs = [
             (k, counts.ids[i]) for k, one in enumerate(found, 1) for i in np.sort(one[0].areas)
         ]
         tables["members"] = pd.DataFrame(pairs, columns=["cluster", "id"])
-    if "overdispersion" in model.settings:
-        details["overdispersion"] = model.overdispersion
-    areas = _area_table(counts, found)
+    areas, details = _area_table(counts, found), _details(model)
     return Clusters(method, table, areas, settings, details, tables, list(notes), list(warnings))
+
+
+def _details(model: ProbabilityModel) -> dict[str, float]:
+    """The coefficients of variation that were allowed for."""
+    if not model.is_overdispersed:
+        return {}
+    details = {"overdispersion": model.variances.lasting**0.5}
+    if model.is_estimated and model.counts.periods is not None:
+        details["overdispersion_between_periods"] = model.variances.passing**0.5
+    return details
 
 
 def _area_table(counts: Counts, found: Sequence[Found]) -> pd.DataFrame:

@@ -32,6 +32,7 @@ def circular(
     max_periods: int | None = None,
     min_cases: int = FEWEST_CASES,
     max_clusters: int = 10,
+    overlap: str = "other-times",
     replicates: int = 999,
     seed: int = 0,
     checkpoint: CheckpointPath = None,
@@ -55,7 +56,8 @@ def circular(
             each stratum's table of cases.
         adjust: "time" allows for a season or a trend that all areas share.
         overdispersion: How much the areas' own rates vary with no cluster, as a coefficient of
-            variation such as 0.2; or "estimate".
+            variation such as 0.2; or "estimate", which with time also finds how much they vary
+            between periods. Windows are then ranked by a weighted `statistic`.
         lonlat: The coordinates are longitude and latitude, and distance is great-circle.
         rates: "high", "low", or "both" in one test.
         prospective: Seek only clusters that last to the final period. Each gets a `recurrence`: the
@@ -66,7 +68,9 @@ def circular(
         max_duration: The largest share of the periods.
         max_periods: The most periods, if that is fewer.
         min_cases: The fewest cases in a cluster of high rates.
-        max_clusters: How many to return, at most. No two meet in both space and time.
+        max_clusters: How many to return, at most.
+        overlap: When two clusters may share an area: at "other-times", if their periods neither
+            overlap nor touch; or "never", which SaTScan calls No Geographical Overlap.
         replicates: Maps with no cluster, from which each p-value comes.
         seed: Fixes those maps.
         checkpoint: A file to continue from if it exists, and to save to, as in `gibbs.sample`.
@@ -105,6 +109,7 @@ def elliptic(
     max_periods: int | None = None,
     min_cases: int = FEWEST_CASES,
     max_clusters: int = 10,
+    overlap: str = "other-times",
     replicates: int = 999,
     seed: int = 0,
     checkpoint: CheckpointPath = None,
@@ -150,7 +155,8 @@ def averaged(
     max_radius: float | None = None,
     max_duration: float = 0.5,
     max_periods: int | None = None,
-    max_clusters: int = 1,
+    max_clusters: int | None = None,
+    overlap: str = "other-times",
     replicates: int = 999,
     seed: int = 0,
     checkpoint: CheckpointPath = None,
@@ -160,14 +166,15 @@ def averaged(
 ) -> Clusters:
     """A scan that averages over ellipses, where the others take the best. We recommend it.
 
-    Each area gets a `probability` of lying in the cluster, given that there is one. The cluster is
-    the set of areas that is expected to overlap the true one most, and need not be connected. The
-    p-value says whether there is a cluster at all.
+    Each area gets a `probability` of lying in a significant cluster. A cluster is the set of areas
+    that is expected to overlap the true one most, and places that lie apart are separate clusters.
+    The first p-value says whether there is a cluster at all.
 
     Args:
         axis_ratios: The shapes, as in `elliptic`.
-        max_clusters: Each further cluster is sought after the ones before have been evened out. The
-            other arguments are those of `circular`.
+        max_clusters: By default, the strongest and any others that are significant, up to ten. Each
+            is sought after the ones before have been evened out. The other arguments are those of
+            `circular`.
 
     >>> from gibbs import clusters
     >>> cases, places = [10, 9, 11, 40, 42, 10, 9, 10], [(x**2, 500) for x in range(20, 28)]

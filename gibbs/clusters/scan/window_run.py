@@ -14,7 +14,10 @@ from gibbs.clusters.scan.averaging import Averaging
 from gibbs.clusters.scan.geometry import WindowFamily, ellipses, stereographic
 from gibbs.clusters.scan.model_choice import GIVE_TIME, calendar_of, probability_model
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
+from gibbs.clusters.scan.pilot import PilotSearch, nearest_areas
+from gibbs.clusters.scan.probability import ProbabilityModel
 from gibbs.clusters.scan.results import check_limits, scan_result
+from gibbs.clusters.scan.weighting import Weighted
 from gibbs.clusters.scan.windows import Scan
 from gibbs.data.checks import number_within, whole_number, wrong_value
 from gibbs.data.coordinates import located, on_unit_sphere
@@ -30,10 +33,13 @@ _COLUMNS = {
     "elliptic": ["centre", "statistic", "axis_ratio", "angle"],
     "averaged": ["statistic"],
 }
+_REUSES_AREAS = {"other-times": True, "never": False}
+_FEWEST_TO_RANK = 10  # SaTScan extrapolates a p-value when the data rank higher than this
+_LEAST_P = 1e-17  # which keeps a recurrence finite
 _IF_REAL = (
-    "The areas' probabilities suppose that each cluster reported is real. Read them only if its "
-    "p-value is small."
+    "The areas' probabilities suppose that each cluster reported is real, since there was no test."
 )
+_NONE_REAL = "No cluster is significant, so every area's probability is zero."
 
 
 def scan_windows(
@@ -46,36 +52,69 @@ def scan_windows(
     named = next((t.index for t in tables if isinstance(t, pd.Series | pd.DataFrame)), None)
     ids, points, lonlat, remarks = located(given["coordinates"], named, given["lonlat"])
     model = probability_model(given, tuple(ids), tuple(remarks))
-    counts, most = model.counts, whole_number(given["max_clusters"], "max_clusters", 1)
+    counts = model.counts
     if lonlat:
         points = on_unit_sphere(points, counts.ids)
         points = _EARTH_KM * (points if method == "circular" else stereographic(points))
     family, shaped = _family(given, counts, points - points.mean(axis=0))
-    if (rates := given["rates"]) not in _SIGNS:
-        raise wrong_value("rates", rates, "high or low, or both")
-    if (prospective := bool(given["prospective"])) and counts.periods is None:
-        raise InputError("A prospective scan needs periods.", GIVE_TIME + ".")
-    fewest = whole_number(given.get("min_cases", FEWEST_CASES), "min_cases", 1)
-    kind = Averaging if method == "averaged" else Scan
-    scan = kind(model, family, _SIGNS[rates], fewest, prospective)
+    scan = _scan(Averaging if method == "averaged" else Scan, model, family, given)
+    most = given["max_clusters"]
+    if most is not None or method != "averaged":
+        most = whole_number(most, "max_clusters", 1)
     _refuse_days_of_work(scan, test)
 
-    settings = {"lonlat": lonlat, "rates": rates, "max_clusters": most, **shaped, **test.settings}
-    settings |= {**model.settings, **({"prospective": True} if prospective else {})}
-    settings |= {} if fewest == FEWEST_CASES else {"min_cases": fewest}
+    settings = {"lonlat": lonlat, "rates": given["rates"], "max_clusters": most or 1, **shaped}
+    settings |= {**test.settings, **model.settings}
+    settings |= {"prospective": True} if scan.prospective else {}
+    settings |= {} if scan.fewest == FEWEST_CASES else {"min_cases": scan.fewest}
     with pieces.of(method, settings, counts.cases, counts.expected, points, counts.controls):
+        scan = _allowing_for_overdispersion(scan)
         offers, maxima = scan.run(test, pieces)
+    # These change only what is reported, so a checkpoint need not have had the same.
+    settings |= {"max_clusters": most, **({} if scan.reuses_areas else {"overlap": "never"})}
+
+    columns = _COLUMNS[method]
+    if model.is_overdispersed and "statistic" not in columns:
+        columns = [*columns, "statistic"]
     if isinstance(scan, Averaging):
-        found, probability = scan.clusters(offers, most)
-        notes = [_IF_REAL] if found else []
-        result = scan_result(method, model, found, maxima, settings, _COLUMNS[method], notes)
+        found, probability = scan.clusters(offers, maxima, most)
+        notes = _notes_on(probability, tested=len(maxima) > 0) if found else []
+        result = scan_result(method, scan.model, found, maxima, settings, columns, notes)
         result = replace(result, areas=result.areas.assign(probability=probability))
     else:
         found = scan.apart(offers, most)
-        result = scan_result(method, model, found, maxima, settings, _COLUMNS[method])
-    if prospective:
-        result = replace(result, clusters=_with_recurrence(result.clusters, counts))
+        result = scan_result(method, scan.model, found, maxima, settings, columns)
+    if scan.prospective:
+        result = replace(result, clusters=_with_recurrence(result.clusters, counts, len(maxima)))
     return result, counts.remarks, counts.study_period
+
+
+def _scan(
+    kind: type[Scan], model: ProbabilityModel, family: WindowFamily, given: Mapping[str, Any]
+) -> Scan:
+    rates, overlap, prospective = given["rates"], given["overlap"], bool(given["prospective"])
+    if rates not in _SIGNS:
+        raise wrong_value("rates", rates, "high or low, or both")
+    if overlap not in _REUSES_AREAS:
+        raise wrong_value("overlap", overlap, "other-times or never")
+    if prospective and model.counts.periods is None:
+        raise InputError("A prospective scan needs periods.", GIVE_TIME + ".")
+    fewest = whole_number(given.get("min_cases", FEWEST_CASES), "min_cases", 1)
+    return kind(model, family, _SIGNS[rates], fewest, prospective, _REUSES_AREAS[overlap])
+
+
+def _allowing_for_overdispersion(scan: Scan) -> Scan:
+    if not (scan.model.is_overdispersed and scan.model.counts.total):
+        return scan
+    longest = scan.family.limits.longest
+    pilot = PilotSearch(nearest_areas(scan.family), scan.signs, longest, scan.prospective)
+    return replace(scan, model=Weighted.of(scan.model, pilot))
+
+
+def _notes_on(probability: np.ndarray, tested: bool) -> list[str]:
+    if not tested:
+        return [_IF_REAL]
+    return [] if probability.any() else [_NONE_REAL]
 
 
 def _family(
@@ -116,9 +155,12 @@ def _refuse_days_of_work(scan: Scan, test: MonteCarlo) -> None:
         )
 
 
-def _with_recurrence(clusters: pd.DataFrame, counts: Counts) -> pd.DataFrame:
+def _with_recurrence(clusters: pd.DataFrame, counts: Counts, replicates: int) -> pd.DataFrame:
     """With a scan in every period, a false alarm as strong comes once in 1/p periods."""
-    calendar, recurrence = calendar_of(counts), 1 / clusters["p_value"]
+    rank = (clusters["p_value"] * (1 + replicates)).round()
+    is_extrapolated = (rank < _FEWEST_TO_RANK) & clusters["gumbel_p"].notna()
+    p = clusters["p_value"].mask(is_extrapolated, clusters["gumbel_p"].astype(float))
+    calendar, recurrence = calendar_of(counts), 1 / p.clip(lower=_LEAST_P)
     days = np.nan if calendar is None else calendar.lengths.mean()
     if calendar and calendar.numbered:  # years, or else periods of no known length
         days = 365.25 if 1800 <= calendar.days.min() <= calendar.days.max() <= 2200 else np.nan

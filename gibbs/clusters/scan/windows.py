@@ -12,14 +12,14 @@ import numpy as np
 
 from gibbs.clusters.pieces import Assignment, Pieces
 from gibbs.clusters.result import Window
-from gibbs.clusters.scan.geometry import Nested, WindowFamily
+from gibbs.clusters.scan.geometry import DISTANCES_AT_ONCE, Nested, WindowFamily
 from gibbs.clusters.scan.monte_carlo import MonteCarlo
 from gibbs.clusters.scan.probability import ProbabilityModel
-from gibbs.clusters.scan.results import Found
+from gibbs.clusters.scan.results import Found, is_as_sought
 from gibbs.engine.threads import in_threads
 from gibbs.kernels.scan import windows
 
-DISTANCES_AT_ONCE, _REPLICATE_BYTES = 1_000_000, 256_000_000
+_REPLICATE_BYTES = 256_000_000
 
 Task = tuple[int, slice]  # a shape, and some centres
 Blocks = Sequence[tuple[slice, np.ndarray]]  # some replicates' places, and their cases
@@ -40,24 +40,33 @@ class Offer(NamedTuple):
 
 @dataclass(frozen=True)
 class Scan:
-    """`signs` has 1 for high rates, −1 for low. `prospective` windows reach the last period."""
+    """`signs` has 1 for high rates, −1 for low. `prospective` windows reach the last period.
+
+    With `reuses_areas`, clusters may share areas if their periods lie apart.
+    """
 
     model: ProbabilityModel
     family: WindowFamily
     signs: Sequence[float]
     fewest: int
     prospective: bool
+    reuses_areas: bool = True
 
     lanes: ClassVar[int] = 128
     lowest: ClassVar[float] = 0.0
-    bytes_a_count: ClassVar[int] = 4
+
+    @property
+    def precision(self) -> type[np.floating]:
+        """Single precision holds whole numbers exactly, up to a limit."""
+        is_exact = self.model.counts.total < 2**24 and not self.model.is_overdispersed
+        return np.float32 if is_exact else np.float64
 
     def run(self, test: MonteCarlo, pieces: Pieces) -> tuple[list[Offer], np.ndarray]:
         """Each centre's best window, and each replicate's statistic."""
         if not self.model.counts.total:
             return [], np.empty(0)
-        work = partial(self._in_rounds, test)
-        own, *maxima = pieces.gather("replicates", work, range(test.replicates + 1))
+        name, work = self.model.saved_as("replicates"), partial(self._in_rounds, test)
+        own, *maxima = pieces.gather(name, work, range(test.replicates + 1))
         return self.offers(np.array(own[0]), np.array(own[1])), np.array(maxima)
 
     def offers(self, scores: np.ndarray, best: np.ndarray) -> list[Offer]:
@@ -70,7 +79,7 @@ class Scan:
         ]
 
     def apart(self, offers: list[Offer], most: int) -> list[Found]:
-        """As in SaTScan: the best offers that do not meet a better one in both space and time."""
+        """The best offers that do not overlap a better one."""
         counts, found = self.model.counts, list[Found]()
         taken = np.zeros(counts.cases.shape, bool)
         heapq.heapify(offers)
@@ -78,14 +87,22 @@ class Scan:
             offer = heapq.heappop(offers)
             if not taken[offer.centre, offer.start : offer.stop].any():
                 window = self.window(offer)
-                if not taken[window.areas, offer.start : offer.stop].any():
-                    taken[window.with_margin] = True
+                if not taken[window.cells].any() and self.is_reportable(window):
+                    taken[self.barred_by(window)] = True
                     own = {"centre": counts.ids[offer.centre], "statistic": -offer.rank}
                     own |= self.family.shapes[offer.shape]._asdict()
                     found.append(Found(window, -offer.rank, own))
-            for other in self._before_and_after(offer):
-                heapq.heappush(offers, other)
+            if self.reuses_areas:
+                for other in self._before_and_after(offer):
+                    heapq.heappush(offers, other)
         return found
+
+    def barred_by(self, window: Window) -> tuple[np.ndarray, slice]:
+        """The cells that no weaker cluster may hold."""
+        return window.with_margin if self.reuses_areas else (window.areas, slice(None))
+
+    def is_reportable(self, window: Window) -> bool:
+        return is_as_sought(self.model, window, self.signs, self.fewest)
 
     def window(self, offer: Offer) -> Window:
         order = self.family.nested(offer.shape, slice(offer.centre, offer.centre + 1)).order
@@ -127,7 +144,9 @@ class Scan:
 
     def _criteria(self, seen: np.ndarray) -> list[windows.Criteria]:
         counts, starts = self.model.counts, 1 if self.prospective else seen.shape[1]
-        rest = float(self.fewest), self.family.limits.longest, starts
+        # Weighted counts are not whole, and a case counts for less in them.
+        fewest = (self.fewest - 0.5) * counts.total / self.model.observed.total
+        rest = fewest, self.family.limits.longest, starts
         return [windows.Criteria(counts.total, counts.controls, s, *rest) for s in self.signs]
 
     def centres_at_once(self, workers: int) -> int:
@@ -156,7 +175,7 @@ class Scan:
     def _in_rounds(self, test: MonteCarlo, assignment: Assignment) -> Generator[Any, None, None]:
         """Sorting is paid again for each round, so a round takes all the replicates that fit."""
         numbers, answers, unfinished, workers, report = assignment
-        size = self.bytes_a_count * self.seen(self.model.counts.cases).size
+        size = np.dtype(self.precision).itemsize * self.seen(self.model.counts.cases).size
         each = max(8, _REPLICATE_BYTES // size)
 
         def tell(done: int, tasks: int) -> None:
@@ -199,10 +218,9 @@ class Scan:
 
     def _replicates(self, test: MonteCarlo, numbers: range) -> Iterator[tuple[slice, np.ndarray]]:
         counts, scatter = self.model.counts, self.model.null()
-        exact = np.float32 if counts.total < 2**24 else np.float64
         for start in range(0, len(numbers), self.lanes):
             lanes = slice(start, start + self.lanes)
-            maps = np.empty((len(numbers[lanes]), *self.seen(counts.cases).shape), exact)
+            maps = np.empty((len(numbers[lanes]), *self.seen(counts.cases).shape), self.precision)
             for lane, number in enumerate(numbers[lanes]):
                 maps[lane] = self.seen(scatter(test.generator(number)))
             yield lanes, self.block(maps)
