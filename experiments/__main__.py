@@ -89,6 +89,20 @@ def northeast(
 
 
 @app.command()
+def scans(
+    part: Annotated[str, typer.Argument(help="uneven, two-clusters or measles.")], seed: int = 2027
+) -> None:
+    """Measure the scans on overdispersed maps, on two clusters at once, or on a real outbreak."""
+    from experiments.cluster_studies import measles, two_clusters, uneven
+
+    parts = {"uneven": uneven, "two-clusters": two_clusters, "measles": measles}
+    if part not in parts:
+        raise InputError(f"There is no part {part!r}.", f"Choose from {', '.join(parts)}.")
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        print(markdown_table(list(parts[part].measure(seed))))
+
+
+@app.command()
 def held_out() -> None:
     """Fit Philadelphia's even years, and score each configuration on the odd years between."""
     from experiments.held_out import losses
