@@ -9,12 +9,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from gibbs.engine.backends import Array, Factor
 from gibbs.engine.blocks import in_turn
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import conditioning
+
+_DEPENDENT = 1e-9
 
 
 class Conditions(NamedTuple):
@@ -28,28 +30,81 @@ class Conditions(NamedTuple):
     matrix: sparse.csr_array
     pins: np.ndarray
 
+    def within(self, basis: sparse.csr_array, bounds: np.ndarray) -> "Conditions | None":
+        """Those on c, for a change `basis`·c of θ. Each part of c must meet them by itself."""
+        entries = sparse.coo_array(self.matrix @ basis)
+        part = _part_of(entries.col, bounds)
+        by_part, row = np.unique(part * entries.shape[0] + entries.row, return_inverse=True)
+        rows = sparse.csr_array((entries.data, (row, entries.col)), (len(by_part), basis.shape[1]))
+
+        is_kept = np.ones(len(by_part), bool)
+        if np.bincount(rows.indices).max(initial=0) > 1:  # only rows that overlap can be dependent
+            is_kept[:] = False
+            for own in np.split(np.arange(len(by_part)), _starts(by_part // entries.shape[0])):
+                gram = (rows[own] @ rows[own].T).toarray()
+                is_kept[own[independent_rows(gram, unit=gram.max())]] = True
+        pins = np.unique(basis[self.pins].indices)
+        if not (is_kept.any() or len(pins)):
+            return None
+        return Conditions(rows[np.flatnonzero(is_kept)], pins)
+
+
+def independent_rows(gram: np.ndarray, unit: float) -> np.ndarray:
+    """As many rows as are independent, given their dot products and the size of a usual one."""
+    if not len(gram):
+        return np.empty(0, int)
+    triangle, pivots = linalg.qr(gram, mode="r", pivoting=True)
+    return np.sort(pivots[abs(np.diag(triangle)) > _DEPENDENT * unit])
+
+
+def _starts(groups: np.ndarray) -> np.ndarray:
+    """Where each run of equal values begins, after the first."""
+    return np.flatnonzero(np.diff(groups)) + 1
+
+
+def _part_of(columns: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return np.searchsorted(bounds, columns, side="right") - 1
+
+
+def _places_in_groups(groups: np.ndarray) -> np.ndarray:
+    """For each item, how many earlier ones are in its group."""
+    order = np.argsort(groups, kind="stable")
+    places = np.empty(len(groups), int)
+    places[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return places
+
 
 class ConstrainedFactor:
     """It stands in for the `free` factor. A pin has the precision `firmness`, in each lane.
 
-    Its first few whitened coordinates, one for each constraint, are unused: a forward solve leaves
-    them zero, and a backward solve ignores them.
+    Each condition lies within one of the parts that the `bounds` give, so one solve serves a
+    condition of every part. A part's first few whitened coordinates, one for each constraint, are
+    unused: a forward solve leaves them zero, and a backward solve ignores them.
     """
 
-    def __init__(self, free: Factor, conditions: Conditions, firmness: Array) -> None:
+    def __init__(
+        self, free: Factor, conditions: Conditions, bounds: np.ndarray, firmness: Array
+    ) -> None:
         self._free = free
-        constraints, size = conditions.matrix.shape
-        count, width = constraints + len(conditions.pins), firmness.shape[1]
-
+        matrix, pins = conditions
+        size, width, parts = matrix.shape[1], firmness.shape[1], len(bounds) - 1
         self._pinning = lane_array(size, width)
-        self._pinning[conditions.pins] = firmness
+        self._pinning[pins] = firmness
         self._diagonal = lane_array(size, width)
 
-        self._vectors = lane_array(count * size, width)
-        self._right_sides = np.zeros((count, size, width))
-        self._right_sides[:constraints] = conditions.matrix.toarray()[:, :, None]
-        self._right_sides[np.arange(constraints, count), conditions.pins] = np.sqrt(firmness)
-        self._steps = self._vectors, constraints, lane_array(count, width)
+        # In each part, the constraints come before the pins.
+        part_of_row = _part_of(matrix.indices[matrix.indptr[:-1]], bounds)
+        part_of_step = np.append(part_of_row, _part_of(pins, bounds))
+        turn = _places_in_groups(part_of_step)
+        turns = turn.max() + 1
+        entries = matrix.tocoo()
+        self._vectors = lane_array(turns * size, width)
+        self._right_sides = np.zeros((turns, size, width))
+        self._right_sides[turn[entries.row], entries.col] = entries.data[:, None]
+        self._right_sides[turn[len(part_of_row) :], pins] = np.sqrt(firmness)
+
+        counts = [np.bincount(one, minlength=parts) for one in (part_of_row, part_of_step)]
+        self._steps = self._vectors, bounds, *counts, lane_array(turns * parts, width)
 
     def factoriser(
         self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array

@@ -92,11 +92,17 @@ class Group(NamedTuple):
 class Subspace(NamedTuple):
     """The changes `basis`·c of a group's θ, or without a basis all changes.
 
-    The `operator` takes c to the changes in the group's contrasts, and then in its cells.
+    The `operator` takes c to the changes in the group's contrasts, and then in its cells. Any
+    `bounds` divide c into parts, between which its factor has no entries.
     """
 
     operator: OrderedOperator
     basis: sparse.csr_array | None = None
+    bounds: np.ndarray | None = None
+
+    @property
+    def parts(self) -> int:
+        return 1 if self.bounds is None else len(self.bounds) - 1
 
 
 class Candidate:
@@ -134,11 +140,16 @@ class System:
         self._diagonal = lane_array(size, width) if has_cell_rows else state.data_precision
         self._gradient = lane_array(size, width)
         self.roughness = np.zeros((len(group.penalties), 1, width))
+        self.bounds = np.array([0, size]) if space.bounds is None else space.bounds
         factor = BACKENDS[backend](space.operator, width)
         self.factor: Factor | ConstrainedFactor = factor
-        if group.conditions is not None:
-            assert space.basis is None
-            self.factor = ConstrainedFactor(factor, group.conditions, group.information)
+        conditions = group.conditions
+        if conditions is not None and space.basis is not None:
+            conditions = conditions.within(space.basis, self.bounds)
+        if conditions is not None:
+            self.factor = ConstrainedFactor(factor, conditions, self.bounds, group.information)
+        # It adds to the proposed evidence whatever the factor leaves out.
+        self.complete_evidence: Callable[[], object] = lambda: None
         self.current = Candidate(size, width)
         self.proposed = Candidate(size, width)
 
@@ -164,9 +175,21 @@ class System:
         for k, part in enumerate(self.parts):
             prior = part.contrast, precisions[k], variances[k]
             steps.append(fixed_call(gaussian_field.weigh_rows, *prior, *self._penalty_arguments[k]))
+        steps += self._further_gradient()
         results = candidate.whitened, candidate.log_determinant
         steps.append(self.factor.factoriser(self.weight, self._diagonal, gradient, *results))
         return in_turn(steps)
+
+    def part_of_cell(self) -> np.ndarray:
+        """The part that can move each cell. One that none can move counts in the first."""
+        cells = self._matrix[self._contrasts :]
+        first_column = np.append(cells.indices, 0)[cells.indptr[:-1]]
+        part = np.searchsorted(self.bounds, first_column, side="right") - 1
+        return np.where(np.diff(cells.indptr) > 0, part, 0).astype(np.int32)
+
+    def _further_gradient(self) -> list[Callable[[], object]]:
+        """For a subclass to add to g, once the rows are weighed."""
+        return []
 
     def _arguments_of(self, k: int) -> tuple[np.ndarray, ...]:
         """What `weigh_rows` needs for the k-th penalty, whatever its τ."""

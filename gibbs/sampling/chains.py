@@ -14,6 +14,7 @@ from gibbs.engine.backends import check_backend, fastest_backend
 from gibbs.engine.blocks import Sampler, State
 from gibbs.engine.random import Random
 from gibbs.engine.resources import gigabytes, usable_memory, vector_lanes
+from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.errors import InputError, examples
 from gibbs.model.checking.assumptions import check_parts
 from gibbs.model.model import Model
@@ -197,7 +198,7 @@ def _largest_factor(plan: Plan) -> Any:
 
 
 def _batching(plan: Plan, chains: int, models: int, workers: int) -> _Batching:
-    if any(layout.is_tiled for layout in plan.layouts.values()):
+    if any(isinstance(operator, TiledOperator) for operator in plan.operators):
         return _batching_of_tiled(chains, models, workers)
     largest = _largest_factor(plan)
     if largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:

@@ -7,7 +7,6 @@ import numpy as np
 from gibbs.kernels.lanes.elementary import exp
 from gibbs.kernels.lanes.jit import inline, kernel
 from gibbs.kernels.lanes.lane_types import Indices, Lanes, Rows, Streams, at
-from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.vectors import absolute, where
 from gibbs.kernels.linalg.products import clear
 from gibbs.kernels.random.variates import uniform
@@ -40,6 +39,7 @@ def gather(by_cell: Rows, cell: Indices, out: Rows) -> None:
 def pool_derivatives(
     y: Rows,
     cell: Indices,
+    part: Indices,
     density: Rows,
     slope: Rows,
     curvature: Rows,
@@ -47,15 +47,16 @@ def pool_derivatives(
     cell_slope: Rows,
     cell_curvature: Rows,
 ) -> None:
-    """Add the rows up by cell. Either of the last two may have no rows, and is then skipped.
+    """Add the densities up by `part`, and the rest by cell.
+
+    Either of the last two may have no rows, and is then skipped.
 
     The moves are exact whatever the slopes and curvatures, so those that are not finite count as
     zero. Where the density is not concave, the squared slope stands in for its curvature.
     """
-    value = constant(0.0, y)
+    clear(total)
     for j in range(len(y)):
-        value += where(y[j] == y[j], density[j], 0.0)
-    total[0] = value
+        total[part[at(j)]] += where(y[j] == y[j], density[j], 0.0)
     clear(cell_slope)
     for j in range(len(y) if len(cell_slope) else 0):
         usable = absolute(slope[j] + 0.0 * y[j]) < np.inf

@@ -79,6 +79,20 @@ def _update_pair(
 
 
 @inline
+def _update_column(
+    factor: Rows, source: int, rows: Indices, top: int, end: int, row_address: Offsets, first: int
+) -> None:
+    """As `_update_pair`, from a panel of one column to one column.
+
+    Most of a sparse factor's updates are such, and so short that the general form would be slow.
+    """
+    multiplier, to = factor[source], rows[at(top)] - first
+    for i in range(top, end):
+        target = row_address[at(rows[at(i)])] + to
+        factor[target] = subtract_product(factor[target], factor[source + i - top], multiplier)
+
+
+@inline
 def _invert_pivot(factor: Rows, address: int) -> Rows:
     inverse = 1.0 / sqrt(factor[address])
     factor[address] = inverse
@@ -155,6 +169,9 @@ def factorise(
             depth = first_column[at(earlier + 1)] - first_column[at(earlier)]
             i, last, stop = update_top[update], update_bottom[update], first_row[at(earlier + 1)]
             source = first_entry[at(earlier)] + (i - first_row[at(earlier)]) * depth
+            if depth == 1 and i + 1 == last:
+                _update_column(factor, source, rows, i, stop, row_address, first)
+                continue
             while i < last:
                 _update_pair(
                     factor, source, depth, depth, rows, i, stop, i + 1 < last, row_address, first

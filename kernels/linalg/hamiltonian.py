@@ -5,15 +5,17 @@ each cell's log likelihood by a parabola, with a `slope` and a `curvature` at it
 Hamiltonian move follows the Gaussian exactly, as a rotation, and feels only the remainder, as kicks
 (Shahbaba, Lan, Johnson and Neal 2014). Whatever the parabolas, Metropolis's test makes it exact.
 
-Z comes as the CSR arrays `row_start`, `columns` and `values`.
+Z comes as the CSR arrays `row_start`, `columns` and `values`. The coordinates fall into independent
+parts, between `bounds`, and cell i belongs to `part[i]`. Each part has its own path and its own
+test, so steps, angles, energies and log likelihoods have a row for each.
 """
 
 from gibbs.kernels.lanes.elementary import cosine, log, minimum, sine
 from gibbs.kernels.lanes.jit import inline, kernel
-from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams
+from gibbs.kernels.lanes.lane_types import Indices, Lanes, Numbers, Offsets, Rows, Streams, at
 from gibbs.kernels.lanes.rows import constant
 from gibbs.kernels.lanes.vectors import add_product, where
-from gibbs.kernels.linalg.products import add_row, clear, row_times
+from gibbs.kernels.linalg.products import add_row, clear, row_sum, row_times
 from gibbs.kernels.random.variates import put_normals, uniform
 
 
@@ -38,9 +40,9 @@ def follow_posterior(
 
 
 @inline
-def _half_square(position: Rows, velocity: Rows) -> Lanes:
+def _half_square(position: Rows, velocity: Rows, first: int, last: int) -> Lanes:
     total = constant(0.0, position)
-    for i in range(len(position)):
+    for i in range(first, last):
         total += add_product(position[i] * position[i], velocity[i], velocity[i])
     return 0.5 * total
 
@@ -49,6 +51,7 @@ def _half_square(position: Rows, velocity: Rows) -> Lanes:
 def launch(
     streams: Streams,
     whitened: Rows,
+    bounds: Offsets,
     step: Rows,
     position: Rows,
     velocity: Rows,
@@ -59,8 +62,9 @@ def launch(
     put_normals(streams, velocity)
     for i in range(len(position)):
         position[i] = whitened[i] * -1.0
-    angle[0] = step[0] * (0.75 + 0.25 * uniform(streams))  # varied, so that nothing resonates
-    energy[0] = _half_square(position, velocity)
+    for p in range(len(step)):
+        angle[p] = step[p] * (0.75 + 0.25 * uniform(streams))  # varied, so that nothing resonates
+        energy[p] = _half_square(position, velocity, bounds[p], bounds[p + 1])
 
 
 @kernel
@@ -68,6 +72,7 @@ def turn(
     force: Rows,
     kick: int,
     share: float,
+    bounds: Offsets,
     angle: Rows,
     whitened: Rows,
     position: Rows,
@@ -75,12 +80,14 @@ def turn(
     change: Rows,
 ) -> None:
     """Apply a whitened force, rotate by a share of the angle, and set `change` to Lᵀ(θ′ − θ)."""
-    across, along = sine(share * angle[0]), cosine(share * angle[0])
-    for i in range(len(position)):
-        pushed = add_product(velocity[i], force[i], angle[0]) if kick else velocity[i]
-        velocity[i] = pushed * along - position[i] * across
-        position[i] = add_product(position[i] * along, pushed, across)
-        change[i] = position[i] + whitened[i]
+    for p in range(len(angle)):
+        own = angle[p]
+        across, along = sine(share * own), cosine(share * own)
+        for i in range(bounds[p], bounds[p + 1]):
+            pushed = add_product(velocity[i], force[i], own) if kick else velocity[i]
+            velocity[i] = pushed * along - position[i] * across
+            position[i] = add_product(position[i] * along, pushed, across)
+            change[i] = position[i] + whitened[i]
 
 
 @kernel
@@ -115,40 +122,34 @@ def put_force(
         add_row(excess, i, row_start, columns, values, force)
 
 
-@inline
-def _remainder(
-    moved: Rows, there: Rows, here: Rows, predictor: Rows, gradient: Rows, curvature: Rows
-) -> Lanes:
-    """What the log likelihood gains from `here` to `there`, beyond what the parabolas gain."""
-    total = there[0] - here[0]
-    for i in range(len(moved)):
-        shift = moved[i] - predictor[i]
-        total -= shift * (gradient[i] - 0.5 * curvature[i] * shift)
-    return total
-
-
 @kernel
-def add_remainder(
+def put_remainder(
     moved: Rows,
     there: Rows,
     here: Rows,
     predictor: Rows,
     gradient: Rows,
     curvature: Rows,
-    out: Rows,
+    part: Indices,
+    remainder: Rows,
 ) -> None:
-    out[0] += _remainder(moved, there, here, predictor, gradient, curvature)
+    """What the log likelihood gains from `here` to `there`, beyond what the parabolas gain."""
+    for p in range(len(remainder)):
+        remainder[p] = there[p] - here[p]
+    for i in range(len(moved)):
+        shift = moved[i] - predictor[i]
+        remainder[part[at(i)]] -= shift * (gradient[i] - 0.5 * curvature[i] * shift)
+
+
+@kernel
+def add_parts(remainder: Rows, evidence: Rows) -> None:
+    evidence[0] += row_sum(remainder)
 
 
 @kernel
 def accept_path(
     streams: Streams,
-    moved: Rows,
-    there: Rows,
-    here: Rows,
-    predictor: Rows,
-    gradient: Rows,
-    curvature: Rows,
+    bounds: Offsets,
     whitened: Rows,
     velocity: Rows,
     energy: Rows,
@@ -160,10 +161,11 @@ def accept_path(
     step: Rows,
 ) -> None:
     """Metropolis's test. A rejected path goes back to its start, with no change or remainder."""
-    gained = _remainder(moved, there, here, predictor, gradient, curvature)
-    accepted = log(uniform(streams)) < gained + energy[0] - _half_square(position, velocity)
-    for i in range(len(change)):
-        change[i] = where(accepted, change[i], 0.0)
-        position[i] = where(accepted, position[i], whitened[i] * -1.0)
-    remainder[0] = where(accepted, gained, 0.0)
-    step[0] = minimum(step[0] * (1.0 + 2.0 * tuning * where(accepted, 0.25, -0.75)), widest)
+    for p in range(len(step)):
+        at_end = _half_square(position, velocity, bounds[p], bounds[p + 1])
+        accepted = log(uniform(streams)) < remainder[p] + energy[p] - at_end
+        for i in range(bounds[p], bounds[p + 1]):
+            change[i] = where(accepted, change[i], 0.0)
+            position[i] = where(accepted, position[i], whitened[i] * -1.0)
+        remainder[p] = where(accepted, remainder[p], 0.0)
+        step[p] = minimum(step[p] * (1.0 + 2.0 * tuning * where(accepted, 0.25, -0.75)), widest)

@@ -90,10 +90,11 @@ def _narrow(pattern: tuple, part: np.ndarray, place: np.ndarray, members: np.nda
 
 
 @compiled
-def bisect(pattern: tuple, bounds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def bisect(pattern: tuple, bounds: np.ndarray, offsets: np.ndarray, banded: bool) -> np.ndarray:
     """An order of the columns in which those between any two `bounds` lie together on the map.
 
     Each part is cut across its longest axis. The k-th cut is `offsets[k]` tiles' widths off centre.
+    If `banded`, each tile's own order suits a band matrix.
     """
     size, tiles = len(pattern[0]) - 1, len(bounds) - 1
     part, seen, distance = (
@@ -107,9 +108,11 @@ def bisect(pattern: tuple, bounds: np.ndarray, offsets: np.ndarray) -> np.ndarra
     while tile < tiles:
         count = ends[tile] - tile
         members = order[bounds[tile] : bounds[ends[tile]]]
-        visit = _line_up(pattern, marks, members, visit)
+        if count > 1 or banded:
+            visit = _line_up(pattern, marks, members, visit)
         if count == 1:
-            _narrow(pattern, part, distance, members)
+            if banded:
+                _narrow(pattern, part, distance, members)
             tile += 1
             continue
         middle = tile + min(max(int(count / 2 + offsets[cuts] * count**0.5 + 0.5), 1), count - 1)
@@ -117,6 +120,23 @@ def bisect(pattern: tuple, bounds: np.ndarray, offsets: np.ndarray) -> np.ndarra
         for column in order[bounds[middle] : bounds[ends[middle]]]:
             part[column] = middle
     return order
+
+
+@compiled
+def follow_neighbours(start: np.ndarray, neighbours: np.ndarray, tile: np.ndarray) -> None:
+    """Move each node of a CSR pattern to any tile that has more of its neighbours than its own."""
+    votes = np.zeros(len(tile), np.int64)
+    for _ in range(2):
+        for node in range(len(tile)):
+            near, best = neighbours[start[node] : start[node + 1]], tile[node]
+            for other in near:
+                votes[tile[other]] += other != node
+            for other in near:
+                if votes[tile[other]] > votes[best]:
+                    best = tile[other]
+            for other in near:
+                votes[tile[other]] = 0
+            tile[node] = best
 
 
 @compiled

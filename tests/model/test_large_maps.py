@@ -8,7 +8,7 @@ from gibbs.kernels.priors import rescaling
 import gibbs
 from gibbs import Graph
 from gibbs import model as gm
-from gibbs.engine.tiles import choice, mix, tile_draw, tiled_operator
+from gibbs.engine.tiles import arranging, choice, mix, tile_draw, tiled_operator
 from gibbs.model.plan.moves import coefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
@@ -29,7 +29,7 @@ MIXES = {
 def force(monkeypatch):
     """Cut any map into tiles, and start the chains on one of the mixes."""
     for name, value in {"FEWEST_COLUMNS": 2, "FEWEST_OPERATIONS": 0}.items():
-        monkeypatch.setattr(tiled_operator, name, value)
+        monkeypatch.setattr(arranging, name, value)
     monkeypatch.setattr(tiled_operator, "TILE_SIZES", (2, 3, 4))
     monkeypatch.setattr("gibbs.engine.team._PIECE", 3)
     monkeypatch.setattr("gibbs.engine.team._FEWEST_DIVIDED", 6)
@@ -135,7 +135,7 @@ def test_the_joint_model_keeps_its_posterior_on_tiles(force, monkeypatch):
     run = {"model": "joint", "prior": "laplace", "chains": 8, "thin": 3}
     force("coarse")
     tiled = gibbs.smooth(y, Graph.lattice(3, 4), 0.9, **run).summary()
-    monkeypatch.setattr(tiled_operator, "FEWEST_COLUMNS", 99)
+    monkeypatch.setattr(arranging, "FEWEST_COLUMNS", 99)
     whole = gibbs.smooth(y, Graph.lattice(3, 4), 0.9, **run).summary()
     error = np.sqrt(sum(table["sd"] ** 2 / table["ess"] for table in (tiled, whole)))
     assert (abs(tiled["mean"] - whole["mean"]) < 4.5 * error).all()
@@ -158,7 +158,7 @@ def test_warm_up_takes_tiles_where_they_damp_waves_and_the_whole_map_where_they_
 
 
 def test_a_map_too_large_to_factorise_takes_the_linear_moves(monkeypatch):
-    monkeypatch.setattr(tiled_operator, "MOST_COLUMNS", 100)
+    monkeypatch.setattr(arranging, "MOST_COLUMNS", 100)
     chosen = gibbs.sample(city_models()[1], warmup=200, draws=1, keep=["space.mix"])["space.mix"]
     assert chosen[..., choice.USES_COARSE].all() and not chosen[..., choice.USES_WHOLE].any()
 
@@ -167,7 +167,7 @@ def test_a_map_too_large_to_factorise_takes_the_linear_moves(monkeypatch):
 def test_a_chain_depends_on_neither_its_batch_nor_the_workers_nor_a_stop(
     most_columns, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(tiled_operator, "MOST_COLUMNS", most_columns)
+    monkeypatch.setattr(arranging, "MOST_COLUMNS", most_columns)
     run, models = {"warmup": 130, "draws": 20}, city_models()
     together = gibbs.sample(models, chains=4, workers=1, **run)
     for model, posterior in zip(models, together, strict=True):

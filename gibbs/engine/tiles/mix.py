@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gibbs.engine.collapse import LEARNED
-from gibbs.engine.gaussian import OVERRELAXATION, gaussian_draw
+from gibbs.engine.gaussian import GaussianMover
 from gibbs.engine.operator import Csr, kernel_arrays
 from gibbs.engine.system import Subspace, System
 from gibbs.engine.tiles.choice import (
@@ -25,7 +25,6 @@ from gibbs.engine.tiles.choice import (
 from gibbs.engine.tiles.smooth_centre import RescalingAboutMean
 from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.kernels.lanes.jit import lane_array
-from gibbs.kernels.linalg import gaussian_field
 from gibbs.kernels.linalg.products import copy_where, multiply
 
 # In sweeps.
@@ -135,19 +134,9 @@ class MixedDraw:
     def _draw_in(
         self, space: Subspace, backend: str = "builtin", collapse_every: int = 0
     ) -> Callable[[], None]:
-        state, tiles = self._state, self._tiles
-        system = System(tiles.group, space, backend, state)
-        draw = gaussian_draw(system, None, OVERRELAXATION, collapse_every)
-        cells = kernel_arrays(tiles.group.matrix[len(tiles.weight) :])
-        ones, no_contrasts = np.ones_like(state.dispersion), tiles.weight[:0]
-
-        def update() -> None:
-            draw()
-            gaussian_field.follow_change(
-                system.change, ones, *cells, state.data_precision, no_contrasts, state.data_gradient
-            )
-
-        return update
+        group = self._tiles.group
+        system = System(group, space, backend, self._state)
+        return GaussianMover(group).coefficients(system, None, collapse_every)
 
     def _only(self, lanes: np.ndarray, move: Callable[[], None]) -> None:
         """Make a move in the marked lanes alone."""

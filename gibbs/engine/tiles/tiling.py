@@ -38,7 +38,7 @@ class Tiling(NamedTuple):
 
 
 def cut(
-    matrix: sparse.csr_array, size: int, seed: int | None = None
+    matrix: sparse.csr_array, size: int, seed: int | None = None, *, banded: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """An order of the columns, and the even bounds in it of tiles of about this size.
 
@@ -52,7 +52,7 @@ def cut(
     if seed is not None:  # steps of the golden ratio spread the cuts evenly about the middle
         offsets = (np.arange(count) * 0.618 + seed / 3 + 1 / 6) % 1 - 0.5
     pattern = *index_arrays(matrix.T.tocsr()), *index_arrays(matrix)
-    return partition.bisect(pattern, bounds, offsets), bounds
+    return partition.bisect(pattern, bounds, offsets, banded), bounds
 
 
 def tile(matrix: sparse.csr_array, among: np.ndarray, size: int, seed: int) -> Tiling:

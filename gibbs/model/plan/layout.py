@@ -16,7 +16,9 @@ from scipy import sparse
 from gibbs.engine.backends import BuiltinFactor
 from gibbs.engine.constrained import Conditions
 from gibbs.engine.operator import OrderedOperator
-from gibbs.engine.tiles.tiled_operator import ColumnKinds, TiledOperator, arrange
+from gibbs.engine.system import Subspace
+from gibbs.engine.tiles.arranging import Tiles, arrange
+from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
 from gibbs.errors import InputError, examples
 from gibbs.graph.operators import operator_components
 from gibbs.model.terms.recipes.base import indicators
@@ -52,7 +54,7 @@ class TermGroup(NamedTuple):
     """Terms that are drawn together: their `columns` of θ, and their `rows` of `contrast`."""
 
     terms: list[str]
-    operator: OrderedOperator | TiledOperator
+    operator: OrderedOperator | LocalOperator
     columns: slice
     rows: slice
     penalties: list[ContrastRows]
@@ -101,10 +103,6 @@ class Layout:
         if any(term.has_other_flat_directions or term.constraints for term in terms):
             self._refuse_undetermined(informative)
 
-    @property
-    def is_tiled(self) -> bool:
-        return any(isinstance(group.operator, TiledOperator) for group in self.groups)
-
     @cached_property
     def component(self) -> np.ndarray:
         """For each cell. It is −1 where no observation has the cell."""
@@ -140,7 +138,7 @@ class Layout:
         return {
             "elimination": np.concatenate([group.operator.order for group in self.groups]).tolist(),
             "split": self._is_split,
-            "tiled": [isinstance(group.operator, TiledOperator) for group in self.groups],
+            "tiled": [isinstance(group.operator, LocalOperator) for group in self.groups],
             "sorted_rows": self._sorted,
         }
 
@@ -177,7 +175,7 @@ class Layout:
             self._arrange(apart)
             return True
         joint = self.groups[0].operator
-        if isinstance(joint, TiledOperator) or joint.factor_operations < _MANY_OPERATIONS:
+        if isinstance(joint, LocalOperator) or joint.factor_operations < _MANY_OPERATIONS:
             return False
         self._arrange(apart)
         wholes = [group.operator.whole for group in self.groups]
@@ -299,9 +297,12 @@ class Layout:
         first_row = self.groups[-1].rows.stop if self.groups else 0
         own_columns = slice(first_column, first_column + len(columns))
 
-        operators = {}
+        operators, constraints = {}, [sparse.csr_array((0, len(columns)))]
         for name in names:
             to_term = to_terms[:, columns][self._predictor.spans[name]]
+            own_constraints = terms[name].constraints
+            if own_constraints is not None:
+                constraints.append(own_constraints.matrix @ to_term)
             for suffix, penalty in terms[name].penalties.items():
                 operators[name, suffix] = penalty.fixed_rows @ to_term
         matrix = sparse.vstack([*operators.values(), cell_rows[:, columns]], "csr")
@@ -309,13 +310,14 @@ class Layout:
         kinds = ColumnKinds(
             images=from_terms[columns][:, columns],
             fields=np.isin(columns, self._columns([n for n in names if terms[n].is_field])),
+            term=np.repeat(np.arange(len(names)), [len(self._columns([name])) for name in names]),
             contrasts=sum(operator.shape[0] for operator in operators.values()),
             dense=len(self._columns([name for name in names if self._is_dense(name)])),
+            constraints=sparse.vstack(constraints, "csr"),
         )
-        order, is_tiled = self._saved_arrangement(own_columns)
-        if any(terms[name].needs_whole_factor for name in names):
-            is_tiled = False
-        operator = arrange(matrix, kinds, order, is_tiled)
+        is_plain = self._options.is_gaussian and all(terms[name].is_plain for name in names)
+        tiles = Tiles.TOUCHING if is_plain else Tiles.SEPARATED
+        operator = arrange(matrix, kinds, tiles, *self._saved_arrangement(own_columns))
 
         penalties, row = [], 0
         for (name, suffix), own in operators.items():
@@ -354,21 +356,20 @@ class Layout:
 
     def _is_singular(self, group: TermGroup, seen: np.ndarray) -> bool:
         """By solving with a random vector, once every row is scaled to unit length."""
-        operator = group.operator
-        eliminated: Any = slice(None)
-        if isinstance(operator, TiledOperator):
-            operator = OrderedOperator(operator.matrix)
-            eliminated = operator.order
-        weights = 1 / np.maximum(operator.matrix.power(2).sum(axis=1)[:, None], 1e-300)
+        tiled = group.operator if isinstance(group.operator, LocalOperator) else None
+        operator, basis, _ = tiled.widest_subspace if tiled else Subspace(group.operator)
+        matrix, contrasts = group.operator.matrix, group.rows.stop - group.rows.start
+        weights = 1 / np.maximum(matrix.power(2).sum(axis=1)[:, None], 1e-300)
         diagonal = np.zeros((operator.size, 1))
-        if self.theta_is_predictor:
-            diagonal = seen[eliminated]
+        if not self.theta_is_predictor:
+            weights[contrasts:] *= seen
+        elif tiled:
+            weights = np.vstack([weights, seen])
         else:
-            weights[group.rows.stop - group.rows.start :] *= seen
+            diagonal += seen
         conditions = self.conditions(group)
         if conditions is not None:
-            diagonal = diagonal.copy()
-            diagonal[conditions.pins] += 1
+            diagonal[conditions.pins if basis is None else basis[conditions.pins].indices] += 1
         vector, whitened = np.random.default_rng(0).normal(size=(2, operator.size, 1))
         BuiltinFactor(operator, 1).factorise(weights, diagonal, vector, whitened, np.empty((1, 1)))
         return not np.sum(whitened**2) < 1e12

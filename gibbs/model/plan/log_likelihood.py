@@ -88,12 +88,18 @@ class LogLikelihood:
         return lane_array(*self._likelihood.y.shape)
 
     def by_cell(
-        self, at: np.ndarray, total: np.ndarray, slope: np.ndarray, curvature: np.ndarray
+        self,
+        at: np.ndarray,
+        part: np.ndarray,
+        total: np.ndarray,
+        slope: np.ndarray,
+        curvature: np.ndarray,
     ) -> Callable[[], None]:
         """As `engine.hamiltonian.LogLikelihood`."""
         rows, steps = self._gathered(at)
         steps.append(self._evaluation(rows, self._density, with_derivatives=bool(len(slope))))
-        row_values = self._likelihood.y, self._cell, self._density, self._slope, self._curvature
+        places = self._likelihood.y, self._cell, part[self._cell]
+        row_values = *places, self._density, self._slope, self._curvature
         steps.append(fixed_call(by_row.pool_derivatives, *row_values, total, slope, curvature))
         if at is self._predictor.state(self._state).predictor:  # elsewhere, it is a mere proposal
             steps.append(partial(self._require_possible, total))

@@ -22,6 +22,8 @@ from gibbs.engine.blocks import Block
 from gibbs.engine.gaussian import OVERRELAXATION
 from gibbs.engine.operator import OrderedOperator
 from gibbs.engine.random import Random
+from gibbs.engine.tiles.local_operator import LocalOperator
+from gibbs.engine.tiles.separated_operator import SeparatedOperator
 from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.errors import InputError
 from gibbs.legacy.checkpoints import layout_of_parameter
@@ -57,7 +59,7 @@ class Plan:
     rows: np.ndarray
 
     @property
-    def operators(self) -> list[OrderedOperator | TiledOperator]:
+    def operators(self) -> list[OrderedOperator | LocalOperator]:
         """One for each group of terms that is drawn at once."""
         return [group.operator for layout in self.layouts.values() for group in layout.groups]
 
@@ -199,7 +201,7 @@ class _Planner:
     def _takes_site_moves(self, name: str) -> bool:
         """A site move shifts one coefficient with its local scales integrated out."""
         term, penalties = self.model.terms[name], self._penalties_of([name])
-        picks_one_coefficient = term.coefficient_of_row is not None and not term.needs_whole_factor
+        picks_one_coefficient = term.coefficient_of_row is not None and term.is_plain
         has_marginal_density = bool(penalties) and all(p.has_marginal_density for p in penalties)
         # A prior on a parameter's level would tie all the sites together.
         sites_are_separate = term.parameter is None or term.parameter in self.conditionals
@@ -247,6 +249,8 @@ class _Planner:
         collapse_every = schedule.collapse_every if has_free_scale else 0
         what = coefficients.GroupToDraw(name, predictor, place, collapse_every, has_hyperparameters)
 
+        if isinstance(group.operator, SeparatedOperator):
+            return coefficients.SeparatedTiles(what, is_gaussian=predictor in self.gaussian)
         if predictor not in self.gaussian:
             return coefficients.HamiltonianDraw(what)
         is_rescaled = self._is_rescaled(layout, group)
@@ -289,10 +293,11 @@ class _Planner:
                 sorted_rows.append(term_name)
             if any(prior.log_density for prior in priors):
                 moved_singly.append(term_name)
+        has_level_prior = name != PREDICTOR and name not in self.gaussian
         options = LayoutOptions(
             is_gaussian=name in self.gaussian,
-            may_tile=name in self.gaussian and not self.likelihood.plain_sweep,
-            has_level_prior=name != PREDICTOR and name not in self.gaussian,
+            may_tile=not (has_level_prior or self.likelihood.plain_sweep),
+            has_level_prior=has_level_prior,
             alone=tuple(term for term in self.model.alone if term in predictor.terms),
             sorted_rows=tuple(sorted_rows),
             moved_singly=tuple(moved_singly),

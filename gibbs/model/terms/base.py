@@ -212,10 +212,10 @@ class Term:
         return self.size - len(self.constraints or ())
 
     @property
-    def needs_whole_factor(self) -> bool:
-        """Tiles can neither keep to constraints nor move hyperparameters."""
+    def is_plain(self) -> bool:
+        """Whether it has no constraints and no hyperparameters, which the simplest moves assume."""
         has_hyperparameters = any(penalty.varying for penalty in self.penalties.values())
-        return has_hyperparameters or self.constraints is not None
+        return not has_hyperparameters and self.constraints is None
 
     @property
     def rows_that_hold_it(self) -> list[sparse.csr_array]:

@@ -1,4 +1,4 @@
-"""The three ways to draw a group of terms: whole and Gaussian, tile by tile, or along a path."""
+"""The ways to draw a group of terms: exactly or along a path, and whole or tile by tile."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,14 +9,16 @@ import numpy as np
 
 from gibbs.engine.blocks import Block, State, bound, in_turn
 from gibbs.engine.collapse import proposal_variables
-from gibbs.engine.gaussian import gaussian_draw
-from gibbs.engine.hamiltonian import WIDEST_STEP, HamiltonianMove
+from gibbs.engine.gaussian import GaussianMover, gaussian_draw
+from gibbs.engine.hamiltonian import WIDEST_STEP, HamiltonianMover
 from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
 from gibbs.engine.points import Points
 from gibbs.engine.rescaling import Rescaling
 from gibbs.engine.system import Group, Subspace, System
 from gibbs.engine.tiles.choice import MoveChoice
 from gibbs.engine.tiles.mix import MixedDraw, mix_variables
+from gibbs.engine.tiles.separated_draw import SeparatedDraw, separated_variables
+from gibbs.engine.tiles.separated_operator import SeparatedOperator
 from gibbs.engine.tiles.tile_draw import TileDraw
 from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.kernels.lanes.jit import fixed_call
@@ -42,13 +44,13 @@ class GroupToDraw(NamedTuple):
     collapse_every: int
     has_hyperparameters: bool
 
-    def about_scales(self) -> str:
+    def about_scales(self, integrated: str = "them") -> str:
         if not self.collapse_every:
             return ""
         moved = (
             "τ and the hyperparameters also move" if self.has_hyperparameters else "τ also moves"
         )
-        return f" {moved} with them integrated out, {how_often(self.collapse_every)}."
+        return f" {moved} with {integrated} integrated out, {how_often(self.collapse_every)}."
 
 
 @dataclass(frozen=True)
@@ -122,17 +124,44 @@ class HamiltonianDraw(_Draw):
         step = f"{terms.prefix}path_step"
 
         def prepare(state: State) -> Update:
-            assert terms.design is not None
-            return HamiltonianMove(
-                terms.system(state),
-                terms.design,
-                LogLikelihood(batch, terms.predictor, state).by_cell,
-                getattr(state, step),
-                _REACH * terms.predictor.spread,
-                self.target.collapse_every,
-            )
+            mover, every = terms.hamiltonian(state), self.target.collapse_every
+            return mover.coefficients(terms.system(state), getattr(state, step), every)
 
         return terms.block(prepare, {step: WIDEST_STEP / 2})
+
+
+@dataclass(frozen=True)
+class SeparatedTiles(_Draw):
+    is_gaussian: bool
+
+    @property
+    def why(self) -> str:
+        move = "a Gaussian draw" if self.is_gaussian else "a split Hamiltonian move"
+        drawn = (
+            f"The map is large, so they take {move} tile by tile, with the tiles' borders held "
+            "still, and then another among a few smooth functions."
+        )
+        return drawn + self.target.about_scales("the tiles")
+
+    def block(self, batch: ModelInLanes) -> Block:
+        terms = _TermsInLanes(batch, self.target)
+        operator = terms.operator
+        assert isinstance(operator, SeparatedOperator)
+
+        def prepare(state: State) -> Update:
+            own = terms.predictor.state(state)
+            mover = GaussianMover(terms.group) if self.is_gaussian else terms.hamiltonian(state)
+            scales = self.target.collapse_every, terms.has_local_scales
+            tuning = state.part(terms.prefix)
+            draw = SeparatedDraw(terms.group, operator, own, tuning, mover, *scales)
+            if not self.is_gaussian:
+                return draw
+            steps: list[Update] = [draw]
+            if terms.design is not None:
+                steps.append(fixed_call(multiply, own.theta, *terms.design, own.predictor))
+            return terms.around_gaussian(in_turn(steps), state, is_rescaled=False)
+
+        return terms.block(prepare, separated_variables(terms.prefix, operator))
 
 
 def _about_rescaling(is_rescaled: bool) -> str:
@@ -140,7 +169,7 @@ def _about_rescaling(is_rescaled: bool) -> str:
 
 
 class _TermsInLanes:
-    """What all three draws need of a group. Its tuning variables bear the `prefix`."""
+    """What every draw needs of a group. Its tuning variables bear the `prefix`."""
 
     def __init__(self, batch: ModelInLanes, target: GroupToDraw) -> None:
         self._batch, self._target = batch, target
@@ -164,6 +193,16 @@ class _TermsInLanes:
         self.group = Group(
             own.operator.matrix, own.columns, own.rows, rows, information, conditions
         )
+
+    @property
+    def has_local_scales(self) -> bool:
+        return any(one.planned.has_local_scales for one in self._penalties)
+
+    def hamiltonian(self, state: State) -> HamiltonianMover:
+        assert self.design is not None
+        log_likelihood = LogLikelihood(self._batch, self.predictor, state).by_cell
+        reach = _REACH * self.predictor.spread
+        return HamiltonianMover(self.predictor.state(state), self.design, log_likelihood, reach)
 
     def system(self, state: State) -> System:
         assert isinstance(self.operator, OrderedOperator)

@@ -1,0 +1,54 @@
+"""Whether a group of terms is drawn whole, or in which kind of tiles. Only its size decides."""
+
+from enum import Enum, auto
+
+import numpy as np
+from scipy import sparse
+
+from gibbs.engine.operator import OrderedOperator
+from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator, wide_columns
+from gibbs.engine.tiles.separated_operator import SeparatedOperator
+from gibbs.engine.tiles.tiled_operator import TiledOperator
+
+# Below either of these, a draw of the whole map costs little more than one of its tiles.
+FEWEST_COLUMNS, FEWEST_OPERATIONS = 1000, 700
+# Separated tiles make three moves in a sweep, so they pay only later.
+FEWEST_SEPARATED, FEWEST_SEPARATED_OPERATIONS = 3000, 100
+# Above either of these, the whole map is never factorised. Free memory must not decide the draws.
+MOST_COLUMNS, MOST_ENTRIES = 150_000, 25_000_000
+
+
+class Tiles(Enum):
+    """The kind that a group would have, if it were large."""
+
+    TOUCHING = auto()  # for a plain Gaussian conditional
+    SEPARATED = auto()  # for any other
+
+
+def arrange(
+    matrix: sparse.csr_array,
+    kinds: ColumnKinds,
+    tiles: Tiles,
+    order: np.ndarray | None,
+    is_tiled: bool | None,
+) -> OrderedOperator | LocalOperator:
+    """`is_tiled` is None unless it is already known."""
+    size = matrix.shape[1]
+    is_undecided = is_tiled is None
+    if tiles is Tiles.TOUCHING:
+        is_small, fewest_operations = size - kinds.dense < FEWEST_COLUMNS, FEWEST_OPERATIONS
+    else:
+        narrow = size - wide_columns(matrix, kinds.dense).sum()
+        is_small, fewest_operations = narrow < FEWEST_SEPARATED, FEWEST_SEPARATED_OPERATIONS
+    if is_tiled is False or (is_undecided and is_small):
+        return OrderedOperator(matrix, order, kinds.dense)
+
+    whole = OrderedOperator(matrix, None, kinds.dense) if size <= MOST_COLUMNS else None
+    if whole and is_undecided and whole.factor_operations < fewest_operations * size:
+        return whole
+    if whole and whole.factor_entries > MOST_ENTRIES:
+        whole = None
+    if tiles is Tiles.TOUCHING:
+        return TiledOperator(matrix, kinds, order, whole)
+    separated = SeparatedOperator(matrix, kinds, order, whole)
+    return separated if separated.is_usable else OrderedOperator(matrix, order, kinds.dense)

@@ -1,0 +1,144 @@
+"""A large operator, with the subspaces in which any likelihood and any terms can be moved.
+
+Each has a small factor of its own, so that the moves for a whole map serve in them unchanged.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gibbs.engine.constrained import independent_rows
+from gibbs.engine.factor_plan import precision_pattern
+from gibbs.engine.operator import OrderedOperator
+from gibbs.engine.ordering import elimination_order
+from gibbs.engine.system import Subspace
+from gibbs.engine.tiles.block_diagonal import BlockDiagonalOperator
+from gibbs.engine.tiles.borders import (
+    Cut,
+    cut_with_borders,
+    linked_columns,
+    slices_of,
+    smooth_tiles,
+)
+from gibbs.engine.tiles.coarse import smooth_functions
+from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
+
+BLOCK_SIZE = 1024  # columns; larger blocks take the scales a little further, and cost more
+_SMOOTHING_STEPS = 3
+_BYTES_PER_ENTRY = 150  # of the operator, for the factors of all the subspaces
+
+
+class SeparatedOperator(LocalOperator):
+    """`is_usable` is false if its tiles could not move freely under the constraints."""
+
+    def __init__(
+        self,
+        operator: sparse.csr_array,
+        kinds: ColumnKinds,
+        order: np.ndarray | None,
+        whole: OrderedOperator | None,
+    ) -> None:
+        super().__init__(operator, kinds, order, whole)
+        self._dense = self.order >= self.size - kinds.dense
+        self._term = kinds.term[self.order]
+        constraints = sparse.csr_array(kinds.constraints[:, self.order])
+        # A constraint on wide columns alone is met in the coarse move.
+        is_narrow = np.diff(constraints[:, self.narrow].indptr) > 0
+        is_wide = np.diff(constraints[:, self.wide].indptr) > 0
+        self._constraints = constraints[np.flatnonzero(is_narrow)][:, self.narrow]
+        narrow = self.matrix[:, self.narrow]
+        self._cuts, self._tile_size = cut_with_borders(narrow, self._constraints)
+        self.is_usable = bool(self._cuts) and not (is_narrow & is_wide).any()
+        self.factor_bytes = self.plan_bytes = _BYTES_PER_ENTRY * operator.nnz
+
+    @cached_property
+    def interiors(self) -> list[Subspace]:
+        """For each cut, the columns that are not held. Its parts are independent of each other."""
+        return [self._interior(cut) for cut in self._cuts]
+
+    @cached_property
+    def block_diagonal(self) -> Subspace:
+        """All but the wide columns, with a factor that leaves out the ties between tiles."""
+        basis = self._picking(self.narrow)
+        matrix = self.rows_of(basis)
+        tile = smooth_tiles(matrix, BLOCK_SIZE, seed=0)
+        slices, row_of_slice = slices_of(matrix, tile)
+        order, bounds = _in_parts(slices, self._constraints)
+        operator = BlockDiagonalOperator(matrix, slices, row_of_slice, order)
+        return Subspace(operator, basis[:, order], bounds)
+
+    @cached_property
+    def coarse(self) -> Subspace:
+        """Each layer has its own smooth functions, and each slope has its trade-offs."""
+        bumps, tile = smooth_functions(
+            self.matrix[:, self.narrow], self._tile_size, _SMOOTHING_STEPS
+        )
+        layer = self._layers()
+        layers = layer.max() + 1
+        patches, patch = np.unique(tile * layers + layer, return_inverse=True)
+        entries = bumps.tocoo()
+        wanted = entries.col.astype(np.int64) * layers + layer[entries.row]
+        function = np.searchsorted(patches, wanted).clip(max=len(patches) - 1)
+        exists = patches[function] == wanted
+        places = entries.row[exists], function[exists]
+        smooth = sparse.csr_array((entries.data[exists], places), (len(tile), len(patches)))
+        smooth = sparse.diags_array(1 / smooth.sum(axis=1)) @ smooth
+
+        narrow_part = sparse.hstack([smooth, self._trade_offs(patch)])
+        basis = sparse.hstack([self._picking(self.narrow) @ narrow_part, self._picking(self.wide)])
+        return self.subspace(sparse.csr_array(basis), dense=basis.shape[1] - len(patches))
+
+    def _interior(self, cut: Cut) -> Subspace:
+        free = np.flatnonzero(cut.is_free)
+        basis = self._picking(self.narrow[free])
+        matrix = self.rows_of(basis)
+        shares_of_constraints, _ = slices_of(self._constraints[:, free], cut.tile[free])
+        order, bounds = _in_parts(matrix, shares_of_constraints)
+        return Subspace(OrderedOperator(matrix, order), basis[:, order], bounds)
+
+    def _picking(self, columns: np.ndarray) -> sparse.csr_array:
+        return sparse.eye_array(self.size, format="csr")[:, columns]
+
+    def _layers(self) -> np.ndarray:
+        """A label for each narrow column, such as "the interaction, in the third period".
+
+        A layer's columns are of one term, and meet the same constraints and wide terms.
+        """
+        present = self.matrix.astype(bool)
+        wide_terms = present[:, self.wide[~self._dense[self.wide]]]
+        is_cell = sparse.csr_array((np.arange(self.rows) >= self.contrasts)[:, None])
+        met = present[:, self.narrow].T @ sparse.hstack([wide_terms, is_cell], "csr")
+        met = sparse.hstack([met, self._constraints.astype(bool).T], "csr")
+        rng = np.random.default_rng(0)
+        fingerprint = met.astype(np.int64) @ rng.integers(2**40, size=met.shape[1])
+        terms = self._term.max() + 1
+        return np.unique(fingerprint * terms + self._term[self.narrow], return_inverse=True)[1]
+
+    def _trade_offs(self, patch: np.ndarray) -> sparse.csr_array:
+        """Changes of the narrow columns that would undo a change of a slope.
+
+        Without them, a slope would move only as far as the data allow with all else held still.
+        """
+        cells = self.matrix[self.contrasts :]
+        narrow, slopes = cells[:, self.narrow], cells[:, np.flatnonzero(self._dense)]
+        weights = np.maximum(narrow.power(2).sum(axis=0), np.finfo(float).tiny)
+        imitation = (narrow.T @ slopes).toarray() / weights[:, None]
+        term = self._term[self.narrow]
+        candidates = [imitation * (term == one)[:, None] for one in np.unique(term)]
+        candidates.append(self.images[self.narrow][:, np.flatnonzero(self._dense)].toarray())
+        directions = np.hstack(candidates)
+        directions /= np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)
+
+        # The smooth functions already give whatever is constant in each patch.
+        members = sparse.csr_array((np.ones(len(patch)), (patch, np.arange(len(patch)))))
+        means = members @ directions / np.bincount(patch)[:, None]
+        rough = directions - means[patch]
+        return sparse.csr_array(directions[:, independent_rows(rough.T @ rough, unit=1.0)])
+
+
+def _in_parts(rows: sparse.csr_array, links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """An elimination order that keeps linked columns together, and the bounds of those parts."""
+    part = linked_columns(sparse.vstack([rows, links], "csr"))
+    order = elimination_order(precision_pattern(rows))
+    return order[np.argsort(part[order], kind="stable")], np.append(0, np.cumsum(np.bincount(part)))
