@@ -123,23 +123,6 @@ def bisect(pattern: tuple, bounds: np.ndarray, offsets: np.ndarray, banded: bool
 
 
 @compiled
-def follow_neighbours(start: np.ndarray, neighbours: np.ndarray, tile: np.ndarray) -> None:
-    """Move each node of a CSR pattern to any tile that has more of its neighbours than its own."""
-    votes = np.zeros(len(tile), np.int64)
-    for _ in range(2):
-        for node in range(len(tile)):
-            near, best = neighbours[start[node] : start[node + 1]], tile[node]
-            for other in near:
-                votes[tile[other]] += other != node
-            for other in near:
-                if votes[tile[other]] > votes[best]:
-                    best = tile[other]
-            for other in near:
-                votes[tile[other]] = 0
-            tile[node] = best
-
-
-@compiled
 def colour_greedily(start: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """A colour for each node of a CSR pattern, unlike those of its neighbours."""
     colour, seen_by = np.full(len(start) - 1, -1), np.full(len(start), -1)

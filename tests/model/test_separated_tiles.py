@@ -14,6 +14,7 @@ from gibbs import model as gm
 from gibbs.engine.system import System
 from gibbs.engine.tiles import arranging, borders, separated_operator
 from gibbs.engine.tiles.separated_draw import SeparatedDraw
+from gibbs.engine.tiles.sites import Sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
@@ -31,7 +32,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(arranging, "FEWEST_SEPARATED", 0)
     monkeypatch.setattr(arranging, "FEWEST_SEPARATED_OPERATIONS", 0)
     monkeypatch.setattr(borders, "SIZES", (10,))
-    monkeypatch.setattr(separated_operator, "BLOCK_SIZE", 6)
+    monkeypatch.setattr(separated_operator, "_TILES_IN_BLOCK", 1)
 
 
 def failed(model):
@@ -114,7 +115,7 @@ def test_a_constraint_that_no_tile_could_meet_keeps_the_whole_factor():
 def test_free_columns_of_two_tiles_share_no_row_and_each_is_free_once(areas, near, order, seed):
     graph = Graph.knn(np.random.default_rng(seed).random((areas, 2)), min(near, areas - 1))
     matrix = sparse.csr_array(graph.difference_operator(order))
-    cuts, _ = borders.cut_with_borders(matrix, matrix[:0])
+    cuts, _ = borders.cut_with_borders(Sites(matrix, matrix.shape[0], np.zeros(areas)), matrix[:0])
     assert np.any([cut.is_free for cut in cuts], axis=0).all()
     for tile, is_free in cuts:
         for row in matrix.toarray():

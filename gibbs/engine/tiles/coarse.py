@@ -3,21 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from gibbs.engine.tiles.tiling import cut
-
 _NEGLIGIBLE, _EDGE, _OWN_TILE = 0.002, 0.02, 0.001
 
 
-def smooth_functions(
-    operator: sparse.csr_array, size: int, steps: int
-) -> tuple[sparse.csr_array, np.ndarray]:
-    """(columns, functions): a bump for each tile of this size; and each column's own tile.
+def smooth_functions(operator: sparse.csr_array, tile: np.ndarray, steps: int) -> sparse.csr_array:
+    """(columns, functions): a bump for each of the columns' tiles. Together they add up to 1.
 
-    Together the bumps add up to 1. Each of the `steps` spreads them by about one neighbour.
+    Each of the `steps` spreads them by about one neighbour.
     """
-    order, bounds = cut(operator, size, banded=False)
-    tile_of = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    bumps = indicators = sparse.csr_array((np.ones(len(order)), (order, tile_of)))
+    bumps = indicators = sparse.eye_array(tile.max() + 1, format="csr")[tile]
     to_rows, to_columns = _averaging(abs(operator)), _averaging(abs(operator).T.tocsr())
     for _ in range(steps):
         bumps = _above(to_columns @ (to_rows @ bumps), _NEGLIGIBLE)
@@ -25,7 +19,7 @@ def smooth_functions(
     # where averaging has left nothing, as on an island, or has made two alike.
     bumps = _above(bumps, _EDGE)
     bumps.data = (bumps.data - _EDGE) ** 2
-    return _averaging(bumps + _OWN_TILE * indicators), indicators.indices.astype(int)
+    return _averaging(bumps + _OWN_TILE * indicators)
 
 
 def _averaging(weights: sparse.csr_array) -> sparse.csr_array:

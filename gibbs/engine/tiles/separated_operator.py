@@ -14,17 +14,12 @@ from gibbs.engine.operator import OrderedOperator
 from gibbs.engine.ordering import elimination_order
 from gibbs.engine.system import Subspace
 from gibbs.engine.tiles.block_diagonal import BlockDiagonalOperator
-from gibbs.engine.tiles.borders import (
-    Cut,
-    cut_with_borders,
-    linked_columns,
-    slices_of,
-    smooth_tiles,
-)
+from gibbs.engine.tiles.borders import Cut, cut_with_borders
 from gibbs.engine.tiles.coarse import smooth_functions
 from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
+from gibbs.engine.tiles.sites import Sites, linked_columns, slices_of
 
-BLOCK_SIZE = 1024  # columns; larger blocks take the scales a little further, and cost more
+_TILES_IN_BLOCK = 4  # larger blocks take the scales a little further, and cost more
 _SMOOTHING_STEPS = 3
 _BYTES_PER_ENTRY = 150  # of the operator, for the factors of all the subspaces
 
@@ -47,8 +42,8 @@ class SeparatedOperator(LocalOperator):
         is_narrow = np.diff(constraints[:, self.narrow].indptr) > 0
         is_wide = np.diff(constraints[:, self.wide].indptr) > 0
         self._constraints = constraints[np.flatnonzero(is_narrow)][:, self.narrow]
-        narrow = self.matrix[:, self.narrow]
-        self._cuts, self._tile_size = cut_with_borders(narrow, self._constraints)
+        self._sites = Sites(self.matrix[:, self.narrow], self.contrasts, self._term[self.narrow])
+        self._cuts, self._tile_size = cut_with_borders(self._sites, self._constraints)
         self.is_usable = bool(self._cuts) and not (is_narrow & is_wide).any()
         self.factor_bytes = self.plan_bytes = _BYTES_PER_ENTRY * operator.nnz
 
@@ -62,7 +57,7 @@ class SeparatedOperator(LocalOperator):
         """All but the wide columns, with a factor that leaves out the ties between tiles."""
         basis = self._picking(self.narrow)
         matrix = self.rows_of(basis)
-        tile = smooth_tiles(matrix, BLOCK_SIZE, seed=0)
+        tile = self._sites.tiles(_TILES_IN_BLOCK * self._tile_size, seed=0)
         slices, row_of_slice = slices_of(matrix, tile)
         order, bounds = _in_parts(slices, self._constraints)
         operator = BlockDiagonalOperator(matrix, slices, row_of_slice, order)
@@ -71,9 +66,8 @@ class SeparatedOperator(LocalOperator):
     @cached_property
     def coarse(self) -> Subspace:
         """Each layer has its own smooth functions, and each slope has its trade-offs."""
-        bumps, tile = smooth_functions(
-            self.matrix[:, self.narrow], self._tile_size, _SMOOTHING_STEPS
-        )
+        tile = np.unique(self._cuts[0].tile, return_inverse=True)[1]
+        bumps = smooth_functions(self.matrix[:, self.narrow], tile, _SMOOTHING_STEPS)
         layer = self._layers()
         layers = layer.max() + 1
         patches, patch = np.unique(tile * layers + layer, return_inverse=True)

@@ -10,7 +10,7 @@ from gibbs.engine.operator import OrderedOperator
 from gibbs.engine.system import Subspace
 from gibbs.engine.tiles.coarse import smooth_functions
 from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
-from gibbs.engine.tiles.tiling import Tiling, tile
+from gibbs.engine.tiles.tiling import Tiling, tile, tile_of_columns
 
 TILE_SIZES = 128, 256, 640  # columns; the smallest fits the second-level cache
 TILINGS = 3  # odd, so that a move made on every second or fourth sweep still meets them all
@@ -57,7 +57,8 @@ class TiledOperator(LocalOperator):
     @cached_property
     def coarse(self) -> Subspace:
         contrasts, size = self.matrix[: self.contrasts] @ self._fields, TILE_SIZES[0]
-        smooth, _ = smooth_functions(contrasts, size, steps=size // _COLUMNS_PER_STEP)
+        tiles = tile_of_columns(contrasts, size)
+        smooth = smooth_functions(contrasts, tiles, steps=size // _COLUMNS_PER_STEP)
         basis = sparse.hstack([self._fields @ smooth, self.images[:, self.wide]], "csr")
         return self.subspace(basis, dense=len(self.wide))
 

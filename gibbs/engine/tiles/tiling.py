@@ -55,6 +55,13 @@ def cut(
     return partition.bisect(pattern, bounds, offsets, banded), bounds
 
 
+def tile_of_columns(matrix: sparse.csr_array, size: int, seed: int | None = None) -> np.ndarray:
+    order, bounds = cut(matrix, size, seed, banded=False)
+    tiles = np.empty(len(order), int)
+    tiles[order] = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    return tiles
+
+
 def tile(matrix: sparse.csr_array, among: np.ndarray, size: int, seed: int) -> Tiling:
     """Tiles of the columns listed `among` the matrix's."""
     order, bounds = cut(matrix[:, among], size, seed)
