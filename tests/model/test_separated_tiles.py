@@ -29,10 +29,11 @@ SCALE = gm.HalfNormal(0.5)
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(arranging, "FEWEST_SEPARATED", 0)
+    monkeypatch.setattr(arranging, "FEWEST_SEPARATED", 1)
     monkeypatch.setattr(arranging, "FEWEST_SEPARATED_OPERATIONS", 0)
     monkeypatch.setattr(borders, "SIZES", (10,))
-    monkeypatch.setattr(separated_operator, "_TILES_IN_BLOCK", 1)
+    monkeypatch.setattr(separated_operator, "TILES_IN_BLOCK", (1,))
+    monkeypatch.setattr(separated_operator, "CHEAP_OPERATIONS", 0)
 
 
 def failed(model):
@@ -49,7 +50,7 @@ def bym2(likelihood):
 
 def test_the_small_map_has_borders_ties_and_several_parts():
     (operator,) = bym2(gm.Poisson(CASES, 3)).plan.operators
-    assert len(operator.block_diagonal.operator.row_of_tie) >= 6
+    assert len(operator.for_scales.operator.row_of_tie) >= 6
     for space in operator.interiors:
         assert space.parts >= 4 and space.operator.size < len(operator.narrow)
 
@@ -66,6 +67,14 @@ def test_local_scales_and_two_terms_pass():
     assert not failed(gm.Model(gm.Poisson(CASES, 3), space=space, own=own))
 
 
+def test_series_that_nothing_ties_together_pass():
+    area, year = np.repeat(range(6), 4), np.tile(range(4), 6)
+    series = gm.Interaction(gm.Autoregression(year), gm.Independent(area), scale=SCALE)
+    model = gm.Model(gm.Poisson(area, 3), both=series).draw_alone("both")
+    assert model.plan.operators[-1].interior_is_whole
+    assert not failed(model)
+
+
 def test_a_scales_step_that_ignores_the_ties_fails(monkeypatch):
     system = "gibbs.engine.tiles.block_diagonal.BlockDiagonalSystem.complete_evidence"
     monkeypatch.setattr(system, property(lambda _: lambda: None, lambda *_: None), raising=False)
@@ -78,9 +87,11 @@ def test_tiles_that_are_judged_by_each_others_cells_fail(monkeypatch):
     assert failed(bym2(gm.Poisson(CASES, 3)))
 
 
-def test_a_space_time_model_keeps_the_posterior_of_the_whole_factor(monkeypatch):
+@pytest.mark.parametrize("cheap", [0, 10**6], ids=["scales by blocks", "scales by the whole"])
+def test_a_space_time_model_keeps_the_posterior_of_the_whole_factor(cheap, monkeypatch):
     """Geweke's test makes flat priors proper, and so meets no pins."""
     monkeypatch.setattr(borders, "SIZES", (24,))
+    monkeypatch.setattr(separated_operator, "CHEAP_OPERATIONS", cheap)
     graph, rng = Graph.lattice(3, 9), np.random.default_rng(0)
     area, year = np.repeat(range(27), 3), np.tile(range(3), 27)
     counts = gm.Poisson(rng.poisson(8 * rng.lognormal(0, 0.4, len(area))), expected=8)

@@ -12,8 +12,8 @@ from gibbs.engine.tiles.tiled_operator import TiledOperator
 
 # Below either of these, a draw of the whole map costs little more than one of its tiles.
 FEWEST_COLUMNS, FEWEST_OPERATIONS = 1000, 700
-# Separated tiles make three moves in a sweep, so they pay only later.
-FEWEST_SEPARATED, FEWEST_SEPARATED_OPERATIONS = 3000, 100
+# Separated tiles make three moves in a sweep, and move local scales' τ slowly, so they pay later.
+FEWEST_SEPARATED, FEWEST_SEPARATED_OPERATIONS = 3000, 2000
 # Above either of these, the whole map is never factorised. Free memory must not decide the draws.
 MOST_COLUMNS, MOST_ENTRIES = 150_000, 25_000_000
 
@@ -23,6 +23,9 @@ class Tiles(Enum):
 
     TOUCHING = auto()  # for a plain Gaussian conditional
     SEPARATED = auto()  # for any other
+    # For a Hamiltonian move under normal priors. One test for the whole map would shorten its
+    # path, so tiles pay even where the whole factor is cheap.
+    SEPARATED_EARLY = auto()
 
 
 def arrange(
@@ -36,10 +39,11 @@ def arrange(
     size = matrix.shape[1]
     is_undecided = is_tiled is None
     if tiles is Tiles.TOUCHING:
-        is_small, fewest_operations = size - kinds.dense < FEWEST_COLUMNS, FEWEST_OPERATIONS
+        is_small = size - kinds.dense < FEWEST_COLUMNS
+        fewest_operations = FEWEST_OPERATIONS
     else:
-        narrow = size - wide_columns(matrix, kinds.dense).sum()
-        is_small, fewest_operations = narrow < FEWEST_SEPARATED, FEWEST_SEPARATED_OPERATIONS
+        is_small = size - wide_columns(matrix, kinds.dense).sum() < FEWEST_SEPARATED
+        fewest_operations = FEWEST_SEPARATED_OPERATIONS if tiles is Tiles.SEPARATED else 0
     if is_tiled is False or (is_undecided and is_small):
         return OrderedOperator(matrix, order, kinds.dense)
 

@@ -34,6 +34,8 @@ def cut_with_borders(sites: Sites, constraints: sparse.csr_array) -> tuple[list[
         cuts = [_cut(sites, size, 0, nothing)]
         if 1 - cuts[0].is_free.mean() <= _MOST_HELD:
             break
+    if cuts[0].is_free.all() and _can_reach_everywhere(cuts, constraints):
+        return cuts, size
     for seed, stretch in enumerate(_STRETCHES, 1):
         may_be_last = len(cuts) + 1 >= _FEWEST_CUTS
         never_free = ~np.any([one.is_free for one in cuts], axis=0)

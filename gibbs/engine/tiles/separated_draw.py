@@ -10,8 +10,8 @@ import numpy as np
 
 from gibbs.engine.blocks import State
 from gibbs.engine.hamiltonian import WIDEST_STEP, averaging_gain
-from gibbs.engine.system import Group, System
-from gibbs.engine.tiles.block_diagonal import BlockDiagonalSystem
+from gibbs.engine.system import Group, Subspace, System
+from gibbs.engine.tiles.block_diagonal import BlockDiagonalOperator, BlockDiagonalSystem
 from gibbs.engine.tiles.separated_operator import SeparatedOperator
 from gibbs.kernels.priors.rescaling import approach
 
@@ -27,8 +27,14 @@ class Mover(Protocol):
     def scales(self, system: System, every: int) -> Update: ...
 
 
+def _spaces_of_coefficients(operator: SeparatedOperator) -> list[Subspace]:
+    if operator.interior_is_whole:
+        return operator.interiors
+    return [*operator.interiors, operator.coarse]
+
+
 def separated_variables(prefix: str, operator: SeparatedOperator) -> dict[str, np.ndarray]:
-    parts = sum(space.parts for space in [*operator.interiors, operator.coarse])
+    parts = sum(space.parts for space in _spaces_of_coefficients(operator))
     return {
         f"{prefix}tile_steps": np.full((parts, 1), WIDEST_STEP / 2),
         f"{prefix}tile_centre": np.zeros((operator.size, 1)),
@@ -54,27 +60,29 @@ class SeparatedDraw:
     ) -> None:
         self._state = state
         self._theta, self._centre = state.theta[group.columns], own.tile_centre
-        spaces = [*operator.interiors, operator.coarse]
+        spaces, cuts = _spaces_of_coefficients(operator), len(operator.interiors)
         steps = np.split(own.tile_steps, np.cumsum([space.parts for space in spaces[:-1]]))
-        systems = [System(group, space, "builtin", state) for space in spaces]
+        scales_move_with_interiors = has_local_scales or operator.interior_is_whole
 
-        within_interiors = collapse_every if has_local_scales else 0
-        self._interiors = [
-            mover.coefficients(system, step, within_interiors)
-            for system, step in zip(systems[:-1], steps[:-1], strict=True)
-        ]
-        self._coarse = mover.coefficients(systems[-1], steps[-1], 0)
-        self._scales: Update | None = None
-        if collapse_every and not has_local_scales:
-            system = BlockDiagonalSystem(group, operator.block_diagonal, state, self._centre)
-            self._scales = mover.scales(system, collapse_every)
+        moves = []
+        for k, (space, step) in enumerate(zip(spaces, steps, strict=True)):
+            every = collapse_every if scales_move_with_interiors and k < cuts else 0
+            moves.append(mover.coefficients(System(group, space, "builtin", state), step, every))
+        self._interiors, self._others = moves[:cuts], moves[cuts:]
+        if collapse_every and not scales_move_with_interiors:
+            system = self._system_for_scales(group, operator.for_scales)
+            self._others.append(mover.scales(system, collapse_every))
 
     def __call__(self) -> None:
         state = self._state
         self._interiors[state.sweep % len(self._interiors)]()
-        self._coarse()
-        if self._scales:
-            self._scales()
-            gain = averaging_gain(state)
-            if gain:
-                approach(self._theta, gain, self._centre)
+        for move in self._others:
+            move()
+        gain = averaging_gain(state)
+        if gain:
+            approach(self._theta, gain, self._centre)
+
+    def _system_for_scales(self, group: Group, space: Subspace) -> System:
+        if isinstance(space.operator, BlockDiagonalOperator):
+            return BlockDiagonalSystem(group, space, self._state, self._centre)
+        return System(group, space, "builtin", self._state)

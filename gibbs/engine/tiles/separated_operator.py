@@ -17,9 +17,10 @@ from gibbs.engine.tiles.block_diagonal import BlockDiagonalOperator
 from gibbs.engine.tiles.borders import Cut, cut_with_borders
 from gibbs.engine.tiles.coarse import smooth_functions
 from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
-from gibbs.engine.tiles.sites import Sites, linked_columns, slices_of
+from gibbs.engine.tiles.sites import IN_FIRST_SLICE, Sites, linked_columns, slices_of
 
-_TILES_IN_BLOCK = 4  # larger blocks take the scales a little further, and cost more
+# Larger blocks take the scales further. Up to so many operations a column, they cost little more.
+TILES_IN_BLOCK, CHEAP_OPERATIONS = (16, 2), 150
 _SMOOTHING_STEPS = 3
 _BYTES_PER_ENTRY = 150  # of the operator, for the factors of all the subspaces
 
@@ -47,21 +48,32 @@ class SeparatedOperator(LocalOperator):
         self.is_usable = bool(self._cuts) and not (is_narrow & is_wide).any()
         self.factor_bytes = self.plan_bytes = _BYTES_PER_ENTRY * operator.nnz
 
+    @property
+    def interior_is_whole(self) -> bool:
+        """As when each area has a series of its own, and nothing ties them together."""
+        has_constraints = self._constraints.shape[0] > 0
+        return len(self._cuts) == 1 and not len(self.wide) and not has_constraints
+
     @cached_property
     def interiors(self) -> list[Subspace]:
         """For each cut, the columns that are not held. Its parts are independent of each other."""
         return [self._interior(cut) for cut in self._cuts]
 
     @cached_property
-    def block_diagonal(self) -> Subspace:
-        """All but the wide columns, with a factor that leaves out the ties between tiles."""
-        basis = self._picking(self.narrow)
-        matrix = self.rows_of(basis)
-        tile = self._sites.tiles(_TILES_IN_BLOCK * self._tile_size, seed=0)
-        slices, row_of_slice = slices_of(matrix, tile)
-        order, bounds = _in_parts(slices, self._constraints)
-        operator = BlockDiagonalOperator(matrix, slices, row_of_slice, order)
-        return Subspace(operator, basis[:, order], bounds)
+    def for_scales(self) -> Subspace:
+        """All the columns. If need be, its factor leaves out the ties between blocks of tiles.
+
+        It keeps the wide columns' ties, since an intercept may have to move far with a scale.
+        """
+        if self.whole and _is_cheap(self.whole):
+            return self.widest_subspace
+        matrix = self.rows_of(sparse.eye_array(self.size, format="csr"))
+        for tiles_in_block in TILES_IN_BLOCK:
+            block = self._sites.tiles(tiles_in_block * self._tile_size, seed=0)
+            operator = self._in_blocks(matrix, block)
+            if _is_cheap(operator):
+                break
+        return Subspace(operator, self._picking(operator.order))
 
     @cached_property
     def coarse(self) -> Subspace:
@@ -83,12 +95,24 @@ class SeparatedOperator(LocalOperator):
         basis = sparse.hstack([self._picking(self.narrow) @ narrow_part, self._picking(self.wide)])
         return self.subspace(sparse.csr_array(basis), dense=basis.shape[1] - len(patches))
 
+    def _in_blocks(self, matrix: sparse.csr_array, block: np.ndarray) -> BlockDiagonalOperator:
+        block_of_column = np.full(self.size, IN_FIRST_SLICE)
+        block_of_column[self.narrow] = block
+        slices, row_of_slice = slices_of(matrix, block_of_column)
+        within_blocks = elimination_order(precision_pattern(slices[:, self.narrow]))
+        by_block = within_blocks[np.argsort(block[within_blocks], kind="stable")]
+        order = np.append(self.narrow[by_block], self.wide)
+        return BlockDiagonalOperator(matrix, slices, row_of_slice, order)
+
     def _interior(self, cut: Cut) -> Subspace:
         free = np.flatnonzero(cut.is_free)
         basis = self._picking(self.narrow[free])
         matrix = self.rows_of(basis)
         shares_of_constraints, _ = slices_of(self._constraints[:, free], cut.tile[free])
-        order, bounds = _in_parts(matrix, shares_of_constraints)
+        part = linked_columns(sparse.vstack([matrix, shares_of_constraints], "csr"))
+        within_parts = elimination_order(precision_pattern(matrix))
+        order = within_parts[np.argsort(part[within_parts], kind="stable")]
+        bounds = np.append(0, np.cumsum(np.bincount(part)))
         return Subspace(OrderedOperator(matrix, order), basis[:, order], bounds)
 
     def _picking(self, columns: np.ndarray) -> sparse.csr_array:
@@ -131,8 +155,5 @@ class SeparatedOperator(LocalOperator):
         return sparse.csr_array(directions[:, independent_rows(rough.T @ rough, unit=1.0)])
 
 
-def _in_parts(rows: sparse.csr_array, links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """An elimination order that keeps linked columns together, and the bounds of those parts."""
-    part = linked_columns(sparse.vstack([rows, links], "csr"))
-    order = elimination_order(precision_pattern(rows))
-    return order[np.argsort(part[order], kind="stable")], np.append(0, np.cumsum(np.bincount(part)))
+def _is_cheap(operator: OrderedOperator) -> bool:
+    return operator.factor_operations <= CHEAP_OPERATIONS * operator.size

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gibbs.engine.tiles.tiling import tile_of_columns
 
+IN_FIRST_SLICE = -1  # in place of a tile, for a column that goes with each row's first slice
 _LARGEST_SITE = 64  # columns, on average; a longer series is cut in time as well
 
 
@@ -71,7 +72,12 @@ def linked_columns(rows: sparse.csr_array) -> np.ndarray:
 def slices_of(rows: sparse.csr_array, tile: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
     """The rows cut up by their columns' tiles, and the row that each slice came from."""
     entries, tiles = rows.tocoo(), int(tile.max(initial=0)) + 1
-    keys = entries.row.astype(np.int64) * tiles + tile[entries.col]
+    tile_of_entry = tile[entries.col]
+    has_own_tile = tile_of_entry != IN_FIRST_SLICE
+    first_tile = np.full(rows.shape[0], tiles - 1)
+    np.minimum.at(first_tile, entries.row[has_own_tile], tile_of_entry[has_own_tile])
+    tile_of_entry = np.where(has_own_tile, tile_of_entry, first_tile[entries.row])
+    keys = entries.row.astype(np.int64) * tiles + tile_of_entry
     distinct, slice_of_entry = np.unique(keys, return_inverse=True)
     shape = len(distinct), rows.shape[1]
     return sparse.csr_array((entries.data, (slice_of_entry, entries.col)), shape), distinct // tiles

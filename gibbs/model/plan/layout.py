@@ -21,6 +21,7 @@ from gibbs.engine.tiles.arranging import Tiles, arrange
 from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
 from gibbs.errors import InputError, examples
 from gibbs.graph.operators import operator_components
+from gibbs.model.priors.normal import NormalPrior
 from gibbs.model.terms.recipes.base import indicators
 
 if TYPE_CHECKING:
@@ -315,9 +316,7 @@ class Layout:
             dense=len(self._columns([name for name in names if self._is_dense(name)])),
             constraints=sparse.vstack(constraints, "csr"),
         )
-        is_plain = self._options.is_gaussian and all(terms[name].is_plain for name in names)
-        tiles = Tiles.TOUCHING if is_plain else Tiles.SEPARATED
-        operator = arrange(matrix, kinds, tiles, *self._saved_arrangement(own_columns))
+        operator = arrange(matrix, kinds, self._tiles(names), *self._saved_arrangement(own_columns))
 
         penalties, row = [], 0
         for (name, suffix), own in operators.items():
@@ -329,6 +328,14 @@ class Layout:
             penalties.append(ContrastRows(name, suffix, rows, order))
             row += count
         return TermGroup(names, operator, own_columns, slice(first_row, first_row + row), penalties)
+
+    def _tiles(self, names: list[str]) -> Tiles:
+        terms = [self._predictor.terms[name] for name in names]
+        if self._options.is_gaussian:
+            return Tiles.TOUCHING if all(term.is_plain for term in terms) else Tiles.SEPARATED
+        priors = [penalty.prior for term in terms for penalty in term.penalties.values()]
+        all_are_normal = all(isinstance(prior, NormalPrior) for prior in priors)
+        return Tiles.SEPARATED_EARLY if all_are_normal else Tiles.SEPARATED
 
     def _saved_arrangement(self, columns: slice) -> tuple[np.ndarray | None, bool | None]:
         """The next group's order, and whether it is tiled. None leaves that to its size."""
