@@ -13,7 +13,7 @@ from gibbs import Graph
 from gibbs.engine.random import Random
 from gibbs.engine.team import Team, independent
 from gibbs.engine.tiles.coarse import smooth_functions
-from gibbs.engine.tiles.tiling import tile
+from gibbs.engine.tiles.tiling import tile, tile_of_columns
 
 LANES = 8
 
@@ -134,6 +134,6 @@ def test_pieces_have_unrelated_random_numbers():
 
 @given(operators(), st.integers(2, 16))
 def test_coarse_functions_are_independent_and_add_up_to_one(matrix, size):
-    functions = smooth_functions(matrix, size).toarray()
+    functions = smooth_functions(matrix, tile_of_columns(matrix, size), size // 8).toarray()
     np.testing.assert_allclose(functions.sum(axis=1), 1)
     assert np.linalg.matrix_rank(functions) == functions.shape[1]

@@ -363,14 +363,15 @@ class Layout:
 
     def _is_singular(self, group: TermGroup, seen: np.ndarray) -> bool:
         """By solving with a random vector, once every row is scaled to unit length."""
-        tiled = group.operator if isinstance(group.operator, LocalOperator) else None
-        operator, basis, _ = tiled.widest_subspace if tiled else Subspace(group.operator)
-        matrix, contrasts = group.operator.matrix, group.rows.stop - group.rows.start
+        own = group.operator
+        space = own.widest_subspace if isinstance(own, LocalOperator) else Subspace(own)
+        operator, basis = space.operator, space.basis
+        matrix, contrasts = own.matrix, group.rows.stop - group.rows.start
         weights = 1 / np.maximum(matrix.power(2).sum(axis=1)[:, None], 1e-300)
         diagonal = np.zeros((operator.size, 1))
         if not self.theta_is_predictor:
             weights[contrasts:] *= seen
-        elif tiled:
+        elif basis is not None:
             weights = np.vstack([weights, seen])
         else:
             diagonal += seen
