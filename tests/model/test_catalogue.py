@@ -58,6 +58,17 @@ def shrunk_islands():
     return linalg.pinvh(LAPLACIAN) + np.diag(GRAPH.degrees == 0) + flat(np.isin(range(9), PARTS[1]))
 
 
+def joined(slab=None):
+    """Each smaller part's mean is tied to the largest's. A slab holds area 5 by its two edges."""
+    means = np.array([np.isin(range(9), part) / len(part) for part in [*PARTS, [7], [8]]])
+    bridges = means[1:] - means[0]
+    precision = (LAPLACIAN + bridges.T @ bridges) / TAU**2
+    if slab:
+        rows = np.vstack([OWN[5] - OWN[4], OWN[5] - OWN[6], bridges[0] / 3])
+        precision += rows.T @ rows / (2 + 1 / 9) / slab**2
+    return linalg.pinvh(precision) / TAU**2
+
+
 def flat(pattern):
     return 1e6 * np.outer(pattern, pattern)
 
@@ -84,10 +95,13 @@ def both(first, second):
 
 
 ICAR, OWN = linalg.pinvh(LAPLACIAN), np.eye(9)
+SLAB = np.where(np.arange(9) == 5, 0.3, np.inf)
 SUMS = np.array([np.arange(9) < 5, np.arange(9) >= 3, np.arange(9) < 5], float)
 TERMS = {
     "BYM2": (lambda: gm.BYM2(GRAPH, AREA, scale=TAU, mixing=0.7), by_area(bym2(0.7))),
     "islands": (lambda: icar(scale=TAU, islands="shrunk"), by_area(shrunk_islands())),
+    "joined": (lambda: icar(scale=TAU, islands="joined"), by_area(joined())),
+    "slab": (lambda: icar(scale=TAU, islands="joined", slab=SLAB), by_area(joined(0.3))),
     "series": (
         lambda: gm.Autoregression(YEAR, scale=TAU, correlation=-0.6),
         by_period(series(-0.6)),

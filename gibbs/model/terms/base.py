@@ -20,7 +20,7 @@ from gibbs.model.priors.normal import NormalPrior
 from gibbs.model.priors.scales import Fixed, as_scale_prior
 from gibbs.model.terms.linear_constraints import LinearConstraints
 from gibbs.model.terms.new_rows import Draws, NewRows, checked_covariate, new_rows
-from gibbs.model.terms.penalty import Penalty
+from gibbs.model.terms.penalty import SLAB, Penalty
 from gibbs.model.terms.recipes.base import Recipe, indicators
 from gibbs.model.terms.varying import VaryingOperator, matrix_at, starting_values
 
@@ -252,7 +252,7 @@ class Term:
         return rank + self.levels_with_flat_prior.shape[1] < self.dimension
 
     def check_scales(self) -> None:
-        penalties = self.penalties.values()
+        penalties = [penalty for suffix, penalty in self.penalties.items() if suffix != SLAB]
         are_fixed = all(isinstance(p.scale, Fixed) and not p.relative for p in penalties)
         if len(penalties) > 1 and not are_fixed:
             raise InputError(

@@ -1,5 +1,6 @@
 """A value for each node of a graph, shrunk towards its neighbours'."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,19 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.data.checks import wrong_value
+from gibbs.data.checks import real_numbers, wrong_value
 from gibbs.data.ids import positions_of
 from gibbs.data.row_order import index_of
 from gibbs.errors import InputError
 from gibbs.graph.graph import Graph, require_graph
 from gibbs.model.priors.normal import NormalPrior
-from gibbs.model.priors.scales import as_scale_prior
+from gibbs.model.priors.scales import Fixed, as_scale_prior
 from gibbs.model.terms.base import Term
 from gibbs.model.terms.linear_constraints import LinearConstraints
-from gibbs.model.terms.penalty import Penalty
+from gibbs.model.terms.penalty import SLAB, Penalty
 from gibbs.model.terms.recipes.base import indicators
 from gibbs.model.terms.recipes.ids import Areas
 from gibbs.model.terms.recipes.pairs import Pairs
+
+# A component's level is the mean of at most so many nodes, since all of them would fill the factor.
+_NODES_IN_LEVEL = 32
 
 
 class OnGraph(Term):
@@ -53,7 +57,12 @@ class Field(OnGraph):
             node, or a `VaryingOperator`.
         islands: "flat" leaves each island's value free. "shrunk" makes it N(m, τ²), where m is the
             mean of the largest component, and needs the normal prior at order 0. By default they
-            are flat, with a warning where that undoes an `Independent` term's shrinkage.
+            are flat, with a warning where that undoes an `Independent` term's shrinkage. "joined"
+            takes any prior at order 0. It gives each smaller component one more difference, between
+            its level and the largest one's.
+        slab: (nodes,), or one number: a fixed standard deviation within which each node stays of
+            its neighbours, or infinity for none. It cuts off the heavy tails that the prior has
+            where there are no data. The density is the prior's, times this normal one.
 
     >>> from gibbs import Graph, model as gm
     >>> space, years = Graph.lattice(3, 3), Graph.chain(4)
@@ -77,19 +86,29 @@ class Field(OnGraph):
         parameter: str | None = None,
         operator: Any = None,
         islands: str | None = None,
+        slab: Any = None,
     ) -> None:
-        if islands not in (None, "flat", "shrunk"):
-            raise wrong_value("islands", islands, "flat or shrunk")
+        if islands not in (None, "flat", "shrunk", "joined"):
+            raise wrong_value("islands", islands, "flat, shrunk or joined")
         given = graph
         graph, nodes = _located(given, ids)
         is_own = operator is not None
+        differences = operator if is_own else graph.difference_operator(order)
+        free_levels = graph.n_components
+        if islands == "joined":
+            if is_own or order != 0:
+                raise InputError(
+                    "A Field can join its components only by differences of order 0.",
+                    "Give order=0, without operator.",
+                )
+            differences, free_levels = sparse.vstack([differences, _bridges(graph)]), 1
         super().__init__(
             indicators(nodes, len(graph)),
-            operator if is_own else graph.difference_operator(order),
+            differences,
             prior=prior,
             scale=scale,
             labels=graph.ids,
-            rank=None if is_own else len(graph) - graph.n_components,
+            rank=None if is_own else len(graph) - free_levels,
             relative=relative,
             by=by,
             parameter=parameter,
@@ -115,9 +134,33 @@ class Field(OnGraph):
         self.islands_left_free = graph.islands if has_islands and islands is None else ()
         if has_islands and islands == "shrunk":
             self._shrink_islands(graph)
+        if slab is not None:
+            self._add_slab(slab)
 
     def as_margin(self) -> sparse.csr_array:
         return self._differences
+
+    def _add_slab(self, slab: Any) -> None:
+        """A node's precision is shared out among the differences that it takes part in."""
+        penalty, widths = self.penalties[""], real_numbers(np.atleast_1d(slab), "slab")
+        if widths.shape not in ((1,), (len(self.labels),)) or not (widths > 0).all():
+            raise InputError(
+                f"slab must be one positive number, or one for each of {len(self.labels):,} nodes.",
+                "Give infinity for a node that needs none.",
+            )
+        if penalty.varying or self.constraints is not None:
+            raise InputError(
+                "A Field with hyperparameters or shrunk islands cannot have a slab.",
+                "Leave it out, since a normal prior's tails are light already.",
+            )
+        shares = penalty.operator.power(2)
+        totals = shares.sum(axis=0)
+        precision = shares @ (widths**-2.0 / np.where(totals > 0, totals, 1))
+        rows = np.flatnonzero(precision)
+        if len(rows):
+            operator = sparse.diags_array(np.sqrt(precision[rows])) @ penalty.operator[rows]
+            # The rank is the power of the scale in the density, and so a fixed scale needs none.
+            self.penalties[SLAB] = Penalty(operator.tocsr(), 0, NormalPrior(), Fixed(1.0))
 
     def _shrink_islands(self, graph: Graph) -> None:
         """One more coefficient holds the largest component's mean, which keeps the rows sparse."""
@@ -135,6 +178,19 @@ class Field(OnGraph):
         rank = penalty.rank + len(islands)
         self.penalties = {"": replace(penalty, operator=sparse.vstack(rows, "csr"), rank=rank)}
         self.about_constraints = "shrinks each island towards the mean of the largest component"
+
+
+def _bridges(graph: Graph) -> sparse.csr_array:
+    """A row for each component but the largest: its level, less that of the largest."""
+    by_component = np.argsort(graph.components, kind="stable")
+    sizes = np.bincount(graph.components)
+    levels = sparse.lil_array((len(sizes), len(graph)))
+    for component, nodes in enumerate(np.split(by_component, np.cumsum(sizes)[:-1])):
+        chosen = nodes[:: math.ceil(len(nodes) / _NODES_IN_LEVEL)]
+        levels[component, chosen] = 1 / len(chosen)
+    levels, largest = levels.tocsr(), sizes.argmax()
+    others = np.delete(np.arange(len(sizes)), largest)
+    return levels[others] - levels[np.full(len(others), largest)]
 
 
 def nodes_of(graph: Graph, ids: Any) -> np.ndarray:

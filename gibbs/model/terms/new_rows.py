@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gibbs.model.terms.base import Term
 
 Draws = Mapping[str, np.ndarray]
+_VALUES_AT_ONCE = 8_000_000
 
 
 class NewRows(NamedTuple):
@@ -45,7 +46,8 @@ def new_rows(
 
     values = np.atleast_3d(_kept(draws, name))
     if len(new):
-        values = _extended(term, name, values, new, draws, rng)
+        used = np.unique(design.indices)
+        design, values = design[:, used], _extended(term, name, values, new, used, draws, rng)
     return NewRows(design, values, list(warnings))
 
 
@@ -77,24 +79,40 @@ def _locate(term: "Term", name: str, inputs: Any) -> Located:
 
 
 def _extended(
-    term: "Term", name: str, values: np.ndarray, new: Any, draws: Draws, rng: np.random.Generator
+    term: "Term",
+    name: str,
+    values: np.ndarray,
+    new: Any,
+    used: np.ndarray,
+    draws: Draws,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    penalty, (chains, length, _) = term.penalties[""], values.shape
-    scale = _scale(penalty, name, draws)
-    given = {one: _kept(draws, f"{name}.{one}").ravel() for one in penalty.hyperparameters}
+    """The `used` ones of the fitted and the new levels, worked out for a few draws at a time."""
+    penalty, (chains, length, size) = term.penalties[""], values.shape
+    scale = np.broadcast_to(_scale(penalty, name, draws), (chains, length))
 
-    def innovations(count: int) -> np.ndarray:
-        return scale * _standard_contrasts(penalty.prior, name, count, chains * length, rng)
+    def extend(part: slice) -> np.ndarray:
+        own_scale = scale[:, part].ravel()
+        given = {
+            one: _kept(draws, f"{name}.{one}")[:, part].ravel() for one in penalty.hyperparameters
+        }
 
-    assert term.recipe is not None
-    by_level = values.reshape(chains * length, -1).T
-    return term.recipe.extend(by_level, new, innovations, given).T.reshape(chains, length, -1)
+        def innovations(count: int) -> np.ndarray:
+            return own_scale * _standard_contrasts(penalty.prior, name, count, len(own_scale), rng)
+
+        assert term.recipe is not None
+        by_level = values[:, part].reshape(len(own_scale), size).T
+        extended = term.recipe.extend(by_level, new, innovations, given)
+        return extended[used].T.reshape(chains, -1, len(used))
+
+    step = max(1, _VALUES_AT_ONCE // (chains * size))
+    return np.hstack([extend(slice(first, first + step)) for first in range(0, length, step)])
 
 
 def _scale(penalty: Penalty, name: str, draws: Draws) -> Any:
     if isinstance(penalty.scale, Fixed):
         return penalty.scale.value
-    return _kept(draws, f"{name}.scale").ravel()
+    return _kept(draws, f"{name}.scale")
 
 
 def _standard_contrasts(

@@ -11,6 +11,8 @@ from gibbs.model.priors.parameter import ParameterPrior
 from gibbs.model.priors.scales import HalfCauchy, ScalePrior
 from gibbs.model.terms.varying import VaryingOperator
 
+SLAB = ".slab"  # the suffix of a fixed normal penalty that only cuts off another one's tails
+
 
 @dataclass(frozen=True)
 class Penalty:

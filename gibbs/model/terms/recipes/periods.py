@@ -26,7 +26,7 @@ class Periods(Recipe):
     @property
     def times(self) -> np.ndarray:
         if self.are_dates:
-            return _on_calendar(Timeline(self.labels).times, np.empty(0))[0]
+            return on_calendar(Timeline(self.labels).times, np.empty(0))[0]
         return _whole_if_nearly((np.array(self.labels) - self.labels[0]) / self.step, _SAME)
 
     @property
@@ -36,7 +36,7 @@ class Periods(Recipe):
 
     def place(self, given: Any) -> np.ndarray:
         if self.are_dates:
-            return _on_calendar(*Timeline(self.labels).place(_column(given)))[1]
+            return on_calendar(*Timeline(self.labels).place(_column(given)))[1]
         return _whole_if_nearly((_numbers(given) - self.labels[0]) / self.step, _SAME)
 
     def locate(self, name: str, inputs: Any) -> Located:
@@ -82,7 +82,7 @@ def spaced(numbers: np.ndarray, least: float) -> np.ndarray:
     return np.array(kept)
 
 
-def _on_calendar(fitted: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def on_calendar(fitted: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Months and years differ a little in length, and yet each should count as one step."""
     gaps = np.diff(fitted)
     single = gaps[np.round(gaps) == 1]
