@@ -54,6 +54,7 @@ class _Cells(NamedTuple):
     shape: tuple[int, ...]
     row: np.ndarray
     column: np.ndarray
+    name: str
 
     def rows_in(self, name: str, length: int) -> np.ndarray:
         """Each value's row in an argument that has one for each row of y, or each cell of y."""
@@ -62,24 +63,27 @@ class _Cells(NamedTuple):
             return self.row
         if length != n_rows * n_columns:
             raise InputError(
-                f"{name} has {length:,} rows, but y has {n_rows * n_columns:,} values, counting "
-                "the missing ones.",
-                "Give a row for each value, in y's order.",
+                f"{name} has {length:,} rows, but {self.name} has {n_rows * n_columns:,} values, "
+                "counting the missing ones.",
+                "Give a row for each value, in their order.",
             )
         return self.row * n_columns + self.column
 
 
 def join_to_graph(
-    y: Any, ids: Sequence[str], time: Any = None, row_covariates: Any = None
+    y: Any, ids: Sequence[str], time: Any = None, row_covariates: Any = None, name: str = "y"
 ) -> Observations:
-    """From an array in the graph's order, or a Series or DataFrame indexed by id."""
-    values = real_numbers(y, "y")
+    """From an array in the graph's order, or a pandas object indexed by id, and called `name`."""
+    values = real_numbers(y, name)
     if np.isnan(values).all():
-        raise InputError("There are no data: y is empty, or every value is missing.", "Give some.")
+        raise InputError(
+            f"There are no data: {name} is empty, or every value is missing.", "Give some."
+        )
     values = values.reshape(len(values), -1)
-    nodes = _node_of_each_row(y, len(values), ids)
+    nodes = _node_of_each_row(y, len(values), ids, name)
     _require_finite(values, nodes, ids)
-    cells = _Cells(values.shape, *np.nonzero(~np.isnan(values)))
+    row, column = np.nonzero(~np.isnan(values))
+    cells = _Cells(values.shape, row, column, name)
 
     def require_order_of_y(argument: Any, name: str) -> None:
         require_same_order(index_of(y), index_of(argument), name)
@@ -91,7 +95,7 @@ def join_to_graph(
     remarks: list[str] = []
     timeline, period = Timeline(), np.broadcast_to(0, len(cells.row))
     if time is not None:
-        if _is_time_of_columns(time, y, values.shape):
+        if _is_time_of_columns(time, y, values.shape, name):
             times = pd.Series(time).iloc[cells.column]
         else:
             require_order_of_y(time, "time")
@@ -141,12 +145,12 @@ def _as_nodes(labels: pd.Index, ids: Sequence[str]) -> np.ndarray:
         return np.empty(0, int)
 
 
-def _node_of_each_row(y: Any, n_rows: int, ids: Sequence[str]) -> np.ndarray:
+def _node_of_each_row(y: Any, n_rows: int, ids: Sequence[str], name: str) -> np.ndarray:
     if isinstance(y, pd.Series | pd.DataFrame):
         return positions_of(y.index, ids)
     if n_rows != len(ids):
         raise InputError(
-            f"y has {n_rows:,} rows, but the graph has {len(ids):,} areas.",
+            f"{name} has {n_rows:,} rows, but the graph has {len(ids):,} areas.",
             "Give one row for each area, in the order of graph.ids, or a pandas Series indexed by "
             "id.",
         )
@@ -164,12 +168,12 @@ def _require_finite(values: np.ndarray, nodes: np.ndarray, ids: Sequence[str]) -
             )
 
 
-def _is_time_of_columns(time: Any, y: Any, shape: tuple[int, ...]) -> bool:
+def _is_time_of_columns(time: Any, y: Any, shape: tuple[int, ...], name: str) -> bool:
     """Whether `time` has an entry for each column of y, rather than for each row or cell."""
     if np.ndim(time) != 1:
         if np.shape(time) != shape:
             raise InputError(
-                f"time has shape {np.shape(time)}, but y has shape {shape}.",
+                f"time has shape {np.shape(time)}, but {name} has shape {shape}.",
                 "Give the time of each value, or of each column.",
             )
         return False
@@ -180,8 +184,8 @@ def _is_time_of_columns(time: Any, y: Any, shape: tuple[int, ...]) -> bool:
     if isinstance(y, pd.DataFrame):
         if n_rows == n_columns and list(time) != list(y.columns):
             raise InputError(
-                f"y has {n_rows} rows and as many columns, so time could stand for either.",
-                "Give it y's shape.",
+                f"{name} has {n_rows} rows and as many columns, so time could stand for either.",
+                f"Give it the shape of {name}.",
             )
         if isinstance(time, pd.Series) and not only_numbers_rows(time.index):
             require_same_order(y.columns, time.index, "time")

@@ -26,7 +26,7 @@ def new_rows(data: Dataset, ids: Any, time: Any, row_covariates: Any, *, curved:
     doubts: list[str] = []
     times = _times(data, time, doubts)
     design = _design(data, row_covariates, curved, doubts)
-    n_rows = _common_length(ids=len(node), time=len(times), row_covariates=len(design))
+    n_rows = common_length(ids=len(node), time=len(times), row_covariates=len(design))
     require_order_of_ids(time, "time", node, data.graph.ids)
     require_order_of_ids(row_covariates, "row_covariates", node, data.graph.ids)
     for doubt in warnings_among(doubts):
@@ -74,7 +74,7 @@ def _design(data: Dataset, row_covariates: Any, curved: bool, doubts: list[str])
     return design_of(table, data.codings, curved).to_numpy()
 
 
-def _common_length(**lengths: int) -> int:
+def common_length(**lengths: int) -> int:
     several = {name: length for name, length in lengths.items() if length != 1}
     if len(set(several.values())) > 1:
         found = " and ".join(f"{name} has {length:,} rows" for name, length in several.items())

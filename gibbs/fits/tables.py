@@ -1,4 +1,4 @@
-"""Laying a fit's arrays out as tables, with a row for each quantile and each site or other key."""
+"""Laying a fit's arrays out as tables, with a row for each site or other key, and any quantile."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from gibbs.fits.dataset import Dataset
 
 
 class LongTables:
-    def __init__(self, data: Dataset, levels: np.ndarray) -> None:
+    def __init__(self, data: Dataset, levels: np.ndarray | None = None) -> None:
         self._data = data
         self._levels = levels
 
@@ -32,13 +32,14 @@ class LongTables:
 
     def by_key(self, keys: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
         """From keys of one length, and columns of shape (level, key) or (key,)."""
-        n_levels = len(self._levels)
+        n_levels = 1 if self._levels is None else len(self._levels)
         (n_keys,) = {len(labels) for labels in keys.values()}
         table = {}
         for name, labels in keys.items():
             as_array = labels if isinstance(labels, np.ndarray) else np.array(labels, object)
             table[name] = np.tile(as_array, n_levels)
-        table["quantile"] = np.repeat(self._levels, n_keys)
+        if self._levels is not None:
+            table["quantile"] = np.repeat(self._levels, n_keys)
         for name, values in columns.items():
             table[name] = np.broadcast_to(values, (n_levels, n_keys)).ravel()
         return pd.DataFrame(table)

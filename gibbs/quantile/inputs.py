@@ -2,22 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gibbs.data.covariates import covariate_warnings, join_covariates
-from gibbs.data.ids import id_warnings
-from gibbs.data.observations import Observations, join_to_graph
-from gibbs.data.screening import Screened, codes_in_areas, missing_value_codes, unwrapped
-from gibbs.errors import InputError, Message
-from gibbs.fits.sizes import require_memory
-from gibbs.graph.graph import Graph, require_graph
+from gibbs.data.observations import Observations
+from gibbs.errors import InputError
+from gibbs.fits.joining import join_data
+from gibbs.graph.graph import Graph
 from gibbs.graph.operators import checked_operator, operator_components
 
 
@@ -87,34 +83,8 @@ def check_inputs(
     """The arguments are those of `gibbs.smooth`. `draws` counts those of all chains and levels."""
     if operator is None and operator_rank is not None:
         raise InputError("operator_rank describes your own operator.", "Give operator too.")
-    require_graph(graph)
-    observations = join_to_graph(unwrapped(y), graph.ids, time, row_covariates)
+    observations, by_area, warnings = join_data(
+        y, graph, covariates, time, row_covariates, draws=draws
+    )
     matrix = None if operator is None else checked_operator(operator, graph)
-    by_area = join_covariates(covariates, graph.ids, observations.node)
-    require_memory(observations, len(graph), by_area.shape[1], draws)
-    in_both = by_area.columns.intersection(observations.row_covariates.columns)
-    if len(in_both):
-        raise InputError(
-            f"{in_both[0]!r} is in both covariates and row_covariates.", "Give it once."
-        )
-    if isinstance(y, Screened):
-        warnings = list(y.warnings)
-    else:
-        warnings = [
-            *id_warnings(graph.ids),
-            *observations.warnings,
-            *codes_in_areas(y, "y", graph.ids, pooled=True),
-            *covariate_warnings(covariates, graph.ids),
-            *_missing_value_codes(observations.row_covariates),
-        ]
     return Inputs(graph, observations, by_area, matrix, operator_rank, tuple(warnings))
-
-
-def _missing_value_codes(row_covariates: pd.DataFrame) -> Iterator[Message]:
-    def cell(name: str, row: int) -> str:
-        return f"row_covariates, row {row_covariates.index[row]:,}, column {name!r}"
-
-    for name, column in row_covariates.select_dtypes("number").items():
-        yield from missing_value_codes(
-            column.to_numpy(float), partial(cell, name), "If so, leave out the rows that hold {}."
-        )

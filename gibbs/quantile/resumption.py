@@ -5,23 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from gibbs.engine.resources import usable_cores
-from gibbs.errors import InputError
+from gibbs.fits.file import require_same_fit, saved_by
 from gibbs.graph import Graph
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.models.published import find_prior
 from gibbs.quantile.result.fit import Fit, read_fit
 from gibbs.quantile.result.metadata import prior_digest
 from gibbs.quantile.settings import Settings
-from gibbs.sampling import netcdf
 from gibbs.sampling.checkpoint import differences
 from gibbs.sampling.result_file import FIT
 
 
 def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) -> Fit:
     """The saved fit, if `gibbs.smooth` with these arguments would only make it again."""
-    with netcdf.opened(path) as file:
-        if not FIT.describes(file):
-            raise InputError(f"{path} was not written by gibbs smooth.", "Give another --out.")
+    with saved_by("smooth", FIT, path) as file:
         fit = read_fit(file, None, usable_cores())
     saved = fit._metadata
     time, row_covariates = arguments.get("time"), arguments.get("row_covariates")
@@ -44,9 +41,5 @@ def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) ->
         before += saved.prior_digest
         now += prior_digest(prior)
     changed = differences(before, saved.arguments, now, asdict(asked))
-    if changed or saved.interrupted:
-        raise InputError(
-            f"{path} cannot be resumed: {changed or 'its checkpoint is gone'}.",
-            "Give another --out, or --overwrite to replace it.",
-        )
+    require_same_fit(path, changed, saved.interrupted)
     return fit

@@ -7,7 +7,6 @@ import pandas as pd
 
 from gibbs.io import results
 from gibbs.io.cases.values import AreaValues
-from gibbs.quantile.result.fit import presentation
 from gibbs.report import sections
 from gibbs.report.smoothing_outputs import latest
 
@@ -33,7 +32,7 @@ def write_report(
     summary, settings = found[results.SUMMARY], fit.settings
     if results.HOT_SPOTS in found:
         summary = summary.merge(found[results.HOT_SPOTS])
-    view = presentation(fit, summary, threshold, study.geography.names)
+    view = fit._presentation(summary, threshold, study.geography.names)
     report = view.opening(fit.description if fit.reference else (), warnings)
     places = study.locations
     explored = report.explorer(

@@ -80,7 +80,7 @@ def predictive_density(
     """The `log_mean_density` of these observations."""
     found = []
     for part in pieces(len(rows), math.prod(shape_of(draws))):
-        likelihood, predictor, state = _at_rows(model, draws, rows[part])
+        likelihood, predictor, state = at_rows(model, draws, rows[part])
         with np.errstate(all="ignore"):
             found.append(log_mean_density(likelihood.log_density(predictor, state)))
     log_density, effective = np.hstack(found)
@@ -136,7 +136,7 @@ def typed(model: Model, values: np.ndarray) -> np.ndarray:
     return whole if np.array_equal(whole, values) else values
 
 
-def _at_rows(model: Model, draws: Draws, rows: Any) -> tuple[Likelihood, np.ndarray, State]:
+def at_rows(model: Model, draws: Draws, rows: Any) -> tuple[Likelihood, np.ndarray, State]:
     """The likelihood of these observations and its arguments, with the draws as its lanes."""
     lanes = math.prod(shape_of(draws))
     values = {
@@ -155,5 +155,5 @@ def _for_each_draw(
     for chain, part in product(range(chains), pieces(length, values.shape[2])):
         piece = {name: array[chain : chain + 1, part] for name, array in draws.items()}
         with np.errstate(all="ignore"):
-            values[chain, part] = function(*_at_rows(model, piece, slice(None))).T
+            values[chain, part] = function(*at_rows(model, piece, slice(None))).T
     return values

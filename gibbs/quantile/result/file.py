@@ -7,12 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gibbs.data.row_covariates import Coding
-from gibbs.data.timeline import Timeline
-from gibbs.errors import InputError, Message
-from gibbs.fits.dataset import Dataset
-from gibbs.graph.graph import graph_of
-from gibbs.graph.links import Links
+from gibbs.errors import InputError
+from gibbs.fits.file import constants_of, read_data, read_notes, record_of_data, record_of_notes
 from gibbs.model import Model
 from gibbs.quantile.calibration.intervals import Calibration
 from gibbs.quantile.posteriors import ModelDraws
@@ -95,7 +91,7 @@ def read(file: Any, model: Model | Sequence[Model] | None) -> Contents:
     layout = {**_DRAWS, **_JOINT_DRAWS} if metadata.settings.joint else _DRAWS
     surfaces = surfaces_of(
         _read_arrays(file, layout),
-        _read_data(file, record),
+        read_data(file, record, "posterior"),
         metadata.settings,
         shift=record.get("shift"),
         censored_at=record.get("censored_at"),
@@ -124,19 +120,9 @@ def groups(surfaces: Surfaces, calibration: Calibration | None) -> Groups:
         coordinates = {axis: ((axis,), labels[axis]) for axis in axes if axis in labels}
         tree.setdefault(group, {}).update({**coordinates, name: (axes, values)})
 
-    constants: netcdf.Variables = {
-        "position": (("observation",), data.node),
-        "edges": (("edge", "end"), data.graph.edges),
-    }
-    if data.graph.is_weighted:
-        constants["edge_weight"] = ("edge",), data.graph.weights
-    if data.timed:
-        constants["period_position"] = ("observation",), data.period
-    if data.row_design.size:
-        constants["row_design"] = ("observation", "row_covariate"), data.row_design
     return tree | {
         "observed_data": {"y": (("observation",), data.value)},
-        "constant_data": constants,
+        "constant_data": constants_of(data),
     }
 
 
@@ -170,14 +156,11 @@ def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
         "settings": metadata.arguments,
         "data": metadata.data_digest,
         "prior_digest": metadata.prior_digest,
-        "covariates": data.covariate_names,
-        "row_covariates": data.codings,
-        **data.timeline.record(),
+        **record_of_data(data),
         "standardization": {"centre": metadata.centre, "scale": metadata.scale},
         "shift": surfaces.shift,
         "censored_at": surfaces.censored_at,
-        "notes": metadata.notes,
-        "note_fields": list(map(_cause_and_remedy, metadata.notes)),
+        **record_of_notes(metadata.notes),
         "interrupted": metadata.interrupted,
         "choice": list(map(asdict, choice.candidates)),
         "chosen": choice.chosen,
@@ -187,13 +170,8 @@ def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
     }
 
 
-def _cause_and_remedy(note: str) -> tuple[str, str]:
-    return (note.cause, note.remedy) if isinstance(note, Message) else (note, "")
-
-
 def _read_metadata(record: dict[str, Any]) -> Metadata:
     """Earlier versions lack what is read here with a default. The first chose only the order."""
-    notes = record.get("note_fields", list(map(_cause_and_remedy, record["notes"])))
     order_losses = {int(order): loss for order, loss in record.get("order_losses", {}).items()}
     choice = Choice(
         chosen=tuple(record.get("chosen", ["order"] if order_losses else [])),
@@ -208,27 +186,10 @@ def _read_metadata(record: dict[str, Any]) -> Metadata:
         prior_digest=record.get("prior_digest"),
         centre=record["standardization"]["centre"],
         scale=record["standardization"]["scale"],
-        notes=tuple(Message(cause, remedy) for cause, remedy in notes),
+        notes=read_notes(record),
         interrupted=record["interrupted"],
         measure=record.get("measure"),
         transform=record.get("transform"),
-    )
-
-
-def _read_data(file: Any, record: dict[str, Any]) -> Dataset:
-    ids = np.array(file["posterior/id"].asstr()[:], object)
-    y, constants = file["observed_data/y"][...], file["constant_data"]
-    weights = constants["edge_weight"][...] if "edge_weight" in constants else None
-    links = Links(ids.tolist(), constants["edges"][...], weights=weights)
-    return Dataset(
-        graph=graph_of(links, links.ids),
-        value=y,
-        node=constants["position"][...],
-        period=constants.get("period_position", np.broadcast_to(0, len(y)))[...],
-        row_design=constants.get("row_design", np.empty((len(y), 0)))[...],
-        timeline=Timeline.from_record(record),
-        codings=[Coding(*fields) for fields in record.get("row_covariates", ())],
-        covariate_names=tuple(record["covariates"]),
     )
 
 

@@ -9,15 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gibbs import defaults
-from gibbs.data.checks import number_within
-from gibbs.data.places import names_of, shapes_of
-from gibbs.display.page import Report
-from gibbs.errors import InputError, setting
-from gibbs.fits import claims
+from gibbs.fits.area_fit import AreaFit
 from gibbs.fits.new_rows import new_rows
-from gibbs.fits.tables import LongTables
-from gibbs.graph import Graph
 from gibbs.model import Model, Prior
 from gibbs.quantile.calibration.limits import limits_of_calibration
 from gibbs.quantile.fitting import Fitted
@@ -43,7 +36,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Fit:
+class Fit(AreaFit):
     """A posterior, seen as quantile surfaces. Get one from `gibbs.smooth` or `gibbs.load`.
 
     >>> import gibbs
@@ -60,10 +53,9 @@ class Fit:
         self._model_draws = model_draws
         self._workers = workers
         self._metadata = metadata
-        self._data = surfaces.data
         calibrates = metadata.settings.intervals == "calibrated"
-        self._estimates = Estimates(surfaces, calibrates, workers)
-        self._tables = LongTables(surfaces.data, surfaces.levels)
+        self._estimates: Estimates = Estimates(surfaces, calibrates, workers)
+        super().__init__(surfaces.data, surfaces.levels)
 
     @property
     def draws(self) -> np.ndarray:
@@ -107,16 +99,6 @@ class Fit:
         return {"centre": metadata.centre, "scale": metadata.scale, "shift": self._surfaces.shift}
 
     @property
-    def periods(self) -> tuple[Any, ...]:
-        """The times that have results, in order. Empty for a fit without time."""
-        return tuple(self._data.timeline.labels)
-
-    @property
-    def reference(self) -> dict[str, Any]:
-        """The value of each row covariate at which the surface stands."""
-        return {coding.name: coding.reference for coding in self._data.codings}
-
-    @property
     def choice(self) -> pd.DataFrame:
         """After "auto", a row for each candidate, the best first: its settings, and its losses.
 
@@ -129,10 +111,6 @@ class Fit:
     def description(self) -> tuple[str, ...]:
         """What was chosen and by what margin, and where the surface stands, in plain words."""
         return tuple(describe(self._surfaces, self._metadata))
-
-    @property
-    def graph(self) -> Graph:
-        return self._data.graph
 
     @property
     def quantiles(self) -> tuple[float, ...]:
@@ -164,12 +142,6 @@ class Fit:
         """The ids with no estimate: in a component that has no data, or lacking a covariate."""
         one_surface = self._surfaces.theta[0, 0, 0, : len(self.graph)]
         return tuple(self.graph.ids[i] for i in np.flatnonzero(np.isnan(one_surface)))
-
-    @property
-    def no_data(self) -> tuple[str, ...]:
-        """The ids that have no value at all. Any estimate there comes from their neighbours."""
-        counts = np.bincount(self._data.node, minlength=len(self.graph))
-        return tuple(self.graph.ids[i] for i in np.flatnonzero(counts == 0))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -251,62 +223,6 @@ class Fit:
         }
         return pd.DataFrame(self._tables.site_keys(site) | columns | self._tables.no_data(site))
 
-    def hot_spots(self, threshold: float, fdr: float = defaults.FDR) -> pd.DataFrame:
-        """A row for each quantile and area: id, quantile, probability, hot.
-
-        `probability` is that of the area's quantile exceeding `threshold`, calibrated like the
-        intervals. At each level, the expected share of false ones among the `hot` is at most `fdr`.
-        """
-        claims.check_threshold(threshold)
-        probability, hot = self._estimates.exceedances(threshold, fdr)
-        return self._tables.by_site({"probability": probability, "hot": hot})
-
-    def jumps(self, size: float, fdr: float = defaults.FDR) -> pd.DataFrame:
-        """A row for each quantile and edge: from, to, quantile, difference, probability, jump.
-
-        `difference` is the estimate at `to` less that at `from`, and `probability` is that of a
-        step of more than `size` in that direction. `jump` is selected as in `hot_spots`.
-        """
-        claims.check_jump(size)
-        first_site_of_period = np.arange(0, self._data.n_sites, len(self.graph))
-        pairs = (first_site_of_period[:, None, None] + self.graph.edges).reshape(-1, 2)
-        difference, probability, selected = self._estimates.steps(pairs, size, fdr)
-
-        start, end = map(self._tables.site_keys, pairs.T)
-        keys = {"from": start.pop("id"), "to": end["id"], **start}
-        columns = {"difference": difference, "probability": probability, "jump": selected}
-        return self._tables.by_key(keys, columns | self._tables.no_data(*pairs.T))
-
-    def changes(
-        self, start: Any = None, end: Any = None, *, size: float = 0.0, fdr: float = defaults.FDR
-    ) -> pd.DataFrame:
-        """Where risk rose or fell: id, start, end, quantile, change, probability, direction.
-
-        `change` is the estimate in the period `end` less that in `start`, by default the last and
-        the first. `probability` is that of a change of more than `size` in that direction.
-        `direction` is "rose" or "fell" where that is selected as in `hot_spots`, or else "unclear".
-        """
-        if not self._data.timed:
-            raise InputError(
-                "The fit was made without time, so it has no changes.",
-                "Give " + setting("time") + ".",
-            )
-        timeline = self._data.timeline
-        first = 0 if start is None else timeline.position(start, "start")
-        last = timeline.periods - 1 if end is None else timeline.position(end, "end")
-        if first >= last:
-            raise InputError("start must be an earlier period than end.", "Exchange them.")
-        size = number_within(size, "size", 0, or_equal=True)
-        sites = np.arange(self._data.n_sites).reshape(timeline.periods, -1)
-        pairs = sites[[first, last]].T
-        change, probability, selected = self._estimates.steps(pairs, size, fdr)
-
-        direction = np.where(selected, np.where(change > 0, "rose", "fell"), "unclear")
-        before, after = map(self._tables.site_keys, pairs.T)
-        keys = {"id": before["id"], "start": before["period"], "end": after["period"]}
-        columns = {"change": change, "probability": probability, "direction": direction}
-        return self._tables.by_key(keys, columns | self._tables.no_data(*pairs.T))
-
     def predict(self, ids: Any, *, time: Any = None, row_covariates: Any = None) -> np.ndarray:
         """Quantiles of a new value, as (rows, quantiles). They allow for the fit's own uncertainty.
 
@@ -327,38 +243,6 @@ class Fit:
         rows = new_rows(self._data, ids, time, row_covariates, curved=curved)
         return predictor_for(self._surfaces, self._model_draws).quantiles(rows)
 
-    def explore(
-        self,
-        locations: Any = None,
-        *,
-        names: Any = None,
-        threshold: float | None = None,
-        lonlat: bool | None = None,
-    ) -> Report:
-        """An interactive map and table. A notebook shows it, and its `save(path)` writes a page.
-
-        Args:
-            locations: This and `lonlat` are as in `gibbs.plots.quantile_map`. Without them there is
-                only the table.
-            names: The areas' names: a column of `locations`, or a Series indexed by id.
-            threshold: Show the probability of exceeding it too, and outline the hot spots.
-        """
-        ids, table = self.graph.ids, self.summary()
-        if threshold is not None:
-            table = table.merge(self.hot_spots(threshold))
-        shapes = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
-        view = presentation(self, table, threshold, names_of(names, locations, ids))
-        page = view.opening(self.description, self.warnings)
-        page.explorer(view.explorer(*shapes))
-        return page
-
-    def _repr_html_(self) -> str:
-        view = presentation(self, self.summary())
-        page = view.opening([repr(self)[1:-1] + ".", *self.description], self.warnings)
-        page.table(view.summary.head())
-        page.text("summary() has every row, and explore(locations) draws them on a map.")
-        return page.fragment()
-
     def to_datatree(self, *, log_likelihood: bool = False) -> "xarray.DataTree":
         """For ArviZ, with the raw draws. The pointwise `log_likelihood` is computed on request."""
         groups = fit_file.groups(self._surfaces, self._estimates.calibration)
@@ -376,6 +260,11 @@ class Fit:
             self._surfaces, self._metadata, self._estimates.calibration, self._model_draws
         )
         fit_file.write(path, contents, self._log_likelihood() if log_likelihood else {})
+
+    def _presentation(
+        self, summary: pd.DataFrame, threshold: float | None = None, names: Any = None
+    ) -> Presentation:
+        return Presentation(self._data, self._metadata, summary, threshold, names)
 
     def _log_likelihood(self) -> Groups:
         values = pointwise.log_likelihood(self._surfaces, self._model_draws)
@@ -423,9 +312,3 @@ def read_fit(file: Any, model: Model | Sequence[Model] | None, workers: int) -> 
 def label_values(fit: Fit, measure: str, transform: str | None) -> None:
     """Record what the values measure, and how they were transformed before the fit."""
     fit._metadata = replace(fit._metadata, measure=measure, transform=transform)
-
-
-def presentation(
-    fit: Fit, summary: pd.DataFrame, threshold: float | None = None, names: Any = None
-) -> Presentation:
-    return Presentation(fit._data, fit._metadata, summary, threshold, names)

@@ -9,6 +9,7 @@ import pandas as pd
 from gibbs.display.explorer import Column, Explorer
 from gibbs.display.page import Report, shown
 from gibbs.fits.dataset import Dataset
+from gibbs.fits.presentation import area_name, hot_spot_columns, in_areas, latest, period_menu
 from gibbs.quantile.result.metadata import Metadata
 
 ORIGINAL = {"mean": "original_estimate", "lower": "original_lower", "upper": "original_upper"}
@@ -42,37 +43,30 @@ class Presentation(NamedTuple):
 
     def findings(self) -> Iterator[str]:
         """A few sentences for each level, on the last period."""
-        rows = self.summary.dropna(subset="mean")
-        opening = "The"
-        if self.data.timed:
-            rows = rows[rows["period"] == rows["period"].iloc[-1]]
-            opening = f"In {self.data.timeline.labels[-1]}, the"
+        rows = latest(self.summary).dropna(subset="mean")
+        opening = f"In {self.data.timeline.labels[-1]}, the" if self.data.timed else "The"
         for level, areas in rows.groupby("quantile"):
             top = areas.loc[areas["mean"].idxmax()]
             mean, lower, upper = (self._number(top[name]) for name in ORIGINAL)
-            name = (self.names or {}).get(top["id"]) or f"area {top['id']}"
+            name = area_name(self.names, top["id"])
             low, high = map(self._number, areas["mean"].quantile([0.25, 0.75]))
             text = (
                 f"{opening} {quantile_name(level)} is highest in {name}, at {mean} (95% interval "
                 f"{lower} to {upper}). In half of the areas it lies between {low} and {high}."
             )
             if self.threshold is not None:
-                n_hot = int(areas["hot"].sum())
-                where = "1 area" if n_hot == 1 else f"{n_hot:,} areas"
+                where = in_areas(areas["hot"].sum())
                 text += f" It is clearly above {self._number(self.threshold)} in {where}."
             yield text
 
     def explorer(self, shapes: Any, lonlat: bool) -> Explorer:
         choices = {"Quantile": [f"{level:g}" for level in self.metadata.settings.quantiles]}
-        if self.data.timed:
-            choices["Period"] = list(map(str, self.data.timeline.labels))
+        choices |= period_menu(self.data)
         columns = self._estimates()
         outlined = None
         if self.threshold is not None:
-            label = f"Probability above {self._number(self.threshold)}"
-            columns.append(Column(label, self._array("probability"), "chance"))
-            columns.append(Column("Hot spot", self._array("hot"), words=("no", "yes")))
-            outlined = Column("hot spots", self._array("hot"))
+            of_hot_spots, outlined = hot_spot_columns(self._array, self._number(self.threshold))
+            columns += of_hot_spots
         columns += self._observed()
         return Explorer(self.data.graph.ids, columns, shapes, lonlat, self.names, choices, outlined)
 
