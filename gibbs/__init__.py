@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from gibbs.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
+    from gibbs.counts.fit import RiskFit
+    from gibbs.counts.preset import risk
     from gibbs.graph import Graph
     from gibbs.loading import load
     from gibbs.quantile.result.fit import Fit
@@ -25,9 +27,11 @@ __all__ = [
     "InputError",
     "Posterior",
     "Prediction",
+    "RiskFit",
     "cross_validate",
     "held_out_score",
     "load",
+    "risk",
     "sample",
     "smooth",
 ]
@@ -42,6 +46,8 @@ _HOMES = {
     "held_out_score": "gibbs.sampling.held_out",
     "Fit": "gibbs.quantile.result.fit",
     "load": "gibbs.loading",
+    "risk": "gibbs.counts.preset",
+    "RiskFit": "gibbs.counts.fit",
     "smooth": "gibbs.quantile.smoothing",
     "cross_validate": "gibbs.quantile.selection.validation",
 }

@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from gibbs.counts import file as risk_file
+from gibbs.counts.fit import RiskFit
 from gibbs.engine.resources import usable_cores
 from gibbs.model import Model
 from gibbs.quantile.result.fit import read_fit
@@ -13,7 +15,7 @@ from gibbs.sampling.result_file import FIT, POSTERIOR, read_outcome
 
 
 def load(path: str | os.PathLike[str], *, model: Model | Sequence[Model] | None = None) -> Any:
-    """Read a `Fit` or a `Posterior` that was saved. Large draws stay on disk.
+    """Read a `Fit`, a `RiskFit` or a `Posterior` that was saved. Large draws stay on disk.
 
     Args:
         path: A file from `save`, or the posterior.nc that a command wrote.
@@ -29,5 +31,7 @@ def load(path: str | os.PathLike[str], *, model: Model | Sequence[Model] | None 
     with netcdf.opened(path) as file:
         if FIT.describes(file):
             return read_fit(file, model, usable_cores())
+        if risk_file.RISK_FIT.describes(file):
+            return RiskFit(risk_file.read(file, model), usable_cores())
         outcome = read_outcome(file, POSTERIOR.read_record(file), model)
     return Posterior(outcome, usable_cores())

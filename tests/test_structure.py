@@ -96,18 +96,22 @@ def makes_a_model(path):
     return uses_models and any("Model" in name.split(".") for name in called)
 
 
-def test_smooth_and_fused_bayes_build_their_models_from_public_names():
+def test_the_presets_build_their_models_from_public_names():
     builders = {
         *(ROOT / "gibbs/quantile/models").glob("*.py"),
         ROOT / "gibbs/clusters/fused/model.py",
+        ROOT / "gibbs/counts/model.py",
+        ROOT / "gibbs/counts/zero_inflated.py",
     }
     parts = ROOT / "gibbs/quantile/models/published.py"  # which has kernels of its own
     assert private_imports(parts)
     assert not {path.name: found for path in builders - {parts} if (found := private_imports(path))}
-    presets = [*(ROOT / "gibbs/quantile").rglob("*.py"), *(ROOT / "gibbs/clusters").rglob("*.py")]
+    folders = [ROOT / "gibbs" / name for name in ("quantile", "clusters", "counts")]
+    presets = [path for folder in folders for path in folder.rglob("*.py")]
     assert {path for path in presets if makes_a_model(path)} == {
         ROOT / "gibbs/quantile/models/building.py",
         ROOT / "gibbs/clusters/fused/model.py",
+        ROOT / "gibbs/counts/model.py",
     }
 
 

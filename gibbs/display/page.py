@@ -110,6 +110,11 @@ def _element(tag: str, text: str, style: str = "") -> str:
     return f"<{tag}{f' class={style}' if style else ''}>{escape(text)}</{tag}>"
 
 
+def rounded(number: float) -> str:
+    """To three significant figures, as an estimate is quoted in a sentence."""
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e12 else f"{number:#.3g}"
+
+
 def shown(cell: Any) -> str:
     if pd.isna(cell):
         return ""

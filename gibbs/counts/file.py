@@ -1,0 +1,72 @@
+"""A risk fit as a netCDF file: a posterior's file, with the counts. See docs/results.md."""
+
+import os
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gibbs.counts.baseline import Baseline
+from gibbs.counts.counts import Counts
+from gibbs.counts.settings import Settings
+from gibbs.fits.file import constants_of, read_data, read_notes, record_of_data, record_of_notes
+from gibbs.sampling import netcdf, pointwise
+from gibbs.sampling.outcome import Outcome
+from gibbs.sampling.result_file import Format, read_outcome, stored_outcome
+
+RISK_FIT = Format("risk fit", 1)
+
+
+class Contents(NamedTuple):
+    """All that a risk fit's file holds. A command may say what its cases and population are."""
+
+    counts: Counts
+    settings: Settings
+    outcome: Outcome
+    cases_name: str = "cases"
+    population_name: str = "population"
+
+
+def write(path: str | os.PathLike[str], contents: Contents, log_likelihood: bool) -> None:
+    counts, outcome = contents.counts, contents.outcome
+    groups, of_outcome = stored_outcome(outcome)
+    groups |= pointwise.observed_group(outcome.model)
+    if log_likelihood:
+        groups |= pointwise.log_likelihood_group(outcome.model, outcome.draws)
+    constants: netcdf.Variables = {
+        "id": (("id",), np.array(counts.data.graph.ids, object)),
+        "at_most": (("observation",), counts.at_most),
+        "expected": (("observation",), counts.expected),
+        "population": (("id",), counts.population),
+    }
+    if counts.covariates.size:
+        constants["covariates"] = ("id", "covariate"), counts.covariates
+    groups["constant_data"] = constants_of(counts.data) | constants
+    record = {
+        "settings": asdict(contents.settings),
+        "posterior": of_outcome,
+        "baseline": counts.baseline and counts.baseline._asdict(),
+        "cases_name": contents.cases_name,
+        "population_name": contents.population_name,
+    }
+    RISK_FIT.write(
+        path, groups, record | record_of_data(counts.data) | record_of_notes(counts.notes)
+    )
+
+
+def read(file: Any, model: Any) -> Contents:
+    """A `model` takes the place of the saved one, if they agree."""
+    record, constants = RISK_FIT.read_record(file), file["constant_data"]
+    data = read_data(file, record, "constant_data")
+    counts = Counts(
+        data=data,
+        at_most=constants["at_most"][...],
+        expected=constants["expected"][...],
+        covariates=constants.get("covariates", np.empty((len(data.graph), 0)))[...],
+        baseline=record["baseline"] and Baseline(**record["baseline"]),
+        population=constants["population"][...],
+        notes=read_notes(record),
+    )
+    outcome = read_outcome(file, record["posterior"], model)
+    names = record["cases_name"], record["population_name"]
+    return Contents(counts, Settings(**record["settings"]), outcome, *names)
