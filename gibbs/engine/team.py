@@ -3,7 +3,8 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,16 +69,40 @@ def coloured(
 
 
 class Team:
-    """The thread that runs the sweep, and `size` − 1 helpers while it is `at_work`."""
+    """The thread that runs the sweep, and up to `size` − 1 helpers while it is `at_work`."""
 
     def __init__(self, size: int = 1) -> None:
+        self.size = size
+        self._crews = {size: _Crew(size)}
+        self._present = self._crews[size]
+
+    def call(
+        self, kernel: Any, pieces: Schedule, streams: np.ndarray, *arguments: Any
+    ) -> Callable[[], Any]:
+        """A team kernel's call on arguments that never change."""
+        of_crew = cache(lambda crew: crew.call(kernel, pieces, streams, *arguments))
+        first = of_crew(self._present)
+        return first if self.size == 1 else lambda: of_crew(self._present)()
+
+    def at_work(self, threads: int | None = None) -> AbstractContextManager[None]:
+        """With no more than so many threads, while other batches need the rest."""
+        size = min(threads or self.size, self.size)
+        if size not in self._crews:
+            self._crews[size] = _Crew(size)
+        self._present = self._crews[size]
+        return self._present.at_work()
+
+
+class _Crew:
+    """A team of one size, with the board on which its leader posts the jobs."""
+
+    def __init__(self, size: int) -> None:
         self.size, self._board = size, lane_array(size + 1, teamwork.APART, np.int64).ravel()
         self._jobs: list[list[Callable[[], int]]] = []
 
     def call(
         self, kernel: Any, pieces: Schedule, streams: np.ndarray, *arguments: Any
     ) -> Callable[[], Any]:
-        """A team kernel's call on arguments that never change."""
         spare = lane_array(teamwork.APART * (self.size + 1), streams.shape[1], np.uint64)
         marks = np.zeros(len(pieces.order), np.int64)
         shared = streams, spare, self._board, marks, pieces.bounds, pieces[1:], len(self._jobs)

@@ -66,7 +66,8 @@ def fit_problems(
     for k, problem in enumerate(problems):
         own = slice(k * n_models, (k + 1) * n_models)
         runs = posteriors.outcomes[own]
-        used = replace(settings, **runs[0].settings.arguments())
+        longest = max(runs, key=lambda run: run.settings.thin)
+        used = replace(settings, **longest.settings.arguments())
         # The joint model reads every level itself. Otherwise the models are the levels.
         variables = {}
         for name, values in of_surfaces(posteriors.draws).items():

@@ -14,6 +14,7 @@ from gibbs.engine.backends import check_backend, fastest_backend
 from gibbs.engine.blocks import Sampler, State
 from gibbs.engine.random import Random
 from gibbs.engine.resources import gigabytes, usable_memory, vector_lanes
+from gibbs.engine.tiles.local_operator import LocalOperator
 from gibbs.engine.tiles.tiled_operator import TiledOperator
 from gibbs.errors import InputError, examples
 from gibbs.model.checking.assumptions import check_parts
@@ -22,7 +23,7 @@ from gibbs.model.plan.planner import Plan, make_plan
 from gibbs.model.plan.sweep import Sweep
 from gibbs.sampling.draws import DrawStore, check_room, slabs
 from gibbs.sampling.recorder import KeepOnly, Recorder, find_variable, read_named
-from gibbs.sampling.run import LaneBatch, Run, split_lanes
+from gibbs.sampling.run import Cohort, LaneBatch, Run, split_lanes
 from gibbs.sampling.settings import RunSettings
 
 _TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait for the GIL
@@ -31,20 +32,15 @@ _ARRAYS_PER_LANE = 16  # of an operator's size: the state and the blocks' scratc
 
 
 class Snapshot(NamedTuple):
-    """Where chains stand. Each variable is (rows, lanes), in the order of the `layouts`."""
+    """Where a model's chains stand. Each variable is (rows, chains), as the `layouts` order it."""
 
     sweeps: int
     layouts: Mapping[str, Any]
     state: Mapping[str, np.ndarray]
 
-    def of_model(self, m: int, n_models: int) -> "Snapshot":
-        return self._replace(
-            state={name: rows[:, m::n_models] for name, rows in self.state.items()}
-        )
-
 
 class _Batching(NamedTuple):
-    """Each batch's lanes and its width; how many run at once; and the threads within each."""
+    """Each batch's lanes and its width; the threads in all; and the most within one batch."""
 
     batches: Sequence[tuple[Sequence[int], int]]
     workers: int
@@ -54,7 +50,8 @@ class _Batching(NamedTuple):
 class Chains:
     """Lane chain × M + m runs the m-th of M models.
 
-    The chains are numbered from `first_chain`, if they are a share of a larger run.
+    The chains are numbered from `first_chain`, if they are a share of a larger run. Such a share
+    is told whether the models go `apart`, each at its own pace, since it cannot tell by itself.
 
     Attributes:
         settings: Those given, with the back end that was chosen for an `auto` one.
@@ -71,10 +68,12 @@ class Chains:
         workers: int,
         layouts: Mapping[str, Any] | None = None,
         first_chain: int = 0,
+        apart: bool | None = None,
     ) -> None:
         check_backend(settings.backend)
         plan = make_plan(models, layouts)
-        batching = _batching(plan, settings.chains, len(models), workers)
+        self.apart = _go_apart(plan, settings, len(models)) if apart is None else apart
+        batching = _batching(plan, settings.chains, len(models), workers, self.apart)
         if settings.backend == "auto":
             settings = replace(settings, backend=_fastest_backend(plan, batching))
         _check_memory(plan, sum(width for _, width in batching.batches))
@@ -103,7 +102,18 @@ class Chains:
             check_room(8 * settings.draws * n_lanes * self._recorder.size)
             batches.append(LaneBatch(sampler, lanes, self._recorder))
         thin = 1 if settings.thin == "auto" else settings.thin
-        self.run = Run(batches, DrawStore(n_lanes, self._recorder.size), thin, batching.workers)
+        cohorts = [Cohort(batches, thin)]
+        if self.apart:
+            each = len(batches) // len(models)
+            cohorts = [Cohort(batches[m * each :][:each], thin) for m in range(len(models))]
+        self.run = Run(cohorts, DrawStore(n_lanes, self._recorder.size), batching.workers)
+
+    def cohort_of(self, model: int) -> Cohort:
+        return self.run.cohorts[model if self.apart else 0]
+
+    def models_of(self, cohort: Cohort) -> slice:
+        place = self.run.cohorts.index(cohort)
+        return slice(place, place + 1) if self.apart else slice(None)
 
     def start_at(self, init: Mapping[str, Any]) -> None:
         if not isinstance(init, Mapping):
@@ -150,9 +160,9 @@ class Chains:
             raise InputError(f"init[{name!r}] must be {within}.", "Give other starting values.")
         return np.broadcast_to(values, (chains, rows))
 
-    def snapshot(self) -> Snapshot | None:
-        """None if a second Ctrl-C has left the chains at different sweeps."""
-        if not self.run.in_step:
+    def state(self) -> dict[str, np.ndarray] | None:
+        """Each variable as (rows, lanes). None if a second Ctrl-C has left chains out of step."""
+        if not all(cohort.in_step for cohort in self.run.cohorts):
             return None
         batches = self.run.batches
         in_order = np.argsort(np.concatenate([batch.lanes for batch in batches]))
@@ -160,26 +170,42 @@ class Chains:
         for name in self.shapes:
             unpadded = [_lasting(sampler)[name][:, : len(lanes)] for sampler, lanes, _ in batches]
             state[name] = np.hstack(unpadded)[:, in_order]
-        return Snapshot(self.run.sweeps, self.layouts, state)
+        return state
+
+    def snapshots(self) -> list[Snapshot | None]:
+        """For each model. It has none if its chains have gone beyond the draws that all have."""
+        state, n_models = self.state(), len(self._models)
+        found: list[Snapshot | None] = []
+        for m in range(n_models):
+            cohort = self.cohort_of(m)
+            if state is None or cohort.kept > self.run.kept:
+                found.append(None)
+            else:
+                own = {name: rows[:, m::n_models] for name, rows in state.items()}
+                found.append(Snapshot(cohort.sweeps, self.layouts, own))
+        return found
 
     @property
     def shapes(self) -> dict[str, int]:
         """The rows of each variable that lasts from one sweep to the next."""
         return {name: len(v) for name, v in _lasting(self.run.batches[0].sampler).items()}
 
-    def resume(self, sweeps: int, goal: int, state: Mapping[str, np.ndarray]) -> None:
-        """Chains are held one to a column, so they can resume in batches of any width."""
-        self.run.resume_at(sweeps, goal)
+    def resume(self, sweeps: Sequence[int], goal: int, state: Mapping[str, np.ndarray]) -> None:
+        """From each cohort's `sweeps`. Chains are columns, so batches may have any width."""
+        self.run.aim_at(goal)
+        for cohort, own in zip(self.run.cohorts, sweeps, strict=True):
+            cohort.resume_at(own)
         for batch in self.run.batches:
             for name, saved in state.items():
                 array = _lasting(batch.sampler)[name]
                 array[:] = saved[:, np.resize(batch.lanes, array.shape[1])]
 
-    def draws(self) -> dict[str, np.ndarray]:
-        """Views of the store, as (chain, draw, model, ...)."""
-        stored = self.run.store.first(self.run.kept)
+    def draws(self, cohort: Cohort | None = None) -> dict[str, np.ndarray]:
+        """Views of the store, as (chain, draw, model, ...), for one cohort's models or for all."""
+        stored = self.run.store.first((cohort or self.run).kept)
         shape = len(stored), self.settings.chains, len(self._models), self._recorder.size
-        return self._recorder.unpack(stored.reshape(shape).swapaxes(0, 1))
+        models = self.models_of(cohort) if cohort else slice(None)
+        return self._recorder.unpack(stored.reshape(shape).swapaxes(0, 1)[:, :, models])
 
     def put_back(self, draws: Mapping[str, np.ndarray]) -> None:
         """Those of an earlier run, as `draws` gave them."""
@@ -197,28 +223,44 @@ def _largest_factor(plan: Plan) -> Any:
     return max(whole, key=lambda operator: operator.factor_entries, default=None)
 
 
-def _batching(plan: Plan, chains: int, models: int, workers: int) -> _Batching:
-    if any(isinstance(operator, TiledOperator) for operator in plan.operators):
-        return _batching_of_tiled(chains, models, workers)
+def _is_small(plan: Plan) -> bool:
     largest = _largest_factor(plan)
-    if largest and largest.factor_entries < _TOO_SMALL_FOR_THREADS:
-        workers = 1
-    batches = split_lanes(chains * models, workers)
-    return _Batching(batches, min(workers, len(batches)), threads=1)
+    is_tiled = any(isinstance(operator, LocalOperator) for operator in plan.operators)
+    return not is_tiled and largest.factor_entries < _TOO_SMALL_FOR_THREADS
 
 
-def _batching_of_tiled(chains: int, models: int, workers: int) -> _Batching:
-    """A model's chains stay together, since they will choose the same moves.
+def _go_apart(plan: Plan, settings: RunSettings, models: int) -> bool:
+    """Whether each model gets its own `thin`. On a small map, further lanes cost next to nothing.
 
-    Threads that share one batch's tiles do better than threads with half-empty vectors.
+    It changes the draws, so the workers have no say in it.
     """
-    by_model = np.arange(chains * models).reshape(chains, models).T.ravel()
-    wanted = math.ceil(len(by_model) / vector_lanes())
-    if chains >= _FEWEST_APART:
-        wanted = max(wanted, models)
-    places = split_lanes(len(by_model), min(workers, wanted))
-    batches = [(by_model[own].tolist(), width) for own, width in places]
-    return _Batching(batches, min(workers, len(batches)), max(workers // len(batches), 1))
+    fill_batches = settings.chains >= _FEWEST_APART
+    return settings.thin == "auto" and models > 1 and fill_batches and not _is_small(plan)
+
+
+def _batching(plan: Plan, chains: int, models: int, workers: int, apart: bool) -> _Batching:
+    """Threads that share one batch's tiles do better than threads with half-empty vectors."""
+    shares_tiles = any(isinstance(operator, TiledOperator) for operator in plan.operators)
+    by_model = np.arange(chains * models).reshape(chains, models).T
+    if _is_small(plan):
+        workers = 1
+    if apart:
+        wanted = math.ceil(chains / vector_lanes()) if shares_tiles else chains
+        places = split_lanes(chains, min(max(workers // models, 1), wanted))
+        batches = [(lanes[own].tolist(), width) for lanes in by_model for own, width in places]
+    elif shares_tiles:  # a model's chains stay together, since they will choose the same moves
+        wanted = math.ceil(by_model.size / vector_lanes())
+        if chains >= _FEWEST_APART:
+            wanted = max(wanted, models)
+        places = split_lanes(by_model.size, min(workers, wanted))
+        batches = [(by_model.ravel()[own].tolist(), width) for own, width in places]
+    else:
+        batches = [(list(lanes), width) for lanes, width in split_lanes(by_model.size, workers)]
+
+    if not shares_tiles:
+        return _Batching(batches, min(workers, len(batches)), threads=1)
+    in_last_cohort = len(batches) // models if apart else len(batches)
+    return _Batching(batches, workers, max(workers // in_last_cohort, 1))
 
 
 def _fastest_backend(plan: Plan, batching: _Batching) -> str:
@@ -226,7 +268,7 @@ def _fastest_backend(plan: Plan, batching: _Batching) -> str:
     if not largest:
         return "builtin"
     _, width = batching.batches[0]
-    return fastest_backend(largest, width, batching.workers * batching.threads)
+    return fastest_backend(largest, width, batching.workers)
 
 
 def _lasting(sampler: Sampler) -> dict[str, np.ndarray]:

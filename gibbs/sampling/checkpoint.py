@@ -181,7 +181,9 @@ class Checkpoint:
         if chains is None:
             return False
         # A few sweeps of warm-up are not worth another run's checkpoint.
-        return bool(chains.run.kept if self._over_other_work else chains.run.sweeps)
+        if self._over_other_work:
+            return bool(chains.run.most_kept)
+        return any(cohort.sweeps for cohort in chains.run.cohorts)
 
     def _saving(self, chains: Chains | None, report: Progress) -> Iterator[Progress]:
         """A signal is held back until the save is done."""

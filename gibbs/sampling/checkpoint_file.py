@@ -27,13 +27,11 @@ def save(path: Path, header: Mapping[str, Any], chains: Chains | None = None) ->
     whole = {**header, "format_version": FORMAT_VERSION}
     arrays: Iterable[tuple[str, np.ndarray]] = ()
     if chains:
-        snapshot = chains.snapshot()
-        if snapshot is None:
+        state = chains.state()
+        if state is None:
             return
-        run = chains.run
-        whole |= {"sweeps": run.sweeps, "goal": run.goal, "thin": run.thin}
-        whole |= {"plan": snapshot.layouts, "state": list(snapshot.state)}
-        arrays = _arrays(chains, snapshot.state)
+        whole |= position(chains) | {"plan": chains.layouts, "state": list(state)}
+        arrays = _arrays(chains, state)
     with atomic_path(path, parents=True) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr("header.json", as_json(whole))
         for name, array in arrays:
@@ -41,12 +39,21 @@ def save(path: Path, header: Mapping[str, Any], chains: Chains | None = None) ->
                 np.save(member, array, allow_pickle=False)
 
 
+def position(chains: Chains) -> dict[str, Any]:
+    """Where the models go apart, `sweeps` and `thin` are lists with a number for each."""
+    sweeps = [cohort.sweeps for cohort in chains.run.cohorts]
+    thin = [cohort.thin for cohort in chains.run.cohorts]
+    if chains.apart:
+        return {"sweeps": sweeps, "goal": chains.run.goal, "thin": thin}
+    return {"sweeps": sweeps[0], "goal": chains.run.goal, "thin": thin[0]}
+
+
 def _arrays(chains: Chains, state: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
     for name, values in state.items():
         yield f"state/{name}", values
     run = chains.run
-    if run.kept:
-        for part, slab in slabs(run.store.first(run.kept)[None], axis=1):
+    if run.most_kept:
+        for part, slab in slabs(run.store.first(run.most_kept)[None], axis=1):
             yield f"draws/{part.start}", slab[0]
 
 
@@ -84,7 +91,12 @@ def read_header(path: Path) -> dict[str, Any]:
 def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -> None:
     """From these `lanes` of each file, laid side by side. The files must stand at one sweep."""
     header, run = read_header(paths[0]), chains.run
-    run.thin = header.get("thin", run.thin)
+    sweeps = np.broadcast_to(header["sweeps"], len(run.cohorts)).tolist()
+    if "thin" in header:
+        thins = np.broadcast_to(header["thin"], len(run.cohorts)).tolist()
+        for cohort, thin in zip(run.cohorts, thins, strict=True):
+            cohort.thin = thin
+    most_kept = max(one.kept_after(own) for one, own in zip(run.cohorts, sweeps, strict=True))
     run.store.reserve(header["goal"])
     states = []
     n_placed = 0
@@ -95,7 +107,7 @@ def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -
             states.append({name: values[:, lanes] for name, values in state.items()})
             places = range(n_placed, n_placed + states[-1]["random"].shape[1])
             first = 0
-            while first < run.kept_after(header["sweeps"]):
+            while first < most_kept:
                 draws = archive[f"draws/{first}"][:, lanes]
                 if own_header["format_version"] < FORMAT_VERSION:
                     draws = legacy.padded_draws(draws, run.store.shape[1])
@@ -103,7 +115,7 @@ def restore(paths: Sequence[Path], chains: Chains, lanes: slice = slice(None)) -
                 first += len(draws)
         n_placed = places.stop
     whole = {name: np.hstack([state[name] for state in states]) for name in states[0]}
-    chains.resume(header["sweeps"], header["goal"], whole)
+    chains.resume(sweeps, header["goal"], whole)
 
 
 def _state(

@@ -2,10 +2,12 @@
 
 import math
 import mmap
+import os
 import shutil
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
@@ -44,6 +46,16 @@ def check_room(size: int) -> None:
         )
 
 
+@contextmanager
+def _disk_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write draws to {tempfile.gettempdir()}: {error.strerror}.", _DISK_ADVICE
+        ) from error
+
+
 class DrawStore:
     """An array of shape (draw, lane, variable) that can grow, and that threads fill together."""
 
@@ -60,12 +72,15 @@ class DrawStore:
             check_room(size)
             kept = self._memory
             if fits_in_memory(size):
-                self._memory = np.empty((draws, *self.shape))
+                self._memory = np.zeros((draws, *self.shape))
             else:
                 # The file has no name, so not even a killed process leaves it behind.
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
                 self._memory = np.empty(0)
             self.write(0, kept)
+        if self._file is not None:  # lanes may be at different draws, and all must be readable
+            with _disk_errors():
+                self._file.truncate(max(size, self._file.seek(0, os.SEEK_END)))
 
     def write(self, draw: int, values: np.ndarray, lanes: Sequence[int] | None = None) -> None:
         """Put draws in place, from this one on, for these lanes or for all."""
@@ -73,17 +88,12 @@ class DrawStore:
         if self._file is None:
             self._memory[draw : draw + len(values), list(lanes)] = values
             return
-        try:
-            with self._writing:
-                for index, row in enumerate(values, draw):
-                    for lane, own in zip(lanes, row, strict=True):
-                        self._file.seek(8 * (index * self.shape[0] + lane) * self.shape[1])
-                        self._file.write(own.tobytes())
-                self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"Cannot write draws to {tempfile.gettempdir()}: {error.strerror}.", _DISK_ADVICE
-            ) from error
+        with _disk_errors(), self._writing:
+            for index, row in enumerate(values, draw):
+                for lane, own in zip(lanes, row, strict=True):
+                    self._file.seek(8 * (index * self.shape[0] + lane) * self.shape[1])
+                    self._file.write(own.tobytes())
+            self._file.flush()
 
     def first(self, draws: int) -> np.ndarray:
         if self._file is None:

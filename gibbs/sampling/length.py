@@ -10,6 +10,7 @@ import pandas as pd
 from gibbs.sampling import diagnostics
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.convergence import CHANCE_SHARE, GOOD_RHAT
+from gibbs.sampling.run import Cohort
 
 LONG_THIN = 40  # it grows no further once it has reached this
 _ESS, _RHAT = map(diagnostics.COLUMNS.index, ("ess", "rhat"))
@@ -32,28 +33,33 @@ class _Mixing(NamedTuple):
 
 def sample_enough(
     chains: Chains,
-    extend: Callable[[int], None],
+    extend: Callable[[int, bool], None],
     watch: Sequence[str],
     workers: int,
 ) -> None:
     """Call `extend` until the variables to `watch` have mixed. With none named, all are watched.
 
     An `auto` thin starts at 1 and grows by whole factors, keeping the draws that fall on it. So the
-    result is just that of a run with the final `thin`, and no sweep is wasted.
+    result is just that of a run with the final `thin`, and no sweep is wasted. Each cohort has its
+    own, and is judged as soon as it has its draws: `extend` is told that it may return then.
     """
 
-    def watched() -> list[np.ndarray]:
-        return [values for name, values in chains.draws().items() if name in watch or not watch]
+    def watched(cohort: Cohort | None = None) -> list[np.ndarray]:
+        return [kept for name, kept in chains.draws(cohort).items() if name in watch or not watch]
 
     run, settings = chains.run, chains.settings
     draws = run.goal or settings.draws  # a checkpoint may have gone beyond the settings
-    extend(draws)
-    while settings.thin == "auto" and draws == settings.draws:
-        factor = _thinning(watched(), run.thin, workers)
-        if factor == 1:
-            break
-        run.thin_by(factor)
-        extend(draws)
+    thin_is_open = settings.thin == "auto" and draws == settings.draws
+    undecided = list(run.cohorts) if thin_is_open else []
+    while undecided:
+        extend(draws, True)
+        for cohort in [one for one in undecided if one.kept == draws]:
+            factor = _thinning(watched(cohort), cohort.thin, workers)
+            if factor == 1:
+                undecided.remove(cohort)
+            else:
+                run.thin_by(cohort, factor)
+    extend(draws, False)
 
     while settings.target_ess and settings.max_draws and draws != settings.max_draws:
         shortfall = settings.target_ess / _smallest_ess(watched(), workers)
@@ -62,7 +68,7 @@ def sample_enough(
         # Overshoot a little, since every check costs a pass over all the draws.
         growth = np.clip(np.nan_to_num(1.1 * shortfall, nan=4), 1.25, 4)
         draws = min(math.ceil(draws * growth), settings.max_draws)
-        extend(draws)
+        extend(draws, False)
 
 
 def _smallest_ess(watched: Sequence[np.ndarray], workers: int) -> float:

@@ -17,7 +17,7 @@ class Outcome:
 
     Attributes:
         draws: Each variable and statistic that was kept, as (chain, draw, ...).
-        snapshot: Where the chains stand. None if a second Ctrl-C left them at different sweeps.
+        snapshot: Where the chains stand. None if Ctrl-C left them ahead of the draws.
         settings: Those that were used, with nothing "auto".
         keep: The variables that were kept beside the usual ones. None after a `KeepOnly`.
         watch: The variables whose convergence is judged.

@@ -199,8 +199,8 @@ class Posterior:
         self._require_own_parts("be extended")
         if snapshot is None or keep is None:
             raise InputError(
-                "This run cannot be extended: it was interrupted twice, or it was loaded without "
-                "its KeepOnly.",
+                "This run cannot be extended: an interruption left its chains ahead of its draws, "
+                "or it was loaded without its KeepOnly.",
                 "Sample again with more draws.",
             )
         settings = replace(before.settings, draws=goal, target_ess=None, max_draws=None)
@@ -212,7 +212,7 @@ class Posterior:
 
         interrupted = False
         with closing(chains.run), reporter(progress) as report:
-            chains.resume(snapshot.sweeps, goal, state)
+            chains.resume([snapshot.sweeps], goal, state)
             chains.put_back(before.draws)
             try:
                 chains.run.extend(goal, report)
@@ -221,7 +221,7 @@ class Posterior:
             self._outcome = replace(
                 before,
                 draws={name: values[:, :, 0] for name, values in chains.draws().items()},
-                snapshot=chains.snapshot(),
+                snapshot=chains.snapshots()[0],
                 settings=settings,
                 interrupted=interrupted,
             )

@@ -148,23 +148,23 @@ def _sample(
     recipe = recipe._replace(settings=chains.settings)
     with checkpoint.guard(chains, report) as report_and_save:
 
-        def extend(draws: int) -> None:
+        def extend(draws: int, until_first: bool) -> None:
             if checkpoint.spread:
                 extend_in_shares(chains, recipe, checkpoint, draws, report_and_save)
             else:
-                chains.run.extend(draws, report_and_save)
+                chains.run.extend(draws, report_and_save, until_first=until_first)
 
         sample_enough(chains, extend, recipe.watch, workers)
 
 
 def _posteriors(chains: Chains, recipe: Recipe, interrupted: bool, workers: int) -> Posteriors:
-    draws, snapshot = chains.draws(), chains.snapshot()
+    draws, snapshots = chains.draws(), chains.snapshots()
     outcomes = [
         Outcome(
             model=model,
             draws={name: values[:, :, m] for name, values in draws.items()},
-            snapshot=snapshot and snapshot.of_model(m, len(recipe.models)),
-            settings=replace(chains.settings, seed=seed, thin=chains.run.thin),
+            snapshot=snapshots[m],
+            settings=replace(chains.settings, seed=seed, thin=chains.cohort_of(m).thin),
             keep=recipe.further,
             watch=recipe.watch,
             interrupted=interrupted,

@@ -42,29 +42,36 @@ def extend_in_shares(
     """As `Run.extend`. A chain's draws do not depend on its batch, so the result is the same."""
     run, spread = chains.run, checkpoint.spread
     assert spread
-    run.store.reserve(draws)
-    run.goal = draws
+    run.aim_at(draws)
     if run.kept == draws:
         return
-    stage = checkpoint.begin_stage(run.sweeps, run.thin, draws, chains.layouts)
+    at = checkpoint_file.position(chains)
+    stage = checkpoint.begin_stage(at["sweeps"], at["thin"], draws, chains.layouts)
     start = spread.folder / stage / "start.npz"
     if not start.exists():
         checkpoint_file.save(start, {}, chains)
     jobs = [
-        partial(_advance, recipe, share, chains.layouts, start, checkpoint.every)
+        partial(_advance, recipe, share, chains.layouts, chains.apart, start, checkpoint.every)
         for share in spread.shares(range(recipe.settings.chains))
     ]
     checkpoint_file.restore(spread.run(stage, jobs), chains)
-    progress(run.sweeps, run.sweeps)
+    run.report(progress)
 
 
 def _advance(
-    recipe: Recipe, share: range, layouts: Mapping[str, Any], start: Path, every: float, path: Path
+    recipe: Recipe,
+    share: range,
+    layouts: Mapping[str, Any],
+    apart: bool,
+    start: Path,
+    every: float,
+    path: Path,
 ) -> None:
     """One job: take these chains from the `start` to its goal, and leave them at `path`."""
     settings = replace(recipe.settings, chains=len(share))
     n_models = len(recipe.models)
-    chains = Chains(*recipe._replace(settings=settings), usable_cores(), layouts, share.start)
+    own_recipe = recipe._replace(settings=settings)
+    chains = Chains(*own_recipe, usable_cores(), layouts, share.start, apart)
     with Checkpoint(path, every) as own, closing(chains.run):
         if not own.claim(str(share), settings.arguments()):
             lanes = slice(share.start * n_models, share.stop * n_models)

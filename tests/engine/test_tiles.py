@@ -115,9 +115,10 @@ def test_a_singular_tile_stays_put_in_its_own_lane_alone():
 def test_a_team_gives_the_bits_of_one_thread(threads):
     matrix = Graph.lattice(40, 40).difference_operator(1)
     alone, shared = (Pass(matrix, 60, dispersion=1.0, threads=n) for n in (1, threads))
-    with shared.team.at_work():
-        for _ in range(150):
-            shared.run()
+    for present in threads, 1, threads - 1:  # as when other batches need some of the cores
+        with shared.team.at_work(present):
+            for _ in range(50):
+                shared.run()
     for _ in range(150):
         alone.run()
     np.testing.assert_array_equal(shared.theta, alone.theta)

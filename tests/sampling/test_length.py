@@ -1,11 +1,15 @@
 """The choice of `thin`, with a block whose memory is known."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
 import gibbs
 from gibbs import model as gm
+from gibbs.batch.spread import SpreadOverJobs
 from gibbs.extending import Block, KeepOnly
+from gibbs.sampling.checkpoint import CheckpointPlan
 from gibbs.sampling.length import LONG_THIN, _thinning
 
 KEEP = KeepOnly(lambda state: {"x": state.x[0]})
@@ -67,3 +71,61 @@ def test_a_checkpoint_resumes_with_its_own_thin(first, stop_at, tmp_path, monkey
     resumed, whole = run(0.98, **settings), run(0.98, thin=first, draws=200)
     assert resumed.settings["thin"] == whole.settings["thin"]
     np.testing.assert_array_equal(resumed["x"], whole["x"])
+
+
+def levels(**settings):
+    """Two models in one run, of which the second mixes slowly."""
+
+    def update(state):
+        memory = np.array([model.likelihood.y[0] for model in state.models])
+        state.x = memory * state.x + np.sqrt(1 - memory**2) * state.random.normal(1)
+
+    block = Block("autoregression", update, {"x": 0.0}, checked=False)
+    models = [gm.Model(gm.Normal([memory, 1.0], scale=1.0)).add(block) for memory in (0.3, 0.98)]
+    return gibbs.sample(
+        models, keep=KEEP, **{"thin": "auto", "warmup": 100, "draws": 200} | settings
+    )
+
+
+@pytest.fixture
+def large_map(monkeypatch):
+    monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
+
+
+@pytest.mark.usefixtures("large_map")
+@pytest.mark.parametrize(("workers", "memory_limit"), [(1, 10**9), (4, 0)])
+def test_each_model_stops_when_it_has_mixed(workers, memory_limit, monkeypatch):
+    monkeypatch.setattr("gibbs.sampling.draws._MOST_IN_MEMORY", memory_limit)
+    quick, slow = levels(workers=workers)
+    assert quick.settings["thin"] == 1 and slow.settings["thin"] > 2
+    for k, posterior in enumerate([quick, slow]):
+        same = levels(thin=posterior.settings["thin"], draws=205)[k]
+        np.testing.assert_array_equal(posterior.extend(5)["x"], same["x"])
+
+
+@pytest.mark.usefixtures("large_map")
+@pytest.mark.parametrize("stop_at", [150, 500])
+def test_models_that_go_apart_resume_where_each_stood(stop_at, tmp_path, monkeypatch):
+    def stop(done, total):
+        if done > stop_at:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
+    with suppress(KeyboardInterrupt):  # which is raised if one model has no draws yet
+        assert levels(progress=stop, checkpoint=tmp_path / "run.npz")[0].interrupted
+    for resumed, whole in zip(levels(checkpoint=tmp_path / "run.npz"), levels(), strict=True):
+        np.testing.assert_array_equal(resumed["x"], whole["x"])
+
+
+@pytest.mark.usefixtures("large_map")
+def test_models_that_go_apart_have_the_same_draws_in_jobs(tmp_path):
+    class Here(SpreadOverJobs):
+        def run(self, stage, jobs):
+            files = [self.folder / stage / f"{k}.npz" for k in range(len(jobs))]
+            for job, file in zip(jobs, files, strict=True):
+                job(file)
+            return files
+
+    plan = CheckpointPlan(tmp_path / "run.npz", spread=Here(None, tmp_path / "jobs", 3))
+    for shared, whole in zip(levels(checkpoint=plan), levels(), strict=True):
+        np.testing.assert_array_equal(shared["x"], whole["x"])

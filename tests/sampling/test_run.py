@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gibbs.engine.blocks import Block, Sampler
 from gibbs.engine.random import Random
 from gibbs.sampling.draws import DrawStore
-from gibbs.sampling.run import LaneBatch, Run, split_lanes
+from gibbs.sampling.run import Cohort, LaneBatch, Run, split_lanes
 
 
 def counter(lanes, warmup=0):
@@ -26,7 +26,7 @@ def counting_run(warmup, thin):
 
     layout = [([0, 1], range(2)), ([2, 2], range(2, 3))]
     batches = [LaneBatch(counter(starts, warmup), lanes, observe) for starts, lanes in layout]
-    return Run(batches, DrawStore(3, 2), thin, workers=2)
+    return Run([Cohort(batches, thin)], DrawStore(3, 2), workers=2)
 
 
 @pytest.mark.parametrize("memory", [10**9, 500, 0], ids=["memory", "moves to disk", "disk"])
