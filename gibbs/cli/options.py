@@ -160,7 +160,7 @@ class TimeFlags:
     end: Annotated[str | None, option("DATE", "Its end, included.")] = None
     date_order: DateOrder = None
     drop_outside: Annotated[
-        bool, switch("--drop-outside", "Leave out rows outside the study period.")
+        bool, switch("--drop-outside", "Leave out rows outside the period or --areas.")
     ] = False
 
     def time_options(self) -> "TimeOptions":

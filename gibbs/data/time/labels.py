@@ -92,8 +92,8 @@ def read_times(
     if named in ("week", "epiweek"):
         usual = [*usual, "epiweek", named]
     if unit in (None, "day") and all(map(is_whole_number, labels)):
-        stated = bool(unit or order)
-        as_days = _as_six_digit_days(labels, place, named == "day", stated, usual, notes)
+        said = [*usual, *filter(None, [unit, order])]
+        as_days = _as_six_digit_days(labels, place, named == "day", said, notes)
         if as_days:
             return as_days.read(order, None, usual)
     if all(map(is_whole_number, labels)):
@@ -142,11 +142,11 @@ def _as_six_digit_days(
     labels: Sequence[str],
     place: Callable[[int], str],
     headed_as_days: bool,
-    stated: bool,
-    usual: Collection[str],
+    said: Collection[str],
     notes: list[str] | None,
 ) -> "_Column | None":
-    """200331 may be a day, a week or a number. It is a day if the user or the heading says so."""
+    """200331 may be a day, a week or a number. It is a day only if the heading shows it, or what is
+    `said` of the column's unit and order does."""
     digits = [len(label.partition(".")[0]) for label in labels]
     if max(digits) != 6 or min(digits) < 5:
         return None
@@ -156,9 +156,10 @@ def _as_six_digit_days(
     otherwise = [readings_of(label) for label in labels]
     months = all("month" in found for found in otherwise)
     weeks = all("epiweek" in found or "week" in found for found in otherwise)
-    if (stated or not set(usual).isdisjoint(ORDERS)) and not months:
+    has_order = not set(said).isdisjoint(ORDERS)
+    if "day" in said or (has_order and not months):
         return _Column(labels, readings, place)
-    if months or "epiweek" in usual:
+    if months or not set(said).isdisjoint(["week", "epiweek"]):
         return None
     if headed_as_days and not weeks:
         return _Column(labels, readings, place)
@@ -274,7 +275,8 @@ class _Column:
             f"({len(bad):,} such time(s): {examples(self.labels[k] for k in bad)}).",
             worded(
                 python=_IN_PYTHON,
-                command="Give its spelling as --time-format, such as '%d.%m.%Y' or '%Y%W'. If it "
-                "stands for an unknown time, give it to --missing, with --drop-outside.",
+                command="Give its spelling as --time-format, such as '%d.%m.%Y' or '%Y%W'. If "
+                "the year has its own column, give both, as in --time year,month. If it stands for "
+                "an unknown time, give it to --missing, with --drop-outside.",
             ),
         )

@@ -14,6 +14,7 @@ from gibbs.data.time.periods import WEEKDAY, Periods, TimeOptions, weekdays
 from gibbs.errors import InputError, examples
 from gibbs.io.cases.covariates import CovariateOptions, describe_covariates
 from gibbs.io.cases.events import place_in_polygons
+from gibbs.io.cases.repeats import explain_repeats
 from gibbs.io.cases.tally import Counting, Tally
 from gibbs.io.cases.times import HEADINGS, periods_of_rows, time_parts
 from gibbs.io.geography.areas import Areas, read_areas
@@ -159,6 +160,10 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
         stated_ranges(inputs.suppressed),
     )
     areas.distinct(counted, "--cases with --controls")
+    if how.cases and not events:
+        keys = [*time_parts(times), *strata, *inputs.by_row.row_covariates]
+        used = [*counted, *inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns]
+        explain_repeats(areas.data, keys, used, how.cases[0], added=True)
     if times.time == HEADINGS:
         areas, how = _by_period(areas, how)
     periods = Periods.timeless(len(areas.data))

@@ -13,7 +13,7 @@ from gibbs.errors import InputError, examples
 from gibbs.fits.dataset import Dataset
 from gibbs.io.cases.covariates import describe_covariates, incomplete_rows, read_covariate
 from gibbs.io.cases.times import time_labels, time_parts
-from gibbs.io.geography.areas import require_known, require_rows, with_codes
+from gibbs.io.geography.areas import require_known, require_rows, usual_pattern, with_codes
 from gibbs.io.summary import Summary
 from gibbs.io.tables.names import regroup
 from gibbs.io.tables.reader import Reader
@@ -52,7 +52,7 @@ def read_new_rows(inputs: PredictionInputs, reader: Reader, fitted: Dataset) -> 
     wanted = inputs.row_covariates or names
     table = reader.table(inputs.data, [inputs.id], [*wanted, *time_parts(times), *inputs.amounts])
     table = require_rows(table).only(satisfying(table, reader.conditions), "by --where")
-    table = with_codes(table, reader.id_pattern, fitted.graph.ids)
+    table = with_codes(table, reader.id_pattern or usual_pattern(table, fitted.graph.ids))
     columns = regroup(wanted, table.names)
     if len(columns) != len(names):
         raise InputError(
@@ -75,7 +75,7 @@ def read_new_rows(inputs: PredictionInputs, reader: Reader, fitted: Dataset) -> 
         table.notes.extend(coding.far_values(covariates[coding.name]))
 
     ids = table.ids(table.key)
-    require_known(ids, table.path, fitted.graph.ids, inputs.fit)
+    require_known(ids, table.path, fitted.graph.ids, inputs.fit, column=table.key)
     time = _periods(table, times, fitted.timeline) if times.time else None
     amounts = pd.DataFrame({n: table.measurements(n) for n in regroup(inputs.amounts, table.names)})
     summary = Summary.of(

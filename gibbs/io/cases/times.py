@@ -1,6 +1,7 @@
 """The time of each row of a table: from one column, from several, or from the headings."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,6 +21,10 @@ _FRACTION = r"-?\d{1,7}\.\d*[1-9]\d*"
 _YEAR = r"(1[89]|2[01])\d\d"
 # What is put before a bare count, so that 2020 and 3 make 2020 M3, 2020 W3 or 2020 Q3.
 _MARKS = {"month": "M", "week": "W", "epiweek": "EW", "quarter": "Q"}
+_IN_A_YEAR = {"month": 12, "week": 52, "epiweek": 52}
+_OF_ORIGIN = re.compile(
+    r"(?i)birth|born|buil[td]|constr|geburt|baujahr|naiss|nacim|nasc|(?<!発)生|築"
+)
 
 
 class RowTimes(NamedTuple):
@@ -127,30 +132,60 @@ def _as_a_date(cells: pd.DataFrame, table: Table, options: TimeOptions) -> pd.Da
 
 def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:
     """Weeks or months that run past New Year are put in order by the table's column of years."""
-    if not table.has(name := str(options.time)) or options.time_unit == "number":
+    name = str(options.time)
+    if not table.has(name) or options.time_format or options.time_unit == "number":
         return options
     labels = table.labels(name)
     counts = pd.to_numeric(pd.Series(labels.categories), errors="coerce").to_numpy()
-    if options.time_format or not 1 <= np.nanmax(counts, initial=0) <= 366:
+    if not 1 <= np.nanmax(counts, initial=0) <= 366:
         return options
-    for position, heading in enumerate(table.names):
-        if unit_named(heading) != "year" or position == table.position(name):
-            continue
-        years = table.labels(position)
-        if not pd.Series(years.categories, dtype=object).str.fullmatch(_YEAR).all():
-            continue
-        pairs = pd.DataFrame({"year": years.codes[rows], "count": counts[labels.codes[rows]]})
-        pairs = pairs.drop_duplicates().dropna()
-        pairs["year"] = years.categories[pairs["year"]].astype(int)
+    counts, unit = counts[labels.codes[rows]], options.time_unit or unit_named(name)
+    for heading, years in _columns_of_years(table):
+        pairs = pd.DataFrame({"year": years[rows], "count": counts}).drop_duplicates().dropna()
         in_order = pairs.sort_values(["year", "count"])["count"]
         if in_order.is_monotonic_increasing and in_order.is_unique:
             continue
         both = f"{heading},{name}"
         report = f"{table.path}: the times in {name!r} start again in each year of {heading!r}."
-        if in_order.is_unique and unit_named(name) in _MARKS:
+        if in_order.is_unique and unit in _MARKS and not FISCAL.search(heading):
             table.notes.append(f"{report} Both columns were read, as by --time {both}.")
             return replace(options, time=both)
-        if in_order.is_unique or not table.is_pooled(heading):
+        if not table.is_pooled(heading):
             remedy = f"Give --time {both}; or --pool {heading} if the years are to be merged."
             table.notes.append(InputWarning(f"{report} The years were ignored.", remedy))
+        return options
+    if unit in _IN_A_YEAR and _pass_new_year(
+        pd.unique(counts[~np.isnan(counts)]), _IN_A_YEAR[unit]
+    ):
+        table.notes.append(
+            InputWarning(
+                f"{table.path}: the times in {name!r} seem to run past New Year, but were put in "
+                "order of their numbers.",
+                f"Give the column of years too, as in --time year,{name}; or a column of dates.",
+            )
+        )
     return options
+
+
+def _columns_of_years(table: Table) -> Iterator[tuple[str, np.ndarray]]:
+    """Those that could date a row, unlike a year of birth."""
+    for position in table.cells.columns:
+        heading = table.names[position]
+        most = 200 if unit_named(heading) == "year" else 12
+        if heading and not _OF_ORIGIN.search(heading) and table.has_few_values(position, most):
+            labels = table.labels(position)
+            texts = pd.Series(labels.categories, dtype=object).str.rstrip("年년")
+            years = pd.to_numeric(texts.where(texts.str.fullmatch(_YEAR + r"(\.0)?")))
+            if years.notna().equals(texts != "") and 0 < years.max() - years.min() < most:
+                yield heading, years.to_numpy()[labels.codes]
+
+
+def _pass_new_year(counts: np.ndarray, in_a_year: int) -> bool:
+    """From the distinct weeks or months, in the order in which the file first has them."""
+    ordered = np.sort(counts)
+    if len(counts) < 3 or ordered[0] > 1 or not in_a_year <= ordered[-1] <= in_a_year + 1:
+        return False
+    steps = np.diff(counts)
+    turns_once = np.sum(steps < 0) == 1 and counts[-1] < counts[0] and steps.max() <= 2
+    one_long_gap = np.sum(np.diff(ordered) > 1) == 1 and np.diff(ordered).max() > in_a_year / 4
+    return bool(turns_once or one_long_gap)

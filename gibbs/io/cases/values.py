@@ -18,6 +18,7 @@ from gibbs.io.cases.covariates import (
     incomplete_rows,
     read_row_covariates,
 )
+from gibbs.io.cases.repeats import explain_repeats
 from gibbs.io.cases.times import HEADINGS, read_row_times, table_of_headings, time_parts
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.locations import Locations
@@ -90,9 +91,18 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     shared += inputs.by_row.row_covariates
     own = [*inputs.value, *time_parts(inputs.times)]
     areas = read_areas(
-        reader, inputs.data, inputs.areas, inputs.id, own, shared, measured=inputs.value
+        reader,
+        inputs.data,
+        inputs.areas,
+        inputs.id,
+        own,
+        shared,
+        measured=inputs.value,
+        drop_outside=inputs.times.drop_outside or None,
     )
     values, _ = measured_values(areas, inputs)
+    keys = [*time_parts(inputs.times), *inputs.by_row.row_covariates]
+    explain_repeats(areas.data, keys, [*own, *shared], areas.regroup(inputs.value)[0], added=False)
     measure = _measure(areas, inputs)
     geography = read_geography(areas, inputs.neighbours, reader)
     graph = geography.graph

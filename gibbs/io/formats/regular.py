@@ -175,7 +175,7 @@ def _may_have_empty_rows(cells: pd.DataFrame) -> bool:
     for position in sorted(cells, key=lambda position: cells[position].dtype == "category"):
         column = cells[position]
         if column.dtype == "category":
-            blank = [not text or text.isspace() for text in column.cat.categories]
+            blank = [not text or text.isspace() for text in column.cat.categories.tolist()]
             rows = rows[np.array(blank)[column.cat.codes.to_numpy()[rows]]]
         else:
             rows = rows[np.isnan(column.to_numpy()[rows])]

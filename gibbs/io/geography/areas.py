@@ -1,6 +1,7 @@
 """What DATA and --areas say about the areas: which there are, their columns and their shapes."""
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gibbs.data.ids import positions_of, spelling_difference
-from gibbs.errors import InputError, examples
-from gibbs.io.tables.names import regroup
+from gibbs.errors import InputError, examples, joined
+from gibbs.io.tables.names import plain_name, regroup
 from gibbs.io.tables.reader import Reader
-from gibbs.io.tables.selection import ids_by_pattern, pattern_that_fits, satisfying
+from gibbs.io.tables.selection import Condition, ids_by_pattern, pattern_that_fits, satisfying
 from gibbs.io.tables.table import Table, no_such_column
-from gibbs.io.tables.totals import without_totals
+from gibbs.io.tables.totals import totals_to_drop
 from gibbs.limits import require_within
 
 _ZEROS = str.maketrans("123456789", "0" * 9)
@@ -32,20 +33,31 @@ def sorted_ids(ids: Iterable[str]) -> list[str]:
 
 
 def require_known(
-    ids: Iterable[str], source: Path, known: Iterable[str], listing: Path, remedy: str = ""
+    ids: Iterable[str],
+    source: Path,
+    known: Iterable[str],
+    listing: Path,
+    remedy: str = "",
+    column: str | None = None,
 ) -> None:
-    """Refuse ids of the file `source` that the file `listing` lacks, showing both sides."""
+    """Refuse ids of the file `source` that the file `listing` lacks, showing both sides.
+
+    If the source is DATA, to which the flags for reading apply, `column` holds its ids.
+    """
     ids, known = list(ids), set(known)
     try:
         if not known.issuperset(ids):
             positions_of(ids, sorted_ids(known), what=str(source))
     except InputError as error:
-        pattern = pattern_that_fits(set(ids), known)
-        to_take_codes = f"The ids hold their codes, so give --id-pattern '{pattern}'."
-        raise InputError(
-            f"The graph's ids come from {listing}. " + error.cause,
-            to_take_codes if pattern else (error.remedy + " " + remedy).strip(),
-        ) from None
+        unknown, remedies = sorted_ids(set(ids) - known), [error.remedy, *filter(None, [remedy])]
+        pattern = pattern_that_fits(set(ids), known) if column else None
+        if pattern:
+            remedies = [f"The ids hold their codes, so give --id-pattern '{pattern}'."]
+        elif column and len(unknown) <= 3:
+            condition = shlex.quote(f"{column}!={','.join(unknown)}")
+            remedies.append(f"To leave those rows out, give --where {condition}.")
+        cause = f"The graph's ids come from {listing}. " + error.cause
+        raise InputError(cause, joined(" ", remedies)) from None
 
 
 def shapes_by_id(table: Table) -> pd.Series:
@@ -102,15 +114,27 @@ def read_areas(
         require_key(
             listed, "--areas-id", table.text(id_column).categories if table.has(id_column) else ()
         )
+    for name in regroup(reader.pool, table.names):
+        table.position(name)  # to refuse a mistyped one
     table, listed = _chosen_rows(require_rows(table), listed, reader)
     if listed is not None:
         amounts = regroup([name for name in lacking if name != reader.name], listed.names)
-        listed = without_totals(require_rows(listed), amounts, reader.totals)
+        listed = listed.only(
+            ~totals_to_drop(require_rows(listed), amounts, reader.totals), "totals"
+        )
     table = locate(table, listed) if locate else table
-    table = without_totals(table, regroup(measured, table.names), reader.totals)
-    table = with_codes(
-        table, reader.id_pattern, listed.text(listed.key).categories if listed else ()
-    )
+
+    # Areas that are to be left out stay until now, since they are among the parts of totals.
+    known = () if listed is None else listed.area_ids(listed.key).categories
+    pattern = reader.id_pattern or usual_pattern(table, known)
+    of_ids = [one for one in reader.conditions if _is_of_ids(one, table)]
+    chosen = wanted = satisfying(table, of_ids)
+    if drop_outside and listed is not None:
+        ids = with_codes(table, pattern).area_ids(table.key, blanks=True)
+        wanted = chosen & ids.isin(known)
+    totals = totals_to_drop(table, regroup(measured, table.names), reader.totals, wanted)
+    table = table.only(~totals, "totals").only(chosen[~totals], "by --where")
+    table = with_codes(table, pattern)
     remedy = ""
     if drop_outside is False:  # None means that the command cannot drop rows
         remedy = "If those rows are outside the study, give --drop-outside."
@@ -118,20 +142,49 @@ def read_areas(
 
 
 def _chosen_rows(data: Table, listing: Table | None, reader: Reader) -> tuple[Table, Table | None]:
-    conditions = reader.conditions
-    return data.only(satisfying(data, conditions), "by --where"), listing
+    """After each --where but those on DATA's ids.
+
+    One applies to --areas if only that has its column, or if it too has several rows for an area.
+    """
+    conditions = [one for one in reader.conditions if not _is_of_ids(one, data)]
+    of_listing = []
+    if listing is not None and conditions:
+        ids = listing.text(listing.key)
+        repeats = len(ids.categories) < len(ids)
+        of_listing = [
+            one
+            for one in conditions
+            if listing.has(one.column) and (repeats or not data.has(one.column))
+        ]
+    of_data = [one for one in conditions if data.has(one.column) or one not in of_listing]
+    rows = satisfying(data, of_data)
+    if listing is not None and of_listing:
+        chosen = satisfying(listing, of_listing)
+        if len(of_data) < len(conditions):
+            rows &= ~data.text(data.key).isin(set(ids[~chosen]) - set(ids[chosen]))
+        listing = listing.only(chosen, "by --where")
+    return data.only(rows, "by --where"), listing
 
 
-def with_codes(table: Table, pattern: str | None, known: Collection[str]) -> Table:
-    """The codes in its labels become its ids, given a `pattern` or if only they are `known`."""
+def _is_of_ids(condition: Condition, table: Table) -> bool:
+    return plain_name(condition.column) == plain_name(table.key)
+
+
+def usual_pattern(table: Table, known: Collection[str]) -> str | None:
+    """What --id-pattern would be, if no id is `known` but the codes within them are."""
     labels = table.text(table.key).categories
-    if pattern is None and len(known) and labels[0] not in known:
-        pattern = pattern_that_fits(labels, known)
-        if pattern:
-            table.notes.append(
-                f"{table.path}: the codes within ids such as {labels[0]!r} were used, as by "
-                f"--id-pattern '{pattern}'."
-            )
+    if not len(known) or labels[0] in known:
+        return None
+    pattern = pattern_that_fits(labels, known)
+    if pattern:
+        table.notes.append(
+            f"{table.path}: the codes within ids such as {labels[0]!r} were used, as by "
+            f"--id-pattern '{pattern}'."
+        )
+    return pattern
+
+
+def with_codes(table: Table, pattern: str | None) -> Table:
     return table.with_column(table.key, ids_by_pattern(table, pattern)) if pattern else table
 
 
@@ -189,7 +242,7 @@ class Areas:
                     "Give --areas one row an area.",
                 )
             self.in_file_order = list(listed)
-            require_known(rows.categories, data.path, listed, listing.path, remedy)
+            require_known(rows.categories, data.path, listed, listing.path, remedy, data.key)
         self.ids = sorted_ids(self.in_file_order)
         self.of_row = self._index.get_indexer(rows.categories).astype(np.int32)[rows.codes]
 

@@ -147,7 +147,7 @@ def fit_to_areas(links: Links, path: Path, areas: Areas) -> Graph:
         if not named.issuperset(areas.ids):
             if links.row_positions(len(areas.ids)) is not None:
                 remedy += f" If the graph numbers the table's rows, give --graph-id {ROW_NUMBERS}."
-            require_known(areas.ids, areas.data.path, named, path, remedy)
+            require_known(areas.ids, areas.data.path, named, path, remedy, areas.data.key)
         return graph_of(links, areas.ids if len(named) == len(areas.ids) else sorted_ids(named))
 
     listing = areas.tables[-1].path

@@ -1,5 +1,6 @@
 """A column of numbers: its decimal mark, and the codes among its cells."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -10,7 +11,12 @@ from gibbs.errors import InputError
 from gibbs.io.tables.numbers import DASHES, NARROW, marks_shown, parse_number
 
 Meanings = Mapping[str | float, float]
+_UNITLESS = re.compile(r"0|-9+")
 _DASH = "hold a dash, taken as missing. If it means nil, give --zero -"
+
+
+class NotANumber(InputError):
+    """A cell that is neither a number nor a known code."""
 
 
 class Decoded(NamedTuple):
@@ -50,8 +56,11 @@ class NumberColumn:
         }
         # A percentage is its number of hundredths, unless the column mixes it with plain numbers.
         texts = self.texts.values()
-        is_percent = any(text.endswith("%") for text in texts)
-        if is_percent and not any(text[-1:].isdigit() and text.strip("-0.,9") for text in texts):
+        is_percent = "%" in "".join(texts)
+        # Zero, and codes such as -999, are the same in any unit.
+        if is_percent and not any(
+            text[-1:].isdigit() and not _UNITLESS.fullmatch(text) for text in texts
+        ):
             self.texts = {k: text.removesuffix("%").rstrip() for k, text in self.texts.items()}
 
     def decode(self, mark: str, meanings: Meanings, *, strict: bool) -> Decoded:
@@ -68,7 +77,7 @@ class NumberColumn:
                 coded[_DASH] += rows[k]
             if parsed[k] is None and strict:
                 mixed = " written like the others" if marks_shown([text]) else ""
-                raise InputError(
+                raise NotANumber(
                     f"{self.where(k)}: {text[:40]!r} is not a finite number{mixed}.",
                     "Correct it; or if it is a code, give it to --missing, or to --zero if it "
                     "means none.",

@@ -18,7 +18,7 @@ from gibbs.errors import InputError, InputWarning, examples
 from gibbs.io.tables.bounds import Range, range_of
 from gibbs.io.tables.formulas import unguard
 from gibbs.io.tables.names import plain_name, regroup
-from gibbs.io.tables.number_column import Decoded, NumberColumn, without_codes
+from gibbs.io.tables.number_column import Decoded, NotANumber, NumberColumn, without_codes
 from gibbs.io.tables.numbers import MISSING, NARROW, Conventions
 
 
@@ -116,11 +116,25 @@ class Table:
             self._distinct[key] = _recoded(*self._coded(key[0], as_text=True))
         return self._distinct[key]
 
+    def codes(self, column: str | int) -> np.ndarray:
+        """A number for each distinct cell. A column that is held as numbers is not read again."""
+        position = self.position(column)
+        if self._is_numeric(position):
+            return pd.factorize(self.cells[position], use_na_sentinel=False)[0]
+        return self.text(position).codes
+
+    def has_few_values(self, position: int, most: int) -> bool:
+        """Whether a column could name groups. The first rows rule most others out at no cost."""
+        if self.as_written and self._is_numeric(position):
+            return False
+        first = self.cells[position].iloc[: 5 * most].astype(str)
+        return first.nunique() <= most and len(self.text(position).categories) <= most
+
     def labels(self, column: str | int, missing: Collection[str] = MISSING) -> pd.Categorical:
         """The same, but blank where a cell says that it is missing."""
         text, codes = self.text(column), {*missing, *map(str.lower, self.conventions.missing)}
         return _recoded(
-            text.codes, ["" if one.lower() in codes else one for one in text.categories]
+            text.codes, ["" if one.lower() in codes else one for one in text.categories.tolist()]
         )
 
     def area_ids(self, column: str | int, *, blanks: bool = False) -> pd.Categorical:
@@ -203,7 +217,11 @@ class Table:
         least, most = limits[cells.codes].T
         exact = np.isnan(least)
         if exact.any():
-            least[exact] = most[exact] = self.only(exact, "").measurements(column)
+            try:
+                least[exact] = most[exact] = self.only(exact, "").measurements(column)
+            except NotANumber as error:
+                remedy = "If it marks a withheld count, give its range, as in --suppressed '*=1-4'."
+                raise InputError(error.cause, f"{error.remedy} {remedy}") from None
         return least, most
 
     def numeric_columns(self, positions: Iterable[int]) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,7 +1,8 @@
 """Rows of totals and subtotals, which would otherwise be added to their own parts.
 
-A label in any column can mark such rows, and so can their sums. With both, the reader stops.
-Either alone may be chance, and is reported.
+`sums` finds them by arithmetic: among the rows, among the areas, and among the groups of any other
+column, such as ages. A label adds to the evidence. With both, the reader stops. Either alone may be
+chance, and is reported.
 """
 
 import re
@@ -9,8 +10,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from gibbs.errors import InputError, InputWarning
+from gibbs.errors import InputError, InputWarning, examples
+from gibbs.io.tables.sums import Items, find_totals, unit_of
 from gibbs.io.tables.table import Table
 
 _WORD = (
@@ -30,172 +33,280 @@ _POSSIBLE_LABEL = re.compile(
     rf"(?i).*\b{_WORD}\b.*|.*({_CJK}).*|.*[計计계]"
     r"|(all|alle|tous|todos|todas|tutti|both)\b(?! other).*|persons|_?t"
 )
-_FEWEST_UNLABELLED = 10
-_MOST_LEVELS = 200
+# The bits of evidence in a label. A blank often stands for all the groups.
+_PLAIN, _POSSIBLE, _BLANK = 12, 8, 4
+_MOST_GROUPS = 200
+_MOST_KEYS, _MOST_COLUMNS, _MOST_SLICES, _MOST_ORDERS = 4, 40, 4, 6
+_MOST_ROWS = 20_000  # in a table that repeats its areas, for the search row by row
 
 
 class _Finding(NamedTuple):
-    """`column` is the one whose sums agree, if any do."""
+    """`column` is the one whose sums agree, if any do. `labels` has each row's."""
 
     rows: np.ndarray
-    label: str
+    labels: pd.Categorical
     column: str | None
     labelled: bool
 
 
-def _is_plain_label(text: str, is_id: bool) -> bool:
-    return bool(_PLAIN_LABEL.fullmatch(text)) or (is_id and text.lower().startswith("total "))
+def totals_to_drop(
+    table: Table, measured: Sequence[str], choice: str | None, wanted: np.ndarray | None = None
+) -> np.ndarray:
+    """Marks the totals if `choice`, which is --totals, is to drop them. If none, reports them.
 
-
-def _may_be_label(text: str) -> bool:
-    return bool(_PLAIN_LABEL.fullmatch(text) or _POSSIBLE_LABEL.fullmatch(text))
-
-
-def without_totals(table: Table, measured: Sequence[str], choice: str | None) -> Table:
-    """`choice` is --totals. Rows that measure nothing are events, and have no subtotals."""
-    if choice == "keep":
-        return table
-    key = table.position(table.key)
-    skipped = {key, *(table.position(name) for name in measured if table.has(name))}
-    others = [position for position in table.cells.columns if position not in skipped]
-    findings = []
-    for position in [key, *(others if measured else ())]:
-        for finding in _Search(table, measured).findings(position):
-            if choice == "drop":
-                table.notes.append(
-                    f"{finding.rows.sum():,} totals row(s) were left out, the first at "
-                    f"{table.place(int(finding.rows.argmax()))}."
-                )
-                table = table.only(~finding.rows, "totals")
-                break
-            findings.append(finding)
-    _report(table, findings)
-    return table
+    Rows that are not `wanted` serve only to show the sums. A total of such rows alone counts
+    nothing twice.
+    """
+    wanted = np.ones(len(table), bool) if wanted is None else wanted
+    findings = [] if choice == "keep" else list(_findings(table, measured, wanted))
+    if not (findings and choice == "drop"):
+        _report(table, findings)
+        return np.zeros(len(table), bool)
+    totals = np.logical_or.reduce([finding.rows for finding in findings])
+    shown = dict.fromkeys(label for one in findings for label in one.labels[one.rows].unique())
+    table.notes.append(
+        f"{totals.sum():,} totals row(s) were left out, the first at "
+        f"{table.place(int(totals.argmax()))}: {examples(shown)}."
+    )
+    return totals
 
 
 def check_added_columns(table: Table, names: Sequence[str], values: np.ndarray, flag: str) -> None:
-    """`values` is (rows, columns). One column may be the total of the others."""
+    """`values` is (rows, columns). Some columns may be totals of others."""
     if len(names) < 3:
         return
-    sums = np.nansum(values, axis=1)
-    for name, column in zip(names, values.T, strict=True):
-        known = ~np.isnan(column)
-        if not (np.allclose(2 * column[known], sums[known], 1e-4, 0) and sums[known].any()):
-            continue
-        report = f"{table.path}: the column {name!r} is the sum of the others in {flag}."
-        if _may_be_label(name.replace("_", " ")):
-            raise InputError(report, "Name it or its parts, and not both.")
-        if len(np.unique(column)) > 2:
-            table.notes.append(InputWarning(report, "If it is their total, leave it out."))
+    values = np.nan_to_num(values)
+    largest = np.argsort(values.sum(axis=1))[-_MOST_SLICES:]
+    amounts = np.column_stack([values.sum(axis=0), values[largest].T])
+    marks = _marks([name.replace("_", " ") for name in names], is_id=False)
+    units = np.full(amounts.shape[1], unit_of(values.ravel()))
+    items, every = Items(amounts, units, np.ones(len(names)), marks), np.ones(len(names), bool)
+    totals = find_totals(items, [0], [np.arange(len(names))], every)
+    if totals is None or not totals.found.any() or totals.column:
+        return
+    name = names[int(np.argmax(totals.found * (1 + marks)))]
+    report = f"{table.path}: the column {name!r} is the sum of the others in {flag}, or of some."
+    if marks[totals.found].any():
+        raise InputError(report, "Name it or its parts, and not both.")
+    table.notes.append(InputWarning(report, "If it is their total, leave it out."))
 
 
 def _report(table: Table, findings: list[_Finding]) -> None:
-    for rows, label, column, labelled in sorted(
+    for rows, labels, column, labelled in sorted(
         findings, key=lambda f: not (f.column and f.labelled)
     ):
-        place, many = table.place(int(rows.argmax())), rows.sum() > 1
-        them = f"it and the {rows.sum() - 1:,} like it" if many else "it"
-        sums = f": its {column!r} is the sum of the other rows" if column else ""
+        first, more = int(rows.argmax()), int(rows.sum()) - 1
+        sums = f": its {column!r} is the sum of other rows" if column else ""
+        others = [label for label in labels[rows].unique() if label != labels[first]]
+        them = f"it and the {more:,} like it" if more else "it"
+        them += f" ({examples(others, 3)})" if others else ""
+        remedy = f"Give --totals drop to leave out {them}, or --totals keep if it is no total."
         if column and labelled:
-            raise InputError(
-                f"{place}, is a totals row{sums}.",
-                f"Give --totals drop to leave {them} out, or --totals keep if it is no total.",
-            )
+            raise InputError(f"{table.place(first)}, is a totals row{sums}.", remedy)
         table.notes.append(
             InputWarning(
-                f"{place}, {label!r}, looks like a totals row{sums}. It was used with the rest.",
-                f"Give --totals drop to leave {them} out, or --totals keep if it is no total.",
+                f"{table.place(first)}, {labels[first]!r}, looks like a totals row{sums}. It was "
+                "used with the rest.",
+                remedy,
             )
         )
 
 
+def _findings(table: Table, measured: Sequence[str], wanted: np.ndarray) -> Iterator[_Finding]:
+    search = _Search(table, measured, wanted)
+    yield from search.by_sums()
+    if not wanted.all():  # the wanted rows may hold sums of their own
+        search.remaining = wanted & ~search.reported
+        yield from search.by_sums()
+    yield from search.by_labels()
+
+
+def _marks(labels: Sequence[str], is_id: bool) -> np.ndarray:
+    marks = np.zeros(len(labels))
+    # Most are codes, and need no search.
+    for k in [k for k, label in enumerate(labels) if not label[-1:].isdigit() or " " in label]:
+        label = labels[k]
+        if _PLAIN_LABEL.fullmatch(label) or (is_id and label.lower().startswith("total ")):
+            marks[k] = _PLAIN
+        elif _POSSIBLE_LABEL.fullmatch(label):
+            marks[k] = _POSSIBLE
+        elif not label:
+            marks[k] = _BLANK
+    return marks
+
+
 class _Search:
-    def __init__(self, table: Table, measured: Sequence[str]) -> None:
-        self.table, self.measured = table, [name for name in measured if table.has(name)][:2]
+    """Each search looks only at the rows that remain, once earlier ones have taken theirs out."""
 
-    def findings(self, position: int) -> Iterator[_Finding]:
-        table = self.table
-        is_key = position == table.position(table.key)
-        if (
-            not is_key
-            and table.cells[position].dtype.kind == "f"
-            and not table.cells[position].hasnans
-        ):
+    def __init__(self, table: Table, measured: Sequence[str], wanted: np.ndarray) -> None:
+        self.table, self.wanted = table, wanted
+        self.remaining, self.reported = np.ones(len(table), bool), np.zeros(len(table), bool)
+        self.key = table.position(table.key)
+        self.ids = table.text(self.key)
+        own = [table.position(name) for name in measured if table.has(name)]
+        others = [k for k in table.cells.columns if k != self.key and k not in own]
+        # Rows that measure nothing are events, or list the areas. They have no groups to total.
+        self.groups = [k for k in others if own and _names_groups(table, k)]
+        self.marks = {
+            k: _marks(table.text(k).categories.tolist(), k == self.key) for k in self._labelled
+        }
+        self.repeats_areas = len(table) > 1.5 * len(self.ids.categories)
+
+        columns = list(table.numeric_columns(own[:_MOST_COLUMNS]))
+        self.n_measured = len(columns)
+        if own or not self.repeats_areas:
+            further = list(table.numeric_columns(others[:_MOST_COLUMNS]))
+            columns += [(name, values) for name, values in further if _may_be_amounts(values)]
+        self.names = [name for name, _ in columns]
+        self.values = [np.where(np.isnan(values), 0, values) for _, values in columns]
+        self.units = [unit_of(values) for values in self.values]
+
+    @property
+    def _labelled(self) -> list[int]:
+        return [self.key, *self.groups]
+
+    def by_sums(self) -> Iterator[_Finding]:
+        if not self.values:
             return
-        text = table.text(position)
-        levels = text.categories.tolist()
-        # Most levels are codes that end in a digit, and those need no search.
-        worded = [k for k, level in enumerate(levels) if not level[-1:].isdigit() or " " in level]
-        possible = [k for k in worded if _may_be_label(levels[k])]
-        plain = [k for k in possible if _is_plain_label(levels[k], is_key)]
-        blank = [k for k in worded if not levels[k]]
-        for chosen in dict.fromkeys(map(tuple, [plain, possible, blank])):
-            if not chosen or (rows := np.isin(text.codes, chosen)).all():
-                continue
-            named = bool(levels[chosen[0]])
-            if column := self._summed(rows, by_chance=not (named or is_key)):
-                yield _Finding(rows, levels[chosen[0]], column, True)
-                return
-        if plain and not (rows := np.isin(text.codes, plain)).all():
-            yield _Finding(rows, levels[plain[0]], None, True)
-        elif is_key:
-            yield from self._first_or_last(text)
-        elif 2 < len(levels) <= _MOST_LEVELS:
-            yield from self._unlabelled(text.codes, levels)
+        if self.repeats_areas:
+            yield from self._among_areas()
+        else:
+            yield from self._among_rows()
+        for position in self.groups if self.n_measured else ():
+            yield from self._among_groups(position)
+        if self.repeats_areas and len(self.table) <= _MOST_ROWS:
+            yield from self._among_rows()
 
-    def _first_or_last(self, ids: Sequence[str]) -> Iterator[_Finding]:
-        if len(ids) <= _FEWEST_UNLABELLED:
+    def by_labels(self) -> Iterator[_Finding]:
+        """Those that say plainly that they are totals, or are labelled like the ones found."""
+        for position in self._labelled:
+            labels, marks = self.table.text(position), self.marks[position]
+            if marks.max(initial=0) < _POSSIBLE:
+                continue
+            marks = marks[labels.codes]
+            possible = (marks == _POSSIBLE) & self.wanted
+            proven = np.sum(possible & self.reported)
+            rows = (marks == _PLAIN) | (possible & (proven >= max(3, possible.sum() / 2)))
+            left = self.wanted & ~self.reported
+            if (rows & left).any() and (left & ~rows).any():
+                self.reported |= rows & left
+                yield _Finding(rows & left, labels, None, True)
+
+    def _among_rows(self) -> Iterator[_Finding]:
+        """In the file's order. If each area has one row, in the orders of the areas too."""
+        rows = np.flatnonzero(self.remaining)
+        marks = np.max([self.marks[k][self.table.text(k).codes[rows]] for k in self._labelled], 0)
+        amounts = np.column_stack([values[rows] for values in self.values])
+        items = Items(amounts, np.array(self.units), np.ones(len(rows)), marks)
+        orders = [np.arange(len(rows))] if self.repeats_areas else self._orders(items, rows)
+        item_of_row = np.cumsum(self.remaining) - 1
+        yield from self._search(items, item_of_row, orders, self.ids, self.names)
+
+    def _among_areas(self) -> Iterator[_Finding]:
+        """Each area's rows are added up. Some of the times, or groups, are also tried alone."""
+        slices = []
+        if self.groups and self.n_measured:
+            codes = self.table.text(self.groups[0]).codes
+            slices = [codes == code for code in range(min(_MOST_SLICES, codes.max()))]
+        items, names = self._added_up(self.key, len(self.values), slices)
+        example = np.zeros(len(items.rows), int)
+        example[self.ids.codes] = np.arange(len(self.table))
+        yield from self._search(
+            items, self.ids.codes, self._orders(items, example), self.ids, names
+        )
+
+    def _among_groups(self, position: int) -> Iterator[_Finding]:
+        """The largest areas are also tried alone, since none of their counts will be withheld."""
+        labels = self.table.text(position)
+        if len(labels.categories) < 2:
             return
-        for name, values in self._columns(only_measured=False):
-            total = np.sum(values, where=~np.isnan(values))
-            for row in (0, len(ids) - 1):
-                if np.isclose(2 * values[row], total, 5e-5, 0) and np.sum(abs(values) > 0) > 3:
-                    yield _Finding(np.arange(len(ids)) == row, ids[row], name, False)
-                    return
+        slices = []
+        if self.repeats_areas:
+            sizes = np.bincount(self.ids.codes, np.abs(self.values[0]) * self.remaining)
+            slices = [self.ids.codes == area for area in np.argsort(sizes)[-_MOST_SLICES:]]
+        items, names = self._added_up(position, 1, slices)
+        orders = [np.arange(len(items.rows)), labels.categories.argsort()]
+        orders.append(np.argsort(-items.rows, kind="stable"))
+        yield from self._search(items, labels.codes, orders, labels, names)
 
-    def _unlabelled(self, codes: np.ndarray, levels: Sequence[str]) -> Iterator[_Finding]:
-        """A code such as 99 or P can mean every group. It then has half of the column's sum."""
-        for name, values in self._columns(only_measured=True):
-            sums = np.bincount(codes, np.nan_to_num(values))
-            if not np.isclose(2 * sums.max(), sums.sum(), 1e-4, 0):
-                continue
-            rows = codes == sums.argmax()
-            if len(np.unique(values[rows])) > 2 and self._by_area(rows, values, True):
-                yield _Finding(rows, levels[int(sums.argmax())], name, False)
-                return
+    def _added_up(
+        self, position: int, n_columns: int, slices: Sequence[np.ndarray]
+    ) -> tuple[Items, list[str]]:
+        """An item for each label. Each slice of the rows gives the first column over again."""
+        codes, count = self.table.text(position).codes, len(self.marks[position])
 
-    def _columns(self, *, only_measured: bool) -> Iterator[tuple[str, np.ndarray]]:
-        table = self.table
-        if only_measured:
-            return table.numeric_columns([table.position(name) for name in self.measured])
-        key = table.position(table.key)
-        return table.numeric_columns([k for k in table.cells.columns if k != key])
+        def added(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            if rows.all():
+                return np.bincount(codes, values, count)
+            return np.bincount(codes[rows], values[rows], count)
 
-    def _summed(self, rows: np.ndarray, *, by_chance: bool) -> str | None:
-        """The first column in which these rows add up to the rest, in each area or in all.
+        sums = [added(values, self.remaining) for values in self.values[:n_columns]]
+        sums += [added(self.values[0], self.remaining & rows) for rows in slices]
+        units = [*self.units[:n_columns], *self.units[:1] * len(slices)]
+        if count > 10:  # a population that every year repeats adds up in larger steps
+            units = [max(unit, unit_of(column)) for unit, column in zip(units, sums, strict=True)]
+        rows = np.bincount(codes[self.remaining], minlength=count)
+        items = Items(np.column_stack(sums), np.array(units), rows, self.marks[position])
+        return items, [*self.names[:n_columns], *self.names[:1] * len(slices)]
 
-        Rows that are marked only by a blank could agree `by_chance`, and need more evidence.
+    def _orders(self, items: Items, example: np.ndarray) -> list[np.ndarray]:
+        """As filed; by id, as 01 and 01001 are; and by each group, with its largest area last.
+
+        `example` has one row of the table for each item.
         """
-        for name, values in self._columns(only_measured=by_chance):
-            values = np.nan_to_num(values)
-            total, parts = values[rows].sum(), values[~rows]
-            enough = int(np.count_nonzero(parts)) >= max(3, 2 * int(np.count_nonzero(values[rows])))
-            enough &= not by_chance or len(rows) > _FEWEST_UNLABELLED
-            # Subtotals and a grand total under one label add up to twice the parts.
-            whole = np.isclose(total, parts.sum() * np.array([1, 2, 3]), 1e-4, 0)[
-                : 1 if by_chance else 3
-            ]
-            if (enough and total and whole.any()) or self._by_area(rows, values, by_chance):
-                return name
-        return None
+        as_filed = np.arange(len(example))
+        by_id = np.argsort(np.asarray(self.ids.categories, "U")[self.ids.codes[example]])
+        orders = [as_filed] if np.array_equal(by_id, as_filed) else [as_filed, by_id]
+        for position in self.groups:
+            codes = self.table.text(position).codes
+            of_area = np.zeros(len(self.ids.categories), codes.dtype)
+            of_area[self.ids.codes] = codes
+            belongs_to_area = np.array_equal(of_area[self.ids.codes[:5000]], codes[:5000])
+            if belongs_to_area and codes.any():
+                orders.append(np.lexsort((items.amounts[:, 0], codes[example])))
+        return orders[:_MOST_ORDERS]
 
-    def _by_area(self, rows: np.ndarray, values: np.ndarray, by_chance: bool) -> bool:
-        area = self.table.text(self.table.key).codes
-        values = np.nan_to_num(values)
-        totals, parts = (np.bincount(area, values * chosen) for chosen in (rows, ~rows))
-        several = np.bincount(area, (values != 0) & ~rows) > np.bincount(area, (values != 0) & rows)
-        both = (totals != 0) & (parts != 0)
-        agree = both & np.isclose(totals, parts, 1e-4, 0)
-        if by_chance:
-            return bool((agree & several).sum() >= 2 and agree.sum() >= 0.9 * both.sum())
-        return bool((agree & several).any() and 2 * agree.sum() >= both.sum())
+    def _search(
+        self,
+        items: Items,
+        item_of_row: np.ndarray,
+        orders: Sequence[np.ndarray],
+        labels: pd.Categorical,
+        names: Sequence[str],
+    ) -> Iterator[_Finding]:
+        if not self.remaining.any():
+            return
+        # The measured columns come first, and then those that tell the items apart best.
+        measured = list(range(min(self.n_measured, 2, len(names))))
+        variety = [len(np.unique(column[:1000])) for column in items.amounts.T]
+        others = [int(k) for k in np.argsort(variety, kind="stable")[::-1] if k not in measured]
+        wanted = np.zeros(len(items.rows), bool)
+        wanted[item_of_row[self.wanted & self.remaining]] = True
+        totals = find_totals(items, [*measured, *others][:_MOST_KEYS], orders, wanted)
+        if totals is None:
+            return
+        rows = totals.doubling[item_of_row] & self.remaining & self.wanted
+        self.remaining = self.remaining & ~totals.found[item_of_row]
+        if rows.any():
+            self.reported |= rows
+            labelled = bool(items.marks[totals.doubling].any())
+            yield _Finding(rows, labels, names[totals.column], labelled)
+
+
+def _may_be_amounts(values: np.ndarray) -> bool:
+    """Not row numbers or years, whose sums mean nothing."""
+    sample = values[:1000][~np.isnan(values[:1000])]
+    numbering = len(sample) > 3 and (np.diff(sample) == 1).all()
+    return not (numbering or ((sample >= 1900) & (sample <= 2100)).all())
+
+
+def _names_groups(table: Table, position: int) -> bool:
+    """Unlike another column of small counts, in which some numbers are far commoner than others."""
+    if not table.has_few_values(position, _MOST_GROUPS):
+        return False
+    labels = table.text(position)
+    if not labels.categories.str.fullmatch(r"[-\d.,]*").all() or len(labels.categories) <= 2:
+        return True
+    rows = np.bincount(labels.codes)
+    like_counts = {"0", "1"} <= set(labels.categories) and rows.max() > 3 * rows.min()
+    return bool(2 * len(rows) <= len(labels) and not like_counts)

@@ -1,0 +1,260 @@
+"""Which items of a list are sums of other items, by arithmetic alone.
+
+A total stands just after its parts or just before them; or the totals stand together, after all
+the parts or before them; or one item is the sum of all the rest. Taking out one level of totals
+uncovers the next.
+
+Some items equal such sums by chance, so a level is weighed in bits: about −log₂ of the chance of
+meeting it in a table that has no totals. An exact sum counts for more if it is large, if it towers
+over its parts, and if other columns agree. Each free choice, such as where a run of parts begins,
+counts against it.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+# The bits needed: by all the levels, by the first, which may uncover more, and by each later one.
+_CONVINCING, _FIRST_LEVEL, _LATER_LEVEL = 13, 4, 7
+_COST_OF_A_TOTAL, _COST_OF_A_STRAY_ITEM = 1, 3
+_FEW_STRAYS = 3
+_FIRST_LOOK, _LARGEST = 1000, 100  # a long list is tried first on these items alone
+_MOST_DECIMALS = 6
+_ROUNDING = 0.02  # how far a grand total may be from the sum of rounded or withheld parts
+
+
+@dataclass(frozen=True)
+class Items:
+    """A table's rows, or its areas, or the groups of one of its columns.
+
+    Attributes:
+        amounts: (items, columns), with 0 where a value is missing.
+        units: Each column's smallest step, such as 1 for counts.
+        rows: How many of the table's rows each item stands for.
+        marks: The bits that each item's label gives for its being a total.
+    """
+
+    amounts: np.ndarray
+    units: np.ndarray
+    rows: np.ndarray
+    marks: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "Items":
+        amounts, rows, marks = self.amounts[chosen], self.rows[chosen], self.marks[chosen]
+        return replace(self, amounts=amounts, rows=rows, marks=marks)
+
+    @cached_property
+    def running(self) -> np.ndarray:
+        """(items + 1, columns): the sums of the items before each."""
+        return np.vstack([np.zeros(len(self.units)), np.cumsum(self.amounts, axis=0)])
+
+    @cached_property
+    def slack(self) -> np.ndarray:
+        """Decimals may have been rounded, and whole numbers not."""
+        return np.where(self.units < 1, 2.5 * self.units, 0.25)
+
+    def agreement(self, totals: np.ndarray, sums: np.ndarray, key: int) -> np.ndarray:
+        """The bits that the other columns add. Columns vary together, so they count half."""
+        agree = np.abs(totals - sums) <= self.slack
+        agree[..., key] = False
+        return 0.5 * np.sum(agree * np.log2(1 + np.abs(totals) / self.grain), axis=-1)
+
+    @cached_property
+    def grain(self) -> np.ndarray:
+        """How far apart two sums must be to differ."""
+        return np.maximum(self.units, 2 * self.slack)
+
+
+class Level(NamedTuple):
+    """The places of some `totals`. The parts of each lie from its `start` up to its `stop`."""
+
+    bits: float
+    key: int  # the column that showed it
+    totals: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+
+
+class Totals(NamedTuple):
+    """Marks the totals, and those of them that have a wanted item among their parts."""
+
+    found: np.ndarray
+    doubling: np.ndarray
+    column: int
+
+
+def unit_of(values: np.ndarray) -> float:
+    """The largest step of which all the values are multiples, such as 1000, 1 or 0.01."""
+    sample = np.abs(values[:: max(1, len(values) // 2000)])
+    sample = sample[(sample > 0) & (sample < 1e12)]
+    for decimals in range(_MOST_DECIMALS + 1):
+        scaled = sample * 10**decimals
+        if np.allclose(scaled, scaled.round(), 0, 1e-4):
+            step = np.gcd.reduce(scaled.round().astype(np.int64)) if decimals == 0 else 1
+            return max(step, 1) / 10**decimals
+    return 10.0**-_MOST_DECIMALS
+
+
+def find_totals(
+    items: Items, keys: Sequence[int], orders: Sequence[np.ndarray], wanted: np.ndarray
+) -> Totals | None:
+    """Search by each of the columns `keys`, with the items in each of these `orders`."""
+    found, doubling = np.zeros((2, len(wanted)), bool)
+    levels: list[Level] = []
+    while True:
+        best, best_order, least = None, orders[0], _LATER_LEVEL if levels else _FIRST_LEVEL
+        for order in orders:
+            remaining = order[~found[order]]
+            for sequence in remaining, remaining[::-1]:
+                for level in _levels(items[sequence], keys, with_half=sequence is remaining):
+                    if level.bits >= (best.bits if best else least):
+                        best, best_order = level, sequence
+        if best is None:
+            break
+        levels.append(best)
+        totals = best_order[best.totals]
+        found[totals] = True
+        wanted_before = np.append(0, np.cumsum((wanted & ~found)[best_order]))
+        doubling[totals] = wanted_before[best.stops] > wanted_before[best.starts]
+    convincing = sum(level.bits for level in levels) >= _CONVINCING
+    return Totals(found, doubling, levels[0].key) if convincing else None
+
+
+def _levels(items: Items, keys: Sequence[int], with_half: bool) -> Iterator[Level]:
+    if len(items.rows) < 2:
+        return
+    if with_half:
+        for key in range(len(items.units)):
+            yield from _grand_total(items, key)
+    for key in keys:
+        if items.amounts[:, key].min() >= 0:
+            yield from _after_their_parts(items, key)
+            yield from _after_all_the_parts(items, key)
+
+
+def _grand_total(items: Items, key: int) -> Iterator[Level]:
+    """An item anywhere that is the sum of all the others, or very nearly."""
+    values, whole = items.amounts[:, key], items.running[-1]
+    place = int(np.abs(2 * values - whole[key]).argmin())
+    total, error = abs(values[place]), abs(2 * values[place] - whole[key])
+    parts = np.abs(np.delete(values, place))
+    if not total or error > _ROUNDING * total or np.count_nonzero(parts) < 2:
+        return
+    bits = np.log2(total / (items.grain[key] + 4 * error)) + 2 * np.log2(total / parts.max())
+    bits += items.agreement(items.amounts[place], whole - items.amounts[place], key)
+    bits += items.marks[place] - _COST_OF_A_TOTAL
+    yield Level(bits, key, np.array([place]), np.array([0]), np.array([len(values)]))
+
+
+class _Runs(NamedTuple):
+    """Items that equal the sum of those just before, from `starts`. Zeros are not counted."""
+
+    totals: np.ndarray
+    starts: np.ndarray
+    bits: np.ndarray
+
+
+def _after_their_parts(items: Items, key: int) -> Iterator[Level]:
+    places = np.flatnonzero(items.amounts[:, key])
+    values, count = items.amounts[places, key], len(places)
+    tried = np.arange(count)
+    if count > 2 * _FIRST_LOOK:
+        some = np.union1d(tried[:_FIRST_LOOK], np.argpartition(values, -_LARGEST)[-_LARGEST:])
+        if _best_chain(_runs(items, key, places, some), count, open_end=True)[0] < _CONVINCING:
+            return
+    runs = _runs(items, key, places, tried)
+    bits, chain = _best_chain(runs, count, open_end=False)
+    if not chain:
+        return
+    totals, starts = runs.totals[chain], runs.starts[chain]
+    # The same sum over again, as of 1 + 1 or in made-up data, is no further evidence.
+    first = np.unique(np.column_stack([values[totals], totals - starts]), True, axis=0)[1]
+    repeats = np.delete(runs.bits[chain] - items.marks[places[totals]], first)
+    bits -= np.maximum(repeats, 0).sum()
+    yield Level(bits, key, places[totals], places[starts], places[totals])
+
+
+def _runs(items: Items, key: int, places: np.ndarray, tried: np.ndarray) -> _Runs:
+    """`places` are those of the items that are not zero, and `tried` are positions among them."""
+    values, slack = items.amounts[places, key], items.slack[key]
+    before = items.running[places, key]
+    targets = before[tried] - values[tried]
+    starts = np.searchsorted(before, targets - slack)
+    exact = (starts < tried) & (before[starts] <= targets + slack)
+    totals, starts = tried[exact], starts[exact]
+    if not len(totals):
+        return _Runs(totals, starts, np.empty(0))
+
+    first = np.append(-1, places)[starts] + 1  # with any zeros before it
+    own, sums = items.amounts[places[totals]], items.running[places[totals]] - items.running[first]
+    largest = np.maximum.reduceat(values, np.column_stack([starts, totals]).ravel())[::2]
+    bits = np.log2(values[totals] / items.grain[key]) + 2 * np.log2(values[totals] / largest)
+    bits += items.agreement(own, sums, key) - _COST_OF_A_TOTAL
+    bits -= np.where(totals - starts < len(places) - 1, np.log2(totals - starts), 0)
+    bits += items.marks[places[totals]]
+
+    # Equal neighbours are common. One may be a total in a chain of others, but is no evidence.
+    alone = (totals - starts == 1) & (items.rows[places[starts]] < 2 * items.rows[places[totals]])
+    alike = (np.abs(own - sums) <= items.slack).mean(axis=1) > 0.5
+    possible = ~alone | alike | (items.marks[places[totals]] > 0)
+    return _Runs(totals[possible], starts[possible], np.where(alone, 0, bits)[possible])
+
+
+def _best_chain(runs: _Runs, count: int, *, open_end: bool) -> tuple[float, list[int]]:
+    """The runs that best explain the list without overlapping, and their bits.
+
+    True subtotals follow one another from the list's start to its end, so a gap has a cost.
+    """
+    jump = np.log2(count + 1) + 2
+
+    def gap_cost(items: int) -> float:
+        return min(jump, _COST_OF_A_STRAY_ITEM * items)
+
+    # By the place just after a chain's last total: its bits, its last run, and the place before.
+    chains: dict[int, tuple[float, int, int]] = {0: (0.0, -1, 0)}
+    ends, best_so_far = [0], [0]
+    for run, (total, start, bits) in enumerate(zip(*(part.tolist() for part in runs), strict=True)):
+        nearby = [end for end in range(start - _FEW_STRAYS, start + 1) if end in chains]
+        options = [*nearby, best_so_far[bisect_right(ends, start) - 1]]
+        score, previous = max((chains[end][0] - gap_cost(start - end), end) for end in options)
+        chains[total + 1] = score + bits, run, previous
+        ends.append(total + 1)
+        best_so_far.append(max(best_so_far[-1], total + 1, key=lambda end: chains[end][0]))
+    score, end = max((chains[e][0] - (0 if open_end else gap_cost(count - e)), e) for e in ends)
+    chain = []
+    while end:
+        _, run, end = chains[end]
+        chain.append(run)
+    return score, chain[::-1]
+
+
+def _after_all_the_parts(items: Items, key: int) -> Iterator[Level]:
+    """A block of totals, which together equal all the items before them."""
+    places = np.flatnonzero(items.amounts[:, key])
+    count, slack = len(places), items.slack[key]
+    before = np.append(items.running[places, key], items.running[-1, key])
+    starts = np.arange(2, np.searchsorted(before, before[-1] / 2 + slack, "right"))
+    # There are at least three parts to every two totals.
+    starts = starts[
+        before[np.minimum(starts + 2 * starts // 3, count)] >= 2 * before[starts] - slack
+    ]
+    stops = np.searchsorted(before, 2 * before[starts] - slack)
+    exact = (before[stops] <= 2 * before[starts] + slack) & (stops - starts > 1)
+    for start, stop in zip(starts[exact][-20:], stops[exact][-20:], strict=True):
+        block, first = places[start:stop], places[start]
+        totals = items.amounts[block]
+        bits = np.log2(totals[0, key] / items.grain[key]) + items.marks[block].sum() - 2
+        bits += items.agreement(totals.sum(axis=0), items.running[first], key)
+        bits -= np.log2(count) if stop < count else 0
+        # If they are in their parts' order, each total ends where one of the parts does.
+        partial = np.cumsum(totals[:-1, key])
+        meets = before[np.searchsorted(before, partial - slack)] <= partial + slack
+        if meets.mean() >= 0.9:
+            usual_part = np.median(items.amounts[places[:start], key])
+            bits += meets.sum() * max(np.log2(usual_part / items.grain[key]) - 1, 0)
+        block = np.arange(first, block[-1] + 1)  # with the totals that are zero
+        yield Level(bits, key, block, np.zeros_like(block), np.full_like(block, first))
