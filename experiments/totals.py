@@ -52,7 +52,7 @@ def main(tables: int = 100, seed: int = 0) -> None:
         alarms = found = 0
         for _ in range(tables):
             table = clean_table(rng, areas, mean, years)
-            alarms += dropped(table, measured).any()
+            alarms += bool(dropped(table, measured).any())
             table = with_totals(rng, table)
             is_total, counts = table["id"].str.startswith("z"), table["cases"] > 0
             found += np.array_equal(dropped(table, measured) & counts, is_total & counts)

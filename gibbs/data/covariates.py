@@ -78,7 +78,7 @@ def refuse_collinear(table: pd.DataFrame, groups: np.ndarray | None) -> None:
             "Leave it out.",
         )
     # The triangular factor has the same angles between its columns, in far fewer rows.
-    unit = np.linalg.qr(centred.to_numpy() / size, mode="r")
+    unit: Any = np.linalg.qr(centred.to_numpy() / size, mode="r")
     for place in range(1, unit.shape[1]):
         weights = np.linalg.lstsq(unit[:, :place], unit[:, place])[0]
         if np.linalg.norm(unit[:, place] - unit[:, :place] @ weights) < _COLLINEAR:

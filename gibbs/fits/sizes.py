@@ -19,7 +19,7 @@ def require_memory(seen: Observations, areas: int, area_covariates: int, draws: 
     sites = areas * periods
     if seen.timed:
         cause = f"{areas:,} areas × {periods:,} periods are too many."
-        remedy = "Look for a mistyped date, or " + LONGER_PERIODS + "."
+        remedy: str = "Look for a mistyped date, or " + LONGER_PERIODS + "."
         if _BYTES_A_SITE * sites > memory:
             raise InputError(f"{cause} {_shortfall(_BYTES_A_SITE * sites, memory)}", remedy)
         try:
