@@ -11,6 +11,7 @@ from gibbs.data.ids import as_ids, encode
 from gibbs.data.time.calendars import day_text
 from gibbs.data.time.columns import as_text
 from gibbs.data.time.labels import read_times
+from gibbs.data.time.words import folded
 from gibbs.errors import InputError, InputWarning, examples
 
 _MOST_CATEGORIES = 200
@@ -54,8 +55,10 @@ class Coding(NamedTuple):
             within = np.clip(away, *(np.array(self.bends) - self.reference))
             yield f"{self.name}^2", within * (2 * away - within)
 
-    def far_values(self, values: pd.Series) -> Iterator[InputWarning]:
-        """Name new values that lie further beyond the fitted range than that range is wide."""
+    def screen(self, values: pd.Series) -> Iterator[InputWarning]:
+        """Refuse new categories. Name numbers further beyond the fitted range than it is wide."""
+        if self.others is not None:
+            self._places(values)
         known = self.extremes or self.bends  # earlier releases stored only the second
         if known is None:
             return
@@ -71,20 +74,19 @@ class Coding(NamedTuple):
             )
 
     def _places(self, values: pd.Series) -> np.ndarray:
-        """Among the reference and the others. A code such as 01 may have lost its zero."""
+        """Among the reference and the others. One may be spelt another way, as 01 is by 1."""
         known = [self.reference, *(self.others or ())]
         codes, found = encode(values, f"the row covariate {self.name!r}")
-        place_of = {category: place for place, category in enumerate(known)}
-        unpadded = {c.lstrip("0") or "0": place for c, place in place_of.items() if c.isdecimal()}
-        if len(unpadded) == len(known):
-            place_of = unpadded | place_of
-        unknown = [category for category in found if category not in place_of]
-        if unknown:
+        exact = {category: place for place, category in enumerate(known)}
+        loose = {_loosely(category): place for category, place in exact.items()}
+        loose = loose if len(loose) == len(exact) else {}
+        places = np.array([exact.get(one, loose.get(_loosely(one), -1)) for one in found], int)
+        if (places < 0).any():
             raise InputError(
-                f"The fit has no category {examples(unknown)} of {self.name!r}.",
+                f"The fit has no category {examples(found[places < 0])} of {self.name!r}.",
                 f"Choose from {examples(known, 20)}.",
             )
-        return np.array([place_of[category] for category in found], int)[codes]
+        return places[codes]
 
     def _numbers(self, values: pd.Series) -> np.ndarray:
         if self.is_date:
@@ -160,6 +162,10 @@ def choose_codings(table: pd.DataFrame) -> list[Coding]:
 def design_of(table: pd.DataFrame, codings: list[Coding], curved: bool) -> pd.DataFrame:
     columns = (pair for one in codings for pair in one.columns(table[one.name], curved))
     return pd.DataFrame(dict(columns), index=range(len(table)))
+
+
+def _loosely(category: str) -> str:
+    return category.lstrip("0") if category.isdecimal() else folded(category).rstrip(".")
 
 
 def _days(column: pd.Series, name: str) -> np.ndarray:

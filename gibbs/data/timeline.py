@@ -231,7 +231,7 @@ def _doubts(
     if straddles.any():
         bad = int(straddles.argmax())
         cause = (
-            f"{where(bad)}: {texts[bad]!r} spans more than one of the fit's {calendar.name}s. The "
+            f"{where(bad)}: {texts[bad]!r} spans more than one of the fit's {calendar.plural}. The "
             "one at its middle was taken."
         )
         return [InputWarning(cause, "Give a date within the one that you mean.")]

@@ -70,7 +70,7 @@ def _design(data: Dataset, row_covariates: Any, curved: bool, doubts: list[str])
         raise InputError(f"row_covariates lacks {examples(lacking)}, which the fit has.", "Add it.")
     require_complete(table[names])
     for coding in data.codings:
-        doubts.extend(coding.far_values(table[coding.name]))
+        doubts.extend(coding.screen(table[coding.name]))
     return design_of(table, data.codings, curved).to_numpy()
 
 

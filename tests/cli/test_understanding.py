@@ -169,7 +169,7 @@ def test_months_of_two_years_are_not_merged_in_silence(check):
         ("t", "Apr 2019-Mar 2020|Apr 2020-Mar 2021", "", "2019-04-01 to 2021-03-31, 2 years"),
         ("t", "Nov-Jan 2020|Feb-Apr 2020", "", "2019-11-01 to 2020-04-30, 2 quarters"),
         ("t", "2015 - 17|2016 - 18", "", "2015-01-01 to 2018-12-31, 2 periods"),
-        ("t", "2012-14|2015-17", "", "2012-01-01 to 2017-12-31, 2 36-month periods"),
+        ("t", "2012-14|2015-17", "", "2012-01-01 to 2017-12-31, 2 periods of 3 years"),
         ("t", "20250406|45754", "", "2025-04-06 to 2025-04-07, 2 days"),
         ("t", "2020000101|2020000202", "", "Give its spelling as --time-format"),
         ("t", "2020000101|2020000202", "--time-format %Y00%m*", "2020-01-01 to 2020-02-29, 2 m"),
@@ -183,6 +183,7 @@ def test_months_of_two_years_are_not_merged_in_silence(check):
         ("month,day,year", "4,3,2020|4,4,2020", "", "2020-04-03 to 2020-04-04"),
         ("year,month", "2020,December|2021,January", "", "2020-12-01 to 2021-01-31, 2 months"),
         ("Year,Quarter", "2019/20,4|2020/21,1", "", "2020-01-01 to 2020-06-30, 2 quarters"),
+        ("season,week", "2022/23,52|2022/23,1", "", "2022-12-26 to 2023-01-08, 2 weeks"),
         ("year,p", "2020,1|2020,2", "", "not clear what 'p' counts"),
         ("t", "2021-02-28T23:00:00Z|2021-03-31T22:00:00Z", "", "2021-03-01 to 2021-04-30, 2 m"),
         ("t", "2021-03-02T15:00Z|2021-03-03T15:00Z", "", "Warning: Every time is like"),
@@ -209,6 +210,13 @@ def test_a_column_for_each_month_and_codes_beside_names(check):
     assert "2020-01-01 to 2020-02-29, 2 months.\nCases: 6 in" in said and "--id-pattern" in said
     advice = check(f"{VALUES} --value {months}").partition("so give ")[2].partition(". ")[0]
     assert "2 months.\nValues: 8 of" in check(f"{VALUES} --value {months} {advice}")
+
+
+def test_a_column_for_each_month_and_a_row_for_each_year(check):
+    write("id,Año,Enero,Febrero", [f"{a},{y},1,2" for a in "abcd" for y in (2020, 2021)])
+    for command in f"{COUNTS} --cases", f"{VALUES} --value":
+        said = check(f"{command} Enero,Febrero --time Año,columns")
+        assert "2020-01-01 to 2021-02-28, 4 months" in said
 
 
 @pytest.mark.parametrize(

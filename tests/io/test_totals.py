@@ -101,6 +101,16 @@ def test_a_national_row_need_not_be_the_exact_sum_of_rounded_parts(read):
     assert read(table.sort_index(), totals="drop")[0].keys() == {*table["id"]} - {"Kanada"}
 
 
+def test_a_state_that_is_its_own_district_among_states_of_any_depth(read):
+    """By chance, 01001 is the sum of the next three."""
+    text = """DG 961, 01 231, 01001 67, 01002 13, 01003 37, 01004 17, 01005 25, 01006 52, 01007 20,
+        02 238, 03 425, 031 162, 03101 24, 03102 21, 03103 57, 03104 22, 03105 38, 032 263,
+        03201 23, 03202 120, 03203 36, 03204 38, 03205 46, 04 67, 04011 29, 04012 38"""
+    table = pd.DataFrame(map(str.split, text.split(",")), columns=["id", "n"]).assign(people=100)
+    cases = read(table, totals="drop")[0]
+    assert sum(cases.values()) == 961 and [area for area in cases if len(area) < 5] == ["02"]
+
+
 def test_ages_within_ages(read):
     rng = np.random.default_rng(0)
     ages = pd.DataFrame(rng.poisson(20, (6, 4)), list("abcdef"), ["0-4", "5-14", "15-39", "40-64"])

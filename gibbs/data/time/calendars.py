@@ -33,8 +33,15 @@ class Calendar:
 
     @property
     def name(self) -> str:
-        unit = "month" if self.monthly else "day"
-        return _NAMES.get((self.monthly, self.length), f"{self.length}-{unit} period")
+        length = f"{self.length} {'months' if self.monthly else 'days'}"
+        if self.monthly and self.length % 12 == 0:
+            length = f"{self.length // 12} years"
+        return _NAMES.get((self.monthly, self.length), f"period of {length}")
+
+    @property
+    def plural(self) -> str:
+        first, *rest = self.name.split()
+        return " ".join([f"{first}s", *rest])
 
     @property
     def usual_days(self) -> float:

@@ -247,20 +247,20 @@ class _Study:
         full = self._units(*(int(calendar.days(numbers[end])[end]) for end in (0, -1)))
         index = self._period_numbers(calendar, full)
         whole = np.array([np.sum(index == numbers[end]) for end in (0, -1)])
-        partial = {
-            f"{calendar.label(numbers[end])} has {sizes[end]} of its {whole[end]} {own.name}s": None
+        partial = dict.fromkeys(
+            f"{calendar.label(numbers[end])} has {sizes[end]} of its {whole[end]} {own.plural}"
             for end in (0, -1)
             if sizes[end] < whole[end]
-        }
+        )
         if partial:
             advice = worded(python="", command=" --start and --end set the study period.")
             yield (
-                f"Some {calendar.name}s are partial: {' and '.join(partial)}. Their exposure is in "
-                "proportion." + advice
+                f"Some {calendar.plural} are partial: {' and '.join(partial)}. Their exposure is "
+                "in proportion." + advice
             )
         if own != calendars.DAY and np.ptp(held := [*whole, *sizes[1:-1]]):
             yield (
-                f"The {calendar.name}s hold unequal numbers of the data's {own.name}s, from "
+                f"The {calendar.plural} hold unequal numbers of the data's {own.plural}, from "
                 f"{min(held)} to {max(held)}. Their exposure is in proportion."
             )
 
@@ -277,11 +277,13 @@ class _Study:
         else:
             shown = list(map(day_text, ends))
         counted = calendar or own
-        name = "period" if self.times.numbered or counted is None else counted.name
+        names = ("period", "periods")
+        if counted and not self.times.numbered:
+            names = counted.name, counted.plural
         text = f"Study period: {shown[0]} to {shown[1]}, "
         if self.options.period == WHOLE_STUDY:
             return f"{text}as 1 period."
-        text += f"1 {name}" if count == 1 else f"{count:,} {name}s"
+        text += f"{count:,} {names[count != 1]}"
         if own and not (calendar or self.every):
             first, last = own.index(low), own.index(high)
             within = last - first + 1 - (own.core(first)[0] < low) - (own.core(last)[1] > high)

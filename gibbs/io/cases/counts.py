@@ -14,9 +14,9 @@ from gibbs.data.time.periods import WEEKDAY, Periods, TimeOptions, weekdays
 from gibbs.errors import InputError, examples
 from gibbs.io.cases.covariates import CovariateOptions, describe_covariates
 from gibbs.io.cases.events import place_in_polygons
-from gibbs.io.cases.repeats import explain_repeats
+from gibbs.io.cases.repeats import Keys, explain_repeats
 from gibbs.io.cases.tally import Counting, Tally
-from gibbs.io.cases.times import HEADINGS, periods_of_rows, time_parts
+from gibbs.io.cases.times import HEADINGS, has_headings, periods_of_rows, time_parts
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
 from gibbs.io.summary import Summary
@@ -81,7 +81,7 @@ class CountInputs:
             raise wrong_value("--absent", self.absent, "zero or missing")
         if self.repeated_population not in (None, "once", "add"):
             raise wrong_value("--repeated-population", self.repeated_population, "once or add")
-        if self.times.time == HEADINGS and (self.are_events or len(self.cases) < 2):
+        if has_headings(self.times) and (self.are_events or len(self.cases) < 2):
             raise InputError(
                 "--time columns takes each column of --cases as a period.",
                 "List those columns in --cases.",
@@ -161,10 +161,10 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
     )
     areas.distinct(counted, "--cases with --controls")
     if how.cases and not events:
-        keys = [*time_parts(times), *strata, *inputs.by_row.row_covariates]
+        keys = Keys(time_parts(times), [*strata, *inputs.by_row.row_covariates])
         used = [*counted, *inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns]
         explain_repeats(areas.data, keys, used, how.cases[0], added=True)
-    if times.time == HEADINGS:
+    if has_headings(times):
         areas, how = _by_period(areas, how)
     periods = Periods.timeless(len(areas.data))
     if times.time:

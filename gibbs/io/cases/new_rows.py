@@ -72,7 +72,7 @@ def read_new_rows(inputs: PredictionInputs, reader: Reader, fitted: Dataset) -> 
     table = table.only(complete, "that lack a covariate")
     covariates = covariates[complete].reset_index(drop=True)
     for coding in fitted.codings:
-        table.notes.extend(coding.far_values(covariates[coding.name]))
+        table.notes.extend(coding.screen(covariates[coding.name]))
 
     ids = table.ids(table.key)
     require_known(ids, table.path, fitted.graph.ids, inputs.fit, column=table.key)

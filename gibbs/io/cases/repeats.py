@@ -7,6 +7,7 @@ for a count and its percentage.
 import re
 import shlex
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,17 +32,24 @@ _NOT_A_COUNT = re.compile(
 )
 
 
+class Keys(NamedTuple):
+    """The columns by which the command itself tells an area's rows apart."""
+
+    time: Sequence[str]
+    others: Sequence[str]
+
+
 def explain_repeats(
-    table: Table, keys: Sequence[str], used: Sequence[str], measure: str, *, added: bool
+    table: Table, keys: Keys, used: Sequence[str], measure: str, *, added: bool
 ) -> None:
     """Rows that agree in the `keys` are `added` up, or else pooled. `measure` is what they hold.
 
     The `used` columns have a part to play already.
     """
-    rows, records = _sample(table, keys)
+    rows, records = _sample(table, [*keys.time, *keys.others])
     if records.max() + 1 == len(rows):
         return
-    groupings = _groupings(table, [*keys, *used], rows, records)
+    groupings = _groupings(table, [*keys.time, *keys.others, *used], rows, records)
     telling = _telling(groupings, records)
 
     # A column that follows from the pooled ones, as a unit does from its measure, is pooled too.
@@ -72,14 +80,24 @@ def explain_repeats(
         if signs[worst] > 1:
             raise InputError(cause, remedy)
         table.notes.append(InputWarning(f"{cause} They were {merged}.", remedy))
-    elif named := {name: unsettled[name] for name in telling if name in unsettled}:
-        first = next(iter(named))
-        times = [shlex.quote(name) for name, labels in named.items() if _are_times(labels)]
-        as_time = f"; or name {times[0]} in --time" if times else ""
+        return
+
+    named = {name: unsettled[name] for name in telling if name in unsettled}
+    if not named:
+        return
+    times = [name for name, labels in named.items() if _counts_time(name, labels)]
+    first = (times or list(named))[0]
+    cause = f"{_differing(table, named)}, and were {merged}."
+    remedy = f"If that is not meant, choose some, as by {_where(first, named[first])}"
+    if times:
+        remedy += f"; or give --time {shlex.quote(','.join([first, *keys.time]))}"
+    # Plain years beside --time have a check of their own, where the time is read.
+    if times and keys.time and not named[first].categories.str.fullmatch(r"\d{4}").all():
         table.notes.append(
-            f"{_differing(table, named)}, and were {merged}. If that is not meant, choose some, "
-            f"as by {_where(first, named[first])}{as_time}."
+            InputWarning(cause, f"{remedy}. If it is, give --pool {shlex.quote(first)}.")
         )
+    else:
+        table.notes.append(f"{cause} {remedy}.")
 
 
 def _sample(table: Table, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -147,7 +165,7 @@ def _signs_of_measures(
     name: str, labels: pd.Categorical, values: np.ndarray, tells_apart: bool, added: bool
 ) -> int:
     """How many signs there are that its groups measure different things."""
-    if _are_times(labels) or unit_named(name) in ("day", "week", "month", "year"):
+    if _counts_time(name, labels):
         return 0
     heading = " ".join(re.split(r"[\W_]+", folded(name))).strip()
     named = tells_apart and bool(_NAMES_A_MEASURE.fullmatch(heading))
@@ -161,6 +179,11 @@ def _signs_of_measures(
     # Counts by age or by offence may differ as widely, but repeats of one value do not.
     far_apart = groups.min()[groups_seen].max() > 5 * groups.max()[groups_seen].abs().min()
     return named + worded + bool(whole_and_not or (tells_apart and far_apart and not added))
+
+
+def _counts_time(name: str, labels: pd.Categorical) -> bool:
+    """By its labels, or by a heading that is just a word such as month, unlike day_of_week."""
+    return _are_times(labels) or (name.isalpha() and unit_named(name) in ("year", "month"))
 
 
 def _are_times(labels: pd.Categorical) -> bool:

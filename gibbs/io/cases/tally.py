@@ -172,7 +172,8 @@ class Tally:
             total, parts = (self.counts[self.counted & side].sum() for side in (longer, ~longer))
             if total >= parts or not np.all(periods.days[0, 1:] > periods.days[1, :-1]):
                 raise InputError(
-                    f"{report}, so its cases would count twice.", "Keep rows of one kind."
+                    f"{report}, so its cases would count twice.",
+                    "Keep rows of one kind, by --totals drop or --where.",
                 )
             self.notes.append(
                 InputWarning(f"{report}.", "If it is their total, delete it and its like.")

@@ -1,6 +1,7 @@
 """The time of each row of a table: from one column, from several, or from the headings."""
 
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import pandas as pd
 
 from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.data.time.study import read_periods
-from gibbs.data.time.words import FISCAL, unit_named
+from gibbs.data.time.words import FISCAL, MONTHS, unit_named, with_english_months
 from gibbs.data.timeline import Timeline, timeline_of
 from gibbs.errors import InputError, InputWarning
 from gibbs.io.tables.names import regroup
@@ -35,15 +36,22 @@ class RowTimes(NamedTuple):
 
 
 def time_parts(options: TimeOptions) -> list[str]:
-    """What --time lists. `regroup` joins the parts of a name that holds a comma."""
-    if options.time in (None, HEADINGS):
-        return []
-    return [part.strip() for part in str(options.time).split(",")]
+    """The columns that --time lists. `regroup` joins the parts of a name that holds a comma."""
+    return [part for part in _listed(options) if part != HEADINGS]
+
+
+def has_headings(options: TimeOptions) -> bool:
+    """Whether the headings are the times, or part of them, as in --time year,columns."""
+    return HEADINGS in _listed(options)
+
+
+def _listed(options: TimeOptions) -> list[str]:
+    return [part.strip() for part in options.time.split(",")] if options.time else []
 
 
 def time_labels(table: Table, options: TimeOptions) -> pd.Categorical:
     """One label for each row. It is blank if any of the time's columns is."""
-    names = regroup(time_parts(options), table.names) or [HEADINGS]
+    names = regroup(_listed(options), table.names)
     if len(names) == 1:
         return table.labels(names[0])
     parts = {name: table.labels(name) for name in names}
@@ -62,7 +70,7 @@ def periods_of_rows(
     """The study's periods, for the `rows` at these positions."""
     options = _with_year(table, options, rows)
     labels = time_labels(table, options)[rows]
-    if len(regroup(time_parts(options), table.names)) > 1:
+    if len(regroup(_listed(options), table.names)) > 1:
         options = replace(options, time=None)  # the joined labels say what they count
     return read_periods(
         labels, options, lambda row: table.place(rows[row]), table.notes, every_period=every_period
@@ -85,10 +93,18 @@ def read_row_times(table: Table, options: TimeOptions, needed: np.ndarray) -> Ro
     return RowTimes(found, periods.description)
 
 
-def table_of_headings(table: Table, names: Sequence[str], flag: str) -> Table:
-    """For --time columns: a row for each of the columns that `flag` names, with its heading."""
-    headings = pd.DataFrame(list(names), range(1, len(names) + 1), dtype=object)
-    return Table(table.path, [HEADINGS], headings, f"{flag} column", notes=table.notes)
+def read_cell_times(table: Table, options: TimeOptions, columns: Sequence[str]) -> RowTimes:
+    """For --time columns: the period of each cell of these `columns`, as (rows, columns)."""
+    names = regroup(time_parts(options), table.names)
+    others = pd.DataFrame({name: table.text(name) for name in names}, range(len(table)))
+    kind = others.groupby(names, sort=False, observed=True).ngroup() if names else others.index * 0
+    kinds = others[~kind.duplicated()].astype(object)
+    cells = kinds.merge(pd.DataFrame({HEADINGS: columns}), how="cross")
+    numbers = np.tile(np.arange(len(columns)) + 1, len(kinds))
+    cells = cells.set_axis(numbers).set_axis(range(len(names) + 1), axis=1)
+    headings = Table(table.path, [*names, HEADINGS], cells, "--value column", notes=table.notes)
+    times, description = read_row_times(headings, options, np.ones(len(cells), bool))
+    return RowTimes(times.reshape(len(kinds), -1)[np.asarray(kind)], description)
 
 
 def _are_decimals(table: Table, column: str) -> bool:
@@ -107,11 +123,8 @@ def _as_a_date(cells: pd.DataFrame, table: Table, options: TimeOptions) -> pd.Da
     """The columns in an order, and with marks, that leave no doubt of what each counts."""
     units = {name: unit_named(name) for name in cells}
     for name, column in cells.items():
-        if column[column != ""].str.fullmatch(_YEAR).all():
+        if all(map(_is_a_year, column[column != ""].unique())):
             units[name] = "year"
-            if FISCAL.search(str(name)):
-                cause = f"{table.path}: the years in {name!r} were taken to begin in January."
-                table.notes.append(InputWarning(cause, "If they do not, give calendar years."))
     by_unit = {unit: name for name, unit in units.items()}
     if by_unit.keys() == {"year", "month", "day"} and len(units) == 3:
         return cells[[by_unit["year"], by_unit["month"], by_unit["day"]]]
@@ -126,8 +139,39 @@ def _as_a_date(cells: pd.DataFrame, table: Table, options: TimeOptions) -> pd.Da
             "Give --time-unit quarter, month or week; or for days of the year, --time-format "
             "'%Y %j'.",
         )
+    years = cells[year]
+    is_season = years.str.contains(r"\d[-/]\d").any()
+    if is_season and unit != "quarter":
+        years = _calendar_years(years, cells[other], table)
+    elif FISCAL.search(year) and not is_season:
+        cause = f"{table.path}: the years in {year!r} were taken to begin in January."
+        table.notes.append(InputWarning(cause, "If they do not, give calendar years."))
     marked = cells[other].mask(counts.notna(), _MARKS.get(str(unit), "") + cells[other])
-    return pd.concat([cells[year], marked], axis=1)
+    return pd.concat([years, marked], axis=1)
+
+
+def _is_a_year(text: str) -> bool:
+    """Or a season, such as 2022/23."""
+    found = re.fullmatch(rf"(?P<first>{_YEAR})([-/](\d\d)?(?P<next>\d\d))?", text)
+    return bool(
+        found and (not found["next"] or (int(found["next"]) - int(found["first"])) % 100 == 1)
+    )
+
+
+def _calendar_years(seasons: pd.Series, within: pd.Series, table: Table) -> pd.Series:
+    """Of weeks or months in seasons such as 2022/23. The file's order shows where one turns."""
+    numbers = [MONTHS.get(text, text) for text in with_english_months(within.tolist())]
+    counts = pd.to_numeric(pd.Series(numbers).astype(str).str.extract(r"(\d+)")[0])
+    falls = (counts.groupby(seasons).diff() < 0).groupby(seasons)
+    turning = falls.transform("sum")
+    if turning.max() != 1:
+        raise InputError(
+            f"{table.path}: it is not clear where each {seasons.name!r} begins in {within.name!r}.",
+            "Put the rows in order of time, or give calendar years.",
+        )
+    start = counts[turning == 1].groupby(seasons).first().min()
+    in_second_year = falls.cumsum().where(turning == 1, counts < start).astype(int)
+    return (seasons.str[:4].replace("", "0").astype(int) + in_second_year).astype(str)
 
 
 def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:
@@ -145,13 +189,13 @@ def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOpti
         in_order = pairs.sort_values(["year", "count"])["count"]
         if in_order.is_monotonic_increasing and in_order.is_unique:
             continue
-        both = f"{heading},{name}"
+        both, quoted = shlex.quote(f"{heading},{name}"), shlex.quote(heading)
         report = f"{table.path}: the times in {name!r} start again in each year of {heading!r}."
         if in_order.is_unique and unit in _MARKS and not FISCAL.search(heading):
             table.notes.append(f"{report} Both columns were read, as by --time {both}.")
-            return replace(options, time=both)
+            return replace(options, time=f"{heading},{name}")
         if not table.is_pooled(heading):
-            remedy = f"Give --time {both}; or --pool {heading} if the years are to be merged."
+            remedy = f"Give --time {both}; or --pool {quoted} if the years are to be merged."
             table.notes.append(InputWarning(f"{report} The years were ignored.", remedy))
         return options
     if unit in _IN_A_YEAR and _pass_new_year(

@@ -18,8 +18,8 @@ from gibbs.io.cases.covariates import (
     incomplete_rows,
     read_row_covariates,
 )
-from gibbs.io.cases.repeats import explain_repeats
-from gibbs.io.cases.times import HEADINGS, read_row_times, table_of_headings, time_parts
+from gibbs.io.cases.repeats import Keys, explain_repeats
+from gibbs.io.cases.times import has_headings, read_cell_times, read_row_times, time_parts
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.locations import Locations
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
@@ -101,7 +101,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         drop_outside=inputs.times.drop_outside or None,
     )
     values, _ = measured_values(areas, inputs)
-    keys = [*time_parts(inputs.times), *inputs.by_row.row_covariates]
+    keys = Keys(time_parts(inputs.times), inputs.by_row.row_covariates)
     explain_repeats(areas.data, keys, [*own, *shared], areas.regroup(inputs.value)[0], added=False)
     measure = _measure(areas, inputs)
     geography = read_geography(areas, inputs.neighbours, reader)
@@ -112,7 +112,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     as_read = {"id": data.text(data.key), **dict(zip(columns, values.T, strict=True))}
     unused = {"with no value": np.isnan(values).all(axis=1)}
     times, study_period = _time_of_each(areas, inputs, values)
-    if times is not None and inputs.times.time != HEADINGS:
+    if times is not None and not has_headings(inputs.times):
         as_read["period"] = times[:, 0]
         unused["outside the study period"] = np.isnan(values).all(axis=1)
     by_row = read_row_covariates(areas, inputs.by_row, inputs.times, columns)
@@ -173,9 +173,8 @@ def _time_of_each(
     period in words."""
     if not inputs.times.time:
         return None, None
-    if inputs.times.time == HEADINGS:
-        table = table_of_headings(areas.data, areas.regroup(inputs.value), "--value")
-        times, description = read_row_times(table, inputs.times, np.ones(len(table), bool))
+    if has_headings(inputs.times):
+        times, description = read_cell_times(areas.data, inputs.times, areas.regroup(inputs.value))
     else:
         needed = ~np.isnan(values).all(axis=1)
         times, description = read_row_times(areas.data, inputs.times, needed)

@@ -119,9 +119,11 @@ def read_areas(
     table, listed = _chosen_rows(require_rows(table), listed, reader)
     if listed is not None:
         amounts = regroup([name for name in lacking if name != reader.name], listed.names)
-        listed = listed.only(
-            ~totals_to_drop(require_rows(listed), amounts, reader.totals), "totals"
-        )
+        totals = totals_to_drop(require_rows(listed), amounts, reader.totals)
+        ids, listed = listed.text(listed.key), listed.only(~totals, "totals")
+        if totals.any() and table.has(table.key):  # the people may show totals that cases do not
+            rows = table.text(table.key).isin(set(ids[totals]) - set(ids[~totals]))
+            table = table if rows.all() else table.only(~rows, "totals")
     table = locate(table, listed) if locate else table
 
     # Areas that are to be left out stay until now, since they are among the parts of totals.

@@ -12,7 +12,7 @@ counts against it.
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,10 +20,11 @@ import numpy as np
 
 # The bits needed: by all the levels, by the first, which may uncover more, and by each later one.
 _CONVINCING, _FIRST_LEVEL, _LATER_LEVEL = 13, 4, 7
-_COST_OF_A_TOTAL, _COST_OF_A_STRAY_ITEM = 1, 3
+_COST_OF_A_TOTAL, _COST_OF_A_STRAY_ITEM, _COST_OF_A_NATURAL_EDGE = 1, 3, 2
 _FEW_STRAYS = 3
 _FIRST_LOOK, _LARGEST = 1000, 100  # a long list is tried first on these items alone
 _MOST_DECIMALS = 6
+_BY_ITEM = "amounts", "rows", "marks", "codes", "families"
 _ROUNDING = 0.02  # how far a grand total may be from the sum of rounded or withheld parts
 
 
@@ -36,16 +37,20 @@ class Items:
         units: Each column's smallest step, such as 1 for counts.
         rows: How many of the table's rows each item stands for.
         marks: The bits that each item's label gives for its being a total.
+        codes: Their labels. A total's may begin its parts', as 01 or 01000 does 01001.
+        families: The total that each is a part of, among those found so far, or −1.
     """
 
     amounts: np.ndarray
     units: np.ndarray
     rows: np.ndarray
     marks: np.ndarray
+    codes: np.ndarray
+    families: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     def __getitem__(self, chosen: np.ndarray) -> "Items":
-        amounts, rows, marks = self.amounts[chosen], self.rows[chosen], self.marks[chosen]
-        return replace(self, amounts=amounts, rows=rows, marks=marks)
+        by_item = {name: getattr(self, name) for name in _BY_ITEM}
+        return replace(self, **{name: values[chosen] for name, values in by_item.items()})
 
     @cached_property
     def running(self) -> np.ndarray:
@@ -104,6 +109,8 @@ def find_totals(
 ) -> Totals | None:
     """Search by each of the columns `keys`, with the items in each of these `orders`."""
     found, doubling = np.zeros((2, len(wanted)), bool)
+    families = np.full(len(wanted), -1)
+    items = replace(items, families=families)
     levels: list[Level] = []
     while True:
         best, best_order, least = None, orders[0], _LATER_LEVEL if levels else _FIRST_LEVEL
@@ -118,6 +125,8 @@ def find_totals(
         levels.append(best)
         totals = best_order[best.totals]
         found[totals] = True
+        for total, start, stop in zip(totals, best.starts, best.stops, strict=True):
+            families[best_order[start:stop]] = total
         wanted_before = np.append(0, np.cumsum((wanted & ~found)[best_order]))
         doubling[totals] = wanted_before[best.stops] > wanted_before[best.starts]
     convincing = sum(level.bits for level in levels) >= _CONVINCING
@@ -151,11 +160,15 @@ def _grand_total(items: Items, key: int) -> Iterator[Level]:
 
 
 class _Runs(NamedTuple):
-    """Items that equal the sum of those just before, from `starts`. Zeros are not counted."""
+    """Items that equal the sum of those just before, from `starts`. Zeros are not counted.
+
+    A run is `natural` if something else marks its two ends, so that they were no free choice.
+    """
 
     totals: np.ndarray
     starts: np.ndarray
     bits: np.ndarray
+    natural: np.ndarray
 
 
 def _after_their_parts(items: Items, key: int) -> Iterator[Level]:
@@ -187,21 +200,44 @@ def _runs(items: Items, key: int, places: np.ndarray, tried: np.ndarray) -> _Run
     exact = (starts < tried) & (before[starts] <= targets + slack)
     totals, starts = tried[exact], starts[exact]
     if not len(totals):
-        return _Runs(totals, starts, np.empty(0))
+        return _Runs(totals, starts, np.empty(0), np.empty(0, bool))
 
     first = np.append(-1, places)[starts] + 1  # with any zeros before it
     own, sums = items.amounts[places[totals]], items.running[places[totals]] - items.running[first]
     largest = np.maximum.reduceat(values, np.column_stack([starts, totals]).ravel())[::2]
     bits = np.log2(values[totals] / items.grain[key]) + 2 * np.log2(values[totals] / largest)
     bits += items.agreement(own, sums, key) - _COST_OF_A_TOTAL
-    bits -= np.where(totals - starts < len(places) - 1, np.log2(totals - starts), 0)
+    by_code, by_family = _natural_runs(items, places, totals, starts)
+    natural = by_code | by_family | (totals - starts == len(places) - 1)
+    bits -= np.where(natural, 0, np.log2(totals - starts))
     bits += items.marks[places[totals]]
 
     # Equal neighbours are common. One may be a total in a chain of others, but is no evidence.
     alone = (totals - starts == 1) & (items.rows[places[starts]] < 2 * items.rows[places[totals]])
     alike = (np.abs(own - sums) <= items.slack).mean(axis=1) > 0.5
     possible = ~alone | alike | (items.marks[places[totals]] > 0)
-    return _Runs(totals[possible], starts[possible], np.where(alone, 0, bits)[possible])
+    # The parts of a total that is known cannot hold one another, or its sum would not have agreed.
+    family = items.families[places[totals]]
+    possible &= (family < 0) | (family != items.families[places[totals - 1]])
+    bits[alone & ~by_code] = 0
+    return _Runs(totals[possible], starts[possible], bits[possible], natural[possible])
+
+
+def _natural_runs(
+    items: Items, places: np.ndarray, totals: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of just the items whose codes begin with the total's; and those of whole families."""
+    first, last, before = places[starts], places[totals - 1], places[starts - 1]
+    stems = np.strings.rstrip(items.codes[places[totals]].astype("U"), "0")
+
+    def begins(parts: np.ndarray) -> np.ndarray:
+        return np.strings.startswith(items.codes[parts].astype("U"), stems)
+
+    by_code = begins(first) & begins(last) & ((starts == 0) | ~begins(before))
+    by_code &= (stems != "") & (items.codes[last] != items.codes[places[totals]])
+    families = items.families
+    opens_one = (families[first] >= 0) & ((starts == 0) | (families[first] != families[before]))
+    return by_code, opens_one & (families[last] >= 0) & (families[places[totals]] < 0)
 
 
 def _best_chain(runs: _Runs, count: int, *, open_end: bool) -> tuple[float, list[int]]:
@@ -209,22 +245,26 @@ def _best_chain(runs: _Runs, count: int, *, open_end: bool) -> tuple[float, list
 
     True subtotals follow one another from the list's start to its end, so a gap has a cost.
     """
-    jump = np.log2(count + 1) + 2
+    jump = np.log2(count + 1) + 4
 
-    def gap_cost(items: int) -> float:
-        return min(jump, _COST_OF_A_STRAY_ITEM * items)
+    def gap_cost(items: int, run: int) -> float:
+        most = _COST_OF_A_NATURAL_EDGE if run >= 0 and runs.natural[run] else jump
+        return min(most, _COST_OF_A_STRAY_ITEM * items)
 
     # By the place just after a chain's last total: its bits, its last run, and the place before.
     chains: dict[int, tuple[float, int, int]] = {0: (0.0, -1, 0)}
     ends, best_so_far = [0], [0]
-    for run, (total, start, bits) in enumerate(zip(*(part.tolist() for part in runs), strict=True)):
+    for run, (total, start, bits, _) in enumerate(zip(*map(np.ndarray.tolist, runs), strict=True)):
         nearby = [end for end in range(start - _FEW_STRAYS, start + 1) if end in chains]
         options = [*nearby, best_so_far[bisect_right(ends, start) - 1]]
-        score, previous = max((chains[end][0] - gap_cost(start - end), end) for end in options)
+        score, previous = max((chains[end][0] - gap_cost(start - end, run), end) for end in options)
         chains[total + 1] = score + bits, run, previous
         ends.append(total + 1)
         best_so_far.append(max(best_so_far[-1], total + 1, key=lambda end: chains[end][0]))
-    score, end = max((chains[e][0] - (0 if open_end else gap_cost(count - e)), e) for e in ends)
+    score, end = max(
+        (bits - (0 if open_end else gap_cost(count - end, run)), end)
+        for end, (bits, run, _) in chains.items()
+    )
     chain = []
     while end:
         _, run, end = chains[end]

@@ -80,7 +80,10 @@ def check_added_columns(table: Table, names: Sequence[str], values: np.ndarray, 
     amounts = np.column_stack([values.sum(axis=0), values[largest].T])
     marks = _marks([name.replace("_", " ") for name in names], is_id=False)
     units = np.full(amounts.shape[1], unit_of(values.ravel()))
-    items, every = Items(amounts, units, np.ones(len(names)), marks), np.ones(len(names), bool)
+    items, every = (
+        Items(amounts, units, np.ones(len(names)), marks, np.array(names)),
+        np.ones(len(names), bool),
+    )
     totals = find_totals(items, [0], [np.arange(len(names))], every)
     if totals is None or not totals.found.any() or totals.column:
         return
@@ -156,7 +159,10 @@ class _Search:
         self.n_measured = len(columns)
         if own or not self.repeats_areas:
             further = list(table.numeric_columns(others[:_MOST_COLUMNS]))
-            columns += [(name, values) for name, values in further if _may_be_amounts(values)]
+            for name, values in further:
+                is_new = not any(_in_proportion(values, known) for _, known in columns)
+                if is_new and _may_be_amounts(values):
+                    columns.append((name, values))
         self.names = [name for name, _ in columns]
         self.values = [np.where(np.isnan(values), 0, values) for _, values in columns]
         self.units = [unit_of(values) for values in self.values]
@@ -197,7 +203,9 @@ class _Search:
         rows = np.flatnonzero(self.remaining)
         marks = np.max([self.marks[k][self.table.text(k).codes[rows]] for k in self._labelled], 0)
         amounts = np.column_stack([values[rows] for values in self.values])
-        items = Items(amounts, np.array(self.units), np.ones(len(rows)), marks)
+        items = Items(
+            amounts, np.array(self.units), np.ones(len(rows)), marks, np.asarray(self.ids)[rows]
+        )
         orders = [np.arange(len(rows))] if self.repeats_areas else self._orders(items, rows)
         item_of_row = np.cumsum(self.remaining) - 1
         yield from self._search(items, item_of_row, orders, self.ids, self.names)
@@ -246,7 +254,8 @@ class _Search:
         if count > 10:  # a population that every year repeats adds up in larger steps
             units = [max(unit, unit_of(column)) for unit, column in zip(units, sums, strict=True)]
         rows = np.bincount(codes[self.remaining], minlength=count)
-        items = Items(np.column_stack(sums), np.array(units), rows, self.marks[position])
+        labels = np.asarray(self.table.text(position).categories)
+        items = Items(np.column_stack(sums), np.array(units), rows, self.marks[position], labels)
         return items, [*self.names[:n_columns], *self.names[:1] * len(slices)]
 
     def _orders(self, items: Items, example: np.ndarray) -> list[np.ndarray]:
@@ -298,6 +307,12 @@ def _may_be_amounts(values: np.ndarray) -> bool:
     sample = values[:1000][~np.isnan(values[:1000])]
     numbering = len(sample) > 3 and (np.diff(sample) == 1).all()
     return not (numbering or ((sample >= 1900) & (sample <= 2100)).all())
+
+
+def _in_proportion(values: np.ndarray, others: np.ndarray) -> bool:
+    """Such as a count and its share of the whole, which agree in their sums by any chance alike."""
+    first, second = np.nan_to_num([values[:1000], others[:1000]])
+    return bool((first @ second) ** 2 > (1 - 1e-5) * (first @ first) * (second @ second))
 
 
 def _names_groups(table: Table, position: int) -> bool:
