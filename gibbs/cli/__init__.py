@@ -18,6 +18,7 @@ from gibbs.cli.compile import compile_kernels
 from gibbs.cli.graph import graph
 from gibbs.cli.methods import ByMethod
 from gibbs.cli.predict import predict
+from gibbs.cli.risk import risk
 from gibbs.cli.smooth import smooth
 from gibbs.errors import InputError
 from gibbs.limits import within_memory
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (smooth, predict, clusters, graph):
+for _command in (risk, smooth, predict, clusters, graph):
     app.command(no_args_is_help=True, cls=ByMethod if _command is clusters else None)(_command)
 app.command("compile")(compile_kernels)
 app.add_typer(study.app, name="study")
@@ -47,7 +48,7 @@ def _program(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Find where risk is high on a map: quantile surfaces, and clusters."""
+    """Find where risk is high on a map: relative risks, quantile surfaces, and clusters."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -9,8 +9,7 @@ import typer
 
 from gibbs.cli import options
 from gibbs.cli.clusters_flags import (
-    CountFlags,
-    CountTimeFlags,
+    CaseFlags,
     DensityFlags,
     FusedFlags,
     NullModelFlags,
@@ -18,6 +17,7 @@ from gibbs.cli.clusters_flags import (
     SatscanFlags,
     ScanFlags,
 )
+from gibbs.cli.count_flags import CountTimeFlags
 from gibbs.cli.groups import given_flags, with_groups
 from gibbs.cli.methods import METHODS
 from gibbs.cli.options import comma_list, number_list, option
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gibbs.io.cases.satscan import SatscanInputs
     from gibbs.io.cases.values import Inputs
 
-_COLUMN_LISTS = "cases", "population", "expected", "points", "strata", "covariates", "controls"
+
 _NUMBER_LISTS = "axis_ratios", "fusion", "sparsity", "shrinkage"
 _NUMBER_OR_WORD = {"alpha": "estimate", "overdispersion": "estimate", "compactness": "auto"}
 # A finished result is recognised by a digest of its settings, which depends on their order.
@@ -46,7 +46,7 @@ class InputFlags:
         Path, typer.Argument(metavar="DATA", help="A table, polygons, or SaTScan's .cas file.")
     ]
     id_column: options.OptionalId = None
-    counts: CountFlags
+    counts: CaseFlags
     null_model: NullModelFlags
     timing: CountTimeFlags
     satscan: SatscanFlags
@@ -155,14 +155,10 @@ def _count_inputs(source: InputFlags) -> "CountInputs":
             "Name the column of area ids, with --id COL.",
         )
     _refuse(vars(source.satscan), "a table", "Leave it out, or give a .cas file as DATA.")
-    counting = given_flags(source.counts)
-    for name in _COLUMN_LISTS:
-        if name in counting:
-            counting[name] = comma_list(counting[name], flag(name))
     return CountInputs(
         data=source.data,
         id=source.id_column,
-        **counting,
+        **source.counts.keywords(),
         times=source.timing.time_options(),
         areas=source.areas,
         neighbours=source.geography.graph_options(),

@@ -5,25 +5,15 @@ from pathlib import Path
 from typing import Annotated
 
 from gibbs.cli import options
+from gibbs.cli.count_flags import CountFlags
 from gibbs.cli.options import COLUMNS, option, switch
 
 
 @dataclass(frozen=True)
-class CountFlags:
-    """Where DATA has the cases, and the people at risk."""
+class CaseFlags(CountFlags):
+    """A scan may compare the cases with controls."""
 
-    cases: Annotated[str | None, option(COLUMNS, "Counts. Several are added up.")] = None
-    population: Annotated[str | None, option(COLUMNS, "The people or area at risk.")] = None
-    expected: Annotated[str | None, option(COLUMNS, "Expected counts, instead.")] = None
     controls: Annotated[str | None, option(COLUMNS, "The people who are not cases.")] = None
-    strata: Annotated[str | None, option(COLUMNS, "Adjust for groups such as age.")] = None
-    covariates: Annotated[str | None, option(COLUMNS, "Columns with one value an area.")] = None
-    events: Annotated[bool, switch("--events", "Each row of DATA is one case.")] = False
-    points: Annotated[str | None, option("X,Y", "Count events into --areas' polygons.")] = None
-    absent: Annotated[str | None, option("zero|missing", "A count that has no row.")] = None
-    repeated_population: Annotated[
-        str | None, option("once|add", "A population that an area's rows repeat.")
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -35,15 +25,6 @@ class NullModelFlags:
     overdispersion: Annotated[
         str | None, option("X|estimate", "Allow the areas' own rates to vary, as by 0.2.")
     ] = None
-
-
-@dataclass(frozen=True)
-class CountTimeFlags(options.TimeFlags):
-    """Events can lie outside the areas too."""
-
-    drop_outside: Annotated[
-        bool, switch("--drop-outside", "Leave out rows outside the period or the areas.")
-    ] = False
 
 
 @dataclass(frozen=True)

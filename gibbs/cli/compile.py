@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gibbs.studies import Study
 
 Runs = Iterator[tuple[str, Callable[[], Any]]]
-_STUDY = "A study, as in gibbs study. By default: the paper's, and gibbs smooth as it comes."
+_STUDY = "A study, as in gibbs study. By default: the paper's, and smooth and risk as they come."
 _LANE_WIDTHS = 1, 2, 4, 8
 _SIDE = 6
 
@@ -38,7 +38,7 @@ def compile_kernels(
         study = with_methods(study, comma_list(methods, "--methods"))
     runs = list(_of_study(study))
     if name is None:
-        runs += _of_smooth()
+        runs += _of_presets()
     if detectors:
         runs += _of_detectors()
     _require_writable(folder := cache_folder())
@@ -84,16 +84,20 @@ def _try_method(study: "Study", name: str) -> None:
             typer.echo(f"Warning: {pairing.name}: {failure.splitlines()[0]}", err=True)
 
 
-def _of_smooth() -> Runs:
+def _of_presets() -> Runs:
     import numpy as np
 
     import gibbs
 
     graph = gibbs.Graph.lattice(_SIDE, _SIDE)
     y = np.random.default_rng(0).normal(size=(len(graph), 5))
+    cases = np.random.default_rng(0).poisson(10, y.shape)
     for width in _LANE_WIDTHS:
         short: dict[str, Any] = {"chains": width, "warmup": 200, "draws": 100, "workers": 1}
         yield f"smooth, in batches of {width}", partial(gibbs.smooth, y, graph, 0.9, **short)
+        counts = partial(gibbs.risk, cases, graph, population=1, thin=1, **short)
+        yield f"risk, in batches of {width}", counts
+        yield f"risk with time, in batches of {width}", partial(counts, time=range(5))
 
 
 def _of_detectors() -> Runs:

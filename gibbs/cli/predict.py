@@ -1,5 +1,6 @@
 """`gibbs predict`: quantiles of new values, from a saved fit."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,19 @@ import typer
 
 from gibbs.cli import options
 from gibbs.cli.groups import with_groups
-from gibbs.cli.options import comma_list, option
+from gibbs.cli.options import COLUMNS, comma_list, option
+
+USUAL_LEVELS = "0.05,0.5,0.9,0.95"
+
+
+@dataclass(frozen=True)
+class NewCountFlags:
+    """For a fit from gibbs risk. Each column is by default named as it was in the fit."""
+
+    population: Annotated[str | None, option(COLUMNS, "The people or area at risk.")] = None
+    expected: Annotated[str | None, option(COLUMNS, "Expected counts, instead.")] = None
+    strata: Annotated[str | None, option(COLUMNS, "In the fit's order.")] = None
+    quantiles: Annotated[str | None, option("P[,P...]", f"Of a new count; {USUAL_LEVELS}.")] = None
 
 
 @with_groups
@@ -15,7 +28,8 @@ def predict(
     context: typer.Context,
     *,
     fit: Annotated[
-        Path, typer.Argument(metavar="FIT", help="A folder from gibbs smooth, or a saved fit.")
+        Path,
+        typer.Argument(metavar="FIT", help="A folder from gibbs risk or smooth, or a saved fit."),
     ],
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table of the rows to predict.")],
     id_column: options.Id,
@@ -24,6 +38,7 @@ def predict(
     row_covariates: Annotated[
         str | None, option("COL[,COL...]", "In the fit's order; by default, named as in the fit.")
     ] = None,
+    counts: NewCountFlags,
     drop_incomplete: options.DropIncomplete = False,
     time_format: options.TimeFormat = None,
     time_zone: options.TimeZone = None,
@@ -33,9 +48,9 @@ def predict(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out.")] = False,
     check: options.Check = False,
 ) -> None:
-    """Predict quantiles of a new value, for any areas, times and covariates.
+    """Predict quantiles of a new count or value, for any areas, times and covariates.
 
-    Writes a row for each row of DATA, in order, with a column for each of the fit's quantiles.
+    Writes a row for each row of DATA, in order, with a column for each quantile.
     """
     from gibbs.cli.predict_run import run_prediction
     from gibbs.data.time.periods import TimeOptions
@@ -50,4 +65,6 @@ def predict(
         time_zone=time_zone,
     )
     request = PredictionInputs(fit, data, id_column, times, columns, drop_incomplete)
-    run_prediction(request, reading.reader(), out, context.obj, overwrite=overwrite, check=check)
+    run_prediction(
+        request, counts, reading.reader(), out, context.obj, overwrite=overwrite, check=check
+    )

@@ -7,6 +7,7 @@ import typer
 
 from gibbs import defaults
 from gibbs.cli import options
+from gibbs.cli.fit_flags import SamplerFlags, number_or_word
 from gibbs.cli.groups import with_groups
 from gibbs.cli.options import COLUMNS, column_list, comma_list, number_list, option, switch
 
@@ -53,26 +54,6 @@ class QuestionFlags:
     fdr: Annotated[float, option("SHARE", "The false-discovery rate of both.")] = defaults.FDR
 
 
-@dataclass(frozen=True)
-class SamplerFlags:
-    """The chains' number and length."""
-
-    chains: Annotated[int, option("N", "Chains for each level.")] = defaults.CHAINS
-    warmup: Annotated[int, option("N", "Sweeps discarded at the start.")] = defaults.WARMUP
-    draws: Annotated[int, option("N", "Draws kept from each chain.")] = defaults.DRAWS
-    thin: Annotated[
-        str, option("N", "Sweeps for each kept draw, or auto for as many as needed.")
-    ] = defaults.THIN
-    target_ess: Annotated[
-        float | None, option("N", "Go on until effective sample sizes reach this.")
-    ] = None
-    max_draws: Annotated[int | None, option("N", "The limit on draws for --target-ess.")] = None
-    seed: Annotated[int, option("N", "The same seed gives the same draws.")] = defaults.SEED
-    backend: Annotated[str, option("NAME", "Sparse solver: auto, builtin or cholmod.")] = (
-        defaults.BACKEND
-    )
-
-
 @with_groups
 def smooth(
     context: typer.Context,
@@ -105,7 +86,7 @@ def smooth(
     from gibbs.cli.destination import Destination
     from gibbs.cli.smooth_run import run_smoothing
     from gibbs.io.cases.values import Inputs
-    from gibbs.report.smoothing_outputs import Questions
+    from gibbs.report.fit_tables import Questions
 
     inputs = Inputs(
         data=data,
@@ -121,12 +102,9 @@ def smooth(
     )
     settings = {
         **vars(model),
-        **vars(sampler),
+        **sampler.keywords(run),
         "quantiles": number_list(model.quantiles, "--quantiles"),
-        "order": None if model.order is None else _number_or_word(model.order),
-        "thin": _number_or_word(sampler.thin),
-        "workers": run.workers,
-        "checkpoint_every": run.checkpoint_every,
+        "order": None if model.order is None else number_or_word(model.order),
     }
     asked = Questions(**vars(questions))
     where = Destination.from_flags(out, run, output)
@@ -134,10 +112,3 @@ def smooth(
     fit = run_smoothing(inputs, settings, where, context.obj, reader=reader, asked=asked)
     if fit.interrupted:
         raise typer.Exit(130)
-
-
-def _number_or_word(given: str) -> int | str:
-    try:
-        return int(given)
-    except ValueError:
-        return given

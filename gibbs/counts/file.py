@@ -17,14 +17,20 @@ from gibbs.sampling.result_file import Format, read_outcome, stored_outcome
 RISK_FIT = Format("risk fit", 1)
 
 
+class Names(NamedTuple):
+    """The columns that a command read, for the pages and for `gibbs predict`."""
+
+    cases: str | None = None
+    exposure: str | None = None
+
+
 class Contents(NamedTuple):
-    """All that a risk fit's file holds. A command may say what its cases and population are."""
+    """All that a risk fit's file holds."""
 
     counts: Counts
     settings: Settings
     outcome: Outcome
-    cases_name: str = "cases"
-    population_name: str = "population"
+    names: Names = Names()
 
 
 def write(path: str | os.PathLike[str], contents: Contents, log_likelihood: bool) -> None:
@@ -46,8 +52,7 @@ def write(path: str | os.PathLike[str], contents: Contents, log_likelihood: bool
         "settings": asdict(contents.settings),
         "posterior": of_outcome,
         "baseline": counts.baseline and counts.baseline._asdict(),
-        "cases_name": contents.cases_name,
-        "population_name": contents.population_name,
+        "names": contents.names._asdict(),
     }
     RISK_FIT.write(
         path, groups, record | record_of_data(counts.data) | record_of_notes(counts.notes)
@@ -68,5 +73,4 @@ def read(file: Any, model: Any) -> Contents:
         notes=read_notes(record),
     )
     outcome = read_outcome(file, record["posterior"], model)
-    names = record["cases_name"], record["population_name"]
-    return Contents(counts, Settings(**record["settings"]), outcome, *names)
+    return Contents(counts, Settings(**record["settings"]), outcome, Names(**record["names"]))

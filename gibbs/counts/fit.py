@@ -252,6 +252,5 @@ def _table(draws: np.ndarray, key: str, names: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(names, name=key), diagnostics.COLUMNS, float).reset_index()
 
 
-def name_columns(fit: RiskFit, cases: str, population: str) -> None:
-    """Record what a command's cases and population are called."""
-    fit._contents = fit._contents._replace(cases_name=cases, population_name=population)
+def name_columns(fit: RiskFit, names: risk_file.Names) -> None:
+    fit._contents = fit._contents._replace(names=names)

@@ -14,6 +14,8 @@ from gibbs.display.explorer import Column, Explorer
 from gibbs.display.page import Report, rounded
 from gibbs.fits.presentation import area_name, hot_spot_columns, in_areas, latest, period_menu
 
+_PEOPLE = "population", "people", "residents", "births"
+
 
 class RateUnit(NamedTuple):
     """Rates are shown for so many of the population, as in "per 100,000 population"."""
@@ -28,7 +30,10 @@ class RateUnit(NamedTuple):
         size = 1 if rate >= 0.5 else 1000 if rate >= 0.01 else 100_000
         if rate * size < 0.1:
             size = 10 ** math.ceil(-math.log10(rate))
-        return cls(size, f"per {f'{size:,}' if size > 1 else 'unit of'} {fit.population_name}")
+        name = fit.names.exposure or "population"
+        if size == 1:
+            return cls(size, f"per unit of {name}")
+        return cls(size, f"per {size:,} {name if name.lower() in _PEOPLE else f'of {name}'}")
 
 
 def describe(fit: Contents) -> Iterator[str]:
@@ -69,11 +74,11 @@ def _what_risk_is_relative_to(fit: Contents) -> str:
             " in a period of average length" if has_uneven_periods(data.timeline) else " a period"
         )
         text += ", over all the periods"
-    if baseline.columns:
-        text += (
-            f". Risks and rates are indirectly standardised over {len(baseline.strata):,} strata"
-        )
-    return text + "."
+    if not baseline.columns:
+        return f"{text}. It is not standardised for age, or for any other strata."
+    return (
+        f"{text}. Risks and rates are indirectly standardised over {len(baseline.strata):,} strata."
+    )
 
 
 class Presentation(NamedTuple):
@@ -85,7 +90,8 @@ class Presentation(NamedTuple):
     names: Mapping[str, str] | None = None
 
     def opening(self, description: Iterable[str], warnings: Iterable[str]) -> Report:
-        page = Report(f"Relative risk of {self.fit.cases_name}")
+        cases = self.fit.names.cases
+        page = Report(f"Relative risk: {cases}" if cases else "Relative risk by area")
         page.text(" ".join(self.findings()), *description)
         page.warnings(*warnings)
         return page

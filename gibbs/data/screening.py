@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gibbs.errors import InputWarning
+from gibbs.errors import InputWarning, Message, worded
 
 _NINES = [int("9" * digits) for digits in range(2, 11)]
 _CODES = np.array(
@@ -20,6 +20,7 @@ _CODES = np.array(
         *(-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1, -(2**31), 1 - 2**31, 2**31 - 1),
     ]
 ).round(2)
+_FEWEST_COUNTS, _SMALL_COUNT = 30, 10
 _FILL = 1e19  # netCDF, GDAL and Stata fill gaps with numbers near the largest that they can store
 
 
@@ -97,6 +98,20 @@ def codes_in_areas(
             return f"{area}, column {str(table.columns[cells[column]])!r}"
 
         yield from missing_value_codes(values[:, cells].ravel(), place, "If so, replace {} by NaN.")
+
+
+def small_counts(values: np.ndarray) -> Iterator[Message]:
+    """A note for values that a model of counts would suit better than one of quantiles."""
+    known = values[~np.isnan(values)]
+    are_counts = len(known) >= _FEWEST_COUNTS and ((known >= 0) & (np.floor(known) == known)).all()
+    if are_counts and known.any() and np.median(known) < _SMALL_COUNT:
+        yield Message(
+            f"The values look like small counts: they are whole numbers, with a median of "
+            f"{np.median(known):g}. A quantile model ignores how such counts vary by chance.",
+            "If they count cases, "
+            + worded(python="gibbs.risk", command="gibbs risk")
+            + " will estimate risk and predict new counts better.",
+        )
 
 
 def running_totals(counts: np.ndarray, ids: Sequence[str], source: str) -> Iterator[InputWarning]:

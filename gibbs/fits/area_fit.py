@@ -1,5 +1,6 @@
 """The questions that any fit on a map can answer."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, Protocol
@@ -34,6 +35,9 @@ class Evidence(Protocol):
 class View(Protocol):
     """A fit's summary, for people to read."""
 
+    def findings(self) -> Iterable[str]:
+        """A few sentences on the last period."""
+
     def opening(self, description: Iterable[str], warnings: Iterable[str]) -> Report:
         """A page that begins with the finding, and with any reason to doubt it."""
 
@@ -51,6 +55,24 @@ class AreaFit(ABC):
 
     @abstractmethod
     def summary(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def coefficients(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def save(self, path: str | os.PathLike[str]) -> None: ...
+
+    @property
+    @abstractmethod
+    def settings(self) -> dict[str, Any]: ...
+
+    @property
+    @abstractmethod
+    def interrupted(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def missing(self) -> tuple[str, ...]: ...
 
     @property
     @abstractmethod

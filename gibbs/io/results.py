@@ -23,29 +23,24 @@ FORMAT_VERSION = 1
 POSTERIOR, SUMMARY, RECORD, MAP = "posterior.nc", "summary.csv", "run.json", "map.png"
 COEFFICIENTS, HOT_SPOTS, JUMPS = "coefficients.csv", "hot_spots.csv", "jumps.csv"
 CLUSTERS, AREAS, EDGES, GAL = "clusters.csv", "areas.csv", "edges.csv", "graph.gal"
-CHANGES, PERIOD_MAPS = "changes.csv", "periods.png"
+CHANGES, PERIOD_MAPS, TREND = "changes.csv", "periods.png", "trend.csv"
 RISK_MAP, CONVERGENCE = "risk.png", "convergence.png"
 REPORT, GEOPACKAGE, CHECKPOINT = "report.html", "results.gpkg", "checkpoint.npz"
 _DETECTORS_OWN = "grid.csv", COEFFICIENTS, "replicates.csv", "convergence.csv", CONVERGENCE
+_OF_A_FIT = POSTERIOR, SUMMARY, COEFFICIENTS, HOT_SPOTS, JUMPS, CHANGES, RISK_MAP, PERIOD_MAPS
 FILES = {
     command: (*own, RECORD, MAP, REPORT, GEOPACKAGE)
     for command, own in {
-        "smooth": (
-            POSTERIOR,
-            SUMMARY,
-            COEFFICIENTS,
-            HOT_SPOTS,
-            JUMPS,
-            CHANGES,
-            RISK_MAP,
-            PERIOD_MAPS,
-        ),
+        "smooth": _OF_A_FIT,
+        "risk": (*_OF_A_FIT, TREND),
         "clusters": (CLUSTERS, AREAS, "members.csv", POSTERIOR, *_DETECTORS_OWN),
         "graph": (EDGES, AREAS, GAL),
     }.items()
 }
 JOBS = "slurm-jobs"
-_PROOF_OF_WORK = {"smooth": POSTERIOR, "clusters": RECORD}
+_PROOF_OF_WORK = {"smooth": POSTERIOR, "risk": POSTERIOR, "clusters": RECORD}
+# A setting that only this command's checkpoints have. Any others are a detector's.
+_OWN_SETTING = {"smooth": "quantiles", "risk": "zero_inflated"}
 _LEAST_SPACE = 1_000_000
 _LIBRARIES = (
     "numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "shapely", "scikit-sparse",
@@ -116,7 +111,7 @@ def _check_folder(
             f"{out} already holds a result ({', '.join(present)}).",
             "Give another --out, or --overwrite to replace it.",
         )
-    if present and owner is None and command != "smooth":
+    if present and owner is None and command not in _OWN_SETTING:
         raise InputError(
             f"{out} holds {', '.join(present)}, but no {RECORD} to show that gibbs wrote them.",
             "Move them, or give another --out.",
@@ -137,9 +132,8 @@ def _owner(out: Path) -> str | None:
         from gibbs.sampling.checkpoint_file import read_header
 
         with suppress(InputError):
-            return (
-                "smooth" if "quantiles" in read_header(out / CHECKPOINT)["settings"] else "clusters"
-            )
+            settings = read_header(out / CHECKPOINT)["settings"]
+            return next((c for c, name in _OWN_SETTING.items() if name in settings), "clusters")
     return None
 
 

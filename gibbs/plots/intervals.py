@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gibbs.plots.style import COLOUR, PALE, paper_style, quantile_title, stacked_panels
+from gibbs.plots.style import COLOUR, PALE, paper_style, quantile_title, stacked_panels, with_panels
 
 _MOST_LABELS = 40
 _LETTER = 0.065  # inches
@@ -21,6 +21,7 @@ def quantile_intervals(
     chain: Sequence[str] | None = None,
 ) -> Figure:
     """One panel for each quantile of `Fit.summary()`. Along a `chain` of ids, a line and a band."""
+    summary = with_panels(summary)
     ids = pd.Index(chain or summary["id"].unique())
     levels = sorted(summary["quantile"].unique())
     with paper_style():

@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gibbs.plots.layers import NO_ESTIMATE_COLOUR, Layer
-from gibbs.plots.style import paper_style, quantile_title
+from gibbs.plots.style import paper_style, quantile_title, with_panels
 
 # In inches. A fixed layout is drawn in half the time of one that matplotlib works out.
 _PANEL, _TITLE, _COLOUR_BAR, _FOOT = 3.05, 0.3, 1.0, 0.3
+Overlay = Callable[[Axes, Any], dict[str, Artist]]
 
 
 class Logged(Normalize):
@@ -35,11 +36,26 @@ class MapRow(NamedTuple):
     scale: ScalarMappable
     title: str
     label: str
-    overlay: Callable[[Axes, Any], dict[str, Artist]]
+    overlay: Overlay
 
 
 def by_area(table: pd.DataFrame, column: str, layer: Layer) -> pd.DataFrame:
-    return table.pivot(index="id", columns="quantile", values=column).reindex(layer.ids)
+    wide = with_panels(table).pivot(index="id", columns="quantile", values=column)
+    return wide.reindex(layer.ids)
+
+
+def unobserved_in(summary: pd.DataFrame) -> list[str]:
+    return summary.loc[summary["no_data"], "id"].tolist() if "no_data" in summary else []
+
+
+def marks_of_no_data(mean: pd.DataFrame, layer: Layer, unobserved: Collection[str]) -> Overlay:
+    borrowed = layer.ids.isin(unobserved) & mean.notna().any(axis=1).to_numpy()
+
+    def mark(axes: Axes, level: float) -> dict[str, Artist]:
+        name = "No data: estimated from neighbours"
+        return {name: layer.mark(axes, borrowed)} if borrowed.any() else {}
+
+    return mark
 
 
 def quantile_maps(
@@ -58,12 +74,7 @@ def quantile_maps(
     """
     mean = by_area(summary, "mean", layer)
     width = by_area(summary, "upper", layer) - by_area(summary, "lower", layer)
-    borrowed = layer.ids.isin(unobserved) & mean.notna().any(axis=1).to_numpy()
-
-    def mark(axes: Axes, level: float) -> dict[str, Artist]:
-        name = "No data: estimated from neighbours"
-        return {name: layer.mark(axes, borrowed)} if borrowed.any() else {}
-
+    mark = marks_of_no_data(mean, layer, unobserved)
     shades = colour_scale(width.to_numpy(), "magma_r")
     rows = [
         MapRow(mean, colour_scale(mean.to_numpy(), "viridis", logged), "{}", label, mark),

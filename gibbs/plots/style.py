@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
 from gibbs.atomic import atomic_path
@@ -48,8 +49,14 @@ def stacked_panels(
     return figure, figure.subplots(rows, squeeze=False, **grid)
 
 
-def quantile_title(level: float) -> str:
-    return quantile_name(level).capitalize()
+def quantile_title(level: float | str) -> str:
+    """A panel that is not a quantile's goes by its own name."""
+    return level if isinstance(level, str) else quantile_name(level).capitalize()
+
+
+def with_panels(table: pd.DataFrame) -> pd.DataFrame:
+    """A fit's table, with the column `quantile` that divides it into panels. Risks have one."""
+    return table if "quantile" in table else table.assign(quantile="Relative risk")
 
 
 def as_png(figure: Figure, dpi: int = 160) -> bytes:

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from gibbs.data.observations import Observations
+from gibbs.data.screening import Screened, small_counts
 from gibbs.errors import InputError
 from gibbs.fits.joining import join_data
 from gibbs.graph.graph import Graph
@@ -87,4 +88,6 @@ def check_inputs(
         y, graph, covariates, time, row_covariates, draws=draws
     )
     matrix = None if operator is None else checked_operator(operator, graph)
+    if not isinstance(y, Screened):
+        warnings += small_counts(observations.value)
     return Inputs(graph, observations, by_area, matrix, operator_rank, tuple(warnings))

@@ -1,67 +1,42 @@
-"""The report that `gibbs smooth` makes from a fit."""
+"""The pictures and the report that `gibbs smooth` makes from a fit."""
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from gibbs.fits.presentation import latest
 from gibbs.io import results
 from gibbs.io.cases.values import AreaValues
-from gibbs.report import sections
-from gibbs.report.smoothing_outputs import latest
+from gibbs.quantile.result.fit import Fit
+from gibbs.quantile.result.presentation import ORIGINAL, in_original_units
+from gibbs.report import fit_report
+from gibbs.report.fit_report import TOP, Findings
+from gibbs.report.fit_tables import with_hot_spots
+from gibbs.report.sections import map_layer
 
-if TYPE_CHECKING:
-    from gibbs import Fit
 
-_TOP = 10
+def write_report(fit: Fit, findings: Findings, study: AreaValues, measure: str) -> None:
+    """`measure` names the values before any transform."""
+    from gibbs.plots.style import quantile_title
 
-
-def write_report(
-    fit: "Fit",
-    found: dict[str, pd.DataFrame],
-    study: AreaValues,
-    threshold: float | None,
-    pictures: list[Path],
-    warnings: list[str],
-    command: str,
-    out: Path,
-) -> None:
-    from gibbs.plots.style import as_png, quantile_title
-    from gibbs.plots.traces import chain_figure
-
-    summary, settings = found[results.SUMMARY], fit.settings
-    if results.HOT_SPOTS in found:
-        summary = summary.merge(found[results.HOT_SPOTS])
-    view = fit._presentation(summary, threshold, study.geography.names)
-    report = view.opening(fit.description if fit.reference else (), warnings)
-    places = study.locations
-    explored = report.explorer(
-        view.explorer(places and places.shapes, bool(places and places.lonlat))
-    )
-    report.pictures(pictures, "The estimates for each area", folded=explored and bool(places))
-    slowest = {}
+    found, settings = findings.tables, fit.settings
+    pictures = _draw(findings, measure, study.transform)
+    description = fit.description if fit.reference else ()
+    report, explored = fit_report.open_report(fit, findings, description, pictures)
+    summary, slowest = with_hot_spots(found), {}
     for number, level in enumerate(fit.quantiles):
         rows = summary[summary["quantile"] == level].reset_index(drop=True).dropna(subset="mean")
         if not explored:
             report.heading(f"{quantile_title(level)}: the highest areas, with 95% intervals")
-            report.table(latest(rows).nlargest(_TOP, "mean").drop(columns="quantile"))
+            report.table(latest(rows).nlargest(TOP, "mean").drop(columns="quantile"))
         area = rows["ess"].fillna(0).idxmin()
         title = f"{quantile_title(level)}, in the slowest area: {rows['id'][area]}"
         slowest[title] = fit.draws.reshape(*fit.draws.shape[:3], -1)[:, :, number, area]
     if results.CHANGES in found:
-        changes = found[results.CHANGES]
         report.heading(f"Where it rose or fell, from {fit.periods[0]} to {fit.periods[-1]}")
         if study.transform:
             report.text(f"Changes are in {study.label}.")
-        for level, rows in changes.groupby("quantile"):
-            rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
-            report.text(
-                f"{quantile_title(level)}: it rose in {len(rose):,} areas and fell in "
-                f"{len(fell):,}. In the others the direction is unclear."
-            )
-            largest = [rose.nlargest(_TOP // 2, "change"), fell.nsmallest(_TOP // 2, "change")]
-            if len(rose) + len(fell):
-                report.table(pd.concat(largest).drop(columns=["quantile", "start", "end"]))
+        for level, rows in found[results.CHANGES].groupby("quantile"):
+            fit_report.add_changes(report, findings, f"{quantile_title(level)}: it", rows)
     report.heading("The model")
     report.text(
         f"{len(study.y):,} values of {study.label} in {len(study.graph):,} areas were smoothed by "
@@ -77,8 +52,38 @@ def write_report(
         report.heading("Covariates")
         report.table(found[results.COEFFICIENTS])
     report.heading("How far to trust this")
-    report.text(sections.mixing_in_words(summary["rhat"], summary["ess"]))
-    report.text("Each chain has a colour. Good chains overlap, and soon forget where they were.")
-    report.picture(as_png(chain_figure(slowest)), "Traces and autocorrelations of the chains")
-    sections.close_report(report, study.notes, command, study.summary)
-    report.save(out / results.REPORT)
+    fit_report.finish_report(report, findings, slowest)
+
+
+def _draw(findings: Findings, measure: str, transform: str | None) -> list[Path]:
+    from gibbs.plots.maps import MapRow, by_area, colour_scale, quantile_maps, unobserved_in
+    from gibbs.plots.risk import hot_spot_row, jump_row
+    from gibbs.plots.style import save_figure
+
+    found, asked, logged = findings.tables, findings.asked, bool(transform)
+    summary, when = fit_report.last_period(findings)
+    layer, lonlat = map_layer(findings.geography.locations)
+    if layer is None:
+        if logged:
+            summary = summary.assign(**{name: summary[own] for name, own in ORIGINAL.items()})
+        return fit_report.draw_intervals(findings, summary, measure + when)
+    unobserved = unobserved_in(summary)
+    figure = quantile_maps(
+        summary, layer, lonlat=lonlat, label=measure + when, unobserved=unobserved, logged=logged
+    )
+    save_figure(figure, findings.out / results.MAP)
+
+    rows = []
+    if asked.threshold is not None:
+        above = float(f"{in_original_units(asked.threshold, transform):.4g}")
+        rows.append(hot_spot_row(latest(found[results.HOT_SPOTS]), layer, above, asked.fdr))
+    if asked.jump is not None:
+        mean = by_area(summary, "mean", layer)
+        label = (f"log(1 + {measure})" if logged else measure) + when
+        beneath = MapRow(mean, colour_scale(mean.to_numpy(), "viridis"), "", label, lambda *_: {})
+        rows.append(jump_row(latest(found[results.JUMPS]), beneath, layer, asked.jump))
+    shading = partial(colour_scale, palette="viridis", logged=logged)
+    further = fit_report.draw_further_maps(
+        findings, layer, rows, measure=measure, shading=shading, logged=logged
+    )
+    return [findings.out / results.MAP, *further]

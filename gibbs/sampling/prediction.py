@@ -48,6 +48,7 @@ class Prediction:
         self._workers = workers
         self._rows = rows_to_predict(model, draws, inputs, np.random.default_rng([seed, _OF_TERMS]))
         self._shape = pointwise.shape_of(draws)
+        self._repeats = math.ceil(_VALUES_FOR_QUANTILES / math.prod(self._shape))
         self.warnings = tuple(self._rows.warnings)
 
     def __len__(self) -> int:
@@ -80,6 +81,10 @@ class Prediction:
         values.flags.writeable = False
         return values
 
+    def mean(self) -> np.ndarray:
+        """Of a new value, as (rows,), from the same simulated values as the quantiles."""
+        return np.concatenate([values.mean(axis=1) for values in self._new_values(self._repeats)])
+
     def quantile(self, levels: Any) -> np.ndarray:
         """Of a new value, as (rows, levels), or (rows,) for one number. Those of counts are whole.
 
@@ -88,10 +93,9 @@ class Prediction:
         wanted = real_numbers(np.atleast_1d(levels), "levels")
         if wanted.ndim != 1 or not ((wanted > 0) & (wanted < 1)).all():
             raise wrong_value("levels", levels, "numbers between 0 and 1, such as [0.05, 0.95]")
-        repeats = math.ceil(_VALUES_FOR_QUANTILES / math.prod(self._shape))
         found = [
             np.quantile(values, wanted, axis=1, method="inverted_cdf").T
-            for values in self._new_values(repeats)
+            for values in self._new_values(self._repeats)
         ]
         return np.concatenate(found).reshape(len(self), *np.shape(levels))
 

@@ -109,11 +109,11 @@ def interrupt_at(monkeypatch, module, step):
 
 def test_overwrite_replaces_a_checkpoint_only_once_there_are_draws(tmp_path, monkeypatch):
     command, checkpoint = f"{COMMAND} --thin 2 --out out", tmp_path / "out" / "checkpoint.npz"
-    interrupt_at(monkeypatch, "smooth_run", 1)
+    interrupt_at(monkeypatch, "fit_run", 1)
     assert run(command) == 130
     old = checkpoint.read_bytes()
     assert run(f"{command} --overwrite --seed 1") == 130 and checkpoint.read_bytes() == old
-    interrupt_at(monkeypatch, "smooth_run", 310)
+    interrupt_at(monkeypatch, "fit_run", 310)
     assert run(f"{command} --overwrite --seed 1") == 130 and checkpoint.read_bytes() != old
 
 
@@ -122,7 +122,7 @@ def test_ctrl_c_does_not_replace_a_finished_result(tmp_path, monkeypatch):
     assert run(command) == 0
     finished = {path: path.read_bytes() for path in out.iterdir()}
     with monkeypatch.context() as patch:
-        interrupt_at(patch, "smooth_run", 310)
+        interrupt_at(patch, "fit_run", 310)
         assert run(f"{command} --overwrite --seed 1") == 130
     assert all(path.read_bytes() == content for path, content in finished.items())
     assert run(f"{command} --resume --seed 1") == 0

@@ -46,6 +46,7 @@ class CountInputs:
     model: str | None = None
     by_row: CovariateOptions = field(default_factory=CovariateOptions)
     suppressed: Sequence[str] = ()
+    at_most: str | None = None
 
     def __post_init__(self) -> None:
         if self.model == "permutation":
@@ -86,6 +87,8 @@ class CountInputs:
                 "--time columns takes each column of --cases as a period.",
                 "List those columns in --cases.",
             )
+        if self.at_most and len(self.cases) != 1:
+            raise InputError("--at-most bounds one column of counts.", "Give --cases that column.")
         self.times.require_column()
 
     @property
@@ -127,12 +130,13 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
     permuted = inputs.model == "permutation"
     strata = [name for name in inputs.strata if not (permuted and name == WEEKDAY)]
     counted = [*inputs.cases, *inputs.controls]
+    bounds = [inputs.at_most] if inputs.at_most else []
     areas = read_areas(
         reader,
         inputs.data,
         inputs.areas,
         inputs.id,
-        [*counted, *inputs.points, *strata, *time_parts(times)],
+        [*counted, *bounds, *inputs.points, *strata, *time_parts(times)],
         [
             *inputs.at_risk,
             *inputs.covariates,
@@ -158,11 +162,12 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
         inputs.repeated_population,
         areas.regroup(inputs.controls),
         stated_ranges(inputs.suppressed),
+        at_most=inputs.at_most,
     )
     areas.distinct(counted, "--cases with --controls")
     if how.cases and not events:
         keys = Keys(time_parts(times), [*strata, *inputs.by_row.row_covariates])
-        used = [*counted, *inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns]
+        used = [*counted, *bounds, *inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns]
         explain_repeats(areas.data, keys, used, how.cases[0], added=True)
     if has_headings(times):
         areas, how = _by_period(areas, how)

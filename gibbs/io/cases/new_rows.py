@@ -22,7 +22,10 @@ from gibbs.io.tables.table import Table
 
 
 class PredictionInputs(NamedTuple):
-    """The arguments and flags of the same names. `amounts` are columns such as a population."""
+    """The arguments and flags of the same names.
+
+    `amounts` are columns such as a population. The `usual_amounts` are read if DATA has them.
+    """
 
     fit: Path
     data: Path
@@ -31,6 +34,8 @@ class PredictionInputs(NamedTuple):
     row_covariates: Sequence[str] | None = None
     drop_incomplete: bool = False
     amounts: Sequence[str] = ()
+    usual_amounts: Sequence[str] = ()
+    strata: Sequence[str] = ()
 
 
 class AskedRows(NamedTuple):
@@ -40,6 +45,7 @@ class AskedRows(NamedTuple):
     time: np.ndarray | None
     covariates: pd.DataFrame
     amounts: pd.DataFrame
+    strata: pd.DataFrame
     summary: Summary
 
 
@@ -50,7 +56,8 @@ def read_new_rows(inputs: PredictionInputs, reader: Reader, fitted: Dataset) -> 
     if times.time and not fitted.timed:
         raise InputError(f"The fit in {inputs.fit} has no time.", "Leave out --time.")
     wanted = inputs.row_covariates or names
-    table = reader.table(inputs.data, [inputs.id], [*wanted, *time_parts(times), *inputs.amounts])
+    needed = [*wanted, *time_parts(times), *inputs.amounts, *inputs.strata]
+    table = reader.table(inputs.data, [inputs.id], needed, inputs.usual_amounts)
     table = require_rows(table).only(satisfying(table, reader.conditions), "by --where")
     table = with_codes(table, reader.id_pattern or usual_pattern(table, fitted.graph.ids))
     columns = regroup(wanted, table.names)
@@ -77,17 +84,26 @@ def read_new_rows(inputs: PredictionInputs, reader: Reader, fitted: Dataset) -> 
     ids = table.ids(table.key)
     require_known(ids, table.path, fitted.graph.ids, inputs.fit, column=table.key)
     time = _periods(table, times, fitted.timeline) if times.time else None
-    amounts = pd.DataFrame({n: table.measurements(n) for n in regroup(inputs.amounts, table.names)})
+    measured = [*regroup(inputs.amounts, table.names), *filter(table.has, inputs.usual_amounts)]
+    amounts = pd.DataFrame({name: table.measurements(name) for name in measured})
+    groups = regroup(inputs.strata, table.names)
+    strata = pd.DataFrame({name: np.asarray(table.categories(name)) for name in groups})
     summary = Summary.of(
         table,
         {},
-        {"id": ids, **({} if time is None else {"period": time}), **covariates, **amounts},
+        {
+            "id": ids,
+            **({} if time is None else {"period": time}),
+            **covariates,
+            **strata,
+            **amounts,
+        },
         areas=len(fitted.graph),
         areas_with_data=len(set(ids)),
         periods=None if time is None else _describe(time, fitted.timeline),
         covariates=describe_covariates(covariates),
     )
-    return AskedRows(ids, time, covariates, amounts, summary)
+    return AskedRows(ids, time, covariates, amounts, strata, summary)
 
 
 def _periods(table: Table, options: TimeOptions, timeline: Timeline) -> np.ndarray:

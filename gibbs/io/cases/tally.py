@@ -34,6 +34,7 @@ class Counting:
     controls: Sequence[str] = ()
     suppressed: Mapping[str, Range] = field(default_factory=dict)
     bounded: bool = False  # whether a count may be a range, such as <5 or one that is `suppressed`
+    at_most: str | None = None  # a column of upper bounds, which is blank where a count is exact
 
     @property
     def absent_is_zero(self) -> bool:
@@ -151,6 +152,13 @@ class Tally:
             columns, most = np.stack(bounds, axis=-1)
         else:
             columns = most = np.column_stack([self.data.measurements(name) for name in names])
+        if self.how.at_most:
+            bound = self.data.measurements(self.how.at_most)[:, None]
+            is_bad = ~np.isnan(bound) & ~((bound >= columns) & (bound == np.floor(bound)))
+            self._refuse(
+                is_bad[:, 0], "lack a count, or have no whole number as large in --at-most"
+            )
+            most = np.where(np.isnan(bound), most, bound)
         # Checked before they are added up, which could hide either.
         self._refuse(np.sum(columns < 0, axis=1) > 0, "have a negative count")
         self._refuse(np.nansum(columns % 1, axis=1) > 0, "have a count that is not a whole number")

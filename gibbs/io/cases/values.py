@@ -9,6 +9,7 @@ import pandas as pd
 
 from gibbs.data.checks import wrong_value
 from gibbs.data.ids import positions_among
+from gibbs.data.screening import small_counts
 from gibbs.data.time.periods import TimeOptions
 from gibbs.errors import InputError, examples
 from gibbs.graph import Graph
@@ -100,7 +101,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         measured=inputs.value,
         drop_outside=inputs.times.drop_outside or None,
     )
-    values, _ = measured_values(areas, inputs)
+    values, _ = measured_values(areas, inputs, note_counts=coverage)
     keys = Keys(time_parts(inputs.times), inputs.by_row.row_covariates)
     explain_repeats(areas.data, keys, [*own, *shared], areas.regroup(inputs.value)[0], added=False)
     measure = _measure(areas, inputs)
@@ -183,9 +184,13 @@ def _time_of_each(
     return np.broadcast_to(times, values.shape), description
 
 
-def measured_values(areas: Areas, inputs: Inputs) -> tuple[np.ndarray, str]:
+def measured_values(
+    areas: Areas, inputs: Inputs, *, note_counts: bool = False
+) -> tuple[np.ndarray, str]:
     """The values after --per and --transform, as (rows of DATA, columns), and what they measure."""
     values = _values(areas, areas.regroup(inputs.value))
+    if note_counts:
+        areas.data.notes.extend(small_counts(values))
     if inputs.per is not None:
         values = _divide(values, areas, inputs.per)
     if inputs.transform:
