@@ -29,7 +29,8 @@ def reference(name: str) -> str:
         if name == "gibbs.extending" and hasattr(import_module("gibbs.model"), public):
             lines += [f".. class:: {public}", "", f"   See :class:`gibbs.model.{public}`.", ""]
         elif inspect.isclass(thing):
-            lines += [f".. autoclass:: {public}", "   :members:", ""]
+            inherited = ["   :inherited-members:"] if public in ("Fit", "RiskFit") else []
+            lines += [f".. autoclass:: {public}", "   :members:", *inherited, ""]
         elif inspect.isroutine(thing) or hasattr(thing, "py_func"):
             lines += [f".. autofunction:: {public}", ""]
         else:

@@ -17,6 +17,7 @@ from experiments.benchmark import (
     mixing,
     reading,
     releases,
+    risk_jobs,
     scans,
     sweeps,
 )
@@ -36,7 +37,7 @@ PARTS = {
         detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
         count_models.models_nuts, count_models.own_poisson, count_models.bym2,
         releases.presets, releases.cities, releases.regions,
-        releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping,
+        releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping, risk_jobs.risk,
     )
 }  # fmt: skip
 
@@ -46,7 +47,10 @@ def _obstacle(name: str) -> str | None:
         return why_no_cholmod()
     if name.endswith("nuts") and not find_spec("numpyro"):
         return 'it needs pip install ".[benchmark]"'
-    if name in ("defaults", "proofs", "models_nuts", "own_poisson") and not reference.available():
+    if (
+        name in ("defaults", "proofs", "models_nuts", "own_poisson", "risk")
+        and not reference.available()
+    ):
         return f"{reference.VARIABLE} is not set"
     return None
 

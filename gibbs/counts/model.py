@@ -54,8 +54,21 @@ def build_model(counts: Counts, settings: Settings) -> Model:
         terms["covariates"] = Linear(given["covariates"], scale=_SLOPE_SCALE)
     if "time" in given:
         terms |= _terms_in_time(counts, settings, given)
-    model = Model(_likelihood(counts, settings, n_empty), **terms)
-    return model.draw_alone("interaction") if data.n_periods > _MOST_PERIODS_TOGETHER else model
+    likelihood = _likelihood(counts, settings, n_empty)
+    if data.n_periods > _MOST_PERIODS_TOGETHER:
+        return _LongModel(likelihood, **terms).draw_alone("interaction")
+    return Model(likelihood, **terms)
+
+
+class _LongModel(Model):
+    """An area's lasting effect trades off slowly against an interaction that is drawn alone.
+
+    Their sum is what makes the risk, and it mixes well. So the run does not wait for `space`.
+    """
+
+    @property
+    def watched(self) -> list[str]:
+        return [name for name in super().watched if name != "space"]
 
 
 def term_inputs(
