@@ -45,7 +45,7 @@ def dropped(table: pd.DataFrame, measured: list[str]) -> np.ndarray:
     return totals_to_drop(Table(Path("t"), columns, cells, key="id"), measured, "drop")
 
 
-def main(tables: int = 100, seed: int = 0) -> None:
+def main(tables: int = 50, seed: int = 0) -> None:
     rng, lines = np.random.default_rng(seed), []
     columns = ["cases"], ["cases", "people"]
     for areas, mean, years, measured in product([10, 50], [2, 50], [1, 4], columns):

@@ -76,6 +76,7 @@ def _run(
         return
 
     record: dict[str, Any] = {"command": "graph", "inputs": common.flags_of(inputs, reader)}
+    record["read"] = {"text": list(_describe(graph))}
     record |= {"notes": notes_among(notes), "warnings": warnings_among(notes)}
     results.clear_folder(out, "graph", keep=results.RECORD)
     results.write_record(record, out / results.RECORD)

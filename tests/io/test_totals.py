@@ -101,6 +101,12 @@ def test_a_national_row_need_not_be_the_exact_sum_of_rounded_parts(read):
     assert read(table.sort_index(), totals="drop")[0].keys() == {*table["id"]} - {"Kanada"}
 
 
+def test_an_area_about_as_large_as_all_the_rest_is_no_total(read):
+    counts = [18, 66, 13, 258, 35, 390, 19, 23, 15, 53, 15, 125, 515]
+    table = pd.DataFrame({"id": list("abcdeXfghijYZ"), "n": counts, "people": 100})
+    assert "".join(read(table, totals="drop")[0]) == "abcdefghij"
+
+
 def test_a_state_that_is_its_own_district_among_states_of_any_depth(read):
     """By chance, 01001 is the sum of the next three."""
     text = """DG 961, 01 231, 01001 67, 01002 13, 01003 37, 01004 17, 01005 25, 01006 52, 01007 20,

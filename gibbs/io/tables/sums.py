@@ -147,6 +147,8 @@ def _levels(items: Items, keys: Sequence[int], with_half: bool) -> Iterator[Leve
 
 def _grand_total(items: Items, key: int) -> Iterator[Level]:
     """An item anywhere that is the sum of all the others, or very nearly."""
+    if items.families[0] >= 0 and not np.ptp(items.families):
+        return  # these are the parts of one that is found already
     values, whole = items.amounts[:, key], items.running[-1]
     place = int(np.abs(2 * values - whole[key]).argmin())
     total, error = abs(values[place]), abs(2 * values[place] - whole[key])
@@ -156,7 +158,9 @@ def _grand_total(items: Items, key: int) -> Iterator[Level]:
     bits = np.log2(total / (items.grain[key] + 4 * error)) + 2 * np.log2(total / parts.max())
     bits += items.agreement(items.amounts[place], whole - items.amounts[place], key)
     bits += items.marks[place] - _COST_OF_A_TOTAL
-    yield Level(bits, key, np.array([place]), np.array([0]), np.array([len(values)]))
+    # An area may well be about as large as all the rest, so a near miss must convince by itself.
+    if error <= items.slack[key] or bits >= _CONVINCING:
+        yield Level(bits, key, np.array([place]), np.array([0]), np.array([len(values)]))
 
 
 class _Runs(NamedTuple):
