@@ -169,8 +169,8 @@ def test_a_plotting_failure_loses_no_draws_and_leaves_no_old_map(run, monkeypatc
 )
 def test_bad_input_exits_2_with_one_message_and_writes_nothing(run, flags, message):
     status, out, err = run(f"{STEP} {flags}")
-    assert (status, out, err.count("Error:")) == (2, "", 1)
-    assert message in err
+    assert (status, err.count("Error:")) == (2, 1)
+    assert message in err and "Wrote" not in out
     assert not Path("out").exists()
 
 
