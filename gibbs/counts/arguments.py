@@ -65,23 +65,24 @@ class CountCells:
         if not is_bad.any():
             return
         first = int(is_bad.argmax())
-        row, column = divmod(first, self._shape[1])
-        place = f"row {row:,}" if self._shape[1] == 1 else f"row {row:,}, column {column:,}"
         others = f", and in {is_bad.sum() - 1:,} more" if is_bad.sum() > 1 else ""
-        raise InputError(
-            f"{complaint.format(f'{self.count[first]:.15g}')} in {place} (counting from 0), which "
-            f"is area {self._ids[self._nodes[row]]!r}{others}.",
-            remedy,
-        )
+        count = f"{self.count[first]:.15g}"
+        raise InputError(f"{complaint.format(count)} in {self.place(first)}{others}.", remedy)
+
+    def place(self, cell: int) -> str:
+        row, column = divmod(cell, self._shape[1])
+        place = f"row {row:,}" if self._shape[1] == 1 else f"row {row:,}, column {column:,}"
+        return f"{place} (counting from 0), which is area {self._ids[self._nodes[row]]!r}"
 
     def _is_by_area(self, given: Any) -> bool:
         """Whether its index holds ids, each once, and is not simply that of the counts."""
         index = index_of(given)
         if index is None or index.nlevels > 1 or index.equals(self._index) or not index.is_unique:
             return False
-        if only_numbers_rows(index) and index.equals(pd.RangeIndex(self._shape[0])):
+        could_be_by_row = len(index) in (self._shape[0], len(self.count))
+        if only_numbers_rows(index) and could_be_by_row:
             return False
-        return set(as_ids(index)) <= set(self._ids) or len(index) != self._shape[0]
+        return not could_be_by_row or set(as_ids(index)) <= set(self._ids)
 
     def _rows_of(self, given: Any, name: str) -> np.ndarray:
         """Each cell's row in an argument that has one for each row of the counts, or each cell."""
@@ -93,7 +94,11 @@ class CountCells:
                 "Give a row for each count, in their order.",
             )
         is_by_row = len(given) == n_rows
-        require_same_order(self._index, index_of(given), name)
+        index = index_of(given)
+        is_labelled = index is not None and not index.equals(pd.RangeIndex(len(index)))
+        # The rows of an array are the graph's ids.
+        own = pd.Index(self._ids) if self._index is None and is_labelled else self._index
+        require_same_order(own, index, name)
         nodes = self._nodes if is_by_row else self._nodes.repeat(n_columns)
         require_order_of_ids(given, name, nodes, self._ids)
         return np.arange(len(given)).repeat(n_columns if is_by_row else 1)

@@ -11,7 +11,7 @@ from gibbs.counts.baseline import Baseline, distinct_strata, stratum_rates
 from gibbs.counts.counts import Counts, time_at_risk
 from gibbs.data.covariates import refuse_collinear
 from gibbs.data.observations import Observations
-from gibbs.data.screening import Screened, codes_in_areas, running_totals, unwrapped
+from gibbs.data.screening import Screened, missing_value_codes, running_totals, unwrapped
 from gibbs.errors import InputError, Message, examples, setting
 from gibbs.fits.dataset import Dataset
 from gibbs.fits.joining import join_data
@@ -45,14 +45,14 @@ def check_counts(
     table = _checked_strata(cells, strata)
     stratum, labels = distinct_strata(table)
 
-    design = seen.design(curved=False)
-    is_known = ~np.isnan(cells.count)
-    rows = pd.DataFrame(design.to_numpy(float)).assign(period=seen.period, node=seen.node)
-    cell = list(rows.columns)
-    rows = rows.assign(stratum=stratum, least=seen.value, most=most[is_known])
-    rows = rows.assign(exposure=exposure[is_known])
+    design, is_known = seen.design(curved=False), ~np.isnan(cells.count)
+    # The design's columns go by their numbers, so that no covariate's name can clash with ours.
+    rows = pd.DataFrame(design.to_numpy(float))
+    in_design = list(rows.columns)
+    rows = rows.assign(period=seen.period, node=seen.node, stratum=stratum, least=seen.value)
+    rows = rows.assign(most=most[is_known], exposure=exposure[is_known])
     # So that the order of a table's rows cannot change the draws.
-    rows = rows.sort_values(["period", "node", *rows.columns.drop(["period", "node"])])
+    rows = rows.sort_values(["period", "node", *in_design, "stratum", "least", "most", "exposure"])
 
     baseline, rows["expected"] = None, rows["exposure"]
     if expected is None:
@@ -60,21 +60,22 @@ def check_counts(
     populations = _steady_populations(rows, len(graph))
     rows = rows[rows["expected"] > 0]
     if strata is not None:
-        rows = _pooled(rows, cell)
+        rows = _pooled(rows, ["period", "node", *in_design])
 
     data = Dataset(
         graph=graph,
         value=rows["least"].to_numpy(),
         node=rows["node"].to_numpy(),
         period=rows["period"].to_numpy(),
-        row_design=rows[list(range(design.shape[1]))].to_numpy(float),
+        row_design=rows[in_design].to_numpy(float),
         timeline=seen.timeline,
         codings=seen.codings,
         covariate_names=(*by_area.columns, *design.columns),
     )
     _refuse_collinear(data, by_area)
     if not isinstance(cases, Screened):
-        notes += codes_in_areas(given, name, graph.ids, pooled=True) if _has_areas(given) else ()
+        remedy = "If so, make the counts missing where it is {}."
+        notes += missing_value_codes(exposure, lambda k: f"{name}, {cells.place(k)}", remedy)
         notes += _running_totals(data)
     notes += [*_areas_without_estimate(by_area, graph), *_implausible_total(rows)]
     return Counts(
@@ -186,21 +187,16 @@ def _steady_populations(rows: pd.DataFrame, n_areas: int) -> np.ndarray:
     return by_area.min().where(by_area.nunique() == 1).reindex(range(n_areas)).to_numpy()
 
 
-def _pooled(rows: pd.DataFrame, cell: list[Any]) -> pd.DataFrame:
+def _pooled(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
     """Strata that share a risk are added up. Ranges are not, since their sum would say less."""
     is_range = rows["most"] > rows["least"]
-    keys = ["period", "node", *(name for name in cell if name not in ("period", "node")), "apart"]
     rows = rows.assign(apart=np.where(is_range, is_range.cumsum(), 0))
-    return rows.groupby(keys)[["least", "most", "expected"]].sum().reset_index()
+    return rows.groupby([*keys, "apart"])[["least", "most", "expected"]].sum().reset_index()
 
 
 def _refuse_collinear(data: Dataset, by_area: pd.DataFrame) -> None:
     columns = np.hstack([by_area.to_numpy(float)[data.node], data.row_design])
     refuse_collinear(pd.DataFrame(columns, columns=data.covariate_names), np.zeros(len(columns)))
-
-
-def _has_areas(given: Any) -> bool:
-    return isinstance(given, pd.Series | pd.DataFrame)
 
 
 def _running_totals(data: Dataset) -> Iterator[Message]:

@@ -112,7 +112,7 @@ def _element(tag: str, text: str, style: str = "") -> str:
 
 def rounded(number: float) -> str:
     """To three significant figures, as an estimate is quoted in a sentence."""
-    return f"{number:,.0f}" if 100 <= abs(number) < 1e12 else f"{number:#.3g}"
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e12 else f"{number:#.3g}".rstrip(".")
 
 
 def shown(cell: Any) -> str:

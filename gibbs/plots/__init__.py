@@ -7,6 +7,7 @@ from gibbs.plots.public import (
     convergence,
     graph_map,
     quantile_map,
+    risk_map,
     trace,
 )
 
@@ -17,5 +18,6 @@ __all__ = [
     "convergence",
     "graph_map",
     "quantile_map",
+    "risk_map",
     "trace",
 ]

@@ -2,22 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
+from gibbs.counts.fit import RiskFit
 from gibbs.data.checks import whole_number, wrong_value
 from gibbs.data.ids import as_ids, positions_of
 from gibbs.data.places import shapes_of
 from gibbs.errors import InputError, examples
+from gibbs.fits.area_fit import AreaFit
 from gibbs.graph import Graph
 from gibbs.graph.graph import along_chain
 from gibbs.plots import detection, intervals, traces
 from gibbs.plots.layers import Layer, layer_of
-from gibbs.plots.maps import by_area, colour_bar, colour_scale, draw_map
+from gibbs.plots.maps import by_area, colour_bar, colour_scale, diverging_scale, draw_map
 from gibbs.plots.network import draw_graph
 from gibbs.plots.style import paper_style, quantile_title
 from gibbs.sampling.diagnostics import COLUMNS
@@ -61,6 +63,40 @@ def quantile_map(
         scale = colour_scale(every, "viridis")
         _map(axes, layer, degrees, values[level], scale, column)
         axes.set_title(quantile_title(level) + _when(fit, period))
+    return axes
+
+
+def risk_map(
+    fit: RiskFit,
+    locations: Any,
+    *,
+    column: str = "mean",
+    period: Any = None,
+    lonlat: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A column of a risk fit's summary. Relative risks are red above 1, and blue below it.
+
+    Args:
+        fit: From `gibbs.risk`.
+        locations: This and the other arguments are as in `quantile_map`.
+
+    >>> import gibbs
+    >>> fit = gibbs.risk([10, 12, 30, 35], gibbs.Graph.lattice(2, 2), population=100, thin=1)
+    >>> ax = gibbs.plots.risk_map(fit, [(0, 0), (1, 0), (0, 1), (1, 1)])
+    """
+    if not isinstance(fit, RiskFit):
+        raise InputError("risk_map draws a fit from gibbs.risk.", "Use quantile_map.")
+    layer, degrees = _layer(locations, fit.graph.ids, lonlat)
+    summary = fit.summary()
+    known = summary.columns.drop(["id", "period", "no_data"], errors="ignore")
+    every = summary[_choice(column, known, "column")].to_numpy()
+    is_ratio = column in ("mean", "lower", "upper")
+    scale = diverging_scale(every, ratios=True) if is_ratio else colour_scale(every, "viridis")
+    with _drawing(ax) as axes:
+        values = _in_period(summary, fit, period).set_index("id")[column]
+        _map(axes, layer, degrees, values, scale, column)
+        axes.set_title("Relative risk" + _when(fit, period))
     return axes
 
 
@@ -146,7 +182,7 @@ def band(
 
 
 def trace(
-    result: "Fit | Clusters",
+    result: "Fit | RiskFit | Clusters",
     area: Any,
     quantile: float | None = None,
     *,
@@ -156,7 +192,7 @@ def trace(
     """Each chain's draws for one area.
 
     Args:
-        result: A `Fit`, or the result of `fused_bayes`.
+        result: A `Fit`, a `RiskFit`, or the result of `fused_bayes`.
         area: Its id.
         quantile: The level; it may be left out if the fit has one.
         period: For a fit with time; by default, the last.
@@ -175,7 +211,7 @@ def trace(
 
 
 def autocorrelation(
-    result: "Fit | Clusters",
+    result: "Fit | RiskFit | Clusters",
     area: Any,
     quantile: float | None = None,
     *,
@@ -186,7 +222,7 @@ def autocorrelation(
     """Each chain's autocorrelation for one area.
 
     Args:
-        result: A `Fit`, or the result of `fused_bayes`.
+        result: A `Fit`, a `RiskFit`, or the result of `fused_bayes`.
         area: Its id.
         quantile: The level; it may be left out if the fit has one.
         lags: The furthest, in kept draws.
@@ -253,10 +289,12 @@ def _choice(given: Any, known: Any, name: str) -> Any:
 
 
 def _level(fit: "Fit", quantile: float | None) -> float:
+    if isinstance(fit, RiskFit):
+        raise InputError("A fit from gibbs.risk has no quantiles.", "Draw it with risk_map.")
     return fit.quantiles[0] if quantile is None else _choice(quantile, fit.quantiles, "quantile")
 
 
-def _period(fit: "Fit", period: Any) -> Any:
+def _period(fit: AreaFit, period: Any) -> Any:
     if period is not None and not fit.periods:
         raise InputError("The fit was made without time.", "Leave out period.")
     return (
@@ -264,23 +302,25 @@ def _period(fit: "Fit", period: Any) -> Any:
     )
 
 
-def _in_period(summary: pd.DataFrame, fit: "Fit", period: Any) -> pd.DataFrame:
+def _in_period(summary: pd.DataFrame, fit: AreaFit, period: Any) -> pd.DataFrame:
     chosen = _period(fit, period)
     return summary[summary["period"] == chosen] if fit.periods else summary
 
 
-def _when(fit: "Fit", period: Any) -> str:
+def _when(fit: AreaFit, period: Any) -> str:
     return f", {_period(fit, period)}" if fit.periods else ""
 
 
 def _draws(result: Any, area: Any, quantile: float | None, period: Any) -> np.ndarray:
-    if isinstance(result.draws, np.ndarray):
-        level = result.quantiles.index(_level(result, quantile))
+    if isinstance(result, AreaFit):
         chosen = _period(result, period)
-        when = [result.periods.index(chosen)] if result.periods else []
-        return result.draws[
-            :, :, level, *when, positions_of([area], result.graph.ids, what="area")[0]
-        ]
+        when = result.periods.index(chosen) if result.periods else 0
+        site = when * len(result.graph) + positions_of([area], result.graph.ids, what="area")
+        if isinstance(result, RiskFit) and quantile is None:
+            return result._estimates.at(site)[..., 0]
+        fit = cast("Fit", result)
+        level = _level(fit, quantile)
+        return fit._surfaces.theta[:, :, fit.quantiles.index(level), site[0]]
     if "effect" not in result.draws or "period" in result.areas:
         raise InputError(
             "There are no draws by area.", "Give a fit, or fused_bayes without periods."

@@ -92,3 +92,10 @@ def test_a_driver_that_starts_again_sends_no_job_twice(tmp_path):
         fit(checkpoint=spread(tmp_path, SpreadOverJobs)).draws, first.draws
     )
     assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("jobs/*/*.npz")} == written
+
+
+def test_a_risk_fit_spread_out(tmp_path):
+    cases = np.column_stack([CASES, CASES[::-1]])
+    fit = partial(gibbs.risk, cases, GRAPH, **PEOPLE, time=[1, 2], warmup=50, draws=50, thin=2)
+    np.testing.assert_array_equal(fit(checkpoint=spread(tmp_path)).draws, fit().draws)
+    assert len(list(tmp_path.glob("jobs/*/[0-9].npz"))) >= 2

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import gibbs
 from experiments.disease_maps import read
 from gibbs import model as gm
+from gibbs import plots
 from gibbs.counts.zero_inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
@@ -82,6 +84,17 @@ def test_the_model_can_be_sampled_again_and_a_run_resumed(outbreak, tmp_path):
     with pytest.raises(gibbs.InputError, match="prior was normal"):
         gibbs.risk(cases, GRAPH, prior="laplace", **given)
     np.testing.assert_array_equal(gibbs.risk(cases, GRAPH, **given).draws, fit.draws)
+
+
+def test_the_plots_show_the_period_asked_for(outbreak):
+    fit, points = outbreak[0], np.column_stack(np.divmod(np.arange(36), 6))
+    trace = plots.trace(fit, "7", period=2019, ax=Figure().subplots())
+    np.testing.assert_allclose(trace.lines[1].get_ydata(), fit.draws[1, :, 1, 7])
+    drawn = plots.risk_map(fit, points, ax=Figure().subplots()).collections[0]
+    red, green = drawn.get_facecolors().T[:2]
+    assert (red > 2 * green).tolist() == IN_BLOCK.tolist()
+    with pytest.raises(gibbs.InputError, match="risk_map"):
+        plots.quantile_map(fit, points)
 
 
 def test_covariates_have_rate_ratios_and_enter_each_areas_risk():

@@ -123,6 +123,14 @@ def test_bad_input_gets_one_message_with_its_row_and_remedy(arguments, message):
         gibbs.risk(**{"cases": CASES, "graph": GRAPH, "population": PEOPLE} | arguments)
 
 
+def test_row_numbers_are_never_taken_for_ids():
+    graph, people = gibbs.Graph.chain(4), pd.Series([1.0, 2.0, 5.0], [0, 2, 3])
+    cases = pd.Series([4, 4, 8], ["1", "2", "3"])
+    assert check_counts(cases, graph, population=people).expected.tolist() == [2, 4, 10]
+    with pytest.raises(gibbs.InputError, match="in another order"):
+        check_counts([1, 2, 3, 4], graph, population=pd.Series([1, 2, 3, 4], [3, 2, 1, 0]))
+
+
 def test_people_given_as_expected_cases_and_running_totals_are_noted():
     assert "give them as population" in check_counts(CASES, GRAPH, expected=PEOPLE).notes[0]
     totals = np.cumsum(np.ones((3, 5)), axis=1)
