@@ -178,6 +178,7 @@ def test_months_of_two_years_are_not_merged_in_silence(check):
         ("t", "2020-01|total", "--time-format %Y-%m", "line 3: 'total' does not fit"),
         ("t", "01|02", "--time-format %m", "has no year"),
         ("date", "200313|200314", "", "may be a year and a week, or a date"),
+        ("date", "200351|200352", "", "2003-12-15 to 2003-12-28, 2 weeks"),
         ("date", "200301|200302", "--time-unit day --date-order ymd", "2020-03-01 to 2020-03-02"),
         ("d,Monat,Jahr", "3,4,2020|4,4,2020", "--date-order dmy", "2020-04-03 to 2020-04-04"),
         ("month,day,year", "4,3,2020|4,4,2020", "", "2020-04-03 to 2020-04-04"),

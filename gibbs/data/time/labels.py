@@ -161,6 +161,8 @@ def _as_six_digit_days(
         return _Column(labels, readings, place)
     if months or not set(said).isdisjoint(["week", "epiweek"]):
         return None
+    if weeks and not all("ymd" in found for found in readings):  # or every day would be a 20th
+        return None
     if headed_as_days and not weeks:
         return _Column(labels, readings, place)
     other, unit = ("a year and a week", "week") if weeks else ("a numbered period", "number")

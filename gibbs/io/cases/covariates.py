@@ -190,6 +190,8 @@ def describe_covariates(*tables: pd.DataFrame | None) -> dict[str, str]:
             text = f"numbers, from {column.min():,.6g} to {column.max():,.6g}"
         else:
             kinds = sorted(column.dropna().unique())
-            text = f"{len(kinds):,} categories: {examples(kinds, 4)}"
+            text = (
+                f"{len(kinds):,} categor{'y' if len(kinds) == 1 else 'ies'}: {examples(kinds, 4)}"
+            )
         described[str(name)] = text
     return described

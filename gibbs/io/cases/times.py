@@ -177,7 +177,8 @@ def _calendar_years(seasons: pd.Series, within: pd.Series, table: Table) -> pd.S
 def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:
     """Weeks or months that run past New Year are put in order by the table's column of years."""
     name = str(options.time)
-    if not table.has(name) or options.time_format or options.time_unit == "number":
+    stated = options.time_format or options.time_unit == "number"
+    if stated or has_headings(options) or not table.has(name):
         return options
     labels = table.labels(name)
     counts = pd.to_numeric(pd.Series(labels.categories), errors="coerce").to_numpy()
@@ -198,9 +199,8 @@ def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOpti
             remedy = f"Give --time {both}; or --pool {quoted} if the years are to be merged."
             table.notes.append(InputWarning(f"{report} The years were ignored.", remedy))
         return options
-    if unit in _IN_A_YEAR and _pass_new_year(
-        pd.unique(counts[~np.isnan(counts)]), _IN_A_YEAR[unit]
-    ):
+    distinct = pd.unique(counts[~np.isnan(counts)])
+    if unit in _IN_A_YEAR and _pass_new_year(distinct, _IN_A_YEAR[unit]):
         table.notes.append(
             InputWarning(
                 f"{table.path}: the times in {name!r} seem to run past New Year, but were put in "
@@ -215,12 +215,14 @@ def _columns_of_years(table: Table) -> Iterator[tuple[str, np.ndarray]]:
     """Those that could date a row, unlike a year of birth."""
     for position in table.cells.columns:
         heading = table.names[position]
+        # Under another heading, numbers near 2000 are years only if they are few and close.
         most = 200 if unit_named(heading) == "year" else 12
         if heading and not _OF_ORIGIN.search(heading) and table.has_few_values(position, most):
             labels = table.labels(position)
             texts = pd.Series(labels.categories, dtype=object).str.rstrip("年년")
             years = pd.to_numeric(texts.where(texts.str.fullmatch(_YEAR + r"(\.0)?")))
-            if years.notna().equals(texts != "") and 0 < years.max() - years.min() < most:
+            are_years = years.notna().equals(texts != "") and years.max() - years.min() < most
+            if are_years and table.varies_within_areas(position):
                 yield heading, years.to_numpy()[labels.codes]
 
 

@@ -128,9 +128,8 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     source, counts = _by_area(values, positions, len(graph))
     ids = pd.Index(np.repeat(np.array(graph.ids, object), counts), object, copy=False)
     y, observed = pd.Series(values.ravel()[source], ids, copy=False), counts > 0
-    by_row = (
-        by_row.iloc[source // values.shape[1]].reset_index(drop=True) if by_row.size else by_row
-    )
+    if by_row.size:
+        by_row = by_row.iloc[source // values.shape[1]].reset_index(drop=True)
     summary = replace(
         summary,
         areas_with_data=int(observed.sum()),

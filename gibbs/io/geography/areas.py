@@ -119,24 +119,9 @@ def read_areas(
     table, listed = _chosen_rows(require_rows(table), listed, reader)
     if listed is not None:
         amounts = regroup([name for name in lacking if name != reader.name], listed.names)
-        totals = totals_to_drop(require_rows(listed), amounts, reader.totals)
-        ids, listed = listed.text(listed.key), listed.only(~totals, "totals")
-        if totals.any() and table.has(table.key):  # the people may show totals that cases do not
-            rows = table.text(table.key).isin(set(ids[totals]) - set(ids[~totals]))
-            table = table if rows.all() else table.only(~rows, "totals")
+        table, listed = _without_listed_totals(table, require_rows(listed), amounts, reader.totals)
     table = locate(table, listed) if locate else table
-
-    # Areas that are to be left out stay until now, since they are among the parts of totals.
-    known = () if listed is None else listed.area_ids(listed.key).categories
-    pattern = reader.id_pattern or usual_pattern(table, known)
-    of_ids = [one for one in reader.conditions if _is_of_ids(one, table)]
-    chosen = wanted = satisfying(table, of_ids)
-    if drop_outside and listed is not None:
-        ids = with_codes(table, pattern).area_ids(table.key, blanks=True)
-        wanted = chosen & ids.isin(known)
-    totals = totals_to_drop(table, regroup(measured, table.names), reader.totals, wanted)
-    table = table.only(~totals, "totals").only(chosen[~totals], "by --where")
-    table = with_codes(table, pattern)
+    table = _chosen_areas(table, listed, regroup(measured, table.names), reader, bool(drop_outside))
     remedy = ""
     if drop_outside is False:  # None means that the command cannot drop rows
         remedy = "If those rows are outside the study, give --drop-outside."
@@ -166,6 +151,34 @@ def _chosen_rows(data: Table, listing: Table | None, reader: Reader) -> tuple[Ta
             rows &= ~data.text(data.key).isin(set(ids[~chosen]) - set(ids[chosen]))
         listing = listing.only(chosen, "by --where")
     return data.only(rows, "by --where"), listing
+
+
+def _without_listed_totals(
+    data: Table, listing: Table, amounts: Sequence[str], choice: str | None
+) -> tuple[Table, Table]:
+    """The totals in --areas leave DATA too, since people may show totals that cases do not."""
+    totals = totals_to_drop(listing, amounts, choice)
+    if totals.any() and data.has(data.key):
+        ids = listing.text(listing.key)
+        rows = data.text(data.key).isin(set(ids[totals]) - set(ids[~totals]))
+        data = data if rows.all() else data.only(~rows, "totals")
+    return data, listing.only(~totals, "totals")
+
+
+def _chosen_areas(
+    data: Table, listing: Table | None, measured: Sequence[str], reader: Reader, drop_outside: bool
+) -> Table:
+    """After --totals, each --where on the ids, and --id-pattern.
+
+    Areas that are to be left out stay while totals are sought, since they are among the parts.
+    """
+    known = () if listing is None else listing.area_ids(listing.key).categories
+    pattern = reader.id_pattern or usual_pattern(data, known)
+    chosen = wanted = satisfying(data, [one for one in reader.conditions if _is_of_ids(one, data)])
+    if drop_outside and listing is not None:
+        wanted = chosen & with_codes(data, pattern).area_ids(data.key, blanks=True).isin(known)
+    totals = totals_to_drop(data, measured, reader.totals, wanted)
+    return with_codes(data.only(~totals, "totals").only(chosen[~totals], "by --where"), pattern)
 
 
 def _is_of_ids(condition: Condition, table: Table) -> bool:

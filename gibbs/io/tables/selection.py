@@ -15,7 +15,7 @@ from gibbs.io.tables.numbers import parse_number
 from gibbs.io.tables.table import Table
 
 # As in "110001 São Paulo", "Autauga County, AL (01001)" and "Autauga - 01001".
-_USUAL_PATTERNS = r"^(\w*\d\w*)\W", r"\W(\w*\d\w*)\W?$"
+_USUAL_PATTERNS = r"^(\w*\d\w*)[- :,]", r"[ (\[](\w*\d\w*)\W?$"
 
 
 class Condition(NamedTuple):

@@ -130,6 +130,12 @@ class Table:
         first = self.cells[position].iloc[: 5 * most].astype(str)
         return first.nunique() <= most and len(self.text(position).categories) <= most
 
+    def varies_within_areas(self, position: int) -> bool:
+        areas, codes = self.text(self.key).codes, self.text(position).codes
+        of_area = np.zeros(int(areas.max()) + 1, codes.dtype)
+        of_area[areas] = codes
+        return not np.array_equal(of_area[areas], codes)
+
     def labels(self, column: str | int, missing: Collection[str] = MISSING) -> pd.Categorical:
         """The same, but blank where a cell says that it is missing."""
         text, codes = self.text(column), {*missing, *map(str.lower, self.conventions.missing)}

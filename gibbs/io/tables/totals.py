@@ -268,10 +268,7 @@ class _Search:
         orders = [as_filed] if np.array_equal(by_id, as_filed) else [as_filed, by_id]
         for position in self.groups:
             codes = self.table.text(position).codes
-            of_area = np.zeros(len(self.ids.categories), codes.dtype)
-            of_area[self.ids.codes] = codes
-            belongs_to_area = np.array_equal(of_area[self.ids.codes[:5000]], codes[:5000])
-            if belongs_to_area and codes.any():
+            if codes.any() and not self.table.varies_within_areas(position):
                 orders.append(np.lexsort((items.amounts[:, 0], codes[example])))
         return orders[:_MOST_ORDERS]
 
