@@ -135,6 +135,26 @@ def honesty(replications: int = 20, first_seed: int = 1000) -> None:
 
 
 @app.command()
+def sturdiness(
+    replications: int = 12, outlier_replications: int = 4, first_seed: int = 2000
+) -> None:
+    """Measure coverage under very unequal noise, and how far an outlier moves the other areas."""
+    from experiments.quantile_study.sturdiness import coverage_rows, outlier_rows
+
+    for rows, count in (coverage_rows, replications), (outlier_rows, outlier_replications):
+        print(markdown_table(list(rows(range(first_seed, first_seed + count)))), end="\n\n")
+
+
+@app.command()
+def calibration() -> None:
+    """Derive the constants of the intervals' calibration, and leave out each rule in turn."""
+    from experiments.quantile_study.constants import fit_trials, tables
+
+    for rows in tables(list(fit_trials())):
+        print(markdown_table(rows), end="\n\n")
+
+
+@app.command()
 def demo(out: Path = Path("results/demo")) -> None:
     """Smooth the St. Louis homicide rates that ship inside libpysal."""
     from experiments.demo import main

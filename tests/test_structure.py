@@ -66,7 +66,8 @@ def test_imports_run_one_way():
 
 # In the order that the data pass through them.
 QUANTILE_STEPS = [
-    *["settings", "inputs", "problem", "models", "surfaces", "posteriors", "fitting"],
+    *["settings", "inputs", "neighbourhoods", "outliers", "noise"],
+    *["problem", "models", "surfaces", "posteriors", "fitting"],
     *["calibration", "prediction", "selection", "result"],
     *["resumption", "replicates", "smoothing"],
 ]

@@ -15,7 +15,7 @@ from experiments import peers, reference
 from experiments.quantile_study.irregular import AREAS, scattered_map
 
 RUN: dict[str, Any] = {"chains": 2, "warmup": 400, "draws": 400, "thin": 2, "workers": 1}
-_PERIODS, _JUMP = 12, 0.5
+_PERIODS, JUMP = 12, 0.5
 
 
 class Case(NamedTuple):
@@ -106,29 +106,46 @@ def fit_case(case: Case, seed: int) -> gibbs.Fit:
         return gibbs.smooth(case.y, case.graph, case.levels, seed=seed, **RUN | case.settings)
 
 
-def judge(case: Case, fit: gibbs.Fit) -> dict[str, float]:
-    """A false-discovery rate is the share of a list that is false, averaged over the levels."""
+def covers(case: Case, summary: pd.DataFrame) -> np.ndarray:
+    """Whether each interval holds the truth, as (level, site)."""
+    lower, upper = (summary[end].to_numpy().reshape(case.truth.shape) for end in ("lower", "upper"))
+    return (lower <= case.truth) & (case.truth <= upper)
 
+
+def hot_spot_bars(case: Case) -> np.ndarray:
+    """For each level. It is just above where many areas lie, which is the hardest place for it."""
+    return np.nanquantile(case.truth, 0.4, axis=1) + 0.1
+
+
+def true_steps(case: Case) -> np.ndarray:
+    """Along each edge in each period, as (level, pair)."""
+    surfaces = case.truth.reshape(len(case.levels), -1, len(case.graph))
+    return np.diff(surfaces[..., case.graph.edges]).reshape(len(case.levels), -1)
+
+
+def false_share(claimed: np.ndarray, false: np.ndarray) -> float:
+    """A false-discovery rate is the share of a list that is false, averaged over the levels."""
+    return float(np.mean((claimed & false).sum(axis=1) / np.maximum(claimed.sum(axis=1), 1)))
+
+
+def judge(case: Case, fit: gibbs.Fit) -> dict[str, float]:
     def by_level(table: pd.DataFrame, column: str) -> np.ndarray:
         return table[column].to_numpy().reshape(len(case.levels), -1)
 
-    def false_share(claimed: np.ndarray, false: np.ndarray) -> float:
-        return float(np.mean((claimed & false).sum(axis=1) / np.maximum(claimed.sum(axis=1), 1)))
-
-    summary, truth = fit.summary(), case.truth
-    covered = (by_level(summary, "lower") <= truth) & (truth <= by_level(summary, "upper"))
-    # The threshold is just above where many areas lie, which is the hardest place for it.
-    bars, jumps = np.nanquantile(truth, 0.4, axis=1) + 0.1, fit.jumps(_JUMP)
+    summary, bars, steps = fit.summary(), hot_spot_bars(case), true_steps(case)
     hot = np.array([by_level(fit.hot_spots(bar), "hot")[k] for k, bar in enumerate(bars)])
-    surfaces = truth.reshape(len(truth), -1, len(case.graph))
-    steps = np.diff(surfaces[..., case.graph.edges]).reshape(len(truth), -1)
-    short = steps * np.sign(by_level(jumps, "difference")) <= _JUMP
+    is_hot = case.truth > bars[:, None]
+    jumps = fit.jumps(JUMP)
+    claimed = by_level(jumps, "jump")
+    short = steps * np.sign(by_level(jumps, "difference")) <= JUMP
+    width = by_level(summary, "upper") - by_level(summary, "lower")
     return {
-        "coverage": covered[:, case.judged].mean(),
-        "false hot spots": false_share(hot, truth <= bars[:, None]),
-        "false jumps": false_share(by_level(jumps, "jump"), short),
-        "jumps found": np.sum(by_level(jumps, "jump") & ~short)
-        / max(np.sum(abs(steps) > _JUMP), 1),
+        "coverage": covers(case, summary)[:, case.judged].mean(),
+        "width": width[:, case.judged].mean(),
+        "false hot spots": false_share(hot, case.truth <= bars[:, None]),
+        "hot spots found": np.sum(hot & is_hot) / max(is_hot.sum(), 1),
+        "false jumps": false_share(claimed, short),
+        "jumps found": np.sum(claimed & ~short) / max(np.sum(abs(steps) > JUMP), 1),
         "warned of dependence": any("look dependent" in warning for warning in fit.warnings),
     }
 

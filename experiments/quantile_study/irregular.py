@@ -52,10 +52,10 @@ NOISES: dict[str, Noise] = {
 
 
 @cache
-def scattered_map(kind: str, seed: int) -> tuple[Graph, np.ndarray, np.ndarray]:
+def scattered_map(kind: str, seed: int, areas: int = AREAS) -> tuple[Graph, np.ndarray, np.ndarray]:
     """Points that crowd towards one side, with a hill and a plateau at random places."""
     rng = np.random.default_rng(seed)
-    points = rng.beta([1, 1], [1, 1.6], (AREAS, 2))
+    points = rng.beta([1, 1], [1, 1.6], (areas, 2))
     hill, plateau = rng.uniform(0.2, 0.7, (2, 2))
     signal = 3 * np.exp(-np.sum((points - hill) ** 2, axis=1) / 0.05)
     signal += 2.5 * (np.abs(points - plateau).max(axis=1) < 0.17)
@@ -63,7 +63,7 @@ def scattered_map(kind: str, seed: int) -> tuple[Graph, np.ndarray, np.ndarray]:
         return Graph.knn(points, 5), points, signal
     sides = Delaunay(points).simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     short = np.linalg.norm(points[sides[:, 0]] - points[sides[:, 1]], axis=1) < 0.25
-    return Graph.from_edges(sides[short], ids=range(AREAS)), points, signal
+    return Graph.from_edges(sides[short], ids=range(areas)), points, signal
 
 
 class IrregularData(NamedTuple):

@@ -57,3 +57,8 @@ def order_without_choice(header: Mapping[str, Any]) -> int | str:
 def fixed_persistence(header: Mapping[str, Any]) -> float | None:
     """That of a run of `smooth` that an earlier release began. Otherwise None, for it is learnt."""
     return header["settings"].get("persistence", _PERSISTENCE) if header else None
+
+
+def adapts_to_data(header: Mapping[str, Any]) -> bool:
+    """A run of `smooth` that an earlier release began allowed for no outliers or unequal noise."""
+    return header["settings"].get("adapts", False) if header else True

@@ -74,7 +74,13 @@ def fit_problems(
             values = values[:, :, k if settings.joint else own]
             variables[name] = values if name in LARGE else in_memory(values)
         surfaces = surfaces_of(
-            variables, problem.data, used, shift=problem.shift, censored_at=problem.censored_at
+            variables,
+            problem.data,
+            used,
+            shift=problem.shift,
+            censored_at=problem.censored_at,
+            winsorised=problem.winsorised,
+            noise_ratio=problem.noise_ratio,
         )
         model_draws = ModelDraws.of(runs, problem) if keep_terms else None
         fitted.append(Fitted(surfaces, model_draws, used, runs[0].interrupted))

@@ -1,6 +1,7 @@
 """The standardised problem: the values on a unit scale, over the areas that they inform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from gibbs.errors import InputError, setting
 from gibbs.fits.dataset import Dataset
 from gibbs.graph.operators import operator_rank
 from gibbs.quantile.inputs import Inputs
+from gibbs.quantile.noise import Noise, Rows, measure_noise, noise_ratios
+from gibbs.quantile.outliers import winsorised
 from gibbs.quantile.settings import Settings
 
 _MAD_TO_SD = 1.4826  # for normal data
@@ -37,6 +40,8 @@ class Problem:
         rank: Its rank.
         differences: The same for each period's own surface.
         y: Each row's value, as (value − `centre`) / `scale`.
+        winsorised: The values of `data`, with any outliers moved in. `y` is made from these.
+        is_weighted: Whether the values are to be weighted by their areas' noise.
         shift: If not None, the values were first taken to log(value + shift).
         limit: The least value in the data's units, if many are tied there, or else −∞.
         area: Each row's place among the `nodes`.
@@ -55,6 +60,8 @@ class Problem:
     rank: int
     differences: sparse.csr_array
     y: np.ndarray
+    winsorised: np.ndarray
+    is_weighted: bool
     centre: float
     scale: float
     shift: float | None
@@ -75,6 +82,24 @@ class Problem:
     def site_in_graph(self) -> np.ndarray:
         """Each row's, counting all the graph's areas, as the surfaces do."""
         return self.period * len(self.data.graph) + self.nodes[self.area]
+
+    @property
+    def moved(self) -> np.ndarray:
+        """The outliers' places in `data`."""
+        return np.flatnonzero(self.winsorised != self.data.value)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """That of each of the graph's areas, on the scale of `y`."""
+        rows = Rows(self.y, self.nodes[self.area], self.period, self.row_covariates)
+        return measure_noise(rows, self.data.graph.to_sparse().sign())
+
+    @cached_property
+    def noise_ratio(self) -> np.ndarray:
+        """For each of the graph's areas, its own noise scale over the model's."""
+        if not self.is_weighted:
+            return np.ones(len(self.data.graph))
+        return noise_ratios(self.noise, self.data.graph.to_sparse().sign())
 
     @property
     def censored_at(self) -> float | None:
@@ -124,7 +149,8 @@ def standardise(inputs: Inputs, settings: Settings) -> Problem:
     empty_period, empty_area = _empty_sites(period, area, data.n_periods, len(nodes))
     n_empty = len(empty_area)
 
-    values = data.value[source]
+    used = winsorised(data, settings.quantiles) if settings.is_sturdy else data.value
+    values = used[source]
     shift = _shift_for_logs(values) if settings.model == "joint-log" else None
     y = in_model_units(values, shift)
     centre = float(np.median(y)) if level_is_free else 0.0
@@ -146,6 +172,8 @@ def standardise(inputs: Inputs, settings: Settings) -> Problem:
         rank=rank,
         differences=differences,
         y=np.append((y - centre) / scale, np.full(n_empty, np.nan)),
+        winsorised=used,
+        is_weighted=settings.is_sturdy and not settings.joint,
         centre=centre,
         scale=scale,
         shift=shift,
@@ -157,6 +185,16 @@ def standardise(inputs: Inputs, settings: Settings) -> Problem:
         row_covariates=np.pad(by_row / row_sd, [(0, n_empty), (0, 0)]),
         covariate_scale=np.concatenate([area_sd, row_sd]),
     )
+
+
+def without_outliers(inputs: Inputs, settings: Settings) -> Inputs:
+    """With the values that the model will see, so that no outlier can sway the choice of one."""
+    if not (settings.is_sturdy and settings.left_to_choose):
+        return inputs
+    seen = inputs.observations
+    data = Dataset.of(inputs.graph, seen, inputs.covariates.columns, seen.design(curved=False))
+    values = winsorised(data, settings.quantiles)
+    return replace(inputs, observations=seen._replace(value=values))
 
 
 def _restricted(operator: sparse.csr_array, nodes: np.ndarray) -> sparse.csr_array:

@@ -28,7 +28,8 @@ class Settings(RunSettings):
     """Whatever, beside the data and the graph, decides the draws. See `gibbs.smooth`.
 
     `prior` is the prior's name, and `interaction` is None for a fit without time. A series learns
-    its `persistence`, unless it continues a checkpoint in which that was fixed.
+    its `persistence`, unless it continues a checkpoint in which that was fixed. `adapts` is
+    False only to continue a checkpoint whose model took outliers and unequal noise as they came.
     """
 
     quantiles: Any = defaults.QUANTILES
@@ -40,6 +41,7 @@ class Settings(RunSettings):
     interaction: str | None = None
     curved: Any = False
     persistence: float | None = None
+    adapts: bool = True
 
     def __post_init__(self) -> None:
         self._set("quantiles", _checked_levels(self.quantiles))
@@ -71,6 +73,12 @@ class Settings(RunSettings):
     @property
     def joint(self) -> bool:
         return self.model in ("joint", "joint-log")
+
+    @property
+    def is_sturdy(self) -> bool:
+        """Whether outliers are moved in, and a separate fit weights its values by their noise."""
+        is_papers = self.intervals == "posterior" or str(self.prior).endswith("-published")
+        return self.adapts and not is_papers
 
     @property
     def left_to_choose(self) -> tuple[str, ...]:

@@ -10,12 +10,12 @@ from gibbs.engine.backends import check_backend
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
-from gibbs.legacy.checkpoints import fixed_persistence, order_without_choice
+from gibbs.legacy.checkpoints import adapts_to_data, fixed_persistence, order_without_choice
 from gibbs.model import Prior
 from gibbs.quantile.fitting import fit_problems
 from gibbs.quantile.inputs import Inputs, check_inputs
 from gibbs.quantile.models.published import find_prior
-from gibbs.quantile.problem import standardise
+from gibbs.quantile.problem import standardise, without_outliers
 from gibbs.quantile.result.fit import Fit, new_fit
 from gibbs.quantile.result.metadata import prior_digest
 from gibbs.quantile.selection.search import choose
@@ -79,8 +79,9 @@ def smooth(
             "joint-log": the same on logarithms, for effects that multiply. "auto": choose by
             cross-validation, together with whichever of `prior`, `order`, `interaction` and
             `curved` you leave out. Each of those may also be "auto" by itself.
-        intervals: "posterior": the 2.5% and 97.5% points of the draws. "calibrated": the same,
-            corrected for a likelihood that is not the data's own.
+        intervals: "posterior": the 2.5% and 97.5% points of the draws, from the data as they are.
+            "calibrated": the same, corrected for a likelihood that is not the data's own. The
+            fit then also allows for outliers, and for areas whose noise is unlike the others'.
         covariates: A DataFrame indexed by id, or an array in the graph's order, with a value for
             each area that has data. The prior then smooths what their linear effects leave over.
         time: Numbers or dates: one for each value of `y`, or for each of its columns. There is then
@@ -144,15 +145,16 @@ def smooth(
     )
 
     header = saved_header(checkpoint)
-    asked = replace(asked, persistence=fixed_persistence(header))
+    asked = replace(asked, persistence=fixed_persistence(header), adapts=adapts_to_data(header))
     if asked.order == "auto":
         asked = replace(asked, order=order_without_choice(header))
     saving = _checkpoint(checkpoint, checkpoint_every, inputs, own_prior, asked)
     with saving, reporter(progress) as report:
         finished = saving.carried.setdefault("choice", [])
+        scored = without_outliers(inputs, asked)
         with saving.guard_carried(report) as report_and_save:
             settings, choice = choose(
-                inputs, own_prior, asked, finished, workers=workers, progress=report_and_save
+                scored, own_prior, asked, finished, workers=workers, progress=report_and_save
             )
         shrinkage = own_prior or find_prior(settings.prior)
         problem = standardise(inputs, settings)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Surfaces:
         coefficient: The effect of each covariate, and then of each column of the row covariates.
         floor_share: The share of the prior's scales that sit on a numerical limit.
         skipped: A running count of the sweeps in which the factorisation failed.
+        winsorised: The values with any outliers moved in. Only a new fit has them, to calibrate by.
+        noise_ratio: Each area's own noise scale over s. The same holds of this.
         shift: If not None, the model is of log(value + shift).
         censored_at: If not None, the model takes values at this limit to be censored.
     """
@@ -43,6 +46,8 @@ class Surfaces:
     coefficient: np.ndarray | None = None
     floor_share: np.ndarray
     skipped: np.ndarray
+    winsorised: np.ndarray | None = None
+    noise_ratio: np.ndarray | float = 1.0
     shift: float | None = None
     censored_at: float | None = None
 
@@ -55,7 +60,7 @@ class Surfaces:
     def variables(self) -> dict[str, np.ndarray]:
         """Each array of draws, by name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        del values["levels"]
+        del values["levels"], values["winsorised"], values["noise_ratio"]
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     @property
@@ -69,7 +74,8 @@ class Surfaces:
     @cached_property
     def adjusted_values(self) -> np.ndarray:
         """The values as (level, observation), as if each had the reference's row covariates."""
-        values, design = self.data.value, self.data.row_design
+        values = self.data.value if self.winsorised is None else self.winsorised
+        design = self.data.row_design
         if self.coefficient is None or not design.shape[1]:
             return np.broadcast_to(values, (len(self.levels), len(values)))
         slopes = self.coefficient.mean(axis=(0, 1))[:, -design.shape[1] :]
@@ -104,12 +110,15 @@ def surfaces_of(
     *,
     shift: float | None,
     censored_at: float | None,
+    **adaptations: Any,
 ) -> Surfaces:
-    """From the arrays of draws by name. Only the joint model takes logarithms or censors."""
+    """From the arrays of draws by name. Only the joint model takes logarithms or censors.
+
+    The `adaptations` are a new fit's `winsorised` and `noise_ratio`.
+    """
     variables["theta"].flags.writeable = False
     levels = np.array(settings.quantiles)
+    shared = {"data": data, "levels": levels, **adaptations, **variables}
     if not settings.joint:
-        return Surfaces(data=data, levels=levels, shift=None, censored_at=None, **variables)
-    return JointSurfaces(
-        data=data, levels=levels, shift=shift, censored_at=censored_at, **variables
-    )
+        return Surfaces(**shared)
+    return JointSurfaces(shift=shift, censored_at=censored_at, **shared)

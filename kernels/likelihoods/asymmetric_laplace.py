@@ -3,7 +3,8 @@
 For quantile level p and scale s, a residual r = y − θ is ψz + √(t²sz)·N(0, 1), with z exponential
 of mean s, ψ = (1 − 2p) / p(1 − p) and t² = 2 / p(1 − p). Observation j belongs to `cell[j]`,
 and is NaN in the lanes that hold it out. A piece of the cells has the observations from
-`first_value[piece]` on.
+`first_value[piece]` on. Each residual is first multiplied by its observation's `weight`, of which
+a single row stands for all.
 """
 
 import numpy as np
@@ -27,12 +28,18 @@ def check_loss(residual: Lanes, p: Lanes) -> Lanes:
     return maximum(maximum(residual * p, residual * (p - 1.0)), 0.0)  # zero for a NaN
 
 
+@inline
+def _weight_of(weight: Rows, j: int) -> Lanes:
+    return weight[min(at(j), at(len(weight) - 1))]
+
+
 @team_kernel
 def draw_mixing(
     streams: Streams,
     piece: Piece,
     first_value: Offsets,
     y: Rows,
+    weight: Rows,
     cell: Indices,
     predictor: Rows,
     level: Rows,
@@ -62,17 +69,19 @@ def draw_mixing(
         count = min(CHUNK, end - first)
         put_chi_squares(streams, scratch, count)
         for k in range(count):
-            centre = variance * absolute(y[first + k] - predictor[cell[at(first + k)]])
+            distance = absolute(y[first + k] - predictor[cell[at(first + k)]])
+            centre = variance * distance * _weight_of(weight, first + k)
             top, bottom = gig_half_ratio(centre, scratch[k] * typical, uniform(streams))
             scratch[k] = bottom / top
         for k in range(count):
-            i = cell[at(first + k)]
-            residual, weight = y[first + k] - predictor[i], minimum(scratch[k], ceiling) * variance
+            i, own = cell[at(first + k)], _weight_of(weight, first + k)
+            residual = own * (y[first + k] - predictor[i])
+            firmness = minimum(scratch[k], ceiling) * variance
             seen = residual < np.inf
-            precision[i] += where(seen, 0.5 * weight, 0.0)
-            gradient[i] += where(seen, 0.5 * weight * residual - skew, 0.0)
+            precision[i] += where(seen, 0.5 * firmness * own * own, 0.0)
+            gradient[i] += where(seen, (0.5 * firmness * residual - skew) * own, 0.0)
             if printed_floor > 0:
-                term = residual * (0.25 * weight * residual - skew) + 0.25 / weight
+                term = residual * (0.25 * firmness * residual - skew) + 0.25 / firmness
                 total += where(seen, term, 0.0)
     if printed_floor > 0:
         energy[0] = total
@@ -80,12 +89,19 @@ def draw_mixing(
 
 @team_kernel
 def put_losses(
-    streams: Streams, piece: Piece, y: Rows, cell: Indices, predictor: Rows, level: Rows, out: Rows
+    streams: Streams,
+    piece: Piece,
+    y: Rows,
+    weight: Rows,
+    cell: Indices,
+    predictor: Rows,
+    level: Rows,
+    out: Rows,
 ) -> None:
     """The loss of each piece of the observations."""
     total, p = constant(0.0, y), level[0]
     for j in range(piece.first, piece.last):
-        total += check_loss(y[j] - predictor[cell[at(j)]], p)
+        total += check_loss(_weight_of(weight, j) * (y[j] - predictor[cell[at(j)]]), p)
     out[piece.number] = total
 
 
@@ -135,6 +151,7 @@ def propose_site_shifts(
     piece: Piece,
     first_value: Offsets,
     y: Rows,
+    weight: Rows,
     cell: Indices,
     predictor: Rows,
     level: Rows,
@@ -154,7 +171,7 @@ def propose_site_shifts(
     for j in range(at(first_value[piece.number]), at(first_value[piece.number + 1])):
         residual, i = y[j] - predictor[cell[j]], site[at(cell[j])]
         growth = subtract_product(maximum(residual, shift[i]) - maximum(residual, 0.0), p, shift[i])
-        threshold[i] += where(residual == residual, growth, 0.0)
+        threshold[i] += where(residual == residual, growth * _weight_of(weight, j), 0.0)
     for i in sites:
         threshold[i] = exp(threshold[i] * rate)
     for i in sites:

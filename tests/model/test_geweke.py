@@ -20,7 +20,7 @@ X = pd.DataFrame({"x": [-1, 0.5, 0.2, 1, -0.3, 0.4]})
 NARROW, CLEAR = gm.HalfNormal(0.4), 1e-8
 
 LIKELIHOODS = {
-    "asymmetric Laplace": lambda: gm.AsymmetricLaplace(Y, 0.8),
+    "asymmetric Laplace": lambda: gm.AsymmetricLaplace(Y, 0.8, weights=[4, 1, 0.2] * 2),
     "normal": lambda: gm.Normal(Y),
     "Student t": lambda: gm.StudentT(Y),
     "Poisson": lambda: gm.Poisson(Y, expected=[3, 1, 2, 5, 1, 1]),

@@ -8,9 +8,9 @@ import gibbs
 from experiments.quantile_study import honesty
 from experiments.quantile_study.irregular import Irregular
 from gibbs import FitWarning, Graph
-from gibbs.quantile.calibration.neighbourhoods import neighbourhoods
+from gibbs.quantile.calibration.sample_quantiles import logit_slopes, unsmoothed_variance
 from gibbs.quantile.calibration.ties import order_statistic_bounds
-from gibbs.quantile.calibration.variance_floor import logit_slopes, unsmoothed_variance
+from gibbs.quantile.neighbourhoods import neighbourhoods
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 RUN = {"chains": 2, "warmup": 300, "draws": 400, "thin": 1}
@@ -71,7 +71,7 @@ def test_the_unsmoothed_variance_is_that_of_a_logistic_order_statistic(count, p,
     assert variance.item() == pytest.approx(np.sort(y)[:, rank - 1].var(), rel=0.06)
 
 
-def test_the_draws_stay_raw_and_intervals_only_widen():
+def test_the_draws_stay_raw_and_the_intervals_are_stretched():
     calibrated, raw = (
         gibbs.smooth(Y.round(), GRAPH, intervals=kind, **RUN)
         for kind in ("calibrated", "posterior")

@@ -73,7 +73,7 @@ def test_a_fit_that_follows_the_noise_claims_few_false_jumps(name, monkeypatch):
     cases = [honesty.CASES[name](seed) for seed in range(2)]
     fits = [honesty.fit_case(case, 0) for case in cases]
     strict = sum(map(count, fits, cases))
-    monkeypatch.setattr("gibbs.quantile.result.estimates.follows_noise", lambda *_: [])
+    monkeypatch.setattr("gibbs.fits.claims.select_without_prior", lambda *_: True)
     assert strict < sum(map(count, fits, cases)) / 3
 
 

@@ -1,7 +1,7 @@
 """The working likelihood of quantile regression."""
 
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gibbs.kernels.likelihoods import asymmetric_laplace
 from gibbs.kernels.priors.scales import put_roughness
 from gibbs.model.lanes import each_lane, total_of
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Observed, SiteProposal
+from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed, SiteProposal
 from gibbs.model.priors.scales import InverseGamma, as_inverse_gamma, conditional_draw
 
 _MIXING_FLOOR = 1e-10  # of z's typical size, as in the kernel
@@ -31,30 +31,46 @@ class AsymmetricLaplace(Likelihood, stored_as="AsymmetricLaplace"):
         quantile: The level p, between 0 and 1.
         scale: The prior for s, which is the variable `noise_scale`. By default, the paper's
             `InverseGamma(1, 1)`.
+        weights: (observations,), each above zero. An observation's scale is s over its weight.
 
     >>> from gibbs import model as gm
     >>> gm.AsymmetricLaplace([1.0, 2.5, 9.0], quantile=0.9)
     <AsymmetricLaplace of 3 values: noise_scale ~ InverseGamma(1, 1)>
     """
 
-    stored_fields = (*Likelihood.stored_fields, "quantile")
     any_row_order = True
+    neutral_data: ClassVar = {"weights": 1.0}
+    weights: Any = 1.0
 
-    def __init__(self, y: Any, quantile: float = 0.5, *, scale: Any = None) -> None:
-        super().__init__(y, noise_scale=InverseGamma() if scale is None else scale)
+    def __init__(
+        self, y: Any, quantile: float = 0.5, *, scale: Any = None, weights: Any = None
+    ) -> None:
+        data = {} if weights is None else {"weights": Data(weights)}
+        super().__init__(y, noise_scale=InverseGamma() if scale is None else scale, **data)
+        self.refuse((self.weights <= 0) & ~np.isnan(self.y), "a weight is zero or negative")
         self.quantile = number_within(quantile, "quantile", 0, 1)
         if quantile == 1:
             raise InputError(
                 "quantile must be below 1.", "Give a level such as 0.9, for the 90th percentile."
             )
 
+    @property
+    def stored_fields(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*Likelihood.stored_fields, "quantile", *self.data_names)
+
+    def for_new_rows(self, rows: int, data: Mapping[str, Any]) -> Self:
+        new = super().for_new_rows(rows, data)
+        new.refuse(np.asarray(new.weights <= 0), "a weight is zero or negative")
+        return new
+
     def log_density(self, predictor: np.ndarray, state: Any) -> np.ndarray:
-        p, s = self.quantile, state.noise_scale
+        p, s = self.quantile, state.noise_scale / self.weights
         return np.log(p * (1 - p) / s) - pinball(self.y - predictor, p) / s
 
     def draw(self, rng: np.random.Generator, predictor: np.ndarray, state: Any) -> np.ndarray:
         above, below = rng.exponential(size=(2, *predictor.shape))
-        return predictor + state.noise_scale * (above / self.quantile - below / (1 - self.quantile))
+        p, s = self.quantile, state.noise_scale / self.weights
+        return predictor + s * (above / p - below / (1 - p))
 
     def start(self) -> tuple[float, float]:
         return float(np.nanquantile(self.y, self.quantile)), super().start()[1]
@@ -64,7 +80,7 @@ class AsymmetricLaplace(Likelihood, stored_as="AsymmetricLaplace"):
 
     def gaussian(self, predictor: np.ndarray, state: Any) -> tuple[np.ndarray, np.ndarray]:
         """Given Kozumi and Kobayashi's (2011) mixing variable z, y is N(η + ψz, t²sz)."""
-        p, s = self.quantile, state.noise_scale
+        p, s = self.quantile, state.noise_scale / self.weights
         psi = (1 - 2 * p) / (p * (1 - p))
         t_squared = 2 / (p * (1 - p))
         residual = np.nan_to_num(self.y - predictor)
@@ -96,7 +112,7 @@ class AsymmetricLaplace(Likelihood, stored_as="AsymmetricLaplace"):
 
         def propose(state: State, site: np.ndarray, *moves: np.ndarray) -> Callable[[], None]:
             pieces, first_value = by_owner(site[cell], len(moves[0]))
-            data = first_value, self.y, cell, state.predictor, level, state.noise_scale
+            data = first_value, *self._data(observed), state.predictor, level, state.noise_scale
             kernel = asymmetric_laplace.propose_site_shifts
             return team_call(state, kernel, pieces, *data, site, *moves)
 
@@ -108,7 +124,7 @@ class AsymmetricLaplace(Likelihood, stored_as="AsymmetricLaplace"):
         pieces, first_value = by_owner(cells.of_row, len(cells), divide=not printed_floor)
 
         def arguments(state: State) -> tuple[Any, ...]:
-            data = first_value, self.y, cells.of_row, state.predictor, level, state.noise_scale
+            data = first_value, *self._data(observed), state.predictor, level, state.noise_scale
             scratch = scratch_for(state, asymmetric_laplace.CHUNK)
             sums = state.data_precision, state.data_gradient, state.data_energy
             return *data, printed_floor, scratch, *sums
@@ -116,11 +132,16 @@ class AsymmetricLaplace(Likelihood, stored_as="AsymmetricLaplace"):
         update = team_update(asymmetric_laplace.draw_mixing, pieces, arguments)
         return Block("mixing weights", update, {"data_energy": 0.0}, checked=False)
 
+    def _data(self, observed: Observed) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values, their weights and their cells, as the kernels take them."""
+        weights = self.weights if np.ndim(self.weights) else each_lane(1.0, observed.width)
+        return self.y, weights, observed.cells[PREDICTOR].of_row
+
     def _noise_block(self, observed: Observed) -> Block:
         """s depends on the total check loss, and on the roughness of any term relative to it."""
         prior = self.parameter_priors["noise_scale"]
         count = np.sum(~np.isnan(self.y), axis=0)
-        data = self.y, observed.cells[PREDICTOR].of_row
+        data = self._data(observed)
         level = each_lane(self.quantile, observed.width)
         pieces = independent(even_bounds(len(self.y)))
         losses = lane_array(len(pieces.order), observed.width)

@@ -15,8 +15,10 @@ import scipy  # which loads `special` on first use
 
 from gibbs.quantile.calibration.correction import (
     Correction,
+    count_behind,
     in_every_period,
     mean_by_area,
+    roughness,
     some_draws,
 )
 from gibbs.quantile.calibration.dependence import design_effect
@@ -28,7 +30,9 @@ _MIXTURES_PER_CHAIN = 10
 _STEP = 0.02  # in p, of the difference that stands for a derivative
 
 
-def joint_correction(surfaces: JointSurfaces, mean: np.ndarray, correlation: float) -> Correction:
+def joint_correction(
+    surfaces: JointSurfaces, mean: np.ndarray, correlation: float, order_was_chosen: bool
+) -> Correction:
     """`mean` is the estimates, and `correlation` the noise's from one period to the next."""
     data, n_levels = surfaces.data, len(surfaces.levels)
     variance = _variance(surfaces.theta, mean)
@@ -42,12 +46,20 @@ def joint_correction(surfaces: JointSurfaces, mean: np.ndarray, correlation: flo
     squared_bias = _squared_bias_in_level(surfaces, correlation)[:, None] * slope**2
 
     effect = design_effect(correlation, data.n_periods)
-    count = np.bincount(data.node, minlength=len(data.graph))
-    variance_of_median = effect * np.pi / 2 * scale**2 / np.maximum(count, 1)
+    n_in_area = count_behind(np.bincount(data.node, minlength=len(data.graph)), data)
+    variance_of_median = in_every_period(np.pi / 2 * scale**2 / n_in_area, data)
     return Correction(
         variance=variance,
-        factor=effect + np.nan_to_num(squared_bias / variance, posinf=0),
-        unsmoothed=variance_of_median,
+        own_share=np.fmin(variance / variance_of_median, 1),
+        sandwich=1.0,
+        count=count_behind(data.count_by_site, data),
+        design_effect=effect,
+        misfit=np.nan_to_num(squared_bias),
+        unlike_noise=0.0,
+        unsmoothed=effect * variance_of_median,
+        unsmoothed_by_own_gaps=0.0,
+        roughness=roughness(mean, data),
+        suits_surface=order_was_chosen,
         pooled_factor=np.full(n_levels, effect),
         leverage=np.full(n_levels, np.nan),
     )

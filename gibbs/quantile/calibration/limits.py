@@ -16,12 +16,19 @@ _MOST_CORRELATION = 0.3
 
 def follows_noise(surfaces: Surfaces, calibration: Calibration) -> np.ndarray:
     """For each level, whether the prior has taken noise for signal, and so smooths too little."""
-    return _clings(surfaces, calibration) | (_correlation(calibration) > _MOST_CORRELATION)
+    if isinstance(surfaces, JointSurfaces):
+        return np.full(len(surfaces.levels), carries_over(calibration))
+    return _clings(surfaces, calibration)
+
+
+def carries_over(calibration: Calibration) -> bool:
+    """Whether much of an area's noise lasts from one period to the next."""
+    return bool(_correlation(calibration) > _MOST_CORRELATION)
 
 
 def limits_of_calibration(surfaces: Surfaces, calibration: Calibration) -> Iterator[Message]:
     correlation = _correlation(calibration)
-    if correlation > _MOST_CORRELATION:
+    if carries_over(calibration):
         yield Message(
             f"An area's noise carries over from one period to the next, with a correlation of "
             f"{correlation:.1f}. The intervals allow for that, and hot spots, jumps and changes "

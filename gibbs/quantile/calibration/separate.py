@@ -1,70 +1,77 @@
 """The correction for a separate fit, in which the asymmetric Laplace is only a working likelihood.
 
 The posterior's variance is right if the noise scale s equals p(1 − p)/f, where f is the data's
-density at the quantile. The ratio c = p(1 − p)/fs is estimated around each area, as
-
-    leverage = Var(θ) · nf/s,    sandwich = Var(θ) · np(1 − p)/s²,    c = sandwich / leverage,
-
-for an area of n values. The variance is multiplied by a factor that grows with c.
+density at the quantile. So an area's own values cause c = p(1 − p)/fs times the variance that the
+posterior supposes. For n values, the share of an estimate that they decide is h = Var(θ) · nf/s.
 """
 
 import numpy as np
+import scipy  # which loads `special` on first use
 from scipy import sparse
 
 from gibbs.graph import Graph
-from gibbs.quantile.calibration import variance_floor
 from gibbs.quantile.calibration.correction import (
     Correction,
+    count_behind,
     in_every_period,
-    mean_by_area,
+    roughness,
     some_draws,
     total_by_area,
 )
 from gibbs.quantile.calibration.dependence import design_effect
-from gibbs.quantile.calibration.neighbourhoods import local_average, neighbourhoods
+from gibbs.quantile.calibration.sample_quantiles import logit_slopes, unsmoothed_variance
+from gibbs.quantile.neighbourhoods import local_average, neighbourhoods
 from gibbs.quantile.surfaces import Surfaces
 from gibbs.sampling.draws import mean_draw, slabs
 
 _FEWEST_DRAWS = 20
 _VALUES_IN_CACHE = 100_000
-# Chosen by simulation, once for all data. See `_variance_factor`.
-_SLOPE, _ALLOWED_RATIO, _THIN_DATA, _MANY_VALUES = 0.75, 1.9, 0.6, 30
 
 
-def separate_correction(surfaces: Surfaces, correlation: float) -> Correction:
-    """`correlation` is that of the noise from one period to the next."""
+def separate_correction(surfaces: Surfaces, mean: np.ndarray, correlation: float) -> Correction:
+    """`mean` is the estimates, and `correlation` the noise's from one period to the next."""
     data, p = surfaces.data, surfaces.levels
     near = neighbourhoods(data.graph)
-    s = mean_draw(surfaces.noise_scale)[:, None]
+    noise_ratio = np.broadcast_to(surfaces.noise_ratio, len(data.graph))
+    s = mean_draw(surfaces.noise_scale)[:, None] * noise_ratio
     n_in_site = data.count_by_site
-    n_in_area = total_by_area(n_in_site[None], data)
+    n_in_area = np.bincount(data.node, minlength=len(data.graph))
 
+    def pooled(by_area: np.ndarray) -> np.ndarray:
+        return _pooled_nearby(by_area, near, data.graph)
+
+    # These are h and h·c, summed over an area's periods.
     variance, covariance = _moments(surfaces)
-    leverage = total_by_area(covariance / s, data)
-    sandwich = total_by_area(n_in_site * variance * (p * (1 - p))[:, None] / s**2, data)
+    leverage = total_by_area(covariance, data) / s
+    caused = total_by_area(n_in_site * variance, data) * (p * (1 - p))[:, None] / s**2
     if surfaces.n_draws < _FEWEST_DRAWS:
         leverage = np.full_like(leverage, np.nan)
 
-    local_leverage = _pooled_nearby(leverage, near, data.graph)
-    ratio = _finite(_pooled_nearby(sandwich, near, data.graph) / local_leverage)
-    pooled_ratio = _finite(sandwich.sum(axis=1) / leverage.sum(axis=1))
-    factor = _variance_factor(ratio, local_leverage, local_average(near, n_in_area))
+    # A posterior that clings to a value overstates f, so f comes from the gaps between values.
+    slopes = logit_slopes(surfaces.adjusted_values, data.site, data.n_sites, p)
+    total_slope = total_by_area(np.nan_to_num(slopes), data)
+    from_gaps = pooled(total_slope / s) / pooled(total_by_area(np.isfinite(slopes), data))
+    from_draws = _finite(pooled(caused) / pooled(leverage))
+    sandwich = np.where(np.isnan(from_gaps), from_draws, from_gaps)
 
-    # Where an area's own values decide its estimate, the variance is at least what they leave.
-    slope = _quantile_slopes(surfaces, near, fallback=ratio * s)
-    floor = variance_floor.where_unsmoothed(
-        variance_floor.unsmoothed_variance(slope, n_in_site, p),
-        in_every_period(local_leverage / data.n_periods, data),
-    )
-    least_factor = np.nan_to_num(floor / variance, posinf=0)
-    unsmoothed = variance_floor.unsmoothed_variance(mean_by_area(slope, data), n_in_area[0], p)
-
+    # A quantile is about its slope times logit p from the median, so it differs where noise does.
+    unlike = sandwich * _excess_over_neighbours(s, data.graph) * scipy.special.logit(p)[:, None]
     effects = np.array([design_effect(correlation, data.n_periods, level) for level in p])
+    unsmoothed = effects[:, None] * unsmoothed_variance(sandwich * s, n_in_area, p)
+    own_slopes = np.fmax(slopes, in_every_period(sandwich * s, data))
     return Correction(
         variance=variance,
-        factor=np.maximum(in_every_period(factor, data) * effects[:, None], least_factor),
-        unsmoothed=unsmoothed * effects[:, None],
-        pooled_factor=pooled_ratio * effects,
+        own_share=in_every_period(np.minimum(pooled(leverage) / data.n_periods, 1), data),
+        sandwich=in_every_period(np.maximum(sandwich, 1), data),
+        count=count_behind(n_in_site, data),
+        design_effect=effects[:, None],
+        misfit=0.0,
+        unlike_noise=in_every_period((unlike / np.maximum(n_in_area, 1)) ** 2, data),
+        unsmoothed=in_every_period(unsmoothed, data),
+        unsmoothed_by_own_gaps=unsmoothed_variance(own_slopes, n_in_site, p),
+        roughness=roughness(mean, data),
+        suits_surface=False,
+        pooled_factor=_finite(caused.sum(axis=1) / leverage.sum(axis=1)) * effects,
         leverage=leverage.sum(axis=1) / np.count_nonzero(n_in_site),
     )
 
@@ -80,35 +87,11 @@ def _pooled_nearby(by_area: np.ndarray, near: sparse.csr_array, graph: Graph) ->
     return (local_average(near, by_area) + weight_of_map * whole_map) / (1 + weight_of_map)
 
 
-def _variance_factor(ratio: np.ndarray, leverage: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Where an area's many values decide its estimate, this is the sandwich's own ratio.
-
-    Elsewhere the prior supplies part of the variance, which needs less correction, and thin data
-    leave a bias from smoothing, which needs more.
-    """
-    if_smoothed = 1 + _SLOPE * np.maximum(ratio - _ALLOWED_RATIO, 0)
-    if_smoothed *= 1 + _THIN_DATA / np.maximum(count, 1)
-    own_share = np.clip(leverage, 0, 1) * count / (count + _MANY_VALUES)
-    return own_share * np.maximum(ratio, 1) + (1 - own_share) * if_smoothed
-
-
-def _quantile_slopes(
-    surfaces: Surfaces, near: sparse.csr_array, fallback: np.ndarray
-) -> np.ndarray:
-    """p(1 − p)/f as (level, site), from the gaps between the values in and around each area.
-
-    The `fallback` serves where no site nearby has two values. It comes from the posterior, so it
-    is too small where that clings to a value.
-    """
-    data = surfaces.data
-    own = variance_floor.logit_slopes(
-        surfaces.adjusted_values, data.site, data.n_sites, surfaces.levels
-    )
-    total = total_by_area(np.nan_to_num(own), data)
-    n_known = total_by_area(np.isfinite(own), data)
-    nearby = local_average(near, total) / local_average(near, n_known)
-    nearby = np.where(np.isnan(nearby), fallback, nearby)
-    return np.fmax(in_every_period(nearby, data), variance_floor.OWN_SLOPE * own)
+def _excess_over_neighbours(by_area: np.ndarray, graph: Graph) -> np.ndarray:
+    """Over their mean, as (level, area). It is zero for an island."""
+    adjacency = graph.to_sparse().sign()
+    degree = adjacency.sum(axis=1)
+    return (degree * by_area - by_area @ adjacency) / np.maximum(degree, 1)
 
 
 def _moments(surfaces: Surfaces) -> tuple[np.ndarray, np.ndarray]:

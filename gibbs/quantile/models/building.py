@@ -18,6 +18,8 @@ from gibbs.quantile.models.time_terms import fields_term, indicators, period_ter
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.settings import Settings
 
+_ROOM = 3.0  # the most by which the joint model's prior guess at σ exceeds the usual noise
+
 
 def build_models(
     problems: Sequence[Problem], prior: Prior, settings: Settings, slope_sd: float | None = None
@@ -47,16 +49,31 @@ def build_models(
         return built.draw_alone("interaction") if "interaction" in terms else built
 
     if settings.joint:
-        shape_every = 1 if "interaction" in terms else 4  # an interaction can mimic the errors
-        return [
-            [model(LocationScale(problem.y, problem.standard_limit, shape_every=shape_every), k, 0)]
-            for k, problem in enumerate(problems)
-        ]
+        return [[model(_joint(problem, settings), k, 0)] for k, problem in enumerate(problems)]
     working = PublishedLikelihood if isinstance(prior, Published) else AsymmetricLaplace
     return [
-        [model(working(problem.y, level), k, level) for level in settings.quantiles]
-        for k, problem in enumerate(problems)
+        [model(working(problem.y, p, weights=weights), k, p) for p in settings.quantiles]
+        for k, (problem, weights) in enumerate(zip(problems, _weights(problems), strict=True))
     ]
+
+
+def _weights(problems: Sequence[Problem]) -> Sequence[np.ndarray | None]:
+    """Each problem's, by row. Models that share lanes must all have weights, or none."""
+    if all((problem.noise_ratio == 1).all() for problem in problems):
+        return [None] * len(problems)
+    return [1 / problem.noise_ratio[problem.nodes[problem.area]] for problem in problems]
+
+
+def _joint(problem: Problem, settings: Settings) -> LocationScale:
+    """Its priors take their units from the values' spread, unless the noise is far below that."""
+    has_interaction = settings.interaction not in (None, "none")
+    shape_every = 1 if has_interaction else 4  # an interaction can mimic the errors
+    usual = problem.noise.usual if settings.adapts else None
+    spread = np.nanmean(abs(problem.y - np.nanmedian(problem.y)))
+    noise_size = _ROOM * usual if usual and _ROOM * usual < spread else None
+    return LocationScale(
+        problem.y, problem.standard_limit, shape_every=shape_every, noise_size=noise_size
+    )
 
 
 def _terms(

@@ -22,6 +22,7 @@ from gibbs.quantile.surfaces import JointSurfaces, Surfaces
 from gibbs.sampling.draws import in_memory
 
 _DRAWS, _MIXTURES, _RESIDUALS = 1000, 40, 400  # how many of each are used
+_FAR = 20  # times the range of the middle nine tenths of the residuals
 
 
 class Predictor(ABC):
@@ -83,6 +84,9 @@ class _SeparatePredictor(Predictor):
 
         shares = (np.arange(_RESIDUALS) + 0.5) / _RESIDUALS
         points = np.quantile(residuals, shares) - np.quantile(residuals, level)
+        # Only its side matters of a far point, and its size would cost the table its precision.
+        reach = _FAR * np.ptp(np.quantile(points, [0.05, 0.95])) or np.inf
+        points = np.clip(points, -reach, reach)
         scale = np.abs(points - np.median(points)).mean() or 1e-300
         weights = np.full(_RESIDUALS, 1 / _RESIDUALS)
         return NormalMixture(weights, points / scale, np.zeros(_RESIDUALS)), scale

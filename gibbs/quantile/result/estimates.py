@@ -11,7 +11,7 @@ import numpy as np
 from gibbs.fits import claims
 from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.quantile.calibration.intervals import Calibration, calibrate
-from gibbs.quantile.calibration.limits import follows_noise
+from gibbs.quantile.calibration.limits import carries_over, follows_noise
 from gibbs.quantile.result import risk
 from gibbs.quantile.surfaces import Surfaces
 from gibbs.sampling import diagnostics
@@ -30,10 +30,13 @@ class Steps(NamedTuple):
 class Estimates:
     """Calibration waits until it is needed, so that Ctrl-C cannot lose the draws during it."""
 
-    def __init__(self, surfaces: Surfaces, calibrates: bool, workers: int) -> None:
-        self._surfaces = surfaces
+    def __init__(
+        self, surfaces: Surfaces, calibrates: bool, workers: int, order_was_chosen: bool
+    ) -> None:
+        self.surfaces = surfaces
         self._calibrates = calibrates
         self._workers = workers
+        self.order_was_chosen = order_was_chosen
 
     def keep_calibration(self, saved: Calibration | None) -> None:
         """A loaded fit has the intervals that it was saved with, whichever release made them."""
@@ -42,7 +45,7 @@ class Estimates:
     @cached_property
     def raw(self) -> Columns:
         """Of the draws of θ as they are, for each site."""
-        return summary_columns(self._surfaces.theta, self._workers)
+        return summary_columns(self.surfaces.theta, self._workers)
 
     @property
     def raw_summary(self) -> RawSummary:
@@ -50,7 +53,9 @@ class Estimates:
 
     @cached_property
     def calibration(self) -> Calibration | None:
-        return calibrate(self._surfaces, self.raw_summary) if self._calibrates else None
+        if not self._calibrates:
+            return None
+        return calibrate(self.surfaces, self.raw_summary, self.order_was_chosen)
 
     @cached_property
     def calibrated(self) -> Columns:
@@ -65,9 +70,9 @@ class Estimates:
 
     def coefficients(self) -> Columns:
         """For each covariate. The whole map's factor calibrates them."""
-        if self._surfaces.coefficient is None:
+        if self.surfaces.coefficient is None:
             return dict.fromkeys(diagnostics.COLUMNS, np.empty(0))
-        raw = summary_columns(self._surfaces.coefficient)
+        raw = summary_columns(self.surfaces.coefficient)
         spread = np.ones(1)
         if self.calibration and self.calibration.coefficient_spread is not None:
             spread = np.nan_to_num(self.calibration.coefficient_spread, nan=1.0)[:, None]
@@ -82,16 +87,19 @@ class Estimates:
         """For each site: the probability of exceeding the threshold, and whether it is selected."""
         claims.check_fdr(fdr)
         bounds = self.calibrated["lower"], self.calibrated["upper"]
-        probability = risk.exceedance(self._surfaces.theta, self.raw_summary, threshold, *bounds)
-        return probability, self._select(probability, fdr, risk.DOUBT_IN_HOT_SPOT)
+        probability = risk.exceedance(self.surfaces.theta, self.raw_summary, threshold, *bounds)
+        return probability, self.select(probability, fdr, risk.DOUBT_IN_HOT_SPOT)
 
     def steps(self, pairs: np.ndarray, size: float, fdr: float) -> Steps:
         """Between these pairs of sites, with the probability of a step beyond `size`."""
         claims.check_fdr(fdr)
+        spread, doubt = self._spread, risk.LEAST_DOUBT
+        if self.calibration and self.calibration.step_spread is not None:
+            spread, doubt = np.nan_to_num(self.calibration.step_spread, nan=1.0), risk.DOUBT_IN_STEP
         difference, probability = risk.jump_probability(
-            self._surfaces.theta, self.raw["mean"], self._spread, pairs, size
+            self.surfaces.theta, self.raw["mean"], spread, pairs, size
         )
-        return Steps(difference, probability, self._select(probability, fdr, risk.DOUBT_IN_STEP))
+        return Steps(difference, probability, self.select(probability, fdr, doubt))
 
     @property
     def _spread(self) -> np.ndarray:
@@ -100,13 +108,20 @@ class Estimates:
             return np.ones_like(self.raw["mean"])
         return np.nan_to_num(self.calibration.spread, nan=1.0)
 
-    def _select(self, probability: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
+    def select(self, probability: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
+        """At each level. If calibrated, no claim's doubt may exceed `doubt` times the rate."""
         if not self._calibrates:
             return np.array([claims.select(level, fdr) for level in probability])
-        selected = np.array([claims.select(level, fdr, doubt * fdr) for level in probability])
+        n_levels = len(probability)
+        is_strict, doubts = np.zeros(n_levels, bool), np.full(n_levels, doubt)
         if self.calibration:
-            for k in np.flatnonzero(follows_noise(self._surfaces, self.calibration)):
-                selected[k] &= claims.select_without_prior(probability[k], fdr)
+            is_strict = follows_noise(self.surfaces, self.calibration)
+            doubts[~is_strict & carries_over(self.calibration)] = risk.LEAST_DOUBT
+        selected = np.empty(probability.shape, bool)
+        for k, level in enumerate(probability):
+            selected[k] = claims.select(level, fdr, doubts[k] * fdr)
+            if is_strict[k]:
+                selected[k] &= claims.select_without_prior(level, fdr)
         return selected
 
 

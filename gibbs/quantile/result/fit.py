@@ -54,7 +54,8 @@ class Fit(AreaFit):
         self._workers = workers
         self._metadata = metadata
         calibrates = metadata.settings.intervals == "calibrated"
-        self._estimates: Estimates = Estimates(surfaces, calibrates, workers)
+        chosen = "order" in metadata.choice.chosen
+        self._estimates: Estimates = Estimates(surfaces, calibrates, workers, chosen)
         super().__init__(surfaces.data, surfaces.levels)
 
     @property

@@ -45,7 +45,7 @@ class Metadata:
         """The settings, as the keywords of `gibbs.smooth`."""
         order = None if self.own_operator else self.settings.order
         arguments = asdict(self.settings) | {"order": order}
-        del arguments["persistence"]  # which only a checkpoint can set
+        del arguments["persistence"], arguments["adapts"]  # which only a checkpoint can set
         return arguments
 
 

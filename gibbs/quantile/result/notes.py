@@ -16,6 +16,7 @@ _MOST_TIED = 0.1  # of the values, for the joint model
 
 def notes_on(problem: Problem, prior: Prior, surfaces: Surfaces) -> Iterator[Message]:
     yield from _areas_without_estimate(problem)
+    yield from _outliers(problem)
     if isinstance(prior, Published):
         yield from _improper_posterior(problem, prior)
     if isinstance(surfaces, JointSurfaces):
@@ -39,6 +40,24 @@ def _areas_without_estimate(problem: Problem) -> Iterator[Message]:
             f"covariate: {examples(ids[problem.unknown])}.",
             "To have one, give their covariates.",
         )
+
+
+def _outliers(problem: Problem) -> Iterator[Message]:
+    data, moved = problem.data, problem.moved
+    if not len(moved):
+        return
+    others = np.delete(data.value, moved)
+    furthest_first = moved[np.argsort(-abs(data.value[moved]), kind="stable")]
+    named = [
+        f"{data.value[j]:.10g} in {data.graph.ids[data.node[j]]!r}" for j in furthest_first[:5]
+    ]
+    more = f" and {len(moved) - len(named):,} more" if len(moved) > len(named) else ""
+    yield Message(
+        f"{len(moved):,} value(s) lie far from the others, which run from {others.min():.4g} to "
+        f"{others.max():.4g}: {', '.join(named)}{more}. Each counts as an ordinary extreme value, "
+        "however far out it is.",
+        "Check them. If they are right and their size matters, fit the values' logarithms.",
+    )
 
 
 def _improper_posterior(problem: Problem, prior: Published) -> Iterator[Message]:

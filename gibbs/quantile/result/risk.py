@@ -7,8 +7,12 @@ from gibbs.sampling.draws import slabs
 
 # The most doubt in a calibrated claim, as a multiple of the rate. Doubtful claims gather where the
 # truth is just short of the bar, so they are false more often than their probabilities say. A step
-# is held to more, because the data also chose its direction.
-DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 0.5
+# is held to more, because the data also chose its direction. `python -m experiments calibration`
+# derives both.
+DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 1.5
+# Less is allowed in steps that an old file stretches by the intervals' spread alone, and in any
+# claim where the noise carries over from one period to the next.
+LEAST_DOUBT = 0.5
 
 
 def exceedance(
@@ -17,7 +21,7 @@ def exceedance(
     """The share of draws above the threshold, as (level, site).
 
     Each side of the draws is first stretched from the mean, so that their bounds are those given.
-    That is the same as moving the threshold towards the mean.
+    No side is narrowed. That is the same as moving the threshold towards the mean.
     """
     mean = raw.mean
     raw_width = np.where(threshold > mean, raw.upper - mean, mean - raw.lower)

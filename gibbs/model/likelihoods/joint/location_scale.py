@@ -20,7 +20,7 @@ from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Observed, S
 from gibbs.model.priors.parameter import Parameter
 
 _MIXTURE = ("error_weight", "error_mean", "error_precision")
-_LEAST_FLOOR = 1e-3  # of the data's spread
+_LEAST_FLOOR = 1e-3  # of the noise's size
 
 
 class LocationScale(Likelihood, stored_as="LocationScale"):
@@ -36,6 +36,8 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
         censored_at: A value at this limit stands for any value at or below it.
         shape_every: The sweeps between moves of the errors' shape. Give 1 if a term can mimic the
             errors, as an interaction with one value for each cell does.
+        noise_size: A rough guess at σ, from which its priors take their units. By default it is the
+            spread of `y`, which is too large if the predictor explains nearly all of that.
 
     >>> import gibbs
     >>> from gibbs import model as gm
@@ -60,7 +62,14 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
     kept_variables = ("nugget", *_MIXTURE)
     interchangeable_variables = _MIXTURE
 
-    def __init__(self, y: Any, censored_at: float | None = None, *, shape_every: int = 4) -> None:
+    def __init__(
+        self,
+        y: Any,
+        censored_at: float | None = None,
+        *,
+        shape_every: int = 4,
+        noise_size: float | None = None,
+    ) -> None:
         super().__init__(y, noise_scale=Parameter(bounds=(0, None)))
         self.limit = -np.inf
         if censored_at is not None:
@@ -71,14 +80,15 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
         seen = self.y[~np.isnan(self.y)]
         spread = Likelihood.start(self)[1]
         self.parameter_priors["noise_scale"] = Parameter(bounds=(0, None), start=spread)
+        unit = spread if noise_size is None else number_within(noise_size, "noise_size", 0)
         # Each component's level of log σ is N(anchor, level_variance). An island with one value
         # would otherwise have none.
-        self.anchor = float(np.log(spread))
+        self.anchor = float(np.log(unit))
         self.level_variance = 1.0
         # Tied values would drive σ to zero, so its floor rises with their share. Where there are no
         # data, a prior's heavy tails would give it an infinite mean, so it has a ceiling too.
         commonest = np.unique(seen[seen > self.limit], return_counts=True)[1].max(initial=1)
-        self.floor = float(spread * max(_LEAST_FLOOR, (commonest - 1) / len(seen)))
+        self.floor = float(unit * max(_LEAST_FLOOR, (commonest - 1) / len(seen)))
         self.ceiling = float(max(np.ptp(seen), spread))
 
     def check_rows(self) -> None:

@@ -1,15 +1,7 @@
-"""The least variance that an estimate can claim: a share of what its own values alone would leave.
-
-The posterior is too sure in two places. At an extreme level it clings to an area's last value, and
-beside a step it is pulled towards the other side.
-"""
+"""The sampling error of the quantile of an area's own values, from the gaps between them."""
 
 import numpy as np
 import scipy  # which loads `special` on first use
-
-# Chosen by simulation, once for all data.
-_LEVERAGE_POWER, _EDGE_SHARE, _EDGE_SIZE = 3, 0.7, 0.7
-OWN_SLOPE = 0.5  # of a site's own slope, which counts if its neighbourhood's is smaller
 
 
 def logit_slopes(y: np.ndarray, site: np.ndarray, n_sites: int, levels: np.ndarray) -> np.ndarray:
@@ -50,17 +42,3 @@ def unsmoothed_variance(slope: np.ndarray, count: np.ndarray, levels: np.ndarray
     below = scipy.special.polygamma(1, p * n + 0.5)
     above = scipy.special.polygamma(1, (1 - p) * n + 0.5)
     return slope**2 * (below + above)[:, place]
-
-
-def where_unsmoothed(unsmoothed: np.ndarray, leverage: np.ndarray) -> np.ndarray:
-    """The floor that applies as an area's own values come to decide its estimate."""
-    return unsmoothed * np.clip(leverage, 0, 1) ** _LEVERAGE_POWER
-
-
-def at_edges(unsmoothed: np.ndarray, estimates: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The floor that grows with the mean squared step to the neighbours. All are (level, area)."""
-    ends, n_areas = edges.ravel(), estimates.shape[1]
-    steps = np.nan_to_num(estimates[:, edges[:, 0]] - estimates[:, edges[:, 1]])
-    totals = np.array([np.bincount(ends, level.repeat(2), n_areas) for level in steps**2], float)
-    roughness = totals / np.maximum(np.bincount(ends, minlength=n_areas), 1)
-    return _EDGE_SHARE * unsmoothed * roughness / (roughness + _EDGE_SIZE * unsmoothed)
