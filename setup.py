@@ -54,7 +54,7 @@ setup(
         "parquet": ["pyarrow>=16"],
         "cholmod": ["scikit-sparse>=0.4.12,<0.6"],
         "slurm": ["submitit>=1.5"],
-        "benchmark": ["numpyro"],
+        "benchmark": ["numpyro", "nutpie"],
         "dev": [
             *GEO,
             "distributed",

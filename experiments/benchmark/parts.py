@@ -9,11 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from experiments import reference
 from experiments.benchmark import (
+    converged,
     count_models,
     detectors,
     fused,
     jobs,
     keeping,
+    large_counts,
     mixing,
     reading,
     releases,
@@ -38,19 +40,24 @@ PARTS = {
         count_models.models_nuts, count_models.own_poisson, count_models.bym2,
         releases.presets, releases.cities, releases.regions,
         releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping, risk_jobs.risk,
+        large_counts.count_scaling, large_counts.count_sweeps, large_counts.bym2_nutpie,
+        large_counts.large_risk, converged.converged_defaults, converged.converged_auto,
+        converged.first_run,
     )
 }  # fmt: skip
+
+
+_ON_REFERENCE_DATA = {"defaults", "proofs", "models_nuts", "own_poisson", "bym2", "risk"}
+_ON_REFERENCE_DATA |= {"converged_defaults", "converged_auto"}
 
 
 def _obstacle(name: str) -> str | None:
     if name in ("sweeps", "backends", "mixing"):
         return why_no_cholmod()
-    if name.endswith("nuts") and not find_spec("numpyro"):
+    peer = {"nuts": "numpyro", "nutpie": "nutpie"}.get(name.rpartition("_")[2])
+    if peer and not find_spec(peer):
         return 'it needs pip install ".[benchmark]"'
-    if (
-        name in ("defaults", "proofs", "models_nuts", "own_poisson", "risk")
-        and not reference.available()
-    ):
+    if name in _ON_REFERENCE_DATA and not reference.available():
         return f"{reference.VARIABLE} is not set"
     return None
 
