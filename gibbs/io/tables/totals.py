@@ -164,7 +164,9 @@ class _Search:
                 if is_new and _may_be_amounts(values):
                     columns.append((name, values))
         self.names = [name for name, _ in columns]
-        self.values = [np.where(np.isnan(values), 0, values) for _, values in columns]
+        self.values = [
+            np.nan_to_num(values) if np.isnan(values).any() else values for _, values in columns
+        ]
         self.units = [unit_of(values) for values in self.values]
 
     @property
@@ -211,9 +213,9 @@ class _Search:
         yield from self._search(items, item_of_row, orders, self.ids, self.names)
 
     def _among_areas(self) -> Iterator[_Finding]:
-        """Each area's rows are added up. Some of the times, or groups, are also tried alone."""
+        """Each area's rows are added up. Unless they are very many, some groups are tried alone too."""
         slices = []
-        if self.groups and self.n_measured:
+        if self.groups and self.n_measured and len(self.table) <= 10 * _MOST_ROWS:
             codes = self.table.text(self.groups[0]).codes
             slices = [codes == code for code in range(min(_MOST_SLICES, codes.max()))]
         items, names = self._added_up(self.key, len(self.values), slices)
@@ -230,7 +232,7 @@ class _Search:
             return
         slices = []
         if self.repeats_areas:
-            sizes = np.bincount(self.ids.codes, np.abs(self.values[0]) * self.remaining)
+            sizes = np.abs(np.bincount(self.ids.codes, self.values[0] * self.remaining))
             slices = [self.ids.codes == area for area in np.argsort(sizes)[-_MOST_SLICES:]]
         items, names = self._added_up(position, 1, slices)
         orders = [np.arange(len(items.rows)), labels.categories.argsort()]
@@ -246,14 +248,15 @@ class _Search:
         def added(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
             if rows.all():
                 return np.bincount(codes, values, count)
-            return np.bincount(codes[rows], values[rows], count)
+            places = np.flatnonzero(rows)
+            return np.bincount(codes[places], values[places], count)
 
         sums = [added(values, self.remaining) for values in self.values[:n_columns]]
         sums += [added(self.values[0], self.remaining & rows) for rows in slices]
         units = [*self.units[:n_columns], *self.units[:1] * len(slices)]
         if count > 10:  # a population that every year repeats adds up in larger steps
             units = [max(unit, unit_of(column)) for unit, column in zip(units, sums, strict=True)]
-        rows = np.bincount(codes[self.remaining], minlength=count)
+        rows = np.bincount(codes, self.remaining, count)
         labels = np.asarray(self.table.text(position).categories)
         items = Items(np.column_stack(sums), np.array(units), rows, self.marks[position], labels)
         return items, [*self.names[:n_columns], *self.names[:1] * len(slices)]
