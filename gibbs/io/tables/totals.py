@@ -213,7 +213,7 @@ class _Search:
         yield from self._search(items, item_of_row, orders, self.ids, self.names)
 
     def _among_areas(self) -> Iterator[_Finding]:
-        """Each area's rows are added up. Unless they are very many, some groups are tried alone too."""
+        """Each area's rows are added up. In a smaller table, some groups are tried alone too."""
         slices = []
         if self.groups and self.n_measured and len(self.table) <= 10 * _MOST_ROWS:
             codes = self.table.text(self.groups[0]).codes
