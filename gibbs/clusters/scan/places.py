@@ -14,12 +14,12 @@ from gibbs.kernels.scan.likelihood_ratio import window_ratio
 
 _MOST_LINKS, _TOLERANCE = 12, 1e-9
 # An area whose probability is above this does not cut a cluster in two, even if it is no member.
-_DOUBTFUL = 0.15
+_DOUBTFUL = 0.1
 # The probabilities at which two hot spots are sought. A bridge between them fails at one of these.
 _HEIGHTS = 0.5, 0.75, 0.9, 0.97
 # As log likelihood ratios: a hot spot's own, and the evidence that what lies between is ordinary.
 # The first is about what a cluster needs to be significant by itself.
-_STRONG, _PLAINLY_ORDINARY = 9.0, 3.0
+_STRONG, _PLAINLY_ORDINARY = 9.0, 5.0
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class ProbabilityModel:
         An estimated overdispersion is high just when chance has made the data uneven, and so is the
         plain ratio. A fair test compares the data with maps that are as uneven.
         """
-        scatter = self.scatter()
+        scatter = self._unconditional()
         if not (self.is_estimated and self.variances.lasting):
             return scatter
 
@@ -86,7 +86,7 @@ class ProbabilityModel:
         own = unevenness(self.cells.cases)
         return likest
 
-    def scatter(self) -> Scatter:
+    def _unconditional(self) -> Scatter:
         """A function that draws a map from the model."""
         counts = self.counts
         if not (self.by_period or any(self.variances)):
@@ -118,7 +118,7 @@ class ProbabilityModel:
 class CasesAndControls(ProbabilityModel):
     """The Bernoulli model: the cases are a random choice among the people."""
 
-    def scatter(self) -> Scatter:
+    def _unconditional(self) -> Scatter:
         assert self.people is not None
         people = self._groups(self.people).astype(np.int64)
         totals = self._groups(self.counts.cases).sum(axis=1).astype(np.int64)
@@ -152,7 +152,7 @@ class Permutation(ProbabilityModel):
         has_fixed_stratum = any(_has_one_table(*margins) for margins in self.margins)
         return f"{name}, with fixed strata" if has_fixed_stratum else name
 
-    def scatter(self) -> Scatter:
+    def _unconditional(self) -> Scatter:
         from scipy.stats import random_table
 
         fixed, tables = np.zeros(self.counts.cases.shape), []

@@ -77,7 +77,7 @@ class Weighted(ProbabilityModel):
         return float(levels @ mean[:, during].sum(axis=1))
 
     def null(self) -> Scatter:
-        scatter = self.source.scatter()
+        scatter = self.source._unconditional()
 
         def weighted(rng: np.random.Generator) -> np.ndarray:
             replicate = _Map(self.source, self.source.cells._replace(cases=scatter(rng)))
