@@ -24,11 +24,13 @@ def scan_models() -> Iterator[Row]:
     daily = _map(245, 365, 6000)[0] | {"max_periods": 7}
     bernoulli = {"population": None, "controls": large[1]}
     permutation: dict[str, Any] = {"population": None, "model": "permutation"}
+    overdispersed = {"overdispersion": "estimate"}
     rows: list[tuple[str, dict[str, Any], Any, Any]] = [
         ("averaged over elliptic, 245 areas", small[0], averaged, elliptic),
         ("the same, 1,000 areas", _map(1000, 1, 3000)[0], averaged, elliptic),
         ("the same, 60 areas × 12", _map(60, 12, 2000)[0], averaged, elliptic),
         ("Bernoulli over Poisson, 2,000 areas", large[0], bernoulli, circular),
+        ("overdispersed over Poisson, 2,000 areas", large[0], overdispersed, circular),
         ("prospective over retrospective, 245 × 24", monthly[0], {"prospective": True}, circular),
         ("permutation over Poisson, 245 × 365 days, up to 7", daily, permutation, circular),
     ]
