@@ -33,7 +33,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(arranging, "FEWEST_SEPARATED_OPERATIONS", 0)
     monkeypatch.setattr(borders, "SIZES", (10,))
     monkeypatch.setattr(separated_operator, "TILES_IN_BLOCK", (1,))
-    monkeypatch.setattr(separated_operator, "CHEAP_OPERATIONS", 0)
+    monkeypatch.setattr(separated_operator.SeparatedOperator, "whole_every", 0)
 
 
 def failed(model):
@@ -50,7 +50,7 @@ def bym2(likelihood):
 
 def test_the_small_map_has_borders_ties_and_several_parts():
     (operator,) = bym2(gm.Poisson(CASES, 3)).plan.operators
-    assert len(operator.for_scales.operator.row_of_tie) >= 6
+    assert len(operator.in_blocks.operator.row_of_tie) >= 6
     for space in operator.interiors:
         assert space.parts >= 4 and space.operator.size < len(operator.narrow)
 
@@ -60,7 +60,8 @@ def test_constraints_and_hyperparameters_pass_gewekes_test(likelihood):
     assert not failed(bym2(likelihood))
 
 
-def test_local_scales_and_two_terms_pass():
+def test_local_scales_two_terms_and_moves_of_the_whole_map_pass(monkeypatch):
+    monkeypatch.setattr(separated_operator.SeparatedOperator, "whole_every", 2)
     chain = Graph.chain(23)
     space = gm.Field(chain, AREA, order=0, prior="laplace", scale=gm.HalfNormal(0.2))
     own = gm.Independent(AREA, scale=SCALE)
@@ -87,11 +88,11 @@ def test_tiles_that_are_judged_by_each_others_cells_fail(monkeypatch):
     assert failed(bym2(gm.Poisson(CASES, 3)))
 
 
-@pytest.mark.parametrize("cheap", [0, 10**6], ids=["scales by blocks", "scales by the whole"])
-def test_a_space_time_model_keeps_the_posterior_of_the_whole_factor(cheap, monkeypatch):
+@pytest.mark.parametrize("whole_every", [0, 2])
+def test_a_space_time_model_keeps_the_posterior_of_the_whole_factor(whole_every, monkeypatch):
     """Geweke's test makes flat priors proper, and so meets no pins."""
     monkeypatch.setattr(borders, "SIZES", (24,))
-    monkeypatch.setattr(separated_operator, "CHEAP_OPERATIONS", cheap)
+    monkeypatch.setattr(separated_operator.SeparatedOperator, "whole_every", whole_every)
     graph, rng = Graph.lattice(3, 9), np.random.default_rng(0)
     area, year = np.repeat(range(27), 3), np.tile(range(3), 27)
     counts = gm.Poisson(rng.poisson(8 * rng.lognormal(0, 0.4, len(area))), expected=8)
@@ -112,6 +113,16 @@ def test_a_space_time_model_keeps_the_posterior_of_the_whole_factor(cheap, monke
     error = np.sqrt(sum(one["sd"] ** 2 / np.minimum(one["ess"], 5000) for one in (tiled, whole)))
     assert (abs(tiled["mean"] - whole["mean"]) < 4.5 * error).all()
     assert (abs(tiled["sd"] - whole["sd"]) < 4.5 * error).all()
+
+
+def test_a_stiff_field_mixes_although_its_tiles_hardly_move(monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setattr(arranging, "FEWEST_SEPARATED", 1)
+    monkeypatch.setattr(borders, "SIZES", (16,))
+    line = gm.Field(Graph.chain(200), order=1, prior="normal", scale=1e-3)
+    model = gm.Model(gm.Poisson(np.random.default_rng(0).poisson(1, 200)), line=line)
+    assert "borders held" in str(model.plan)
+    assert gibbs.sample(model, warmup=100, draws=200).summary("line")["ess"].min() > 200
 
 
 def test_a_constraint_that_no_tile_could_meet_keeps_the_whole_factor():

@@ -1,5 +1,6 @@
 """What both kinds of tiled operator share: an order that keeps neighbours together in memory."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,11 @@ class LocalOperator(Operator):
             return self.coarse
         order = np.argsort(self.order)[self.whole.order]
         return self.subspace(sparse.eye_array(self.size, format="csr"), order=order)
+
+    @cached_property
+    def whole_map(self) -> Subspace:
+        assert self.whole is not None
+        return self.widest_subspace
 
     def rows_of(self, basis: sparse.csr_array) -> sparse.csr_array:
         """What takes a combination of these changes of θ to the contrasts, and then the cells."""

@@ -1,6 +1,8 @@
 """The moves of a large group that has a Hamiltonian move, constraints or hyperparameters.
 
-Each sweep moves the interiors of one cut's tiles, then the coarse functions, and then the scales.
+Each sweep moves the interiors of one cut's tiles. What tiles are slow to move is left to a move of
+the whole map, as often as that is affordable. On the other sweeps, a coarse move and a step for the
+scales stand in for it.
 """
 
 from collections.abc import Callable
@@ -8,14 +10,15 @@ from typing import Protocol
 
 import numpy as np
 
-from gibbs.engine.blocks import State
+from gibbs.engine.blocks import State, in_turn
 from gibbs.engine.hamiltonian import WIDEST_STEP, averaging_gain
 from gibbs.engine.system import Group, Subspace, System
-from gibbs.engine.tiles.block_diagonal import BlockDiagonalOperator, BlockDiagonalSystem
+from gibbs.engine.tiles.block_diagonal import BlockDiagonalSystem
 from gibbs.engine.tiles.separated_operator import SeparatedOperator
 from gibbs.kernels.priors.rescaling import approach
 
 Update = Callable[[], None]
+_WHOLE, _COARSE = slice(0, 1), slice(1, 2)  # of `tile_steps`; the interiors' parts come next
 
 
 class Mover(Protocol):
@@ -27,16 +30,10 @@ class Mover(Protocol):
     def scales(self, system: System, every: int) -> Update: ...
 
 
-def _spaces_of_coefficients(operator: SeparatedOperator) -> list[Subspace]:
-    if operator.interior_is_whole:
-        return operator.interiors
-    return [*operator.interiors, operator.coarse]
-
-
 def separated_variables(prefix: str, operator: SeparatedOperator) -> dict[str, np.ndarray]:
-    parts = sum(space.parts for space in _spaces_of_coefficients(operator))
+    paths = _COARSE.stop + sum(space.parts for space in operator.interiors)
     return {
-        f"{prefix}tile_steps": np.full((parts, 1), WIDEST_STEP / 2),
+        f"{prefix}tile_steps": np.full((paths, 1), WIDEST_STEP / 2),
         f"{prefix}tile_centre": np.zeros((operator.size, 1)),
     }
 
@@ -60,29 +57,37 @@ class SeparatedDraw:
     ) -> None:
         self._state = state
         self._theta, self._centre = state.theta[group.columns], own.tile_centre
-        spaces, cuts = _spaces_of_coefficients(operator), len(operator.interiors)
-        steps = np.split(own.tile_steps, np.cumsum([space.parts for space in spaces[:-1]]))
+        self._whole_every = operator.whole_every
         scales_move_with_interiors = has_local_scales or operator.interior_is_whole
 
-        moves = []
-        for k, (space, step) in enumerate(zip(spaces, steps, strict=True)):
-            every = collapse_every if scales_move_with_interiors and k < cuts else 0
-            moves.append(mover.coefficients(System(group, space, "builtin", state), step, every))
-        self._interiors, self._others = moves[:cuts], moves[cuts:]
-        if collapse_every and not scales_move_with_interiors:
-            system = self._system_for_scales(group, operator.for_scales)
-            self._others.append(mover.scales(system, collapse_every))
+        def move_in(space: Subspace, steps: slice, collapse_every: int) -> Update:
+            system = System(group, space, "builtin", state)
+            return mover.coefficients(system, own.tile_steps[steps], collapse_every)
+
+        self._interiors, steps = [], _COARSE
+        for space in operator.interiors:
+            steps = slice(steps.stop, steps.stop + space.parts)
+            every = collapse_every if scales_move_with_interiors else 0
+            self._interiors.append(move_in(space, steps, every))
+
+        if self._whole_every:
+            self._whole = move_in(operator.whole_map, _WHOLE, collapse_every)
+
+        stand_ins = []
+        if self._whole_every != 1 and not operator.interior_is_whole:
+            stand_ins.append(move_in(operator.coarse, _COARSE, 0))
+            if collapse_every and not scales_move_with_interiors:
+                system = BlockDiagonalSystem(group, operator.in_blocks, state, self._centre)
+                stand_ins.append(mover.scales(system, collapse_every))
+        self._in_place_of_whole = in_turn(stand_ins)
 
     def __call__(self) -> None:
-        state = self._state
-        self._interiors[state.sweep % len(self._interiors)]()
-        for move in self._others:
-            move()
-        gain = averaging_gain(state)
+        sweep = self._state.sweep
+        self._interiors[sweep % len(self._interiors)]()
+        if self._whole_every and sweep % self._whole_every == 0:
+            self._whole()
+        else:
+            self._in_place_of_whole()
+        gain = averaging_gain(self._state)
         if gain:
             approach(self._theta, gain, self._centre)
-
-    def _system_for_scales(self, group: Group, space: Subspace) -> System:
-        if isinstance(space.operator, BlockDiagonalOperator):
-            return BlockDiagonalSystem(group, space, self._state, self._centre)
-        return System(group, space, "builtin", self._state)

@@ -4,6 +4,7 @@ Each has a small factor of its own, so that the moves for a whole map serve in t
 """
 
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,10 @@ from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
 from gibbs.engine.tiles.sites import IN_FIRST_SLICE, Sites, linked_columns, slices_of
 
 # Larger blocks take the scales further. Up to so many operations a column, they cost little more.
-TILES_IN_BLOCK, CHEAP_OPERATIONS = (16, 2), 150
+TILES_IN_BLOCK, _CHEAP_OPERATIONS = (16, 2), 150
+# What a column may spend on the whole factor, on average over the sweeps: so many operations, and
+# so many times those of its tile. A whole factor that takes more than the last is never made.
+_ON_WHOLE, _ON_WHOLE_FOR_TILE, _MOST_ON_WHOLE = 100, 5, 10_000
 _SMOOTHING_STEPS = 3
 _BYTES_PER_ENTRY = 150  # of the operator, for the factors of all the subspaces
 
@@ -47,6 +51,17 @@ class SeparatedOperator(LocalOperator):
         self._cuts, self._tile_size = cut_with_borders(self._sites, self._constraints)
         self.is_usable = bool(self._cuts) and not (is_narrow & is_wide).any()
         self.factor_bytes = self.plan_bytes = _BYTES_PER_ENTRY * operator.nnz
+        self.factor_bytes += whole.factor_bytes if whole else 0
+
+    @property
+    def whole_every(self) -> int:
+        """The sweeps from one move of the whole map to the next, or 0 if it makes none."""
+        if self.whole is None or self.interior_is_whole:
+            return 0
+        whole, tiles = map(_operations_a_column, (self.whole, self.interiors[0].operator))
+        if whole > _MOST_ON_WHOLE:
+            return 0
+        return max(ceil(whole / (_ON_WHOLE + _ON_WHOLE_FOR_TILE * tiles)), 1)
 
     @property
     def interior_is_whole(self) -> bool:
@@ -60,24 +75,29 @@ class SeparatedOperator(LocalOperator):
         return [self._interior(cut) for cut in self._cuts]
 
     @cached_property
-    def for_scales(self) -> Subspace:
-        """All the columns. If need be, its factor leaves out the ties between blocks of tiles.
+    def in_blocks(self) -> Subspace:
+        """All the columns, with a factor that leaves out the ties between blocks of tiles.
 
         It keeps the wide columns' ties, since an intercept may have to move far with a scale.
         """
-        if self.whole and _is_cheap(self.whole):
-            return self.widest_subspace
         matrix = self.rows_of(sparse.eye_array(self.size, format="csr"))
         for tiles_in_block in TILES_IN_BLOCK:
             block = self._sites.tiles(tiles_in_block * self._tile_size, seed=0)
-            operator = self._in_blocks(matrix, block)
-            if _is_cheap(operator):
+            operator = self._block_diagonal(matrix, block)
+            if _operations_a_column(operator) <= _CHEAP_OPERATIONS:
                 break
         return Subspace(operator, self._picking(operator.order))
 
     @cached_property
     def coarse(self) -> Subspace:
         """Each layer has its own smooth functions, and each slope has its trade-offs."""
+        smooth, patch = self._smooth_by_layer()
+        narrow_part = sparse.hstack([smooth, self._trade_offs(patch)])
+        basis = sparse.hstack([self._picking(self.narrow) @ narrow_part, self._picking(self.wide)])
+        return self.subspace(sparse.csr_array(basis), dense=basis.shape[1] - smooth.shape[1])
+
+    def _smooth_by_layer(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """A bump for each *patch*, which is one layer of one tile; and each column's patch."""
         tile = np.unique(self._cuts[0].tile, return_inverse=True)[1]
         bumps = smooth_functions(self.matrix[:, self.narrow], tile, _SMOOTHING_STEPS)
         layer = self._layers()
@@ -89,13 +109,9 @@ class SeparatedOperator(LocalOperator):
         exists = patches[function] == wanted
         places = entries.row[exists], function[exists]
         smooth = sparse.csr_array((entries.data[exists], places), (len(tile), len(patches)))
-        smooth = sparse.diags_array(1 / smooth.sum(axis=1)) @ smooth
+        return sparse.csr_array(sparse.diags_array(1 / smooth.sum(axis=1)) @ smooth), patch
 
-        narrow_part = sparse.hstack([smooth, self._trade_offs(patch)])
-        basis = sparse.hstack([self._picking(self.narrow) @ narrow_part, self._picking(self.wide)])
-        return self.subspace(sparse.csr_array(basis), dense=basis.shape[1] - len(patches))
-
-    def _in_blocks(self, matrix: sparse.csr_array, block: np.ndarray) -> BlockDiagonalOperator:
+    def _block_diagonal(self, matrix: sparse.csr_array, block: np.ndarray) -> BlockDiagonalOperator:
         block_of_column = np.full(self.size, IN_FIRST_SLICE)
         block_of_column[self.narrow] = block
         slices, row_of_slice = slices_of(matrix, block_of_column)
@@ -140,20 +156,30 @@ class SeparatedOperator(LocalOperator):
         """
         cells = self.matrix[self.contrasts :]
         narrow, slopes = cells[:, self.narrow], cells[:, np.flatnonzero(self._dense)]
-        weights = np.maximum(narrow.power(2).sum(axis=0), np.finfo(float).tiny)
-        imitation = (narrow.T @ slopes).toarray() / weights[:, None]
+        pull, weight = (narrow.T @ slopes).toarray(), narrow.power(2).sum(axis=0)
         term = self._term[self.narrow]
-        candidates = [imitation * (term == one)[:, None] for one in np.unique(term)]
+        # A column may imitate the slope by itself. Or all that a term has in a site may do so
+        # together, as both parts of BYM2 must for a covariate that is smooth.
+        term_in_site = self._sites.of_column * (term.max() + 1) + term
+        candidates = []
+        for group in np.arange(len(term)), term_in_site:
+            imitation = _ratio_in_groups(pull, weight, group)
+            candidates += [imitation * (term == one)[:, None] for one in np.unique(term)]
         candidates.append(self.images[self.narrow][:, np.flatnonzero(self._dense)].toarray())
         directions = np.hstack(candidates)
         directions /= np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)
 
         # The smooth functions already give whatever is constant in each patch.
-        members = sparse.csr_array((np.ones(len(patch)), (patch, np.arange(len(patch)))))
-        means = members @ directions / np.bincount(patch)[:, None]
-        rough = directions - means[patch]
+        rough = directions - _ratio_in_groups(directions, np.ones(len(patch)), patch)
         return sparse.csr_array(directions[:, independent_rows(rough.T @ rough, unit=1.0)])
 
 
-def _is_cheap(operator: OrderedOperator) -> bool:
-    return operator.factor_operations <= CHEAP_OPERATIONS * operator.size
+def _operations_a_column(operator: OrderedOperator) -> float:
+    return operator.factor_operations / operator.size
+
+
+def _ratio_in_groups(values: np.ndarray, weight: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """For each row, its group's total of the values over that of the weights, or else zero."""
+    members = sparse.eye_array(group.max() + 1, format="csr")[group]
+    total_weight = np.maximum(members.T @ weight, np.finfo(float).tiny)
+    return (members.T @ values / total_weight[:, None])[group]

@@ -19,17 +19,17 @@ class Sites:
     def __init__(self, matrix: sparse.csr_array, contrasts: int, term: np.ndarray) -> None:
         self.matrix = matrix
         links = [_rows_with_a_leaf(matrix[:contrasts]), _nested_cells(matrix[contrasts:], term)]
-        self._site = linked_columns(sparse.vstack(links, "csr"))
+        self.of_column = linked_columns(sparse.vstack(links, "csr"))
         self._component = linked_columns(matrix)
-        members = sparse.eye_array(self._site.max() + 1, format="csr")[self._site]
+        members = sparse.eye_array(self.of_column.max() + 1, format="csr")[self.of_column]
         between_sites = sparse.csr_array(abs(matrix) @ members)
         self._between_sites = between_sites[np.flatnonzero(np.diff(between_sites.indptr) > 1)]
 
     def tiles(self, size: int, seed: int) -> np.ndarray:
         """Each column's, among tiles of about `size` columns. A small component is never cut."""
         n_sites = self._between_sites.shape[1]
-        sites_in_tile = max(round(size * n_sites / len(self._site)), 2)
-        tile = tile_of_columns(self._between_sites, sites_in_tile, seed)[self._site]
+        sites_in_tile = max(round(size * n_sites / len(self.of_column)), 2)
+        tile = tile_of_columns(self._between_sites, sites_in_tile, seed)[self.of_column]
         is_small = np.bincount(self._component)[self._component] <= 2 * size
         return np.where(is_small, of_first_member(tile, self._component), tile)
 

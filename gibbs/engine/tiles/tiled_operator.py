@@ -50,11 +50,6 @@ class TiledOperator(LocalOperator):
         return self._fields.sum(axis=1)
 
     @cached_property
-    def whole_map(self) -> Subspace:
-        assert self.whole is not None
-        return self.widest_subspace
-
-    @cached_property
     def coarse(self) -> Subspace:
         contrasts, size = self.matrix[: self.contrasts] @ self._fields, TILE_SIZES[0]
         tiles = tile_of_columns(contrasts, size)

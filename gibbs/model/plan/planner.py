@@ -249,11 +249,12 @@ class _Planner:
         collapse_every = schedule.collapse_every if has_free_scale else 0
         what = coefficients.GroupToDraw(name, predictor, place, collapse_every, has_hyperparameters)
 
+        is_gaussian = predictor in self.gaussian
+        is_rescaled = is_gaussian and self._is_rescaled(layout, group)
         if isinstance(group.operator, SeparatedOperator):
-            return coefficients.SeparatedTiles(what, is_gaussian=predictor in self.gaussian)
-        if predictor not in self.gaussian:
+            return coefficients.SeparatedTiles(what, is_gaussian, is_rescaled)
+        if not is_gaussian:
             return coefficients.HamiltonianDraw(what)
-        is_rescaled = self._is_rescaled(layout, group)
         if isinstance(group.operator, TiledOperator):
             observations = int(self.known.sum()) if predictor == PREDICTOR else layout.cells
             return coefficients.TiledDraw(what, is_rescaled, observations)

@@ -44,13 +44,13 @@ class GroupToDraw(NamedTuple):
     collapse_every: int
     has_hyperparameters: bool
 
-    def about_scales(self, integrated: str = "them") -> str:
+    def about_scales(self) -> str:
         if not self.collapse_every:
             return ""
         moved = (
             "τ and the hyperparameters also move" if self.has_hyperparameters else "τ also moves"
         )
-        return f" {moved} with {integrated} integrated out, {how_often(self.collapse_every)}."
+        return f" {moved} with them integrated out, {how_often(self.collapse_every)}."
 
 
 @dataclass(frozen=True)
@@ -133,15 +133,16 @@ class HamiltonianDraw(_Draw):
 @dataclass(frozen=True)
 class SeparatedTiles(_Draw):
     is_gaussian: bool
+    is_rescaled: bool
 
     @property
     def why(self) -> str:
         move = "a Gaussian draw" if self.is_gaussian else "a split Hamiltonian move"
         drawn = (
             f"The map is large, so they take {move} tile by tile, with the tiles' borders held "
-            "still, and then another among a few smooth functions."
+            "still, and then another over the whole map or among a few smooth functions."
         )
-        return drawn + self.target.about_scales("the tiles")
+        return drawn + self.target.about_scales() + _about_rescaling(self.is_rescaled)
 
     def block(self, batch: ModelInLanes) -> Block:
         terms = _TermsInLanes(batch, self.target)
@@ -159,7 +160,7 @@ class SeparatedTiles(_Draw):
             steps: list[Update] = [draw]
             if terms.design is not None:
                 steps.append(fixed_call(multiply, own.theta, *terms.design, own.predictor))
-            return terms.around_gaussian(in_turn(steps), state, is_rescaled=False)
+            return terms.around_gaussian(in_turn(steps), state, self.is_rescaled)
 
         return terms.block(prepare, separated_variables(terms.prefix, operator))
 
