@@ -118,6 +118,7 @@ def test_a_space_time_model_keeps_the_posterior_of_the_whole_factor(whole_every,
 def test_a_stiff_field_mixes_although_its_tiles_hardly_move(monkeypatch):
     monkeypatch.undo()
     monkeypatch.setattr(arranging, "FEWEST_SEPARATED", 1)
+    monkeypatch.setattr(arranging, "FEWEST_SEPARATED_OPERATIONS", 0)
     monkeypatch.setattr(borders, "SIZES", (16,))
     line = gm.Field(Graph.chain(200), order=1, prior="normal", scale=1e-3)
     model = gm.Model(gm.Poisson(np.random.default_rng(0).poisson(1, 200)), line=line)
