@@ -30,13 +30,14 @@ def references() -> None:
 
 
 @app.command()
-def coverage(maps: int = 40, prior: str = "normal", first_seed: int = 1000) -> None:
+def coverage(maps: int = 24, prior: str = "normal", only: str = "", first_seed: int = 1000) -> None:
     """Measure coverage, false discoveries and power on simulated maps."""
-    print(markdown_table(list(simulated.coverage(range(first_seed, first_seed + maps), prior))))
+    seeds = range(first_seed, first_seed + maps)
+    print(markdown_table(list(simulated.coverage(seeds, prior, only))))
 
 
 @app.command()
-def misfits(maps: int = 10, first_seed: int = 1000) -> None:
+def misfits(maps: int = 5, first_seed: int = 1000) -> None:
     """Measure how often a misfit is warned of, and what the warning's advice gains."""
     print(markdown_table(list(simulated.misfits(range(first_seed, first_seed + maps)))))
 

@@ -72,13 +72,15 @@ _TRUTHS: dict[str, tuple[Callable[[Map], np.ndarray], float]] = {
 }
 
 
-def coverage(seeds: Sequence[int], prior: str, **settings: Any) -> Iterator[Row]:
-    """Maps with time are slower, so they take a quarter of the seeds."""
+def coverage(seeds: Sequence[int], prior: str, only: str = "") -> Iterator[Row]:
+    """Of the truths whose names start with `only`. Those with time take a quarter of the seeds."""
     for name, (truth, typical_count) in _TRUTHS.items():
+        if not name.startswith(only):
+            continue
         is_timed = truth(Map.of(0, 1)).ndim > 1
         own_seeds = seeds[: max(2, len(seeds) // 4)] if is_timed else seeds
         maps = [Map.of(seed, typical_count) for seed in own_seeds]
-        scores = pd.DataFrame([_score(one, truth(one), prior=prior, **settings) for one in maps])
+        scores = pd.DataFrame([_score(one, truth(one), prior=prior) for one in maps])
         row = {"truth": name, "maps": len(maps)}
         row["coverage"] = f"{scores['covered'].mean():.3f} ± {scores['covered'].sem():.3f}"
         row |= scores[["width", "error", "warned"]].mean().to_dict()

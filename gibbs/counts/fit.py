@@ -48,13 +48,15 @@ class RiskFit(AreaFit):
         self._workers = workers
         self._estimates: Risks = Risks(self._counts, self._outcome, workers)
 
-    @property
+    @cached_property
     def draws(self) -> np.ndarray:
         """The relative risks, as (chain, draw, area), or with time (chain, draw, period, area)."""
         risks, (chains, length) = self._estimates, self._outcome.shape
         pointwise.require_room(16 * chains * length * self._data.n_sites)
         pieces = [risks.at(sites) for sites in risks.in_pieces(risks.sites)]
-        return self._data.by_period(np.concatenate(pieces, axis=2))
+        draws = self._data.by_period(np.concatenate(pieces, axis=2))
+        draws.flags.writeable = False
+        return draws
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -227,9 +229,9 @@ class RiskFit(AreaFit):
     def _convergence(self) -> Iterator[Message]:
         """The check that every run gets, made on the risks, the scales and the coefficients."""
         draws, scales = self._outcome.draws, self.scales().set_index("scale")
-        # The draws serve only to show a chain that never moved, and then its intercept did not.
         sites = "areas and periods" if self._data.timed else "areas"
         risks = self.summary().set_index("id")
+        # The risks' own draws are not held. The intercept's will show a chain that never moved.
         variables = [Monitored("the risk", draws["intercept"], risks, sites)]
         variables += [Monitored(name, draws[name], scales.loc[[name]]) for name in scales.index]
         if "covariates" in draws:

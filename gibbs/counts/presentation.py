@@ -70,15 +70,12 @@ def _what_risk_is_relative_to(fit: Contents) -> str:
     text = f"A relative risk of 1 is the whole map's rate, {rounded(baseline.rate * unit.size)} "
     text += unit.words
     if data.timed:
-        text += (
-            " in a period of average length" if has_uneven_periods(data.timeline) else " a period"
-        )
-        text += ", over all the periods"
+        period = "a period of average length" if has_uneven_periods(data.timeline) else "a period"
+        text += f" in {period}, taken over all the periods"
     if not baseline.columns:
         return f"{text}. It is not standardised for age, or for any other strata."
-    return (
-        f"{text}. Risks and rates are indirectly standardised over {len(baseline.strata):,} strata."
-    )
+    n_strata = len(baseline.strata)
+    return f"{text}. Risks and rates are indirectly standardised over {n_strata:,} strata."
 
 
 class Presentation(NamedTuple):

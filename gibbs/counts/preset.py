@@ -76,7 +76,7 @@ def risk(
             has several counts in one period, other than those of its strata.
         zero_inflated: Whether some counts are zero whatever the risk. Their share is learnt.
         persistence: The correlation of an area's series from one period to the next. By default it
-            is estimated before sampling. "sampled" makes it a parameter, which is much slower.
+            is estimated before sampling. "sampled" makes it a parameter, which is slower.
 
     Raises:
         InputError: For bad input, or a job that cannot fit, before any sampling.
