@@ -73,9 +73,9 @@ _TRUTHS: dict[str, tuple[Callable[[Map], np.ndarray], float]] = {
 
 
 def coverage(seeds: Sequence[int], prior: str, only: str = "") -> Iterator[Row]:
-    """Of the truths whose names start with `only`. Those with time take a quarter of the seeds."""
+    """Of the truths whose names hold `only`. Those with time take a quarter of the seeds."""
     for name, (truth, typical_count) in _TRUTHS.items():
-        if not name.startswith(only):
+        if only not in name:
             continue
         is_timed = truth(Map.of(0, 1)).ndim > 1
         own_seeds = seeds[: max(2, len(seeds) // 4)] if is_timed else seeds

@@ -65,7 +65,10 @@ class Risks:
             (self.at(own) > threshold).mean(axis=(0, 1)) for own in self.in_pieces(self.sites)
         ]
         probability = np.where(np.isnan(self.by_site[:, 0]), np.nan, np.concatenate(shares))
-        return probability, claims.select(probability, fdr, _DOUBT_IN_HOT_SPOT * fdr)
+        is_hot = claims.select(probability, fdr, _DOUBT_IN_HOT_SPOT * fdr)
+        if self._counts.data.timed:  # a hot spot also lifts its own area's other periods
+            is_hot &= claims.select_without_prior(probability, fdr)
+        return probability, is_hot
 
     def steps(
         self, pairs: np.ndarray, size: float, fdr: float
