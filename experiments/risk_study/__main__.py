@@ -37,7 +37,7 @@ def coverage(maps: int = 24, prior: str = "normal", only: str = "", first_seed: 
 
 
 @app.command()
-def misfits(maps: int = 5, first_seed: int = 1000) -> None:
+def misfits(maps: int = 3, first_seed: int = 1000) -> None:
     """Measure how often a misfit is warned of, and what the warning's advice gains."""
     print(markdown_table(list(simulated.misfits(range(first_seed, first_seed + maps)))))
 

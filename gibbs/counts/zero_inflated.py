@@ -25,6 +25,7 @@ class _ZeroInflated(Likelihood):
         counted = np.log1p(-state.zero_share) + self._plain.log_density(predictor, state)
         return np.where(self.y == 0, np.logaddexp(np.log(state.zero_share), counted), counted)
 
+    @np.errstate(all="ignore")  # a path that overflows is rejected
     def derivatives(self, predictor: np.ndarray, state: Any, *out: np.ndarray) -> None:
         """Where y is zero, the plain `density` is the whole log probability, with no part left out.
 
