@@ -12,7 +12,14 @@ from gibbs.counts.file import Contents
 from gibbs.counts.settings import NORMAL, POISSON
 from gibbs.display.explorer import Column, Explorer
 from gibbs.display.page import Report, rounded
-from gibbs.fits.presentation import area_name, hot_spot_columns, in_areas, latest, period_menu
+from gibbs.fits.presentation import (
+    area_name,
+    hot_spot_columns,
+    in_areas,
+    latest,
+    period_menu,
+    period_name,
+)
 
 _PEOPLE = "population", "people", "residents", "births"
 
@@ -97,7 +104,7 @@ class Presentation(NamedTuple):
         """On the last period."""
         rows = latest(self.summary).dropna(subset="mean")
         top = rows.loc[rows["mean"].idxmax()]
-        opening = f"In {top['period']}, risk" if "period" in rows else "Risk"
+        opening = f"In {period_name(top['period'])}, risk" if "period" in rows else "Risk"
         mean, lower, upper = (rounded(top[name]) for name in ("mean", "lower", "upper"))
         yield (
             f"{opening} is highest in {area_name(self.names, top['id'])}, at {mean} times the "

@@ -17,6 +17,7 @@ from gibbs.display.outlines import outlines
 MOST_AREAS, _MOST_BYTES, _MOST_NUMBERS = 100_000, 19_000_000, 20_000_000
 _PALETTES = {"level": "viridis", "doubt": "magma_r", "chance": "magma_r", "excess": "RdYlBu_r"}
 _SHADES = 64
+_WIDEST_LOG_RATIO = 4.0
 
 
 class TooLarge(Exception):
@@ -125,7 +126,10 @@ def _colour_scale(values: np.ndarray, column: Column) -> dict[str, Any]:
     if column.shading == "chance":
         low, high = 0, 1
     elif column.shading == "excess":
-        low = -(high := max(-low, high))
+        high = max(-low, high)
+        if column.warp == "log":  # an epidemic's troughs would leave no shades for its peaks
+            high = min(high, _WIDEST_LOG_RATIO)
+        low = -high
     if low == high:
         low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
     shades = colormaps[_PALETTES[str(column.shading)]](np.linspace(0, 1, _SHADES))

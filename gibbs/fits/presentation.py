@@ -1,6 +1,8 @@
 """What the pages of all fits have in common."""
 
 from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,11 @@ def latest(table: pd.DataFrame) -> pd.DataFrame:
 
 def area_name(names: Mapping[str, str] | None, area: str) -> str:
     return (names or {}).get(area) or f"area {area}"
+
+
+def period_name(label: Any) -> str:
+    """A small number is no year, and would not read as a time by itself."""
+    return f"period {label}" if isinstance(label, Real) and float(label) < 1000 else str(label)
 
 
 def in_areas(count: int) -> str:

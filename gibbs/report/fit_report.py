@@ -116,10 +116,8 @@ def open_report(
 def add_changes(report: Report, findings: Findings, subject: str, rows: pd.DataFrame) -> None:
     """`rows` are those of the table of changes that the `subject` names."""
     rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
-    report.text(
-        f"{subject} rose in {in_areas(len(rose))} and fell in {len(fell):,}. In the others the "
-        "direction is unclear."
-    )
+    others = " In the others the direction is unclear." if len(rose) + len(fell) < len(rows) else ""
+    report.text(f"{subject} rose in {in_areas(len(rose))} and fell in {len(fell):,}.{others}")
     largest = pd.concat([rose.nlargest(TOP // 2, "change"), fell.nsmallest(TOP // 2, "change")])
     if len(largest):
         unneeded = largest.columns.intersection(["quantile", "start", "end"])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gibbs.counts.fit import RiskFit
 from gibbs.display.page import Report, rounded
-from gibbs.fits.presentation import area_name, latest
+from gibbs.fits.presentation import area_name, latest, period_name
 from gibbs.io import results
 from gibbs.report import fit_report
 from gibbs.report.fit_report import TOP, Findings
@@ -83,7 +83,7 @@ def _add_course(report: Report, fit: RiskFit, findings: Findings) -> None:
     from gibbs.plots.periods import trend_figure
     from gibbs.plots.style import as_png
 
-    report.heading(f"From {fit.periods[0]} to {fit.periods[-1]}")
+    report.heading(f"From {period_name(fit.periods[0])} to {fit.periods[-1]}")
     trend = findings.tables[results.TREND]
     first, last = map(rounded, trend["mean"].iloc[[0, -1]])
     report.text(f"The whole map's relative risk went from {first} to {last}.")
