@@ -152,3 +152,18 @@ def test_draws_depend_on_neither_the_workers_nor_a_pause(tmp_path):
     resumed = gibbs.load(tmp_path / "first.nc")
     resumed.extend(12)
     assert np.array_equal(straight["space"], resumed["space"])
+
+
+def test_which_models_of_a_city_are_tiled(monkeypatch):
+    monkeypatch.undo()
+    city = Graph.lattice(30, 40)
+    area, year = np.repeat(range(1200), 3), np.tile(range(3), 1200)
+    counts = gm.Poisson(np.ones(len(area)))
+
+    def is_tiled(space):
+        series = gm.Interaction(gm.Autoregression(year, correlation=0.8), gm.Independent(area))
+        return "borders held" in str(gm.Model(counts, space=space, both=series).plan)
+
+    assert is_tiled(gm.BYM2(city, area))
+    assert not is_tiled(gm.Field(city, area, order=1, prior="normal"))
+    assert not is_tiled(gm.Field(city, area, order=0, prior="horseshoe"))

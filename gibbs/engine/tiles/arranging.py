@@ -43,15 +43,12 @@ def arrange(
         fewest_operations = FEWEST_OPERATIONS
     else:
         is_small = size - wide_columns(matrix, kinds.dense).sum() < FEWEST_SEPARATED
-        fewest_operations = FEWEST_SEPARATED_OPERATIONS
+        fewest_operations = FEWEST_SEPARATED_OPERATIONS if tiles is Tiles.SEPARATED else 0
     if is_tiled is False or (is_undecided and is_small):
         return OrderedOperator(matrix, order, kinds.dense)
 
     whole = OrderedOperator(matrix, None, kinds.dense) if size <= MOST_COLUMNS else None
-    # A field of a higher order can be so stiff that tiles would hardly move it.
-    is_early = tiles is Tiles.SEPARATED_EARLY and _has_short_contrasts(matrix, kinds)
-    cost_decides = is_undecided and not is_early
-    if whole and cost_decides and whole.factor_operations < fewest_operations * size:
+    if whole and is_undecided and whole.factor_operations < fewest_operations * size:
         return whole
     if whole and whole.factor_entries > MOST_ENTRIES:
         whole = None
@@ -59,9 +56,3 @@ def arrange(
         return TiledOperator(matrix, kinds, order, whole)
     separated = SeparatedOperator(matrix, kinds, order, whole)
     return separated if separated.is_usable else OrderedOperator(matrix, order, kinds.dense)
-
-
-def _has_short_contrasts(matrix: sparse.csr_array, kinds: ColumnKinds) -> bool:
-    """Whether none ties more than two columns together, apart from wide ones."""
-    narrow = np.flatnonzero(~wide_columns(matrix, kinds.dense))
-    return bool(np.diff(matrix[: kinds.contrasts][:, narrow].indptr).max(initial=0) <= 2)

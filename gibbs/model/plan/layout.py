@@ -17,7 +17,7 @@ from gibbs.engine.backends import BuiltinFactor
 from gibbs.engine.constrained import Conditions
 from gibbs.engine.operator import OrderedOperator
 from gibbs.engine.system import Subspace
-from gibbs.engine.tiles.arranging import Tiles, arrange
+from gibbs.engine.tiles.arranging import FEWEST_COLUMNS, Tiles, arrange
 from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
 from gibbs.errors import InputError, examples
 from gibbs.graph.operators import operator_components
@@ -333,9 +333,15 @@ class Layout:
         terms = [self._predictor.terms[name] for name in names]
         if self._options.is_gaussian:
             return Tiles.TOUCHING if all(term.is_plain for term in terms) else Tiles.SEPARATED
-        priors = [penalty.prior for term in terms for penalty in term.penalties.values()]
-        all_are_normal = all(isinstance(prior, NormalPrior) for prior in priors)
-        return Tiles.SEPARATED_EARLY if all_are_normal else Tiles.SEPARATED
+        penalties = [penalty for term in terms for penalty in term.penalties.values()]
+        all_are_normal = all(isinstance(penalty.prior, NormalPrior) for penalty in penalties)
+        # A large field of a higher order can be so stiff that tiles would hardly move it.
+        any_is_stiff = any(
+            term.size >= FEWEST_COLUMNS and np.diff(penalty.operator.indptr).max(initial=0) > 2
+            for term in terms
+            for penalty in term.penalties.values()
+        )
+        return Tiles.SEPARATED_EARLY if all_are_normal and not any_is_stiff else Tiles.SEPARATED
 
     def _saved_arrangement(self, columns: slice) -> tuple[np.ndarray | None, bool | None]:
         """The next group's order, and whether it is tiled. None leaves that to its size."""
