@@ -113,7 +113,8 @@ def test_hover_switch_search_and_sort(named, gibbs_command, open_page):
     Path("new.csv").write_text("id,year\n000,2022\n")
     assert gibbs_command("predict out new.csv --id id --time year --out new-out.csv")[0] == 0
     Path("new.csv").write_text("id,year\n000,43845\n")  # a spreadsheet's date
-    assert "far from" in gibbs_command("predict out new.csv --id id --time year --out far.csv")[2]
+    assert gibbs_command("predict out new.csv --id id --time year --out dated.csv")[0] == 0
+    assert pd.read_csv("dated.csv")["period"].tolist() == [2020]
     new = pd.read_csv("new-out.csv").iloc[0]
     assert new["original_quantile_0.9"] == pytest.approx(np.expm1(new["quantile_0.9"]))
 
