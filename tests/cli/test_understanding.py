@@ -99,6 +99,26 @@ def test_kinds_of_case_are_named_and_raise_no_warning(check):
     assert "differ in 'sex' ('1', '2'), and were added up" in said and "Warning" not in said
 
 
+def test_a_rate_is_known_by_its_denominator(check):
+    kinds = {"Antal": 7, "Antal/100 000 inv": 63}
+    write("id,x,n", [f"{a},{k},{n}" for a in "abcd" for k, n in kinds.items()])
+    assert "seem to be different measures" in check(COUNTS)
+
+
+def test_rows_that_others_include(check):
+    kinds = {"Confidence fraud": 17, "of which: online": 5, "Burglary": 3}
+    write("id,kind,n", [f"{a},{k},{n}" for a in "abcd" for k, n in kinds.items()])
+    advice = check(COUNTS).partition("All were added up. Give ")[2].partition(";")[0]
+    said = check(f"{COUNTS} {advice}")
+    assert "Cases: 80 in" in said and "Warning" not in said
+
+
+def test_months_add_up_to_years_with_no_warning(check):
+    write("id,year,month,n", [f"{a},{y},{m},7" for a in "abcd" for y in (2020, 2021) for m in "12"])
+    said = check(f"{COUNTS} --time year")
+    assert "Cases: 112 in" in said and "differ in 'month'" in said and "Warning" not in said
+
+
 def test_regions_among_their_districts(check):
     districts = {"01001": 35, "01002": 20, "01003": 19, "02001": 18, "02002": 22, "02003": 21}
     lines = [f"{code},{n},1000" for code, n in districts.items()]
@@ -185,6 +205,14 @@ def test_months_of_two_years_are_not_merged_in_silence(check):
         ("year,month", "2020,December|2021,January", "", "2020-12-01 to 2021-01-31, 2 months"),
         ("Year,Quarter", "2019/20,4|2020/21,1", "", "2020-01-01 to 2020-06-30, 2 quarters"),
         ("season,week", "2022/23,52|2022/23,1", "", "2022-12-26 to 2023-01-08, 2 weeks"),
+        ("season,week", "2022/23,52|2022/23,51", "", "not clear where each 'season' begins"),
+        ("FY,month", "2020,Dec|2020,Jan", "", "2019-12-01 to 2020-01-31, 2 months"),
+        ("年度,月", "2020,12|2020,1", "", "2020-12-01 to 2021-01-31, 2 months"),
+        ("FY,month", "2020,1|2020,2", "", "Warning: t.csv: the years in 'FY' were taken to"),
+        ("t", "Q4 2019/20|Q1 2020/21", "", "2020-01-01 to 2020-06-30, 2 quarters"),
+        ("t", "Year ending June 2021|YE Jun 2022", "", "2020-07-01 to 2022-06-30, 2 years"),
+        ("t", "2008-12|2009-12|2010-12", "", "2008-12-01 to 2010-12-31, 3 months"),
+        ("t", "2015-17|2016-18|2017-19", "", "Warning: t.csv, line 3, overlaps the time before"),
         ("year,p", "2020,1|2020,2", "", "not clear what 'p' counts"),
         ("t", "2021-02-28T23:00:00Z|2021-03-31T22:00:00Z", "", "2021-03-01 to 2021-04-30, 2 m"),
         ("t", "2021-03-02T15:00Z|2021-03-03T15:00Z", "", "Warning: Every time is like"),
@@ -216,6 +244,7 @@ def test_a_column_for_each_month_and_codes_beside_names(check):
 def test_a_column_for_each_month_and_a_row_for_each_year(check):
     write("id,Año,Enero,Febrero", [f"{a},{y},1,2" for a in "abcd" for y in (2020, 2021)])
     for command in f"{COUNTS} --cases", f"{VALUES} --value":
+        assert "--time 'Año,columns'" in check(f"{command} Enero,Febrero --time columns")
         said = check(f"{command} Enero,Febrero --time Año,columns")
         assert "2020-01-01 to 2021-02-28, 4 months" in said
 
@@ -227,6 +256,10 @@ def test_a_column_for_each_month_and_a_row_for_each_year(check):
         ("01|02|10", "--type x=number", "x: numbers, from 1 to 10"),
         ("5%|14 %|0%", "", "x: numbers, from 0 to 14"),
         ("5%|0.14|6%", "", "'5%' is not a finite number"),
+        ("$5|-$14|0", "", "x: numbers, from -14 to 5"),
+        ("5 €|14 €", "", "x: numbers, from 5 to 14"),
+        ("$5|£14", "", "'$5' is not a finite number"),
+        ("1|2|3+", "", "give --type x=category"),
         ("2021-03-06|2021-03-11", "", "x: dates, from 2021-03-06 to 2021-03-11"),
         ("20201231|20210101", "", "x: dates, from 2020-12-31 to 2021-01-01"),
         ("None|Attached", "", "x: 2 categories: 'Attached', 'None'"),
@@ -240,6 +273,12 @@ def test_a_column_for_each_month_and_a_row_for_each_year(check):
 def test_a_covariates_type_is_shown_and_can_be_stated(cells, flags, said, check):
     write("id,x,n", [f"{area},{cell},7" for area in "abcd" for cell in cells.split("|")])
     assert said in check(f"{VALUES} --row-covariates x {flags}")
+
+
+def test_a_heading_like_a_formula_can_be_given_a_type(check):
+    write("id,=a+b,zone,n", [f"{area},{k},0{k},7" for area in "abcd" for k in (1, 2)])
+    said = check(f"{VALUES} --row-covariates =a+b,zone --type =a+b=category,zone=number")
+    assert "=a+b: 2 categories" in said and "zone: numbers" in said
 
 
 def test_a_parameter_file_is_refused_by_name(check):

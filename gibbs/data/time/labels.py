@@ -240,6 +240,11 @@ class _Column:
         open_, units = self._fitting(_UNITS, allowed)
         if not open_:
             return []
+        if {"years", "month"} <= set(units):
+            # 2008-12 and 2009-12 are Decembers, since runs of years would be equally long.
+            lengths = {self.readings[k]["years"].calendar.length for k in open_}
+            if len(lengths) > 1:
+                units.remove("years")
         # Runs of years, as in 2015-17 and 2016-18, each start in a year of their own.
         starts = {self.labels[k][:4] for k in open_}
         if "years" in units and len(starts) == len(open_) > 1 and set(usual).isdisjoint(units):
@@ -277,7 +282,7 @@ class _Column:
             f"({len(bad):,} such time(s): {examples(self.labels[k] for k in bad)}).",
             worded(
                 python=_IN_PYTHON,
-                command="Give its spelling as --time-format, such as '%d.%m.%Y' or '%Y%W'. If "
+                command="Give its spelling as --time-format, such as '%d.%m.%Y' or '%Y-U%V'. If "
                 "the year has its own column, give both, as in --time year,month. If it stands for "
                 "an unknown time, give it to --missing, with --drop-outside.",
             ),

@@ -97,7 +97,8 @@ class Periods:
         if (first[1:] > last[:-1]).all():
             return np.zeros(len(first), bool)
         meeting = ((first <= end) & (last >= start) for start, end in self.unit_days.T)
-        return np.array([lengths[others].min() for others in meeting]) < lengths
+        shortest = np.array([lengths[others].min() for others in meeting])
+        return lengths > 1.1 * shortest  # a leap day does not make one rolling year hold another
 
 
 def weekdays(periods: Periods | None) -> np.ndarray:

@@ -26,6 +26,7 @@ _KOREAN = str.maketrans("년월일", "年月日")
 # A letter alone, as in H1 or S2, more often counts half-years.
 _ERA = re.compile(rf"^(?![a-z]\.? ?\d+(?:$|[-/. ]\d{{4}}$)){ERA_YEAR}(?!\d)")
 _UNTIL = re.compile(r"\s*[-/~]\s*|\s+(?:to|bis|a|al|au|tot)\s+")
+_YEAR_ENDING = re.compile(r"(?:ye|(?:year|12 months) (?:ending|ended|to)) (.+)")
 _MOST_POOLED_YEARS = 10
 _CENTURY_TURNS_AT = 69  # as in POSIX: 69 is 1969, and 68 is 2068
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -60,7 +61,7 @@ def readings_of(label: str) -> Readings:
     text = _WEEKDAY.sub("", without_clock(unicodedata.normalize("NFKC", label)).lower())
     text = re.sub(r"^(\d+)\.0*$", r"\1", text.replace("–", "-").strip())
     text = _ERA.sub(lambda era: str(year_of_era(era[0])), text.translate(_KOREAN))
-    return _single(text) or _range(text)
+    return _single(text) or _range(text) or _year_ending(text)
 
 
 def six_digit_days(label: str) -> Readings:
@@ -119,6 +120,7 @@ def _counted(text: str) -> Readings:
 
 def _years(text: str) -> Readings:
     """A year, a fiscal year, a quarter of one, or a run of years."""
+    text = re.sub(r"^(q[1-4])[- ](\d{4}[-/]\d+)$", r"\2 \1", text)
     if plain := re.fullmatch(r"(?:cy ?)?([12]\d{3})(?:年|jj00)?", text):
         return {ANY: Span(calendars.YEAR, int(plain[1]) - 1970)}
     if single := re.fullmatch(r"fy[- ]?(\d\d|[12]\d{3})|([12]\d{3})年度", text):
@@ -182,6 +184,20 @@ def _range(text: str) -> Readings:
         if spans:
             return spans
     return {}
+
+
+def _year_ending(text: str) -> Readings:
+    """The twelve months up to one that is named, as in Year ending March 2021."""
+    ending = _YEAR_ENDING.fullmatch(text)
+    if not ending:
+        return {}
+    spans = {}
+    for way, end in _end_of_range(ending[1]).items():
+        last = _first_and_last(end)[1]
+        first = calendars.first_of_month(calendars.month_of(last) - 11)
+        if calendars.month_of(last + 1) > calendars.month_of(last):
+            spans[way] = Span.between(int(first), last)
+    return spans
 
 
 def _end_of_range(text: str) -> Readings:

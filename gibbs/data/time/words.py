@@ -32,6 +32,7 @@ _UNIT_WORDS = {
     "year": r"year|jahr|jaar|annee|vuosi|\b(yr|fy|yyyy|an|ano|anio|anno|any|ar|aar|rok)\b|年|년",
 }
 FISCAL = re.compile(r"(?i)fiscal|financial|season|(?<![a-z])fy|年度")
+NAMED_BY_START = re.compile(r"(?i)season|年度")  # unlike FY2020, which ends in 2020
 
 
 def folded(text: str) -> str:

@@ -16,7 +16,7 @@ from gibbs.io.cases.covariates import CovariateOptions, describe_covariates
 from gibbs.io.cases.events import place_in_polygons
 from gibbs.io.cases.repeats import Keys, explain_repeats
 from gibbs.io.cases.tally import Counting, Tally
-from gibbs.io.cases.times import HEADINGS, has_headings, periods_of_rows, time_parts
+from gibbs.io.cases.times import HEADINGS, has_headings, listed_times, periods_of_rows, time_parts
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
 from gibbs.io.summary import Summary
@@ -166,7 +166,7 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
     )
     areas.distinct(counted, "--cases with --controls")
     if how.cases and not events:
-        keys = Keys(time_parts(times), [*strata, *inputs.by_row.row_covariates])
+        keys = Keys(listed_times(times), [*strata, *inputs.by_row.row_covariates])
         used = [*counted, *bounds, *inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns]
         explain_repeats(areas.data, keys, used, how.cases[0], added=True)
     if has_headings(times):

@@ -1,6 +1,7 @@
 """The covariates of each row of a table, as numbers, dates or categories."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -17,11 +18,12 @@ from gibbs.data.time.spellings import readings_of
 from gibbs.errors import InputError, InputWarning, examples
 from gibbs.io.geography.areas import Areas
 from gibbs.io.tables.names import plain_name, regroup
-from gibbs.io.tables.numbers import MISSING
+from gibbs.io.tables.number_column import NotANumber
+from gibbs.io.tables.numbers import MISSING, UNIT_SIGNS
 from gibbs.io.tables.table import Table
 
 TYPES = "number", "date", "category", "text"
-_NUMBER = r"[-+−]?[\d.,' \u00a0\u202f]*\d[.,]?([eE][-+]?\d+)?\s?%?"
+_NUMBER = rf"[-+−]?[{UNIT_SIGNS}]?[\d.,' \u00a0\u202f]*\d[.,]?([eE][-+]?\d+)?\s?[{UNIT_SIGNS}]?"
 _PADDED = r"0\d+"
 # None is more often a kind, as of garage or of schooling, than a missing one.
 _MISSING_CATEGORY = MISSING - {"none"}
@@ -41,7 +43,7 @@ class CovariateOptions:
         """For those of the covariates' `names` that --type or --categories lists."""
         stated = [("--categories", name, "category") for name in regroup(self.categories, names)]
         for text in self.type:
-            for pair in re.findall(r"[^=]+=[^,]*|.+", text):
+            for pair in re.findall(rf".+?=\s*(?:{'|'.join(TYPES)})\s*(?=,|$)|.+", text):
                 name, _, kind = pair.lstrip(",").rpartition("=")
                 if kind.strip() not in TYPES or not name:
                     raise wrong_value("--type", text, f"COL=TYPE, with one of {', '.join(TYPES)}")
@@ -67,7 +69,11 @@ def read_row_covariates(
                 f"--row-covariates names {name!r}, which is --id or --value or --cases.",
                 "Leave it out.",
             )
-        values = read_covariate(table, name, types.get(name), times)
+        try:
+            values = read_covariate(table, name, types.get(name), times)
+        except NotANumber as error:
+            otherwise = f"If the column holds categories, give {_stating(name, 'category')}."
+            raise InputError(error.cause, f"{error.remedy} {otherwise}") from None
         if table is not data:
             values = values[pd.Index(table.ids(table.key)).get_indexer(areas.ids)][areas.of_row]
         found[name] = values
@@ -102,7 +108,7 @@ def incomplete_rows(
             "row(s) in all)."
         )
         if not drop:
-            as_text = f" If {cell!r} is a category, give --type {name}=text."
+            as_text = f" If {cell!r} is a category, give {_stating(str(name), 'text')}."
             raise InputError(
                 report,
                 "Give --drop-incomplete to leave such rows out."
@@ -118,6 +124,10 @@ def incomplete_rows(
     return incomplete
 
 
+def _stating(column: str, kind: str) -> str:
+    return f"--type {shlex.quote(f'{column}={kind}')}"
+
+
 def _likely_type(table: Table, column: str) -> str:
     labels = table.labels(column)
     texts = pd.Series(labels.categories, dtype=object)
@@ -127,7 +137,7 @@ def _likely_type(table: Table, column: str) -> str:
     if 2 * sum(map(_is_a_day, sample)) > len(sample):
         table.notes.append(
             f"{heading} holds dates, so its effect is for one day. If they are codes or numbers, "
-            f"give --type {column}=category or {column}=number."
+            f"give {_stating(column, 'category')} or {_stating(column, 'number')}."
         )
         return "date"
     if 2 * rows[texts.str.fullmatch(_NUMBER).to_numpy(bool)].sum() < rows.sum():
@@ -137,7 +147,7 @@ def _likely_type(table: Table, column: str) -> str:
     if len(padded) and sample.str.isdecimal().all():
         table.notes.append(
             f"{heading} holds codes such as {padded.iloc[0]!r}, which were taken as categories. "
-            f"If they are amounts, give --type {column}=number."
+            f"If they are amounts, give {_stating(column, 'number')}."
         )
         return "category"
     return "number"
@@ -151,15 +161,16 @@ def _is_a_day(text: str) -> bool:
 
 
 def _check_categories(table: Table, column: str, sample: pd.Series) -> None:
-    """Amounts that carry a unit, such as $120 or 85 m2, would each become a category."""
+    """Amounts that carry a unit, such as 85 m2, would each become a category."""
     units = sample.str.replace(r"\d[\d.,]*", "0", regex=True)
-    one_unit = units.nunique() == 1 and re.fullmatch(r"[$€£¥] ?0|0 ?\S{1,4}", units.iloc[0])
+    one_unit = units.nunique() == 1 and re.fullmatch(r"0 ?\S{1,4}", units.iloc[0])
     if one_unit and len(sample) > 20:
         table.notes.append(
             InputWarning(
                 f"{table.path}, column {column!r}, holds {examples(sample, 3)}, and each was "
                 "taken as a category.",
-                f"If they are amounts, remove the unit. If not, give --type {column}=category.",
+                "If they are amounts, remove the unit. If not, give "
+                f"{_stating(column, 'category')}.",
             )
         )
 

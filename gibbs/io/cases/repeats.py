@@ -28,7 +28,11 @@ _NAMES_A_MEASURE = re.compile(
 _NOT_A_COUNT = re.compile(
     r"%|‰|率|割合|\b(percent\w*|pct|rates?|ratio|proportion|per (capita|\d+)|prozent|anteil|taux"
     r"|pourcent\w*|tasa|taxa|porcent\w*|population|denominator|margin of error|standard error"
-    r"|confidence)\b"
+    r"|confidence (interval|limit|level|bound)s?)\b"
+    r"|(\b(je|pro|pour|por|cada|na) |/ ?)10{0,2}[ .,]?000\b"
+)
+_PART_OF_ANOTHER = re.compile(
+    r"\W*((of which|thereof|darunter|davon|dont|di cui|waarvan|varav|heraf|w tym)\b|うち|其中)"
 )
 
 
@@ -82,6 +86,10 @@ def explain_repeats(
         table.notes.append(InputWarning(f"{cause} They were {merged}.", remedy))
         return
 
+    if added and (doubling := _counted_twice(table, unsettled)):
+        table.notes.append(doubling)
+        return
+
     named = {name: unsettled[name] for name in telling if name in unsettled}
     if not named:
         return
@@ -92,7 +100,10 @@ def explain_repeats(
     if times:
         remedy += f"; or give --time {shlex.quote(','.join([first, *keys.time]))}"
     # Plain years beside --time have a check of their own, where the time is read.
-    if times and keys.time and not named[first].categories.str.fullmatch(r"\d{4}").all():
+    plain_years = named[first].categories.str.fullmatch(r"\d{4}").all()
+    dated = any(table.has(name) and _are_times(table.text(name)) for name in keys.time)
+    months_into_years = added and dated and not _are_times(named[first])
+    if times and keys.time and not (plain_years or months_into_years):
         table.notes.append(
             InputWarning(cause, f"{remedy}. If it is, give --pool {shlex.quote(first)}.")
         )
@@ -179,6 +190,22 @@ def _signs_of_measures(
     # Counts by age or by offence may differ as widely, but repeats of one value do not.
     far_apart = groups.min()[groups_seen].max() > 5 * groups.max()[groups_seen].abs().min()
     return named + worded + bool(whole_and_not or (tells_apart and far_apart and not added))
+
+
+def _counted_twice(table: Table, groupings: dict[str, pd.Categorical]) -> InputWarning | None:
+    """A row "of which" is only a part of another, so no sum gives it away."""
+    for name, labels in groupings.items():
+        found = [_PART_OF_ANOTHER.match(label.lower()) for label in labels.categories]
+        parts = [label for label, part in zip(labels.categories, found, strict=True) if part]
+        if 0 < len(parts) < len(found):
+            starts = dict.fromkeys(f"{part[0]}*" for part in found if part)
+            others = shlex.quote(f"{name}!={','.join(starts)}")
+            return InputWarning(
+                f"{table.path}: {name!r} has {examples(parts, 3)}, which other rows seem to "
+                "include. All were added up.",
+                f"Give --where {others}; or --pool {shlex.quote(name)} if no case counts twice.",
+            )
+    return None
 
 
 def _counts_time(name: str, labels: pd.Categorical) -> bool:

@@ -186,6 +186,15 @@ class Tally:
             self.notes.append(
                 InputWarning(f"{report}.", "If it is their total, delete it and its like.")
             )
+        elif (overlaps := periods.unit_days[0, 1:] <= periods.unit_days[1, :-1]).any():
+            row = int(np.argmax(periods.unit_of_row == overlaps.argmax() + 1))
+            self.notes.append(
+                InputWarning(
+                    f"{self.data.place(row)}, overlaps the time before it, as rolling totals do, "
+                    "so some cases count more than once.",
+                    "Choose times that do not overlap, by --where.",
+                )
+            )
         elif 2 < units <= MOST["cells"] // len(self.ids):
             slot, size = (
                 (self.area * units + periods.unit_of_row)[self.counted],

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.data.time.study import read_periods
-from gibbs.data.time.words import FISCAL, MONTHS, unit_named, with_english_months
+from gibbs.data.time.words import FISCAL, MONTHS, NAMED_BY_START, unit_named, with_english_months
 from gibbs.data.timeline import Timeline, timeline_of
 from gibbs.errors import InputError, InputWarning
 from gibbs.io.tables.names import regroup
@@ -37,21 +37,22 @@ class RowTimes(NamedTuple):
 
 def time_parts(options: TimeOptions) -> list[str]:
     """The columns that --time lists. `regroup` joins the parts of a name that holds a comma."""
-    return [part for part in _listed(options) if part != HEADINGS]
+    return [part for part in listed_times(options) if part != HEADINGS]
 
 
 def has_headings(options: TimeOptions) -> bool:
     """Whether the headings are the times, or part of them, as in --time year,columns."""
-    return HEADINGS in _listed(options)
+    return HEADINGS in listed_times(options)
 
 
-def _listed(options: TimeOptions) -> list[str]:
+def listed_times(options: TimeOptions) -> list[str]:
+    """All that --time lists, with any `HEADINGS`."""
     return [part.strip() for part in options.time.split(",")] if options.time else []
 
 
 def time_labels(table: Table, options: TimeOptions) -> pd.Categorical:
     """One label for each row. It is blank if any of the time's columns is."""
-    names = regroup(_listed(options), table.names)
+    names = regroup(listed_times(options), table.names)
     if len(names) == 1:
         return table.labels(names[0])
     parts = {name: table.labels(name) for name in names}
@@ -70,7 +71,7 @@ def periods_of_rows(
     """The study's periods, for the `rows` at these positions."""
     options = _with_year(table, options, rows)
     labels = time_labels(table, options)[rows]
-    if len(regroup(_listed(options), table.names)) > 1:
+    if len(regroup(listed_times(options), table.names)) > 1:
         options = replace(options, time=None)  # the joined labels say what they count
     return read_periods(
         labels, options, lambda row: table.place(rows[row]), table.notes, every_period=every_period
@@ -139,13 +140,7 @@ def _as_a_date(cells: pd.DataFrame, table: Table, options: TimeOptions) -> pd.Da
             "Give --time-unit quarter, month or week; or for days of the year, --time-format "
             "'%Y %j'.",
         )
-    years = cells[year]
-    is_season = years.str.contains(r"\d[-/]\d").any()
-    if is_season and unit != "quarter":
-        years = _calendar_years(years, cells[other], table)
-    elif FISCAL.search(year) and not is_season:
-        cause = f"{table.path}: the years in {year!r} were taken to begin in January."
-        table.notes.append(InputWarning(cause, "If they do not, give calendar years."))
+    years = _calendar_years(cells[year], cells[other], unit, table)
     marked = cells[other].mask(counts.notna(), _MARKS.get(str(unit), "") + cells[other])
     return pd.concat([years, marked], axis=1)
 
@@ -158,20 +153,52 @@ def _is_a_year(text: str) -> bool:
     )
 
 
-def _calendar_years(seasons: pd.Series, within: pd.Series, table: Table) -> pd.Series:
-    """Of weeks or months in seasons such as 2022/23. The file's order shows where one turns."""
+def _calendar_years(
+    years: pd.Series, within: pd.Series, unit: str | None, table: Table
+) -> pd.Series:
+    """The year of each week or month, where `years` may be seasons, such as 2022/23, or fiscal."""
+    heading = str(years.name)
+    are_seasons = years.str.contains(r"\d[-/]\d").any()
+    if not (are_seasons or FISCAL.search(heading)) or (are_seasons and unit == "quarter"):
+        return years
+    past_new_year = _past_new_year(years, within)
+    if past_new_year is None and are_seasons:
+        raise InputError(
+            f"{table.path}: it is not clear where each {heading!r} begins in {within.name!r}.",
+            "Put the rows in order of time, or give calendar years or dates.",
+        )
+    if past_new_year is None:
+        cause = f"{table.path}: the years in {heading!r} were taken to begin in January."
+        remedy = "If they do not, put the rows in order of time, or give calendar years or dates."
+        table.notes.append(InputWarning(cause, remedy))
+        return years
+    named_by_end = not are_seasons and not NAMED_BY_START.search(heading)
+    if not are_seasons:
+        table.notes.append(
+            f"{table.path}: the years in {heading!r} run past New Year. Each was taken to "
+            f"{'end' if named_by_end else 'begin'} in the year that names it."
+        )
+    named = years.str[:4].replace("", "0").astype(int)
+    return (named - named_by_end + past_new_year).astype(str)
+
+
+def _past_new_year(seasons: pd.Series, within: pd.Series) -> pd.Series | None:
+    """Which weeks or months are in their season's second year, if the file's order shows it."""
     numbers = [MONTHS.get(text, text) for text in with_english_months(within.tolist())]
     counts = pd.to_numeric(pd.Series(numbers).astype(str).str.extract(r"(\d+)")[0])
-    falls = (counts.groupby(seasons).diff() < 0).groupby(seasons)
+    by_season = counts.groupby(seasons)
+    steps = by_season.diff()
+    falls = (steps < 0).groupby(seasons)
     turning = falls.transform("sum")
-    if turning.max() != 1:
-        raise InputError(
-            f"{table.path}: it is not clear where each {seasons.name!r} begins in {within.name!r}.",
-            "Put the rows in order of time, or give calendar years.",
-        )
+    # New Year takes the count most of the way down. A smaller fall is only rows out of order.
+    at_new_year = -steps[steps < 0] > max(counts.max(), 12) / 2
+    within_a_year = by_season.transform("last") < by_season.transform("first")
+    if turning.max() != 1 or not at_new_year.all() or not within_a_year[turning == 1].all():
+        return None
     start = counts[turning == 1].groupby(seasons).first().min()
-    in_second_year = falls.cumsum().where(turning == 1, counts < start).astype(int)
-    return (seasons.str[:4].replace("", "0").astype(int) + in_second_year).astype(str)
+    # A season that does not turn lies wholly on one side of New Year.
+    nearer_start = by_season.transform("max") >= start
+    return falls.cumsum().where(turning == 1, ~nearer_start).astype(int)
 
 
 def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:

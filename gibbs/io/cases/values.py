@@ -20,7 +20,13 @@ from gibbs.io.cases.covariates import (
     read_row_covariates,
 )
 from gibbs.io.cases.repeats import Keys, explain_repeats
-from gibbs.io.cases.times import has_headings, read_cell_times, read_row_times, time_parts
+from gibbs.io.cases.times import (
+    has_headings,
+    listed_times,
+    read_cell_times,
+    read_row_times,
+    time_parts,
+)
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.locations import Locations
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
@@ -102,7 +108,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         drop_outside=inputs.times.drop_outside or None,
     )
     values, _ = measured_values(areas, inputs, note_counts=coverage)
-    keys = Keys(time_parts(inputs.times), inputs.by_row.row_covariates)
+    keys = Keys(listed_times(inputs.times), inputs.by_row.row_covariates)
     explain_repeats(areas.data, keys, [*own, *shared], areas.regroup(inputs.value)[0], added=False)
     measure = _measure(areas, inputs)
     geography = read_geography(areas, inputs.neighbours, reader)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gibbs.errors import InputError
-from gibbs.io.tables.numbers import DASHES, NARROW, marks_shown, parse_number
+from gibbs.io.tables.numbers import DASHES, NARROW, UNIT_SIGNS, marks_shown, parse_number
 
 Meanings = Mapping[str | float, float]
 _UNITLESS = re.compile(r"0|-9+")
@@ -54,14 +54,20 @@ class NumberColumn:
             for k, cell in enumerate(cells)
             if isinstance(cell, str)
         }
-        # A percentage is its number of hundredths, unless the column mixes it with plain numbers.
-        texts = self.texts.values()
-        is_percent = "%" in "".join(texts)
+        self._drop_unit()
+
+    def _drop_unit(self) -> None:
+        """5% is 5 and $5 is 5, unless the column mixes them with plain numbers or other units."""
+        joined = "".join(self.texts.values())
+        units = [sign for sign in UNIT_SIGNS if sign in joined]
+        if len(units) != 1:
+            return
+        (unit,) = units
         # Zero, and codes such as -999, are the same in any unit.
-        if is_percent and not any(
-            text[-1:].isdigit() and not _UNITLESS.fullmatch(text) for text in texts
-        ):
-            self.texts = {k: text.removesuffix("%").rstrip() for k, text in self.texts.items()}
+        plain = (text for text in self.texts.values() if unit not in text)
+        if not any(text[-1:].isdigit() and not _UNITLESS.fullmatch(text) for text in plain):
+            at_an_end = re.compile(rf"^([-−]?)[{unit}]\s*|\s*[{unit}]$")
+            self.texts = {k: at_an_end.sub(r"\1", text, 1) for k, text in self.texts.items()}
 
     def decode(self, mark: str, meanings: Meanings, *, strict: bool) -> Decoded:
         """Text that is neither a number nor a code is refused, or if not `strict`, is missing."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 DASHES = frozenset("-–—")
 MISSING = DASHES | {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "none", "."}
+UNIT_SIGNS = "%‰$€£¥"
 
 # Japanese and Chinese keyboards type wide forms of the ASCII characters.
 NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)}

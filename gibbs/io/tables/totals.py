@@ -101,9 +101,9 @@ def _report(table: Table, findings: list[_Finding]) -> None:
         first, more = int(rows.argmax()), int(rows.sum()) - 1
         sums = f": its {column!r} is the sum of other rows" if column else ""
         others = [label for label in labels[rows].unique() if label != labels[first]]
-        them = f"it and the {more:,} like it" if more else "it"
+        them = f"it out, with the {more:,} like it" if more else "it out"
         them += f" ({examples(others, 3)})" if others else ""
-        remedy = f"Give --totals drop to leave out {them}, or --totals keep if it is no total."
+        remedy = f"Give --totals drop to leave {them}, or --totals keep if it is no total."
         if column and labelled:
             raise InputError(f"{table.place(first)}, is a totals row{sums}.", remedy)
         table.notes.append(
@@ -204,6 +204,9 @@ class _Search:
         """In the file's order. If each area has one row, in the orders of the areas too."""
         rows = np.flatnonzero(self.remaining)
         marks = np.max([self.marks[k][self.table.text(k).codes[rows]] for k in self._labelled], 0)
+        if self.repeats_areas and marks.any():
+            # Where every third row has such a label, a chance sum often falls on one.
+            marks = np.minimum(marks, 1 - np.log2(np.mean(marks > 0)))
         amounts = np.column_stack([values[rows] for values in self.values])
         items = Items(
             amounts, np.array(self.units), np.ones(len(rows)), marks, np.asarray(self.ids)[rows]
