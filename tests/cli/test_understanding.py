@@ -113,6 +113,12 @@ def test_rows_that_others_include(check):
     assert "Cases: 80 in" in said and "Warning" not in said
 
 
+def test_a_column_of_small_totals_is_warned_of(check):
+    write("id,a,b,c,pop", [f"{k},{k + 1},2,{k + 3},100" for k in range(6)])
+    command = COUNTS.removesuffix("--areas areas.csv")
+    assert "the column 'c' is the sum" in check(f"{command} --cases a,b,c")
+
+
 def test_months_add_up_to_years_with_no_warning(check):
     write("id,year,month,n", [f"{a},{y},{m},7" for a in "abcd" for y in (2020, 2021) for m in "12"])
     said = check(f"{COUNTS} --time year")

@@ -21,6 +21,7 @@ import numpy as np
 # The bits needed: by all the levels, by the first, which may uncover more, and by each later one.
 _CONVINCING, _FIRST_LEVEL, _LATER_LEVEL = 13, 4, 7
 _COST_OF_A_TOTAL, _COST_OF_A_STRAY_ITEM, _COST_OF_A_NATURAL_EDGE = 1, 3, 2
+_MOST_FOR_AN_END = 3
 _FEW_STRAYS = 3
 _FIRST_LOOK, _LARGEST = 1000, 100  # a long list is tried first on these items alone
 _MOST_DECIMALS = 6
@@ -158,8 +159,11 @@ def _grand_total(items: Items, key: int) -> Iterator[Level]:
     bits = np.log2(total / (items.grain[key] + 4 * error)) + 2 * np.log2(total / parts.max())
     bits += items.agreement(items.amounts[place], whole - items.amounts[place], key)
     bits += items.marks[place] - _COST_OF_A_TOTAL
+    is_exact = error <= items.slack[key]
+    if is_exact and place in (0, len(values) - 1):  # where totals stand, and chance seldom falls
+        bits += min(np.log2(len(values) / 2), _MOST_FOR_AN_END)
     # An area may well be about as large as all the rest, so a near miss must convince by itself.
-    if error <= items.slack[key] or bits >= _CONVINCING:
+    if is_exact or bits >= _CONVINCING:
         yield Level(bits, key, np.array([place]), np.array([0]), np.array([len(values)]))
 
 

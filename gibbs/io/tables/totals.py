@@ -37,6 +37,7 @@ _POSSIBLE_LABEL = re.compile(
 _PLAIN, _POSSIBLE, _BLANK = 12, 8, 4
 _MOST_GROUPS = 200
 _MOST_KEYS, _MOST_COLUMNS, _MOST_SLICES, _MOST_ORDERS = 4, 40, 4, 6
+_ROWS_TO_COMPARE = 12  # in the search among columns
 _MOST_ROWS = 20_000  # in a table that repeats its areas, for the search row by row
 
 
@@ -76,7 +77,7 @@ def check_added_columns(table: Table, names: Sequence[str], values: np.ndarray, 
     if len(names) < 3:
         return
     values = np.nan_to_num(values)
-    largest = np.argsort(values.sum(axis=1))[-_MOST_SLICES:]
+    largest = np.argsort(values.sum(axis=1))[-_ROWS_TO_COMPARE:]
     amounts = np.column_stack([values.sum(axis=0), values[largest].T])
     marks = _marks([name.replace("_", " ") for name in names], is_id=False)
     units = np.full(amounts.shape[1], unit_of(values.ravel()))
