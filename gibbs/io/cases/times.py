@@ -161,7 +161,7 @@ def _calendar_years(
     are_seasons = years.str.contains(r"\d[-/]\d").any()
     if not (are_seasons or FISCAL.search(heading)) or (are_seasons and unit == "quarter"):
         return years
-    past_new_year = _past_new_year(years, within)
+    past_new_year = _past_new_year(years, within, unit)
     if past_new_year is None and are_seasons:
         raise InputError(
             f"{table.path}: it is not clear where each {heading!r} begins in {within.name!r}.",
@@ -182,7 +182,7 @@ def _calendar_years(
     return (named - named_by_end + past_new_year).astype(str)
 
 
-def _past_new_year(seasons: pd.Series, within: pd.Series) -> pd.Series | None:
+def _past_new_year(seasons: pd.Series, within: pd.Series, unit: str | None) -> pd.Series | None:
     """Which weeks or months are in their season's second year, if the file's order shows it."""
     numbers = [MONTHS.get(text, text) for text in with_english_months(within.tolist())]
     counts = pd.to_numeric(pd.Series(numbers).astype(str).str.extract(r"(\d+)")[0])
@@ -190,15 +190,14 @@ def _past_new_year(seasons: pd.Series, within: pd.Series) -> pd.Series | None:
     steps = by_season.diff()
     falls = (steps < 0).groupby(seasons)
     turning = falls.transform("sum")
-    # New Year takes the count most of the way down. A smaller fall is only rows out of order.
-    at_new_year = -steps[steps < 0] > max(counts.max(), 12) / 2
+    in_a_year = _IN_A_YEAR.get(str(unit), 12 if counts.max() <= 12 else 52)
+    # A fall that would skip more than a quarter of a year may only be rows out of order.
+    at_new_year = steps[steps < 0] + in_a_year <= in_a_year / 4
     within_a_year = by_season.transform("last") < by_season.transform("first")
     if turning.max() != 1 or not at_new_year.all() or not within_a_year[turning == 1].all():
         return None
     start = counts[turning == 1].groupby(seasons).first().min()
-    # A season that does not turn lies wholly on one side of New Year.
-    nearer_start = by_season.transform("max") >= start
-    return falls.cumsum().where(turning == 1, ~nearer_start).astype(int)
+    return falls.cumsum().where(turning == 1, counts < start).astype(int)
 
 
 def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:

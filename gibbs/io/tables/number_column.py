@@ -74,7 +74,10 @@ class NumberColumn:
         parsed: list[str | float | None] = list(self.cells)
         rows, coded = np.bincount(self.codes), Counter[str]()
         for k, text in self.texts.items():
-            if (meaning := meanings.get(text.lower())) is not None:
+            meaning = meanings.get(text.lower())
+            if meaning is None and meanings:  # the code may have been given with its unit
+                meaning = meanings.get(str(self.cells[k]).lower())
+            if meaning is not None:
                 parsed[k] = meaning
                 coded[_in_words(meaning)] += rows[k]
                 continue
