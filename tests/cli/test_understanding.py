@@ -214,6 +214,8 @@ def test_months_of_two_years_are_not_merged_in_silence(check):
         ("season,week", "2022/23,52|2022/23,51", "", "not clear where each 'season' begins"),
         ("FY,month", "2020,Dec|2020,Jan", "", "2019-12-01 to 2020-01-31, 2 months"),
         ("FY,month", "2020,Sep|2020,Jan", "", "2020-01-01 to 2020-09-30, 2 months"),
+        ("FY,month", "2020,Dec.|2020,Jan|２０２０,DEC", "", "2019-12-01 to 2020-01-31, 2 months"),
+        ("FY,month", "2020,Dec|2020,Jan|#REF!,Feb", "", "is not a date"),
         ("年度,月", "2020,12|2020,1", "", "2020-12-01 to 2021-01-31, 2 months"),
         ("FY,month", "2020,1|2020,2", "", "Warning: t.csv: the years in 'FY' were taken to"),
         ("t", "Q4 2019/20|Q1 2020/21", "", "2020-01-01 to 2020-06-30, 2 quarters"),

@@ -11,7 +11,14 @@ import pandas as pd
 
 from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.data.time.study import read_periods
-from gibbs.data.time.words import FISCAL, MONTHS, NAMED_BY_START, unit_named, with_english_months
+from gibbs.data.time.words import (
+    FISCAL,
+    MONTHS,
+    NAMED_BY_START,
+    folded,
+    unit_named,
+    with_english_months,
+)
 from gibbs.data.timeline import Timeline, timeline_of
 from gibbs.errors import InputError, InputWarning
 from gibbs.io.tables.names import regroup
@@ -157,7 +164,9 @@ def _calendar_years(
     years: pd.Series, within: pd.Series, unit: str | None, table: Table
 ) -> pd.Series:
     """The year of each week or month, where `years` may be seasons, such as 2022/23, or fiscal."""
-    heading = str(years.name)
+    heading, years = str(years.name), years.map(folded)
+    if not all(map(_is_a_year, years[years != ""])):
+        return years  # to be refused, with its place, when it is read
     are_seasons = years.str.contains(r"\d[-/]\d").any()
     if not (are_seasons or FISCAL.search(heading)) or (are_seasons and unit == "quarter"):
         return years
@@ -184,20 +193,25 @@ def _calendar_years(
 
 def _past_new_year(seasons: pd.Series, within: pd.Series, unit: str | None) -> pd.Series | None:
     """Which weeks or months are in their season's second year, if the file's order shows it."""
-    numbers = [MONTHS.get(text, text) for text in with_english_months(within.tolist())]
-    counts = pd.to_numeric(pd.Series(numbers).astype(str).str.extract(r"(\d+)")[0])
-    by_season = counts.groupby(seasons)
-    steps = by_season.diff()
-    falls = (steps < 0).groupby(seasons)
-    turning = falls.transform("sum")
+    names = with_english_months(within.tolist())
+    numbers = pd.Series([MONTHS.get(name.rstrip("."), name) for name in names], dtype=str)
+    counts = pd.to_numeric(numbers.str.extract(r"(\d+)")[0])
     in_a_year = _IN_A_YEAR.get(str(unit), 12 if counts.max() <= 12 else 52)
-    # A fall that would skip more than a quarter of a year may only be rows out of order.
-    at_new_year = steps[steps < 0] + in_a_year <= in_a_year / 4
-    within_a_year = by_season.transform("last") < by_season.transform("first")
-    if turning.max() != 1 or not at_new_year.all() or not within_a_year[turning == 1].all():
+    starts = {}  # the first count of each season that passes New Year
+    for season, own in counts.dropna().groupby(seasons):
+        in_order = own.unique()
+        steps = np.diff(in_order)
+        falls = steps[steps < 0]
+        if not len(falls):
+            continue
+        # A fall that would skip more than a quarter of a year may only be rows out of order.
+        skips_little = falls[0] + in_a_year <= in_a_year / 4
+        if len(falls) > 1 or not skips_little or in_order[-1] > in_order[0]:
+            return None
+        starts[season] = in_order[0]
+    if not starts:
         return None
-    start = counts[turning == 1].groupby(seasons).first().min()
-    return falls.cumsum().where(turning == 1, counts < start).astype(int)
+    return (counts < seasons.map(starts).fillna(min(starts.values()))).astype(int)
 
 
 def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOptions:
