@@ -14,7 +14,7 @@ from experiments.quantile_study import honesty, sturdiness, tuning
 from experiments.quantile_study.honesty import Case
 from gibbs import defaults
 from gibbs.quantile.calibration import intervals
-from gibbs.quantile.calibration.correction import Correction, RawSummary
+from gibbs.quantile.calibration.correction import Correction
 from gibbs.quantile.calibration.variance import CONSTANTS, Constants, needed_variance
 from gibbs.quantile.result import risk
 from gibbs.quantile.result.estimates import Estimates
@@ -60,7 +60,7 @@ Bounds = Callable[[Trial], tuple[np.ndarray, np.ndarray]]
 
 def bounds_with(constants: Constants, ties: bool = True, **changed_parts: float) -> Bounds:
     def bounds(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
-        raw: RawSummary = trial.estimates.raw_summary
+        raw = trial.estimates.raw_summary
         correction = trial.correction._replace(**changed_parts)  # type: ignore[arg-type]
         spread = intervals.spread_to(needed_variance(correction, constants), correction)
         ends = intervals.stretched(raw, spread)

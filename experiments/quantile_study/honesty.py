@@ -81,7 +81,7 @@ def _houses(seed: int, repeats: int) -> Case:
     return Case(y, data.graph, levels, truth, {"model": "joint"}, np.isfinite(truth[0]))
 
 
-CASES: dict[str, Callable[[int], Case]] = {
+CASES: dict[str, Callable[..., Case]] = {
     "independent values": partial(_normal, repeats=_PERIODS, levels=(0.5, 0.9)),
     "p = 0.98, normal": partial(_extreme, skew=0),
     "p = 0.98, skewed": partial(_extreme, skew=0.5),

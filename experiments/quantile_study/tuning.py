@@ -21,8 +21,8 @@ _SURFACES = {"flat": (0, 0), "faint": (0.25, 0), "rough": (0.5, 0.6)}
 def _lattice(seed: int, shape: str, unequal: bool, model: str) -> Case:
     """A plateau or a hill, of random place and size, under noise that may grow across the map."""
     rng = np.random.default_rng([seed, 4])
-    sides = rng.integers(9, 13, 2)
-    points = np.indices(sides).reshape(2, -1).T / (sides - 1)
+    sides: list[int] = rng.integers(9, 13, 2).tolist()
+    points = np.indices(sides).reshape(2, -1).T / np.subtract(sides, 1)
     distance = np.hypot(*(points - rng.uniform(0.35, 0.65, 2)).T) / rng.uniform(0.2, 0.35)
     signal = rng.uniform(3, 6) * (distance < 1 if shape == "plateau" else np.exp(-(distance**2)))
     sd = np.ones(len(points))
@@ -69,7 +69,7 @@ def seeds_of(name: str, position: int) -> range:
 
 
 def families() -> dict[str, Callable[[int], Case]]:
-    """Each makes a data set on a new map from a seed."""
+    """Each makes a data set on a new map from a seed. Their order decides their seeds."""
     found: dict[str, Callable[[int], Case]] = {}
     for model in "separate", "joint", "auto":
         for shape in "plateau", "hill":

@@ -37,7 +37,7 @@ class Noise(NamedTuple):
 
     size: np.ndarray
     freedom: np.ndarray
-    count: np.ndarray
+    n_values: np.ndarray
 
     @property
     def usual(self) -> float | None:
@@ -69,9 +69,9 @@ def noise_ratios(noise: Noise, adjacency: sparse.csr_array) -> np.ndarray:
     if is_known.sum() < 2:
         return np.ones(len(is_known))
     log_size = _pooled_log_size(noise, adjacency)
-    log_ratio = log_size - np.median(log_size[noise.count > 0])
+    log_ratio = log_size - np.median(log_size[noise.n_values > 0])
     # It is the graver mistake to trust an area too much, and few values are often close by chance.
-    caution = np.where(log_ratio < 0, 1 + 1 / np.maximum(noise.count, 1), 1)
+    caution = np.where(log_ratio < 0, 1 + 1 / np.maximum(noise.n_values, 1), 1)
     excess = abs(log_ratio) / (caution * np.log(_TOLERATED)) - 1
     # The weights come in gradually, so that a small change to the data cannot upset the fit.
     return np.exp(log_ratio * np.clip(2 * excess, 0, 1))
@@ -91,7 +91,7 @@ def _pooled_log_size(noise: Noise, adjacency: sparse.csr_array) -> np.ndarray:
     suggested = np.zeros(len(own))
     if is_known.sum() >= _FEWEST_AREAS:
         nearby = adjacency @ (weight * departure) / (adjacency @ weight + 1)
-        design = np.column_stack([np.ones(len(own)), nearby, np.log(np.maximum(noise.count, 1))])
+        design = np.column_stack([np.ones(len(own)), nearby, np.log(np.maximum(noise.n_values, 1))])
         root = np.sqrt(weight)
         suggested = design @ np.linalg.lstsq(root[:, None] * design, root * departure)[0]
 

@@ -62,6 +62,16 @@ def test_false_jumps_and_hot_spots_stay_near_their_rate():
         assert np.mean(found) < 0.05 + 2 * stats.sem(found)
 
 
+@pytest.mark.parametrize("gap", [0, 6])
+def test_one_pair_among_single_values_does_not_decide_the_whole_maps_widths(gap):
+    graph, y = Graph.lattice(10, 10), np.full((100, 2), np.nan)
+    y[:, 0] = np.random.default_rng(0).normal(3 * (np.arange(100) > 49))
+    alone = gibbs.smooth(y, graph, 0.5, **RUN).summary()["sd"]
+    y[0] = y[0, 0] - gap / 2, y[0, 0] + gap / 2
+    with_pair = gibbs.smooth(y, graph, 0.5, **RUN).summary()["sd"]
+    assert np.median(with_pair / alone) == pytest.approx(1, abs=0.15)
+
+
 @pytest.mark.parametrize(("count", "p", "rank"), [(5, 0.9, 5), (25, 0.98, 25), (41, 0.5, 21)])
 def test_the_unsmoothed_variance_is_that_of_a_logistic_order_statistic(count, p, rank):
     y, levels = np.random.default_rng(0).logistic(scale=3, size=(20_000, count)), np.array([p])

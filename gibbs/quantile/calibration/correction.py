@@ -25,7 +25,7 @@ class Correction(NamedTuple):
         variance: V, the posterior's variance of θ.
         own_share: h, the share of the estimate that comes from the site's own values.
         sandwich: c, the variance that those values cause, over what the likelihood supposes.
-        count: n, the number of those values, or that of the sites nearby if it has none.
+        n_values: n, the number of those values, or that of the sites nearby if it has none.
         design_effect: How many values that depend on one another over time are worth one.
         misfit: The squared bias from a shape of noise that does not fit the area.
         unlike_noise: That from borrowing a tail quantile from areas with another size of noise.
@@ -40,7 +40,7 @@ class Correction(NamedTuple):
     variance: np.ndarray
     own_share: np.ndarray
     sandwich: np.ndarray | float
-    count: np.ndarray
+    n_values: np.ndarray
     design_effect: np.ndarray | float
     misfit: np.ndarray | float
     unlike_noise: np.ndarray | float

@@ -44,7 +44,7 @@ class Calibration:
     coefficient_spread: np.ndarray | None = None
 
 
-def calibrate(surfaces: Surfaces, raw: RawSummary, order_was_chosen: bool) -> Calibration:
+def calibrate(surfaces: Surfaces, raw: RawSummary, order_was_chosen: bool = False) -> Calibration:
     data = surfaces.data
     correlation = correlation_over_time(surfaces, raw.mean)
     correction = correction_of(surfaces, raw.mean, correlation, order_was_chosen)

@@ -52,7 +52,7 @@ def joint_correction(
         variance=variance,
         own_share=np.fmin(variance / variance_of_median, 1),
         sandwich=1.0,
-        count=count_behind(data.count_by_site, data),
+        n_values=count_behind(data.count_by_site, data),
         design_effect=effect,
         misfit=np.nan_to_num(squared_bias),
         unlike_noise=0.0,

@@ -25,6 +25,7 @@ from gibbs.quantile.surfaces import Surfaces
 from gibbs.sampling.draws import mean_draw, slabs
 
 _FEWEST_DRAWS = 20
+_ENOUGH_SLOPES = 0.25  # for each area nearby
 _VALUES_IN_CACHE = 100_000
 
 
@@ -50,9 +51,10 @@ def separate_correction(surfaces: Surfaces, mean: np.ndarray, correlation: float
     # A posterior that clings to a value overstates f, so f comes from the gaps between values.
     slopes = logit_slopes(surfaces.adjusted_values, data.site, data.n_sites, p)
     total_slope = total_by_area(np.nan_to_num(slopes), data)
-    from_gaps = pooled(total_slope / s) / pooled(total_by_area(np.isfinite(slopes), data))
-    from_draws = _finite(pooled(caused) / pooled(leverage))
-    sandwich = np.where(np.isnan(from_gaps), from_draws, from_gaps)
+    n_slopes = pooled(total_by_area(np.isfinite(slopes), data))
+    lacking = np.maximum(_ENOUGH_SLOPES - n_slopes, 0)  # which the draws make up
+    from_draws = np.where(lacking > 0, _finite(pooled(caused) / pooled(leverage)), 0)
+    sandwich = (pooled(total_slope / s) + lacking * from_draws) / (n_slopes + lacking)
 
     # A quantile is about its slope times logit p from the median, so it differs where noise does.
     unlike = sandwich * _excess_over_neighbours(s, data.graph) * scipy.special.logit(p)[:, None]
@@ -63,7 +65,7 @@ def separate_correction(surfaces: Surfaces, mean: np.ndarray, correlation: float
         variance=variance,
         own_share=in_every_period(np.minimum(pooled(leverage) / data.n_periods, 1), data),
         sandwich=in_every_period(np.maximum(sandwich, 1), data),
-        count=count_behind(n_in_site, data),
+        n_values=count_behind(n_in_site, data),
         design_effect=effects[:, None],
         misfit=0.0,
         unlike_noise=in_every_period((unlike / np.maximum(n_in_area, 1)) ** 2, data),

@@ -38,7 +38,7 @@ CONSTANTS = Constants()
 
 def needed_variance(parts: Correction, constants: Constants = CONSTANTS) -> np.ndarray:
     """As (level, site)."""
-    thin = constants.thin_data / parts.count
+    thin = constants.thin_data / parts.n_values
     faded = (1 - parts.own_share) ** (constants.fading * parts.sandwich)
     borrowed = (constants.borrowed + thin) * faded
     squared_bias = parts.misfit + constants.unlike_noise * parts.unlike_noise
