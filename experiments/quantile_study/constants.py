@@ -20,7 +20,7 @@ from gibbs.quantile.result import risk
 from gibbs.quantile.result.estimates import Estimates
 
 # A map has few sparse areas, so their coverage is the least certain, and it is given a margin.
-_LEAST_COVERAGE, _LEAST_IF_SPARSE = 0.9, 0.93
+_LEAST_COVERAGE, _LEAST_IF_SPARSE = 0.9, 0.95
 _PENALTY = 30  # on the mean shortfall in coverage, beside the mean log of the score
 _DOUBTS = 0.5, 1.0, 1.5, 2.0, 3.0, 4.0
 

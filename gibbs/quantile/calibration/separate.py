@@ -25,6 +25,7 @@ from gibbs.quantile.surfaces import Surfaces
 from gibbs.sampling.draws import mean_draw, slabs
 
 _FEWEST_DRAWS = 20
+_MANY_VALUES = 30
 _ENOUGH_SLOPES = 0.25  # for each area nearby
 _VALUES_IN_CACHE = 100_000
 
@@ -60,10 +61,13 @@ def separate_correction(surfaces: Surfaces, mean: np.ndarray, correlation: float
     unlike = sandwich * _excess_over_neighbours(s, data.graph) * scipy.special.logit(p)[:, None]
     effects = np.array([design_effect(correlation, data.n_periods, level) for level in p])
     unsmoothed = effects[:, None] * unsmoothed_variance(sandwich * s, n_in_area, p)
+    # An area of many values shows its own leverage, which sparse neighbours must not dilute.
+    shown = leverage * n_in_area / (n_in_area + _MANY_VALUES * data.n_periods)
+    own_share = np.minimum(np.maximum(pooled(leverage), shown) / data.n_periods, 1)
     own_slopes = np.fmax(slopes, in_every_period(sandwich * s, data))
     return Correction(
         variance=variance,
-        own_share=in_every_period(np.minimum(pooled(leverage) / data.n_periods, 1), data),
+        own_share=in_every_period(own_share, data),
         sandwich=in_every_period(np.maximum(sandwich, 1), data),
         n_values=count_behind(n_in_site, data),
         design_effect=effects[:, None],
@@ -90,10 +94,11 @@ def _pooled_nearby(by_area: np.ndarray, near: sparse.csr_array, graph: Graph) ->
 
 
 def _excess_over_neighbours(by_area: np.ndarray, graph: Graph) -> np.ndarray:
-    """Over their mean, as (level, area). It is zero for an island."""
+    """Over their geometric mean, since the precise ones pull hardest. An island has none."""
     adjacency = graph.to_sparse().sign()
     degree = adjacency.sum(axis=1)
-    return (degree * by_area - by_area @ adjacency) / np.maximum(degree, 1)
+    around = np.exp(np.log(by_area) @ adjacency / np.maximum(degree, 1))
+    return np.where(degree > 0, by_area - around, 0)
 
 
 def _moments(surfaces: Surfaces) -> tuple[np.ndarray, np.ndarray]:
