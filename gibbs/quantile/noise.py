@@ -59,7 +59,13 @@ def measure_noise(rows: Rows, adjacency: sparse.csr_array) -> Noise:
     size, freedom = _within_groups(y, group, area, n_areas)
 
     centre = pd.Series(y).groupby(area).median().reindex(range(n_areas)).to_numpy()
-    size = np.where(count == 1, _gap_to_neighbours(centre, adjacency), size)
+    gap = _gap_to_neighbours(centre, adjacency)
+    # Among single values, a large gap may as well be the edge of a step, which must be kept. So
+    # such areas share one size.
+    is_among_singles = (count == 1) & (adjacency @ (count > 1) == 0)
+    telling = gap[is_among_singles & (gap > 0)]
+    gap[is_among_singles] = np.exp(np.log(telling).mean()) if len(telling) else np.nan
+    size = np.where(count == 1, gap, size)
     return Noise(np.where(size > 0, size, np.nan), freedom, count)
 
 

@@ -114,6 +114,15 @@ def test_the_size_of_noise_is_unbiased_whatever_the_periods_and_covariates_add(r
     assert np.mean(problem.noise_ratio == 1) > 0.95
 
 
+@pytest.mark.parametrize("repeated", [[], ["63"]])
+def test_a_step_between_single_values_is_not_taken_for_noise(repeated):
+    graph = Graph.lattice(8, 8)
+    ids = [*graph.ids, *repeated]
+    is_high = np.array(ids, int) < 8
+    y = pd.Series(np.random.default_rng(0).normal(20 * is_high), ids)
+    assert (problem_of(y, graph).noise_ratio[:24] == 1).all()
+
+
 @given(st.lists(st.tuples(st.integers(0, 9), st.sampled_from([0, 1, 2.5, -3, 1e9])), min_size=1))
 def test_any_data_give_usable_weights_in_any_order(rows):
     area, value = zip(*rows, strict=True)
