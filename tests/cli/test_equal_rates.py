@@ -21,7 +21,8 @@ from gibbs.io.geography.neighbours import GraphOptions
 from gibbs.io.tables.reader import Reader
 
 IDS = list("abcd")
-AREAS = pd.DataFrame({"x": [0, 9, 0, 9], "y": [0, 0, 10, 10], "people": [100, 200, 100, 300]}, IDS)
+# No area has the people of two others, or it would rightly be taken for their total.
+AREAS = pd.DataFrame({"x": [0, 9, 0, 9], "y": [0, 0, 10, 10], "people": [400, 600, 500, 700]}, IDS)
 GRAPH = Graph.from_edges([("a", "b"), ("b", "d"), ("d", "c")], IDS)
 DAY = pd.Timedelta(days=1)
 
@@ -175,7 +176,7 @@ def test_no_detector_finds_a_cluster_in_equal_rates(tmp_path_factory, method, ti
 )
 def test_the_command_and_the_function_agree(tmp_path_factory, time, seed, kind):
     units, labels, days, _ = time
-    cases = np.random.default_rng(seed).poisson(np.outer([2, 2, 1, 3], days))
+    cases = np.random.default_rng(seed).poisson(np.outer([8, 6, 5, 7], days))
     cases = cases.cumsum(axis=1) if kind == "running" else cases
     with chdir(tmp_path_factory.mktemp("agree")), suppress(SystemExit):
         folder = Path.cwd()
@@ -194,8 +195,11 @@ def test_the_command_and_the_function_agree(tmp_path_factory, time, seed, kind):
     written = pd.read_csv(folder / "out/clusters.csv")
     np.testing.assert_allclose(written[columns].astype(float), result.clusters[columns], rtol=1e-9)
     assert record["notes"] == result.notes
-    assert [w.partition(": ")[2] for w in record["warnings"]] == [
-        w.partition(": ")[2] for w in result.warnings
-    ]
-    assert bool(result.warnings) == (kind == "running")
+
+    def causes(told):
+        """Without the place, which is a file's, or the remedy, which names a flag or a keyword."""
+        return [warning.partition(": ")[2].partition(". ")[0] for warning in told]
+
+    assert causes(record["warnings"]) == causes(result.warnings)
+    assert bool(result.warnings) == (kind == "running"), result.warnings
     assert kind == "periods" or record["study_period"] == result.study_period

@@ -10,6 +10,7 @@ over its parts, and if other columns agree. Each free choice, such as where a ru
 counts against it.
 """
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,10 +23,11 @@ import numpy as np
 _CONVINCING, _FIRST_LEVEL, _LATER_LEVEL = 13, 4, 7
 _COST_OF_A_TOTAL, _COST_OF_A_STRAY_ITEM, _COST_OF_A_NATURAL_EDGE = 1, 3, 2
 _MOST_FOR_AN_END = 3
-_FEW_STRAYS = 3
+_FEW_STRAYS, _RECURRING = 3, 4
 _FIRST_LOOK, _LARGEST = 1000, 100  # a long list is tried first on these items alone
 _MOST_DECIMALS = 6
 _BY_ITEM = "amounts", "rows", "marks", "codes", "families"
+_ENDS_IN_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d$")
 _ROUNDING = 0.02  # how far a grand total may be from the sum of rounded or withheld parts
 
 
@@ -213,7 +215,7 @@ def _runs(items: Items, key: int, places: np.ndarray, tried: np.ndarray) -> _Run
     first = np.append(-1, places)[starts] + 1  # with any zeros before it
     own, sums = items.amounts[places[totals]], items.running[places[totals]] - items.running[first]
     largest = np.maximum.reduceat(values, np.column_stack([starts, totals]).ravel())[::2]
-    bits = np.log2(values[totals] / items.grain[key]) + 2 * np.log2(values[totals] / largest)
+    bits = _surprise(values, totals, items.grain[key]) + 2 * np.log2(values[totals] / largest)
     bits += items.agreement(own, sums, key) - _COST_OF_A_TOTAL
     by_code, by_family = _natural_runs(items, places, totals, starts)
     natural = by_code | by_family | (totals - starts == len(places) - 1)
@@ -231,6 +233,16 @@ def _runs(items: Items, key: int, places: np.ndarray, tried: np.ndarray) -> _Run
     return _Runs(totals[possible], starts[possible], bits[possible], natural[possible])
 
 
+def _surprise(values: np.ndarray, totals: np.ndarray, grain: float) -> np.ndarray:
+    """The bits in meeting just these values. One that keeps recurring is no surprise, if large."""
+    by_size = np.log2(values[totals] / grain)
+    ordered = np.sort(values[:: max(1, len(values) // _FIRST_LOOK)])
+    first, last = (np.searchsorted(ordered, values[totals], side) for side in ("left", "right"))
+    alike = last - first
+    by_rarity = np.log2(len(ordered) / np.maximum(alike, 1))
+    return np.where(alike >= _RECURRING, np.minimum(by_size, by_rarity), by_size)
+
+
 def _natural_runs(
     items: Items, places: np.ndarray, totals: np.ndarray, starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -243,6 +255,9 @@ def _natural_runs(
 
     by_code = begins(first) & begins(last) & ((starts == 0) | ~begins(before))
     by_code &= (stems != "") & (items.codes[last] != items.codes[places[totals]])
+    # 2010 is no parent of 2011, and 2000 none of 2001.
+    is_year = [bool(_ENDS_IN_A_YEAR.search(str(code))) for code in items.codes[places[totals]]]
+    by_code &= ~(np.array(is_year, bool) & (totals - starts == 1))
     families = items.families
     opens_one = (families[first] >= 0) & ((starts == 0) | (families[first] != families[before]))
     return by_code, opens_one & (families[last] >= 0) & (families[places[totals]] < 0)
