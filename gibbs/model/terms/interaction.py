@@ -21,12 +21,11 @@ _LONGEST_WITH_BASIS = {1: 1000, 2: 40}
 class Interaction(Term):
     """A value for each pair of two terms' levels, whose precision is the product of theirs.
 
-    | Type | `first` | `second` | It sums to zero |
-    |---|---|---|---|
-    | I | `Independent` | `Independent` | |
-    | II | `Independent` | `RandomWalk` | Over the periods, in each area |
-    | III | `Field` or `BYM2` | `Independent` | Over each component, in each period |
-    | IV | `Field` or `BYM2` | `RandomWalk` | In both ways |
+    - Type I is of two `Independent` terms.
+    - Type II is of an `Independent` and a `RandomWalk`. It sums to zero over each area's periods.
+    - Type III is of a `Field` or `BYM2`, and an `Independent`. It sums to zero over each component,
+      in each period.
+    - Type IV is of a `Field` or `BYM2`, and a `RandomWalk`. It sums to zero in both ways.
 
     So it leaves the main effects to their own terms. With a walk of order 2 it has no linear trend
     either. Either term may also be an `Autoregression`, whose correlation is then learnt anew.
