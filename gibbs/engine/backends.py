@@ -44,11 +44,11 @@ class BuiltinFactor:
     """All lanes at once, in vector registers."""
 
     def __init__(self, operator: OrderedOperator, width: int) -> None:
-        panels, updates, terms = operator.plan
-        self._values = lane_array(int(panels.first_entry[-1]), width)
-        self._panels = panels
+        panels, stages, updates, products, sections, terms = operator.plan
+        self._values = lane_array(int(stages.first_entry[-1]), width)
+        self._structure = *panels, *stages
         row_address = np.zeros(operator.size + 1, np.int64)
-        self._plan = row_address, *panels, *updates, *terms
+        self._plan = row_address, *self._structure, *updates, *products, *sections, *terms
 
     def factorise(self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array) -> None:
         cholesky.factorise(self._values, u, d, right, whitened, log_det, *self._plan)
@@ -57,16 +57,16 @@ class BuiltinFactor:
         return fixed_call(cholesky.factorise, self._values, *arrays, *self._plan)
 
     def solve_forward(self, x: Array) -> None:
-        cholesky.solve_forward(self._values, x, *self._panels)
+        cholesky.solve_forward(self._values, x, *self._structure)
 
     def solve_backward(self, x: Array) -> None:
-        cholesky.solve_backward(self._values, x, *self._panels)
+        cholesky.solve_backward(self._values, x, *self._structure)
 
     def forward_solver(self, x: Array) -> Callable[[], None]:
-        return fixed_call(cholesky.solve_forward, self._values, x, *self._panels)
+        return fixed_call(cholesky.solve_forward, self._values, x, *self._structure)
 
     def backward_solver(self, x: Array) -> Callable[[], None]:
-        return fixed_call(cholesky.solve_backward, self._values, x, *self._panels)
+        return fixed_call(cholesky.solve_backward, self._values, x, *self._structure)
 
 
 class CholmodFactor(Factor):

@@ -5,6 +5,10 @@ share their rows; a panel is stored densely, row by row. Every panel ends with o
 starts as the right-hand side b and so ends as L⁻¹b: the forward solve comes with the factorisation.
 Diagonal entries hold their reciprocals, and entries above them hold nothing of use.
 
+Most of a map's columns are *short*. Loops over so few entries would cost more than their
+arithmetic, so that is listed operation by operation instead. The work comes in *stages*, and a
+stage's short columns do not depend on each other, so the processor can overlap them.
+
 `gibbs.engine.factor_plan` builds the index arrays, and describes them.
 """
 
@@ -79,20 +83,6 @@ def _update_pair(
 
 
 @inline
-def _update_column(
-    factor: Rows, source: int, rows: Indices, top: int, end: int, row_address: Offsets, first: int
-) -> None:
-    """As `_update_pair`, from a panel of one column to one column.
-
-    Most of a sparse factor's updates are such, and so short that the general form would be slow.
-    """
-    multiplier, to = factor[source], rows[at(top)] - first
-    for i in range(top, end):
-        target = row_address[at(rows[at(i)])] + to
-        factor[target] = subtract_product(factor[target], factor[source + i - top], multiplier)
-
-
-@inline
 def _invert_pivot(factor: Rows, address: int) -> Rows:
     inverse = 1.0 / sqrt(factor[address])
     factor[address] = inverse
@@ -119,6 +109,51 @@ def _finish_pair(factor: Rows, corner: int, width: int, end: int, paired: bool) 
         entry += width
 
 
+@inline
+def _factorise_panel(
+    factor: Rows, panel: int, row_address: Offsets, panels: tuple, updates: tuple
+) -> None:
+    """Once it is assembled, and the short columns have been subtracted from it."""
+    first_column, first_row, first_entry, rows = panels
+    first_update, update_panel, update_top, update_bottom = updates
+    first, width = first_column[panel], first_column[panel + 1] - first_column[panel]
+    top, bottom = first_row[panel], first_row[panel + 1]
+    start = first_entry[panel]
+    end = start + width * (bottom - top)
+
+    for i in range(top, bottom):
+        row_address[at(rows[at(i)])] = start + (i - top) * width
+    for update in range(at(first_update[panel]), at(first_update[panel + 1])):
+        earlier = update_panel[update]
+        depth = first_column[at(earlier + 1)] - first_column[at(earlier)]
+        i, last, stop = update_top[update], update_bottom[update], first_row[at(earlier + 1)]
+        source = first_entry[at(earlier)] + (i - first_row[at(earlier)]) * depth
+        while i < last:
+            _update_pair(
+                factor, source, depth, depth, rows, i, stop, i + 1 < last, row_address, first
+            )
+            i, source = i + 2, source + 2 * depth
+
+    for j in range(0, width, 2):
+        source, paired = start + j * width, j + 1 < width
+        if j:
+            _update_pair(
+                factor, source, width, j, rows, top + j, bottom, paired, row_address, first
+            )
+        _finish_pair(factor, source + j, width, end, paired)
+
+
+@inline
+def _offsets(stage: int, stage_entry: Offsets, first_short: Offsets, first_below: Offsets) -> tuple:
+    """A stage stores its pivots, then the entries below them, and then their right-hand sides.
+
+    These three numbers take a place in the plan's lists to its entry in each of those parts.
+    """
+    start, first = stage_entry[at(stage)], first_short[at(stage)]
+    to_below = start + first_short[at(stage + 1)] - first - first_below[at(stage)]
+    return start - first, to_below, to_below + first_below[at(stage + 1)] - first
+
+
 @kernel
 def factorise(
     factor: Rows,
@@ -132,10 +167,26 @@ def factorise(
     first_row: Offsets,
     first_entry: Offsets,
     rows: Indices,
+    stage_entry: Offsets,
+    first_short: Offsets,
+    short_column: Indices,
+    first_below: Offsets,
+    below_row: Indices,
+    below_column: Indices,
+    first_panel: Offsets,
+    tall_panel: Indices,
     first_update: Offsets,
     update_panel: Indices,
     update_top: Offsets,
     update_bottom: Offsets,
+    first_product: Offsets,
+    product_target: Indices,
+    product_left: Indices,
+    product_right: Indices,
+    first_stage: Offsets,
+    first_assembled: Offsets,
+    pivot_entry: Offsets,
+    side_entry: Offsets,
     first_term: Offsets,
     term_entry: Indices,
     term_row: Indices,
@@ -145,51 +196,40 @@ def factorise(
 
     In a lane whose matrix is not numerically positive definite, the determinant is NaN.
     """
+    panels = first_column, first_row, first_entry, rows
+    updates = first_update, update_panel, update_top, update_bottom
     mantissa, exponent = constant(1.0, factor), constant(0.0, factor)
     check = constant(0.0, factor)
-    for panel in range(len(first_column) - 1):
-        first, width = first_column[panel], first_column[panel + 1] - first_column[panel]
-        start, end = first_entry[panel], first_entry[panel + 1]
-        top, bottom = first_row[panel], first_row[panel + 1]
-
-        for entry in range(start, end - width):
+    for section in range(len(first_stage) - 1):
+        stages = range(first_stage[section], first_stage[section + 1])
+        columns = range(at(first_assembled[section]), at(first_assembled[section + 1]))
+        start = stage_entry[first_stage[section]]
+        for entry in range(start, stage_entry[first_stage[section + 1]]):
             factor[entry] = 0.0
-        for j in range(width):
-            factor[start + j * width + j] = diagonal[first + j]
-            factor[end - width + j] = right_side[first + j]
-        for term in range(at(first_term[panel]), at(first_term[panel + 1])):
+        for column in columns:
+            factor[pivot_entry[column]] = diagonal[column]
+            factor[side_entry[column]] = right_side[column]
+        for term in range(at(first_term[section]), at(first_term[section + 1])):
             entry = start + term_entry[term]
             weight = row_weight[term_row[term]]
             factor[entry] = add_product(factor[entry], weight, term_coefficient[term])
 
-        for i in range(top, bottom):
-            row_address[at(rows[at(i)])] = start + (i - top) * width
-        for update in range(at(first_update[panel]), at(first_update[panel + 1])):
-            earlier = update_panel[update]
-            depth = first_column[at(earlier + 1)] - first_column[at(earlier)]
-            i, last, stop = update_top[update], update_bottom[update], first_row[at(earlier + 1)]
-            source = first_entry[at(earlier)] + (i - first_row[at(earlier)]) * depth
-            if depth == 1 and i + 1 == last:
-                _update_column(factor, source, rows, i, stop, row_address, first)
-                continue
-            while i < last:
-                _update_pair(
-                    factor, source, depth, depth, rows, i, stop, i + 1 < last, row_address, first
-                )
-                i, source = i + 2, source + 2 * depth
+        for stage in stages:
+            for k in range(at(first_product[stage]), at(first_product[stage + 1])):
+                target, left, right = product_target[k], product_left[k], product_right[k]
+                factor[target] = subtract_product(factor[target], factor[left], factor[right])
+            to_pivot, to_below, to_side = _offsets(stage, stage_entry, first_short, first_below)
+            for k in range(first_short[stage], first_short[stage + 1]):
+                factor[to_side + k] *= _invert_pivot(factor, to_pivot + k)
+            for k in range(first_below[stage], first_below[stage + 1]):
+                factor[to_below + k] *= factor[pivot_entry[at(below_column[at(k)])]]
+            for k in range(at(first_panel[stage]), at(first_panel[stage + 1])):
+                _factorise_panel(factor, tall_panel[k], row_address, panels, updates)
 
-        for j in range(0, width, 2):
-            source, paired = start + j * width, j + 1 < width
-            if j:
-                _update_pair(
-                    factor, source, width, j, rows, top + j, bottom, paired, row_address, first
-                )
-            _finish_pair(factor, source + j, width, end, paired)
-
-        for j in range(width):
-            whitened[first + j] = factor[end - width + j]
-            check += factor[start + j * width + j]
-            mantissa, gained = split_exponent(mantissa * factor[start + j * width + j])
+        for column in columns:
+            whitened[column] = factor[side_entry[column]]
+            check += factor[pivot_entry[column]]
+            mantissa, gained = split_exponent(mantissa * factor[pivot_entry[column]])
             exponent += gained
     total = (log(mantissa) + exponent * np.log(2.0)) * -2.0
     log_determinant[0] = where(check < np.inf, total, np.nan)
@@ -203,18 +243,57 @@ def solve_forward(
     first_row: Offsets,
     first_entry: Offsets,
     rows: Indices,
+    stage_entry: Offsets,
+    first_short: Offsets,
+    short_column: Indices,
+    first_below: Offsets,
+    below_row: Indices,
+    below_column: Indices,
+    first_panel: Offsets,
+    tall_panel: Indices,
 ) -> None:
     """Replace x with L⁻¹x."""
-    for panel in range(len(first_column) - 1):
-        first, entry = first_column[at(panel)], first_entry[at(panel)]
-        width, top = first_column[at(panel + 1)] - first, first_row[at(panel)]
-        for row in range(first_row[at(panel + 1)] - 1 - top):
-            target = rows[at(top + row)]
-            total = x[target]
-            for j in range(min(row, width)):
-                total = subtract_product(total, factor[entry + j], x[first + j])
-            x[target] = total * factor[entry + row] if row < width else total
-            entry += width
+    for stage in range(len(first_short) - 1):
+        to_pivot, to_below, _ = _offsets(stage, stage_entry, first_short, first_below)
+        for k in range(first_short[stage], first_short[stage + 1]):
+            x[short_column[at(k)]] *= factor[to_pivot + k]
+        for k in range(first_below[stage], first_below[stage + 1]):
+            row, solved = below_row[at(k)], x[below_column[at(k)]]
+            x[row] = subtract_product(x[row], factor[to_below + k], solved)
+        for k in range(at(first_panel[stage]), at(first_panel[stage + 1])):
+            panel = tall_panel[k]
+            first, entry = first_column[at(panel)], first_entry[at(panel)]
+            width, top = first_column[at(panel + 1)] - first, first_row[at(panel)]
+            for row in range(first_row[at(panel + 1)] - 1 - top):
+                target = rows[at(top + row)]
+                total = x[target]
+                for j in range(min(row, width)):
+                    total = subtract_product(total, factor[entry + j], x[first + j])
+                x[target] = total * factor[entry + row] if row < width else total
+                entry += width
+
+
+@inline
+def _solve_panel_backward(factor: Rows, x: Rows, panel: int, panels: tuple) -> None:
+    first_column, first_row, first_entry, rows = panels
+    first = first_column[at(panel)]
+    width = first_column[at(panel + 1)] - first
+    top, i = first_row[at(panel)], first_row[at(panel + 1)] - 2
+    entry = first_entry[at(panel)] + (i - top) * width
+    while i > top + width:  # two rows at a time, below the panel's own triangle
+        lower, upper = x[rows[at(i)]], x[rows[at(i - 1)]]
+        for j in range(width):
+            prefetch(factor, entry + 2 * j - _LOOK_AHEAD)
+            partial = subtract_product(x[first + j], factor[entry + j], lower)
+            x[first + j] = subtract_product(partial, factor[entry - width + j], upper)
+        i, entry = i - 2, entry - 2 * width
+    for row in range(i - top, -1, -1):
+        if row < width:
+            x[first + row] *= factor[entry + row]
+        solved = x[rows[at(top + row)]]
+        for j in range(min(row, width)):
+            x[first + j] = subtract_product(x[first + j], factor[entry + j], solved)
+        entry -= width
 
 
 @kernel
@@ -225,24 +304,23 @@ def solve_backward(
     first_row: Offsets,
     first_entry: Offsets,
     rows: Indices,
+    stage_entry: Offsets,
+    first_short: Offsets,
+    short_column: Indices,
+    first_below: Offsets,
+    below_row: Indices,
+    below_column: Indices,
+    first_panel: Offsets,
+    tall_panel: Indices,
 ) -> None:
     """Replace x with L⁻ᵀx."""
-    for panel in range(len(first_column) - 2, -1, -1):
-        first = first_column[at(panel)]
-        width = first_column[at(panel + 1)] - first
-        top, i = first_row[at(panel)], first_row[at(panel + 1)] - 2
-        entry = first_entry[at(panel)] + (i - top) * width
-        while i > top + width:  # two rows at a time, below the panel's own triangle
-            lower, upper = x[rows[at(i)]], x[rows[at(i - 1)]]
-            for j in range(width):
-                prefetch(factor, entry + 2 * j - _LOOK_AHEAD)
-                partial = subtract_product(x[first + j], factor[entry + j], lower)
-                x[first + j] = subtract_product(partial, factor[entry - width + j], upper)
-            i, entry = i - 2, entry - 2 * width
-        for row in range(i - top, -1, -1):
-            if row < width:
-                x[first + row] *= factor[entry + row]
-            solved = x[rows[at(top + row)]]
-            for j in range(min(row, width)):
-                x[first + j] = subtract_product(x[first + j], factor[entry + j], solved)
-            entry -= width
+    panels = first_column, first_row, first_entry, rows
+    for stage in range(len(first_short) - 2, -1, -1):
+        for k in range(first_panel[stage + 1] - 1, first_panel[stage] - 1, -1):
+            _solve_panel_backward(factor, x, tall_panel[at(k)], panels)
+        to_pivot, to_below, _ = _offsets(stage, stage_entry, first_short, first_below)
+        for k in range(first_below[stage + 1] - 1, first_below[stage] - 1, -1):
+            column, solved = below_column[at(k)], x[below_row[at(k)]]
+            x[column] = subtract_product(x[column], factor[to_below + k], solved)
+        for k in range(first_short[stage + 1] - 1, first_short[stage] - 1, -1):
+            x[short_column[at(k)]] *= factor[to_pivot + k]

@@ -58,7 +58,30 @@ def count_below_diagonal(
 
 
 @compiled
-def panel_starts(parent: np.ndarray, counts: np.ndarray, widest: int, slack: float) -> np.ndarray:
+def longest_in_subtree(parent: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each column, the largest of the `counts` of itself and of all that it depends on."""
+    longest = np.zeros(len(parent) + 1, np.int64)
+    for column in range(len(parent)):
+        longest[column] = max(longest[column], counts[column])
+        longest[parent[column]] = max(longest[parent[column]], longest[column])
+    return longest[:-1]
+
+
+@compiled
+def heights_in_sections(parent: np.ndarray, section: np.ndarray) -> np.ndarray:
+    """Each column's height in the tree, counting only its descendants in the same section."""
+    height = np.zeros(len(parent), np.int64)
+    for column in range(len(parent)):
+        above = parent[column]
+        if above < len(parent) and section[above] == section[column]:
+            height[above] = max(height[above], height[column] + 1)
+    return height
+
+
+@compiled
+def panel_starts(
+    parent: np.ndarray, counts: np.ndarray, is_alone: np.ndarray, widest: int, slack: float
+) -> np.ndarray:
     """Cut the columns into panels: runs whose structures are the same but for a few zeros.
 
     A column joins its child's panel if that pads the panel by at most `slack` of one column.
@@ -67,7 +90,8 @@ def panel_starts(parent: np.ndarray, counts: np.ndarray, widest: int, slack: flo
     for column in range(1, len(parent)):
         width = column - starts[panels - 1]
         padding = width * (counts[column] + 1 - counts[column - 1])
-        if parent[column - 1] != column or width == widest or padding > slack * counts[column]:
+        may_join = parent[column - 1] == column and not is_alone[column - 1]
+        if not may_join or width == widest or padding > slack * counts[column]:
             starts[panels] = column
             panels += 1
     starts[panels] = len(parent)
