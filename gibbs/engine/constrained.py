@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from gibbs.engine.backends import Array, Factor
+from gibbs.engine.backends import Array, BuiltinFactor, Factor
 from gibbs.engine.blocks import in_turn
+from gibbs.engine.operator import OrderedOperator
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import conditioning
 
 _DEPENDENT = 1e-9
+_SLACK = 1e-10
 
 
 class Conditions(NamedTuple):
@@ -30,10 +32,15 @@ class Conditions(NamedTuple):
     matrix: sparse.csr_array
     pins: np.ndarray
 
-    def within(self, basis: sparse.csr_array, bounds: np.ndarray) -> "Conditions | None":
-        """Those on c, for a change `basis`·c of θ. Each part of c must meet them by itself."""
+    def within(
+        self, basis: sparse.csr_array, bounds: np.ndarray, is_loose: np.ndarray
+    ) -> "Conditions | None":
+        """Those on c, for a change `basis`·c of θ. Each part of c must meet them by itself.
+
+        Only a coordinate that `is_loose` needs a pin. In most tiles, the border already holds all.
+        """
         entries = sparse.coo_array(self.matrix @ basis)
-        part = _part_of(entries.col, bounds)
+        part = part_of(entries.col, bounds)
         by_part, row = np.unique(part * entries.shape[0] + entries.row, return_inverse=True)
         rows = sparse.csr_array((entries.data, (row, entries.col)), (len(by_part), basis.shape[1]))
 
@@ -43,10 +50,29 @@ class Conditions(NamedTuple):
             for own in np.split(np.arange(len(by_part)), _starts(by_part // entries.shape[0])):
                 gram = (rows[own] @ rows[own].T).toarray()
                 is_kept[own[independent_rows(gram, unit=gram.max())]] = True
-        pins = np.unique(basis[self.pins].indices)
+        pins = np.intersect1d(basis[self.pins].indices, np.flatnonzero(is_loose))
         if not (is_kept.any() or len(pins)):
             return None
         return Conditions(rows[np.flatnonzero(is_kept)], pins)
+
+
+def loose_columns(operator: OrderedOperator, contrasts: int) -> np.ndarray:
+    """Whether each is part of some change that none of the first `contrasts` rows sees.
+
+    With ε on the diagonal, ε·A⁻¹ leaves such changes as they are, and all but erases the others.
+    """
+    weight = np.zeros((operator.rows, 1))
+    squared_lengths = operator.matrix[:contrasts].power(2).sum(axis=1)
+    weight[:contrasts, 0] = 1 / np.where(squared_lengths > 0, squared_lengths, 1)
+    slack = np.full((operator.size, 1), _SLACK)
+    change = np.random.default_rng(0).normal(size=slack.shape)
+    factor = BuiltinFactor(operator, 1)
+    factor.factorise(weight, slack, slack * change, change, np.empty((1, 1)))
+    factor.solve_backward(change)
+    change *= _SLACK
+    factor.solve_forward(change)
+    factor.solve_backward(change)
+    return ~(abs(change[:, 0]) < _SLACK)
 
 
 def independent_rows(gram: np.ndarray, unit: float) -> np.ndarray:
@@ -62,7 +88,7 @@ def _starts(groups: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(groups)) + 1
 
 
-def _part_of(columns: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+def part_of(columns: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return np.searchsorted(bounds, columns, side="right") - 1
 
 
@@ -88,13 +114,11 @@ class ConstrainedFactor:
         self._free = free
         matrix, pins = conditions
         size, width, parts = matrix.shape[1], firmness.shape[1], len(bounds) - 1
-        self._pinning = lane_array(size, width)
-        self._pinning[pins] = firmness
-        self._diagonal = lane_array(size, width)
+        self._pins, self._firmness = pins, firmness
 
         # In each part, the constraints come before the pins.
-        part_of_row = _part_of(matrix.indices[matrix.indptr[:-1]], bounds)
-        part_of_step = np.append(part_of_row, _part_of(pins, bounds))
+        part_of_row = part_of(matrix.indices[matrix.indptr[:-1]], bounds)
+        part_of_step = np.append(part_of_row, part_of(pins, bounds))
         turn = _places_in_groups(part_of_step)
         turns = turn.max() + 1
         entries = matrix.tocoo()
@@ -110,10 +134,17 @@ class ConstrainedFactor:
         self, u: Array, d: Array, right: Array, whitened: Array, log_det: Array
     ) -> Callable[[], None]:
         vectors = self._vectors.reshape(self._right_sides.shape)
+        factorise = self._free.factoriser(u, d, right, whitened, log_det)
+
+        def factorise_with_pins() -> None:
+            unpinned = d[self._pins]
+            d[self._pins] = unpinned + self._firmness
+            factorise()
+            d[self._pins] = unpinned
+
         return in_turn(
             [
-                partial(np.add, d, self._pinning, out=self._diagonal),
-                self._free.factoriser(u, self._diagonal, right, whitened, log_det),
+                factorise_with_pins if len(self._pins) else factorise,
                 partial(np.copyto, vectors, self._right_sides),
                 *map(self._free.forward_solver, vectors),
                 fixed_call(conditioning.prepare_steps, *self._steps, log_det),

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gibbs.engine.backends import BACKENDS, Factor
 from gibbs.engine.blocks import State, in_turn
-from gibbs.engine.constrained import Conditions, ConstrainedFactor
+from gibbs.engine.constrained import Conditions, ConstrainedFactor, loose_columns, part_of
 from gibbs.engine.operator import Csr, OrderedOperator, kernel_arrays
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
 from gibbs.kernels.linalg import gaussian_field, products
@@ -145,7 +145,8 @@ class System:
         self.factor: Factor | ConstrainedFactor = factor
         conditions = group.conditions
         if conditions is not None and space.basis is not None:
-            conditions = conditions.within(space.basis, self.bounds)
+            is_loose = loose_columns(space.operator, self._contrasts)
+            conditions = conditions.within(space.basis, self.bounds, is_loose)
         if conditions is not None:
             self.factor = ConstrainedFactor(factor, conditions, self.bounds, group.information)
         # It adds to the proposed evidence whatever the factor leaves out.
@@ -184,7 +185,7 @@ class System:
         """The part that can move each cell. One that none can move counts in the first."""
         cells = self._matrix[self._contrasts :]
         first_column = np.append(cells.indices, 0)[cells.indptr[:-1]]
-        part = np.searchsorted(self.bounds, first_column, side="right") - 1
+        part = part_of(first_column, self.bounds)
         return np.where(np.diff(cells.indptr) > 0, part, 0).astype(np.int32)
 
     def _further_gradient(self) -> list[Callable[[], object]]:

@@ -21,7 +21,7 @@ from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
 from gibbs.engine.tiles.sites import IN_FIRST_SLICE, Sites, linked_columns, slices_of
 
 # Larger blocks take the scales further. Up to so many operations a column, they cost little more.
-TILES_IN_BLOCK, _CHEAP_OPERATIONS = (16, 2), 150
+TILES_IN_BLOCK, _CHEAP_OPERATIONS = (16, 4, 1), 150
 # What a column may spend on the whole factor, on average over the sweeps: so many operations, and
 # so many times those of its tile. A whole factor that takes more than the last is never made.
 _ON_WHOLE, _ON_WHOLE_FOR_TILE, _MOST_ON_WHOLE = 100, 5, 10_000
