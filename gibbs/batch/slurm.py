@@ -32,6 +32,16 @@ _DEFAULTS = "account", "partition", "qos", "constraint", "reservation"
 class Slurm:
     """What each job asks of the cluster.
 
+    A job gets a signal two minutes before its time limit, or closer to a limit of under eight
+    minutes. If it has saved no new work by then, it fails and asks for more `minutes`. Jobs pass
+    `--requeue`, unless `options` has "--no-requeue". If a task fails, its job does its other tasks
+    and then ends as FAILED.
+
+    The process that submits the jobs may itself run in a job. That job's `SLURM_` and `SBATCH_`
+    variables are not passed on, except those that name the cluster, and your defaults for the
+    account, partition, QOS, constraint and reservation. It waits up to an hour for a Slurm that
+    does not answer, and up to 65 seconds for a result that NFS may be hiding.
+
     Args:
         partition: This, `account`, `qos` and `constraint` are left to the cluster unless given.
         minutes: The time limit of each job. `memory_gb` and `cpus` are each job's too. A task that

@@ -1,4 +1,8 @@
-"""A risk fit as a netCDF file: a posterior's file, with the counts. See docs/results.md."""
+"""A risk fit as a netCDF file, whose `content` is "risk fit", at format version 1.
+
+It is a posterior's file (`gibbs.sampling.result_file`), with the counts and the graph in the group
+`constant_data`.
+"""
 
 import os
 from dataclasses import asdict

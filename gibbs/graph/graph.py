@@ -131,6 +131,9 @@ class Graph:
 
         Distance is planar, or with `lonlat` great-circle, from (longitude, latitude) in degrees.
         A GeoSeries gives its centroids, and says for itself whether they are degrees.
+
+        The first k of many points at one place become neighbours of all the rest, which makes
+        higher orders slow. Merge such points into one area with repeated observations.
         """
         places = located(coordinates, ids, lonlat)
         graph = cls._from_positions(*nearest.from_coordinates(places, k))
@@ -149,7 +152,10 @@ class Graph:
 
         `polygons` is a GeoDataFrame, a GeoSeries or a sequence of shapely polygons. `ids` is a
         sequence or a column's name, by default the index. Gaps up to `tolerance`, in the units of
-        the coordinates, are closed.
+        the coordinates, are closed. Under "rook", a contact shorter than that may be a corner.
+
+        Neighbours need not share vertices, so there can be more edges than libpysal's `Queen`
+        finds. Invalid polygons are repaired in a copy, and missing or empty ones are an error.
         """
         return cls._from_positions(
             *polygon_contact.from_polygons(
@@ -162,6 +168,11 @@ class Graph:
         """From a GAL, GWT or KWT file, a graph of INLA or WinBUGS, or a Matrix Market file.
 
         With `weighted`, the numbers in a GWT, KWT or Matrix Market file are the edges' weights.
+
+        The header of GAL and GWT is `0 COUNT LAYER ID_COLUMN`. If it is `COUNT` alone, and in the
+        other formats, the ids are row numbers. GWT lists only links, so give an island the line
+        `ID ID 0`. Its numbers are usually distances, so a zero still joins two areas, unless all
+        the others are 1, the file lists every pair, or the line only names an island.
         """
         return cls._from_links(weights_files.from_file(path, bool(weighted)), weighted)
 

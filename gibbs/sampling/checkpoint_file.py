@@ -1,4 +1,18 @@
-"""A run's state and draws in one file. docs/batches.md has the format."""
+"""A run's state and draws in one file, which is a NumPy zip archive with no pickles.
+
+- `header.json` has the `format_version`, a digest of the `data` and of any parameters of a user's
+  prior, the `settings`, the names in the `state`, the `plan` of the coefficients' order and tiling,
+  the `sweeps` made, the `thin` so far, the `goal` in kept draws, and results `carried` from earlier
+  work. A detector without chains has only the data, the settings and what is carried: its finished
+  replicates, restarts, penalties and proofs.
+- `state/NAME.npy` is a variable of the sampler, or the random streams, with one column for each
+  chain and level or model.
+- `draws/FIRST.npy` has the kept draws from number FIRST on, as (draw, chain and level, variable).
+
+A file of version 1 or 2 resumes with the draws that it kept, and later draws follow the present
+sweep. Those versions kept only a fit's surfaces, so such a fit has no `posterior`. A series begun
+in one keeps its fixed persistence of 0.8.
+"""
 
 import json
 import zipfile

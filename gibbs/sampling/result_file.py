@@ -1,7 +1,21 @@
-"""The one writer and reader of results. docs/results.md describes the formats.
+"""The one writer and reader of results.
 
 A file has groups of arrays in ArviZ's layout, and a record in JSON. The outcome of a run is the
 whole of a posterior's file. A fit's file has groups of its own, and an outcome for each model.
+
+The attributes are `content`, which tells the kinds of file apart, `format_version`, the library's
+version, the arrays' `checksums` (CRC-32, checked on opening) and the `record`.
+
+A posterior's file is at version 2. Version 1 named a model's parts by their modules. The record has
+the settings, the model's description, and the names of the state's arrays. The groups are:
+
+- `posterior`: each variable that was kept. A term's last dimension is `NAME_id`.
+- `sample_stats`: `skipped`, and each term's `floor_share`.
+- `observed_data`: `y`, for each `observation` that is not missing. Counts are integers.
+- `log_likelihood`: `y` (chain, draw, observation), unless it was left out.
+- `posterior_predictive`, `predictions`: the same for new values, of the responses that were seen
+  and of those that are missing.
+- `model`, `state`: numbered arrays, with the model's data and matrices and each chain's state.
 """
 
 import os

@@ -39,7 +39,7 @@ class Likelihood(Part):
     - `gaussian(predictor, state)`, if the likelihood is a mixture of normals, draws the mixing
       variables, and returns a precision and a linear term for each observation.
     - `check_rows()` refuses impossible responses or data in the new rows of a prediction.
-    - `own_blocks(observed)` adds blocks to the sweep. See docs/extending.md.
+    - `own_blocks(observed)` adds blocks to the sweep, as its own docstring describes.
 
     Args:
         y: (observations,), with NaN where missing.
@@ -134,8 +134,15 @@ class Likelihood(Part):
     def own_blocks(self, observed: Observed) -> list[Block]:
         """Blocks that see the whole state, and come before the predictor is drawn.
 
-        A block that owns a parameter takes over its update. If `log_density` integrates out some
-        latent variables, the first block must draw them afresh.
+        - A block that owns a parameter takes over its update. List it only if the parameter is in
+          `observed.free`, which means that it is neither fixed nor given terms.
+        - If `log_density` integrates out some latent variables, the first block must draw them
+          afresh.
+        - If `log_density` reads a block's variable, name that in the class's `kept_variables`, and
+          draw it from its prior in `draw_own_variables`, for `check`.
+        - For full speed, the blocks can give a predictor's Gaussian conditional for each cell,
+          which is a set of observations that always share a predictor. Say so in `conditionals`,
+          as `Normal` and `LocationScale` do.
         """
         return []
 

@@ -1,4 +1,30 @@
-"""A fit as a netCDF file in ArviZ's layout. docs/results.md describes the format."""
+"""A fit as a netCDF-4 file in ArviZ's layout, at format version 3.
+
+Version 2 has no `models`, and version 1 also has no time, row covariates or choice. The tables
+below give the axes of the first three groups.
+
+- `posterior`: the surfaces, scales and coefficients.
+- `sample_stats`: `floor_share`, the share of the scales at a numerical limit, and `skipped`, a
+  running count of failed factorisations.
+- `calibration`: `spread` is the factor on the posterior's sd, and `step_spread` that for jumps and
+  changes. `lower` and `upper` are the interval's bounds.
+- `observed_data`: `y`, for each observation.
+- `constant_data`: `position`, each observation's place among the ids, and `edges`, as pairs of such
+  places. With time it has `period_position`, and with row covariates `row_design`.
+- `log_likelihood`, on request: `y` (chain, draw, level, observation), on the data's scale. The
+  joint model's has no `level`.
+- `models/0`, `models/1`, ...: each model's `posterior`, `sample_stats`, `model` and `state`, as in
+  `gibbs.sampling.result_file`. The largest term and the joint model's σ follow from the surfaces,
+  so they are stored only for areas that lack a covariate.
+- `models/rows`: the `site` of each of the models' rows, counted period by period, and the
+  observation that is its `source`.
+
+The JSON `record` has the settings, the record of each of the `models`, digests of the data and of
+a user's prior, the covariates' names, the standardisation, `censored_at`, notes, the `periods` and
+their calendar (`reckoning`), the coding of `row_covariates`, the `shift` before logarithms, any
+`choice` and `order_losses`, whether the run was interrupted, and for a command the `measure` and
+its `transform`.
+"""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,18 @@
-"""The files that hold one method's replications in one scenario. See docs/studies.md.
+"""The files that hold one method's replications in one scenario.
 
 A file is never changed. So jobs need no lock, and undoing an edit brings its old results back.
+
+A study's folder is a batch's, with tasks named METHOD.SCENARIO.FIRST-LAST. These files are in
+`replications/METHOD.SCENARIO/`, where `edits.json` lists the digests that were accepted. Each is a
+NumPy zip archive with no pickles, at format version 1:
+
+- `header.json` has the `format_version`, the digests as `code`, the time `written`, the
+  `provenance`, and each replication's number, seed, seconds, diagnostics, error, labels and scores.
+- `estimates.json` has the structure of the estimates, with the place and shape of each array.
+- `TYPE.npy` has all the arrays of one type, end to end.
+
+A folder that has only tables of scores, in `results/`, can be collected and extended too. Its
+scores are taken to come from the code that next runs in it, and a NaN among them is a failure.
 """
 
 import json
