@@ -1,4 +1,4 @@
-"""Gather the site's pages in a folder: the manual, the API reference, and the gallery.
+"""Gather the site's pages in a folder: the manual, the references, and the gallery.
 
 The examples' output must already be in the folder `output` beside it.
 """
@@ -7,6 +7,7 @@ import ast
 import inspect
 import re
 import shutil
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -15,6 +16,10 @@ ROOT = Path(__file__).parents[2]
 MODULES = ["gibbs"] + [
     f"gibbs.{name}" for name in ("clusters", "model", "extending", "plots", "batch", "studies")
 ]
+COMMANDS = ["smooth", "risk", "clusters", "predict", "graph", "compile"] + [
+    f"study {name}" for name in ("run", "status", "collect", "compare", "replay")
+]
+SECTIONS = {"Gallery": "gallery", "Command reference": "commands", "API reference": "api"}
 
 
 def contents(caption: str, pages: list[str]) -> str:
@@ -38,6 +43,11 @@ def reference(name: str) -> str:
     return "\n".join(lines)
 
 
+def flags(command: str) -> str:
+    words = [sys.executable, "-m", "gibbs", *command.split(), "--help"]
+    return f"# gibbs {command}\n\n```text\n{subprocess.check_output(words, text=True)}```\n"
+
+
 def example(script: Path, output: str) -> str:
     source = script.read_text("utf-8")
     tree = ast.parse(source)
@@ -57,6 +67,7 @@ def main(out: Path) -> None:
     for name in "CONTRIBUTING.md", "CITATION.cff":
         shutil.copy(ROOT / name, out)
     pages = {f"api/{name}.rst": reference(name) for name in MODULES}
+    pages |= {f"commands/{name.replace(' ', '-')}.md": flags(name) for name in COMMANDS}
     for script in sorted((ROOT / "examples").glob("*.py")):
         output = (out.parent / "output" / f"{script.stem}.txt").read_text("utf-8")
         pages[f"gallery/{script.stem}.md"] = example(script, output)
@@ -67,7 +78,7 @@ def main(out: Path) -> None:
         + contents("Manual", manual)
         + "".join(
             contents(caption, [name for name in pages if name.startswith(folder)])
-            for caption, folder in [("Gallery", "gallery"), ("API reference", "api")]
+            for caption, folder in SECTIONS.items()
         )
     )
     for name, text in pages.items():

@@ -218,6 +218,7 @@ def test_the_queue_is_fed_as_it_drains_though_squeue_sometimes_fails(tmp_path, m
     ("command", "table"),
     [
         ("smooth areas.csv --value cases --knn 2 --warmup 50 --draws 50 --thin 2", "summary.csv"),
+        ("risk areas.csv --cases cases --population people --knn 2 --thin 1", "summary.csv"),
         ("clusters circular areas.csv --cases cases --population people", "replicates.csv"),
     ],
 )
@@ -230,6 +231,14 @@ def test_a_command_on_slurm_equals_one_on_this_machine(command, table, tmp_path,
             main(f"{command} --id id --xy x,y {flags}".split())
     assert (tmp_path / "here" / table).read_text() == (tmp_path / "there" / table).read_text()
     assert len(list(tmp_path.glob("here/*"))) == len(list(tmp_path.glob("there/*")))
+
+
+def test_the_readmes_study_goes_out_as_an_array(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for command in "run --slurm", "collect":
+        with pytest.raises(SystemExit, match="0"):
+            main(f"study {command} quantile --quick --methods horseshoe".split())
+    assert set(pd.read_csv("results/quantile-quick/summary.csv")["replications"]) == {3}
 
 
 def test_the_manuals_array_script_runs_a_study(tmp_path, monkeypatch):
