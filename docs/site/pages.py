@@ -12,12 +12,20 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from gibbs.cli.methods import METHODS
+
 ROOT = Path(__file__).parents[2]
 MODULES = ["gibbs"] + [
     f"gibbs.{name}" for name in ("clusters", "model", "extending", "plots", "batch", "studies")
 ]
-COMMANDS = ["smooth", "risk", "clusters", "predict", "graph", "compile"] + [
-    f"study {name}" for name in ("run", "status", "collect", "compare", "replay")
+COMMANDS = [
+    "smooth",
+    "risk",
+    *(f"clusters {method}" for method in METHODS),
+    "predict",
+    "graph",
+    *(f"study {action}" for action in ("run", "status", "collect", "compare", "replay")),
+    "compile",
 ]
 SECTIONS = {"Gallery": "gallery", "Command reference": "commands", "API reference": "api"}
 
