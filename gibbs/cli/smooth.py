@@ -30,6 +30,10 @@ class ModelFlags:
     curved: Annotated[
         bool | None, typer.Option(help="Let numeric row covariates enter by their squares too.")
     ] = None
+    warm_start: Annotated[
+        bool | None,
+        typer.Option(help="Start from runs on folds of the data. By default, if --model auto."),
+    ] = None
     interaction: Annotated[
         str | None, option("NAME", "How areas change in time: fields, series, none or auto.")
     ] = None

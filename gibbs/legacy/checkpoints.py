@@ -62,3 +62,8 @@ def fixed_persistence(header: Mapping[str, Any]) -> float | None:
 def adapts_to_data(header: Mapping[str, Any]) -> bool:
     """A run of `smooth` that an earlier release began allowed for no outliers or unequal noise."""
     return header["settings"].get("adapts", False) if header else True
+
+
+def began_cold(header: Mapping[str, Any]) -> bool:
+    """A run of `smooth` that an earlier release began had no warm start."""
+    return bool(header) and header["settings"].get("warm_start", False) is False

@@ -1,8 +1,10 @@
 """From standardised problems to draws of their surfaces."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gibbs.extending import KeepOnly, State
 from gibbs.model import Prior
@@ -34,22 +36,20 @@ def fit_problems(
     prior: Prior,
     settings: Settings,
     *,
-    slope_sd: float | None = None,
     keep_terms: bool = False,
     **running: Any,
 ) -> list[Fitted]:
     """Sample them side by side. They may differ in their values, but in nothing else.
 
     Args:
-        problems: One, or the folds of a cross-validation, or the data sets of a study.
+        problems: One, or the data sets of a study.
         seeds: One for each.
         prior: That of the surfaces.
         settings: With nothing left to choose.
-        slope_sd: That of a normal prior for the slopes, in place of a flat one.
         keep_terms: Whether to keep the models' own variables too, for their posteriors.
         **running: For `gibbs.sample`.
     """
-    by_problem = build_models(problems, prior, settings, slope_sd)
+    by_problem = build_models(problems, prior, settings)
     n_models = len(by_problem[0])
     read_surfaces = SurfaceReader(problems, prior, settings)
     read_variables = VariableReader(by_problem[0][0], problems[0]) if keep_terms else None
@@ -64,24 +64,32 @@ def fit_problems(
 
     fitted = []
     for k, problem in enumerate(problems):
-        own = slice(k * n_models, (k + 1) * n_models)
-        runs = posteriors.outcomes[own]
+        runs = posteriors.outcomes[k * n_models : (k + 1) * n_models]
         longest = max(runs, key=lambda run: run.settings.thin)
         used = replace(settings, **longest.settings.arguments())
-        # The joint model reads every level itself. Otherwise the models are the levels.
-        variables = {}
-        for name, values in of_surfaces(posteriors.draws).items():
-            values = values[:, :, k if settings.joint else own]
-            variables[name] = values if name in LARGE else in_memory(values)
-        surfaces = surfaces_of(
-            variables,
-            problem.data,
-            used,
-            shift=problem.shift,
-            censored_at=problem.censored_at,
-            winsorised=problem.winsorised,
-            noise_ratio=problem.noise_ratio,
-        )
+        surfaces = surfaces_among(posteriors.draws, k, problem, used)
         model_draws = ModelDraws.of(runs, problem) if keep_terms else None
         fitted.append(Fitted(surfaces, model_draws, used, runs[0].interrupted))
     return fitted
+
+
+def surfaces_among(
+    draws: Mapping[str, np.ndarray], k: int, problem: Problem, settings: Settings
+) -> Surfaces:
+    """Those of the k-th problem, from draws of shape (chain, draw, model, ...)."""
+    n_levels = len(settings.quantiles)
+    # The joint model reads every level itself. Otherwise the models are the levels.
+    own = k if settings.joint else slice(k * n_levels, (k + 1) * n_levels)
+    variables = {
+        name: values[:, :, own] if name in LARGE else in_memory(values[:, :, own])
+        for name, values in of_surfaces(draws).items()
+    }
+    return surfaces_of(
+        variables,
+        problem.data,
+        settings,
+        shift=problem.shift,
+        censored_at=problem.censored_at,
+        winsorised=problem.winsorised,
+        noise_ratio=problem.noise_ratio,
+    )

@@ -189,7 +189,8 @@ def standardise(inputs: Inputs, settings: Settings) -> Problem:
 
 def without_outliers(inputs: Inputs, settings: Settings) -> Inputs:
     """With the values that the model will see, so that no outlier can sway the choice of one."""
-    if not (settings.is_sturdy and settings.left_to_choose):
+    fits_folds = settings.left_to_choose or settings.warm_start
+    if not (settings.is_sturdy and fits_folds):
         return inputs
     seen = inputs.observations
     data = Dataset.of(inputs.graph, seen, inputs.covariates.columns, seen.design(curved=False))

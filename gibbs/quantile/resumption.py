@@ -35,6 +35,8 @@ def finished_fit(path: Path, y: Any, graph: Graph, arguments: dict[str, Any]) ->
     # What was left to cross-validation both times would be chosen the same way again.
     chosen_again = set(saved.choice.chosen) & set(asked.left_to_choose)
     asked = replace(asked, **{name: getattr(saved.settings, name) for name in chosen_again})
+    if asked.warm_start is None:
+        asked = replace(asked, warm_start="model" in chosen_again and saved.settings.warm_start)
 
     before, now = saved.data_digest, inputs.digest()
     if saved.prior_digest is not None:

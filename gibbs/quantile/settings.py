@@ -18,7 +18,9 @@ _OPTIONS: dict[str, tuple[Any, ...]] = {
     "interaction": (*INTERACTIONS, "auto"),
     "curved": (True, False, "auto"),
     "standardize": (True, False),
+    "warm_start": (True, False),
 }
+_MAY_BE_NONE = "interaction", "warm_start"
 # What a setting that is left out becomes, unless the model is "auto", when it is chosen too.
 _IF_LEFT_OUT = {"prior": defaults.PRIOR, "order": defaults.ORDER, "curved": False}
 
@@ -30,6 +32,7 @@ class Settings(RunSettings):
     `prior` is the prior's name, and `interaction` is None for a fit without time. A series learns
     its `persistence`, unless it continues a checkpoint in which that was fixed. `adapts` is
     False only to continue a checkpoint whose model took outliers and unequal noise as they came.
+    `warm_start` is None until it is known whether there are candidates to choose among.
     """
 
     quantiles: Any = defaults.QUANTILES
@@ -40,6 +43,7 @@ class Settings(RunSettings):
     intervals: str = defaults.INTERVALS
     interaction: str | None = None
     curved: Any = False
+    warm_start: bool | None = None
     persistence: float | None = None
     adapts: bool = True
 
@@ -52,7 +56,7 @@ class Settings(RunSettings):
         self._set("order", _checked_order(self.order))
         for name, options in _OPTIONS.items():
             value = getattr(self, name)
-            if not (name == "interaction" and value is None):
+            if not (name in _MAY_BE_NONE and value is None):
                 _require_among(name, value, options)
         self._set("standardize", bool(self.standardize))
 

@@ -10,7 +10,12 @@ from gibbs.engine.backends import check_backend
 from gibbs.engine.progress import Progress, reporter
 from gibbs.engine.resources import count_workers
 from gibbs.graph import Graph
-from gibbs.legacy.checkpoints import adapts_to_data, fixed_persistence, order_without_choice
+from gibbs.legacy.checkpoints import (
+    adapts_to_data,
+    began_cold,
+    fixed_persistence,
+    order_without_choice,
+)
 from gibbs.model import Prior
 from gibbs.quantile.fitting import fit_problems
 from gibbs.quantile.inputs import Inputs, check_inputs
@@ -44,6 +49,7 @@ def smooth(
     row_covariates: Any = None,
     interaction: str | None = None,
     curved: bool | str | None = None,
+    warm_start: bool | None = None,
     operator: Any = None,
     operator_rank: int | None = None,
     target_ess: float | None = None,
@@ -92,6 +98,9 @@ def smooth(
             a surface for each period. "series": each by a series of its own, with a persistence
             that is learnt. "none": not at all.
         curved: Whether numeric row covariates also enter by their squares. By default, not.
+        warm_start: Whether each chain starts where a short run on a fold of the data ended. Those
+            sweeps count for up to half of `warmup`. By default, only with `model="auto"`, which
+            has made that run already.
         operator: Your own matrix D, with a column for each area, in place of `order`.
         operator_rank: Its rank, needed only where that is too costly to compute.
         target_ess: Keep more draws until every θ and τ has this effective sample size.
@@ -130,6 +139,7 @@ def smooth(
         max_draws=max_draws,
         interaction=interaction,
         curved=curved,
+        warm_start=warm_start,
     ).for_data(timed=time is not None, own_operator=operator is not None)
     check_backend(backend)
     workers = count_workers(workers)
@@ -146,6 +156,8 @@ def smooth(
 
     header = saved_header(checkpoint)
     asked = replace(asked, persistence=fixed_persistence(header), adapts=adapts_to_data(header))
+    if began_cold(header) or asked.model != "auto":
+        asked = replace(asked, warm_start=bool(warm_start))
     if asked.order == "auto":
         asked = replace(asked, order=order_without_choice(header))
     saving = _checkpoint(checkpoint, checkpoint_every, inputs, own_prior, asked)
@@ -153,9 +165,10 @@ def smooth(
         finished = saving.carried.setdefault("choice", [])
         scored = without_outliers(inputs, asked)
         with saving.guard_carried(report) as report_and_save:
-            settings, choice = choose(
-                scored, own_prior, asked, finished, workers=workers, progress=report_and_save
+            settings, choice, warm = choose(
+                scored, own_prior, asked, finished, workers, report_and_save
             )
+            start = None if "sweeps" in header else warm()  # saved chains go on from where they are
         shrinkage = own_prior or find_prior(settings.prior)
         problem = standardise(inputs, settings)
         (fitted,) = fit_problems(
@@ -164,6 +177,7 @@ def smooth(
             shrinkage,
             settings,
             keep_terms=True,
+            init=start,
             checkpoint=saving,
             workers=workers,
             progress=report,

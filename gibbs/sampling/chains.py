@@ -29,6 +29,7 @@ from gibbs.sampling.settings import RunSettings
 _TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait for the GIL
 _FEWEST_APART = 4  # chains of a model, for it to have a batch of its own
 _ARRAYS_PER_LANE = 16  # of an operator's size: the state and the blocks' scratch space
+_NOT_HANDED_ON = "predictor", "skipped"  # one follows from the terms, and one counts a run's faults
 
 
 class Snapshot(NamedTuple):
@@ -37,6 +38,16 @@ class Snapshot(NamedTuple):
     sweeps: int
     layouts: Mapping[str, Any]
     state: Mapping[str, np.ndarray]
+
+
+class WarmStart(NamedTuple):
+    """Where other chains stood after so many `sweeps`: each variable by name, as (rows, lanes).
+
+    Their models must be like the new ones, and as many. Their data and layouts may differ.
+    """
+
+    sweeps: int
+    values: Mapping[str, np.ndarray]
 
 
 class _Batching(NamedTuple):
@@ -126,6 +137,27 @@ class Chains:
                 name = find_variable(name, sampler.state.names())
                 sampler.state[name] = self._starting(name, given, sampler.state)[chain].T
 
+    def warm_start(self) -> WarmStart:
+        """The terms come last, since setting them brings the contrasts and predictors up."""
+        batches = self.run.batches
+        own = [name for name in batches[0].sampler.variables if name not in _NOT_HANDED_ON]
+        values = {
+            name: self._side_by_side([batch.sampler.state[name] for batch in batches])
+            for name in [*own, *self._models[0].terms]
+        }
+        return WarmStart(self.run.cohorts[0].sweeps, values)
+
+    def start_from(self, start: WarmStart) -> None:
+        """Its sweeps count as warm-up, but half of that is left for these chains to part in."""
+        for sampler, lanes, _ in self.run.batches:
+            state = sampler.state
+            known, padded = state.names(), np.resize(lanes, state.random.width)
+            for name, values in start.values.items():
+                if name in known and len(values) == len(state[name]):
+                    state[name] = values[:, padded % values.shape[1]]
+        for cohort in self.run.cohorts:
+            cohort.resume_at(min(start.sweeps, cohort.warmup // 2))
+
     def _starting(self, name: str, given: Any, state: State) -> np.ndarray:
         """As (chains, rows)."""
         values = real_numbers(np.atleast_1d(given), f"init[{name!r}]")
@@ -164,13 +196,14 @@ class Chains:
         """Each variable as (rows, lanes). None if a second Ctrl-C has left chains out of step."""
         if not all(cohort.in_step for cohort in self.run.cohorts):
             return None
-        batches = self.run.batches
-        in_order = np.argsort(np.concatenate([batch.lanes for batch in batches]))
-        state = {}
-        for name in self.shapes:
-            unpadded = [_lasting(sampler)[name][:, : len(lanes)] for sampler, lanes, _ in batches]
-            state[name] = np.hstack(unpadded)[:, in_order]
-        return state
+        lasting = [_lasting(batch.sampler) for batch in self.run.batches]
+        return {name: self._side_by_side([own[name] for own in lasting]) for name in self.shapes}
+
+    def _side_by_side(self, by_batch: Sequence[np.ndarray]) -> np.ndarray:
+        """One variable, as (rows, lanes), without the lanes that pad a batch."""
+        lanes = [batch.lanes for batch in self.run.batches]
+        unpadded = [rows[:, : len(own)] for rows, own in zip(by_batch, lanes, strict=True)]
+        return np.hstack(unpadded)[:, np.argsort(np.concatenate(lanes))]
 
     def snapshots(self) -> list[Snapshot | None]:
         """For each model. It has none if its chains have gone beyond the draws that all have."""

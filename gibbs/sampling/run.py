@@ -110,6 +110,12 @@ class Run:
         self.store.reserve(draws)
         self.goal = draws
 
+    def keep_after(self, sweeps: int) -> None:
+        """Forget any draws, and keep those after this sweep, which may lie within warm-up."""
+        for cohort in self.cohorts:
+            assert cohort.sweeps <= sweeps
+            cohort.warmup = sweeps
+
     def extend(self, draws: int, progress: Progress, *, until_first: bool = False) -> None:
         """Sample until `draws` are kept. On Ctrl-C, finish the round and then raise.
 

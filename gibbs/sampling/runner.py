@@ -15,7 +15,7 @@ from gibbs.engine.resources import count_workers
 from gibbs.errors import InputError
 from gibbs.model.model import Model
 from gibbs.model.priors.base import Prior
-from gibbs.sampling.chains import Chains
+from gibbs.sampling.chains import Chains, WarmStart
 from gibbs.sampling.checkpoint import Checkpoint
 from gibbs.sampling.length import sample_enough
 from gibbs.sampling.model_record import ModelRecord
@@ -39,7 +39,7 @@ def sample(  # type: ignore[misc]
     thin: int | str = 1,
     seed: int | Sequence[int] = defaults.SEED,
     keep: Sequence[str] | KeepOnly = (),
-    init: Mapping[str, Any] | None = None,
+    init: Mapping[str, Any] | WarmStart | None = None,
     checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
     checkpoint_every: float = defaults.CHECKPOINT_EVERY,
     target_ess: float | None = None,
@@ -103,7 +103,10 @@ def sample(  # type: ignore[misc]
             checkpoint = stack.enter_context(Checkpoint(checkpoint, checkpoint_every))
         running = _chains(recipe, checkpoint, workers)
         stack.callback(running.run.close)
-        running.start_at({} if init is None else init)
+        if isinstance(init, WarmStart):
+            running.start_from(init)
+        elif init is not None:
+            running.start_at(init)
         report = stack.enter_context(reporter(progress))
         interrupted = False
         try:

@@ -89,8 +89,9 @@ def test_flags_reach_the_function(run, monkeypatch):
         name: name.upper() for name in ["prior", "model", "intervals", "backend", "interaction"]
     }
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in settings.items())
-    run(f"{STEP} {flags} --quantiles 0.25,0.75 --no-standardize --curved")
-    assert given == {**settings, "quantiles": [0.25, 0.75], "standardize": False, "curved": True}
+    run(f"{STEP} {flags} --quantiles 0.25,0.75 --no-standardize --curved --warm-start")
+    switches = {"standardize": False, "curved": True, "warm_start": True}
+    assert given == {**settings, "quantiles": [0.25, 0.75], **switches}
 
 
 def test_covariates_an_automatic_order_and_questions_asked_afterwards(run):

@@ -9,6 +9,7 @@ from gibbs import Graph, InputError
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.selection import search
 from gibbs.quantile.selection.folds import assign_area_folds, assign_folds
+from gibbs.quantile.selection.trials import Trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, RNG = Graph.lattice(8, 8), np.random.default_rng(0)
@@ -16,13 +17,47 @@ STEP, NOISE = np.repeat([0.0, 4], 32)[:, None], RNG.normal(size=(64, 12))
 SHORT = {"warmup": 10, "draws": 10, "thin": 1, "model": "auto"}
 
 
-def test_it_says_what_it_chose_and_gives_that_models_draws():
-    fit = gibbs.smooth(STEP + NOISE, GRAPH, **SHORT)
+@pytest.fixture(scope="module")
+def fit():
+    return gibbs.smooth(STEP + NOISE, GRAPH, **SHORT)
+
+
+def test_it_says_what_it_chose_and_gives_that_models_draws(fit):
     best, settings = fit.choice.iloc[0], fit.settings
     assert (best["margin"], best["order"]) == (0, 0) and (fit.choice["margin"][1:] > 0).all()
     assert f"prior = {settings['prior']}" in fit.description[0]
     assert f"{fit.choice['margin'][1]:.1%} higher" in fit.description[0]
     np.testing.assert_array_equal(fit.draws, gibbs.smooth(STEP + NOISE, GRAPH, **settings).draws)
+
+
+def test_dropping_those_that_are_behind_changes_nothing_else(fit, monkeypatch, tmp_path):
+    monkeypatch.setattr(search, "_STANDARD_ERRORS", np.inf)
+    patient = gibbs.smooth(STEP + NOISE, GRAPH, **SHORT)
+    dropped = fit.choice["dropped"]
+    assert dropped.any() and not patient.choice["dropped"].any()
+    assert len(fit.choice[~dropped].merge(patient.choice)) == (~dropped).sum()
+    np.testing.assert_array_equal(fit.draws, patient.draws)
+
+    fit.save(tmp_path / "fit.nc")
+    loaded = gibbs.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.choice, fit.choice)
+    assert loaded.settings == fit.settings and fit.settings["warm_start"]
+
+
+@pytest.mark.parametrize("model", ["separate", "joint"])
+def test_a_warm_start_is_at_the_posterior_at_once_whatever_the_batches(model, monkeypatch):
+    monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
+    x = np.cos(np.arange(64))
+    y = STEP + 3 * x[:, None] + 0.1 * NOISE
+    run = {"covariates": x, "model": model, "order": 0, "warmup": 0, "draws": 1, "thin": 1}
+
+    def first_noise_scales(**settings):
+        return gibbs.smooth(y, GRAPH, 0.5, **run | settings)._surfaces.noise_scale
+
+    settled = first_noise_scales(warmup=200).mean()
+    warm = first_noise_scales(warm_start=True, workers=1)
+    assert abs(warm / settled - 1).max() < 0.3 and first_noise_scales().min() > 2 * settled
+    np.testing.assert_array_equal(warm, first_noise_scales(warm_start=True, workers=3))
 
 
 def test_what_the_user_fixes_stays_fixed_and_multiplying_effects_take_logs():
@@ -46,7 +81,7 @@ def test_it_finds_the_interaction_that_made_the_data(kind):
 def test_a_resumed_run_repeats_no_candidate(tmp_path, monkeypatch):
     run, y = {**SHORT, "prior": "normal", "checkpoint": tmp_path / "run.npz"}, STEP + NOISE
     whole = gibbs.smooth(y, GRAPH, **run | {"checkpoint": None})
-    fitted, losses = [], search._losses
+    fitted, losses = [], Trials.run
 
     def counted(*arguments, **running):
         if len(fitted) == 2 and not run["checkpoint"].exists():
@@ -54,7 +89,7 @@ def test_a_resumed_run_repeats_no_candidate(tmp_path, monkeypatch):
         fitted.append(arguments[-1])
         return losses(*arguments, **running)
 
-    monkeypatch.setattr(search, "_losses", counted)
+    monkeypatch.setattr(Trials, "run", counted)
     with pytest.raises(KeyboardInterrupt):
         gibbs.smooth(y, GRAPH, **run)
     with pytest.raises(InputError, match="seed was 0"):

@@ -180,8 +180,13 @@ def _labels(surfaces: Surfaces) -> dict[str, np.ndarray]:
 
 def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
     data, choice = surfaces.data, metadata.choice
+    # These two stand apart, as any reader of this version passes over a key that it does not know.
+    settings, candidates = metadata.arguments, list(map(asdict, choice.candidates))
+    warm_start = settings.pop("warm_start")
+    dropped = [k for k, candidate in enumerate(candidates) if candidate.pop("dropped")]
     return {
-        "settings": metadata.arguments,
+        "settings": settings,
+        "warm_start": warm_start,
         "data": metadata.data_digest,
         "prior_digest": metadata.prior_digest,
         **record_of_data(data),
@@ -190,7 +195,8 @@ def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
         "censored_at": surfaces.censored_at,
         **record_of_notes(metadata.notes),
         "interrupted": metadata.interrupted,
-        "choice": list(map(asdict, choice.candidates)),
+        "choice": candidates,
+        "dropped": dropped,
         "chosen": choice.chosen,
         "order_losses": choice.order_losses,
         "measure": metadata.measure,
@@ -201,13 +207,14 @@ def record_of(surfaces: Surfaces, metadata: Metadata) -> dict[str, Any]:
 def _read_metadata(record: dict[str, Any]) -> Metadata:
     """Earlier versions lack what is read here with a default. The first chose only the order."""
     order_losses = {int(order): loss for order, loss in record.get("order_losses", {}).items()}
+    rows, dropped = record.get("choice", ()), record.get("dropped", ())
     choice = Choice(
         chosen=tuple(record.get("chosen", ["order"] if order_losses else [])),
-        candidates=tuple(Candidate(**row) for row in record.get("choice", ())),
+        candidates=tuple(Candidate(**row, dropped=k in dropped) for k, row in enumerate(rows)),
         order_losses=order_losses,
     )
     return Metadata(
-        settings=Settings(**record["settings"]),
+        settings=Settings(**record["settings"], warm_start=record.get("warm_start", False)),
         own_operator=record["settings"]["order"] is None,
         choice=choice,
         data_digest=record["data"],

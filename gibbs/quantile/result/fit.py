@@ -105,6 +105,7 @@ class Fit(AreaFit):
 
         `value_loss` and `area_loss` are mean pinball losses on values and on whole areas that were
         held out. `margin` is the share by which its score exceeds the chosen one's, with its `se`.
+        A candidate that was clearly behind is `dropped`, and has the figures of a shorter run.
         """
         return self._metadata.choice.table()
 

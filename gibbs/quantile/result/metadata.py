@@ -44,7 +44,8 @@ class Metadata:
     def arguments(self) -> dict[str, Any]:
         """The settings, as the keywords of `gibbs.smooth`."""
         order = None if self.own_operator else self.settings.order
-        arguments = asdict(self.settings) | {"order": order}
+        warm_start = bool(self.settings.warm_start)
+        arguments = asdict(self.settings) | {"order": order, "warm_start": warm_start}
         del arguments["persistence"], arguments["adapts"]  # which only a checkpoint can set
         return arguments
 

@@ -19,6 +19,7 @@ class Candidate:
         area_loss: The loss on whole areas that were held out.
         margin: The share by which its score exceeds that of the chosen candidate.
         se: The margin's standard error over the folds.
+        dropped: Whether its run was cut short. Its losses and margin are then those of that time.
     """
 
     model: str
@@ -30,6 +31,7 @@ class Candidate:
     area_loss: list[list[float]]
     margin: float = math.nan
     se: float = math.nan
+    dropped: bool = False
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -1,18 +1,23 @@
 """Which values each fold of a cross-validation leaves out, and the fits that lack them."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gibbs.engine.progress import Progress, silent
 from gibbs.errors import InputError
+from gibbs.extending import KeepOnly
 from gibbs.fits.new_rows import NewRows
 from gibbs.model import Prior
-from gibbs.quantile.fitting import fit_problems
+from gibbs.quantile.fitting import surfaces_among
 from gibbs.quantile.inputs import Inputs
+from gibbs.quantile.models.building import build_models
+from gibbs.quantile.models.reading import SurfaceReader
 from gibbs.quantile.prediction.predictor import Predictor, predictor_for
 from gibbs.quantile.problem import Problem, standardise
 from gibbs.quantile.settings import Settings
+from gibbs.sampling.chains import Chains
 from gibbs.sampling.folds import NEVER, deal, fold_seeds, with_missing
 
 # On the standardised scale. A fold may hold out all that is known of a slope.
@@ -71,24 +76,43 @@ def assign_area_folds(inputs: Inputs, value_fold: np.ndarray, seed: int) -> np.n
     return area_fold
 
 
-def fit_folds(
-    inputs: Inputs, held: np.ndarray, prior: Prior, settings: Settings, **running: Any
-) -> list[FoldFit]:
-    """`held` is (fold, observation), and marks what each fold leaves out."""
-    whole = standardise(inputs, settings)
-    problems = [_with_values_missing(whole, out) for out in held]
-    seeds = fold_seeds(settings.seed, len(held))
-    fits = fit_problems(problems, seeds, prior, settings, slope_sd=_SLOPE_SD, **running)
-    if fits[0].interrupted:
-        raise KeyboardInterrupt
+class FoldRun:
+    """A chain for each fold and model. `held` is (fold, observation), and marks what is left out.
 
-    data, folds = whole.data, []
-    for out, fitted in zip(held, fits, strict=True):
-        trained = replace(fitted.surfaces, data=data.without(out))
+    Close it to free its draws.
+    """
+
+    def __init__(
+        self, inputs: Inputs, held: np.ndarray, prior: Prior, settings: Settings, workers: int
+    ) -> None:
+        self._held, self._settings = held, settings
+        self._whole = standardise(inputs, settings)
+        self._problems = [_with_values_missing(self._whole, out) for out in held]
+        by_fold = build_models(self._problems, prior, settings, _SLOPE_SD)
+        models = [model for own in by_fold for model in own]
+        seeds = [seed for seed in fold_seeds(settings.seed, len(held)) for _ in by_fold[0]]
+        keep = KeepOnly(SurfaceReader(self._problems, prior, settings))
+        self.chains = Chains(models, seeds, settings, keep, workers)
+
+    def advance(self, after: int, draws: int, progress: Progress = silent) -> None:
+        """Go on to keep so many `draws` `after` that sweep, in place of any earlier ones."""
+        settings = self._settings
+        planned = settings.warmup + settings.draws * settings.thin
+        self.chains.run.keep_after(after)
+        self.chains.run.extend(draws, lambda made, _: progress(made, planned))
+
+    def fit(self, fold: int) -> FoldFit:
+        """It holds until the run next advances."""
+        whole, out = self._whole, self._held[fold]
+        data = whole.data
+        surfaces = surfaces_among(self.chains.draws(), fold, self._problems[fold], self._settings)
+        trained = replace(surfaces, data=data.without(out))
         tested = whole.source[out[whole.source]]
         rows = NewRows(data.node[tested], data.times[data.period[tested]], data.row_design[tested])
-        folds.append(FoldFit(predictor_for(trained), rows, tested))
-    return folds
+        return FoldFit(predictor_for(trained), rows, tested)
+
+    def close(self) -> None:
+        self.chains.run.close()
 
 
 def _with_values_missing(problem: Problem, missing: np.ndarray) -> Problem:

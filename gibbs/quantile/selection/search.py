@@ -1,38 +1,44 @@
 """The choice of every setting that is "auto", by cross-validation on values and on whole areas.
 
 The search takes one setting at a time. It tries each option for that one, with the others as they
-then stand, and keeps the option with the least score.
+then stand, and keeps the option with the least score. Each races the *leader*, the best so far, and
+is dropped if it is clearly behind where the leader stood after as many sweeps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gibbs.engine.progress import Progress
 from gibbs.errors import InputError
 from gibbs.model import Prior
-from gibbs.model.likelihoods.asymmetric_laplace import pinball
 from gibbs.quantile.inputs import Inputs
-from gibbs.quantile.models.published import Published, find_prior
+from gibbs.quantile.models.published import Published
 from gibbs.quantile.problem import allows_logs
 from gibbs.quantile.selection.choice import Candidate, Choice
-from gibbs.quantile.selection.folds import assign_area_folds, assign_folds, fit_folds
+from gibbs.quantile.selection.trials import FOLDS, Losses, Trial, Trials
 from gibbs.quantile.settings import CHOSEN, Settings
+from gibbs.sampling.chains import WarmStart
 
-FOLDS = 8
-# Short runs suffice where the losses are averaged over many values. A candidate's draws in each
-# fold, times the values and sites, come to about this.
-_WORK, _FEWEST_DRAWS, _MOST_DRAWS = 400_000, 40, 200
 _ORDER_OF_SEARCH = "model", "interaction", "curved", "order", "prior"
 _LEAST_WEIGHT_OF_AREAS = 0.2
+# Clearly behind is by so many standard errors, beyond what a slow starter may yet make up. That is
+# a share of the leader's score, for each early look.
+_STANDARD_ERRORS, _MAY_MAKE_UP = 2.0, (0.02, 0.005)
 
 
-class _HeldOut(NamedTuple):
-    """What each fold leaves out, singly or with its whole area. Each is (fold, observation)."""
+class Chosen(NamedTuple):
+    """Settings with nothing left to choose, and how they were found.
 
-    values: np.ndarray
-    areas: np.ndarray
+    `start` gives the winner's state, if the settings ask for it. It may have to fit the folds.
+    """
+
+    settings: Settings
+    choice: Choice
+    start: Callable[[], WarmStart | None]
 
 
 def choose(
@@ -40,47 +46,124 @@ def choose(
     own_prior: Prior | None,
     asked: Settings,
     finished: list[dict[str, Any]],
-    **running: Any,
-) -> tuple[Settings, Choice]:
-    """The settings with nothing left to choose, and how they were found.
+    workers: int,
+    progress: Progress,
+) -> Chosen:
+    """Search, if any setting has more than one option.
 
     Args:
         inputs: The data.
         own_prior: The prior, unless that is to be chosen too.
         asked: The user's settings.
-        finished: A checkpoint's list of the candidates that it has fitted. These are not fitted
+        finished: A checkpoint's list of the candidates that it has tried. These are not tried
             again, and each new one is added.
-        **running: For `gibbs.sample`.
+        workers: Threads.
+        progress: Told of each candidate's sweeps.
     """
     options = _options(inputs, own_prior, asked)
     best = {name: values[0] for name, values in options.items()}
-    if all(len(values) == 1 for values in options.values()):
-        return replace(asked, **best), Choice(asked.left_to_choose)
+    has_rivals = any(len(values) > 1 for values in options.values())
+    starts_warm = has_rivals if asked.warm_start is None else asked.warm_start
+    choice, state = Choice(asked.left_to_choose), None
+    trials = partial(Trials, inputs, own_prior, asked, workers, progress)
 
-    held_out = _hold_out(inputs, asked.seed)
-    short_run = _shortened(asked, inputs)
-    area_weight = _weight_of_areas(inputs)
-    candidates = [Candidate(**row) for row in finished]
+    if has_rivals:
+        race = _Race(trials(), _weight_of_areas(inputs), finished, first=best)
+        for name in _ORDER_OF_SEARCH:
+            for option in options[name]:
+                race.enter(race.leader.settings | {name: option})
+        best, state, candidates = race.leader.settings, race.leaders_state, race.candidates()
+        order_losses = _order_losses(candidates, best) if asked.order == "auto" else {}
+        choice = Choice(asked.left_to_choose, candidates, order_losses)
 
-    def evaluated(trial: dict[str, Any]) -> Candidate:
-        for candidate in candidates:
-            if candidate.settings == trial:
-                return candidate
-        settings = replace(short_run, **trial)
-        prior = own_prior or find_prior(settings.prior)
-        finished.append(trial | _losses(inputs, held_out, prior, settings, **running))
-        candidates.append(Candidate(**finished[-1]))
-        return candidates[-1]
+    def start() -> WarmStart | None:
+        if not starts_warm:
+            return None
+        return state or trials().warm_start(best)
 
-    for name in _ORDER_OF_SEARCH:
-        rivals = [evaluated(best | {name: option}) for option in options[name]]
-        scores = _scores(rivals, candidates[0], area_weight)
-        winner = rivals[int(scores.mean(axis=1).argmin())]
-        best = winner.settings
+    return Chosen(replace(asked, **best, warm_start=starts_warm), choice, start)
 
-    order_losses = _order_losses(candidates, winner) if asked.order == "auto" else {}
-    compared = _with_margins(candidates, winner, area_weight)
-    return replace(asked, **best), Choice(asked.left_to_choose, compared, order_losses)
+
+class _Race:
+    """The `leaders_state` is None if the leader was tried before a checkpoint was resumed."""
+
+    def __init__(
+        self,
+        trials: Trials,
+        area_weight: float,
+        finished: list[dict[str, Any]],
+        first: dict[str, Any],
+    ) -> None:
+        self._trials, self._area_weight, self._finished = trials, area_weight, finished
+        self.leader, self.leaders_state = self._tried(first, lambda look, losses: False)
+        assert self.leader.final
+        self._unit = self.leader.final
+        # Each candidate, beside its score in each fold.
+        self._entered = [(self.leader, self._scores(self._unit))]
+        self._leaders_scores = self._scores(self._unit)
+
+    def enter(self, settings: dict[str, Any]) -> None:
+        if any(trial.settings == settings for trial, _ in self._entered):
+            return
+        trial, state = self._tried(settings, self._is_behind)
+        if trial.final:
+            scores = self._scores(trial.final)
+        else:  # as if it had stayed as far behind
+            scores = self._leaders_scores + self._lag(len(trial.early) - 1, trial.early[-1])
+        self._entered.append((trial, scores))
+        if scores.mean() < self._leaders_scores.mean():
+            self.leader, self.leaders_state, self._leaders_scores = trial, state, scores
+
+    def candidates(self) -> tuple[Candidate, ...]:
+        least, found = self._leaders_scores, []
+        for trial, scores in self._entered:
+            margins = (scores - least) / (least.mean() or 1.0)
+            losses = trial.final or trial.early[-1]
+            candidate = Candidate(
+                **trial.settings,
+                **losses._asdict(),
+                margin=margins.mean(),
+                se=_standard_error(margins),
+                dropped=trial.final is None,
+            )
+            found.append(candidate)
+        return tuple(found)
+
+    def _tried(
+        self, settings: dict[str, Any], is_behind: Callable[[int, Losses], bool]
+    ) -> tuple[Trial, WarmStart | None]:
+        for saved in map(Trial.from_saved, self._finished):
+            if saved.settings == settings:
+                return saved, None
+        trial, state = self._trials.run(settings, is_behind)
+        self._finished.append(trial.as_saved())
+        return trial, state
+
+    def _is_behind(self, look: int, losses: Losses) -> bool:
+        if not self.leader.early:
+            return False
+        lag = self._lag(look, losses)
+        may_make_up = _MAY_MAKE_UP[look] * self._leaders_scores.mean()
+        return bool(lag.mean() > may_make_up + _STANDARD_ERRORS * _standard_error(lag))
+
+    def _lag(self, look: int, losses: Losses) -> np.ndarray:
+        """In each fold, behind the leader at the same look."""
+        return self._scores(losses) - self._scores(self.leader.early[look])
+
+    def _scores(self, losses: Losses) -> np.ndarray:
+        """For each fold. Each loss is relative to the first candidate's, so all count alike."""
+
+        def relative(own: list[list[float]], first: list[list[float]]) -> np.ndarray:
+            unit = np.maximum(np.mean(first, axis=0), np.finfo(float).tiny ** 0.5)
+            return np.mean(np.array(own) / unit, axis=1)
+
+        on_values = relative(losses.value_loss, self._unit.value_loss)
+        on_areas = relative(losses.area_loss, self._unit.area_loss)
+        return (1 - self._area_weight) * on_values + self._area_weight * on_areas
+
+
+def _standard_error(by_fold: np.ndarray) -> float:
+    return float(by_fold.std(ddof=1) / np.sqrt(FOLDS))
 
 
 def _options(inputs: Inputs, own_prior: Prior | None, asked: Settings) -> dict[str, list[Any]]:
@@ -111,74 +194,15 @@ def _options(inputs: Inputs, own_prior: Prior | None, asked: Settings) -> dict[s
     }
 
 
-def _hold_out(inputs: Inputs, seed: int) -> _HeldOut:
-    value_fold = assign_folds(inputs, FOLDS, seed)
-    area_fold = assign_area_folds(inputs, value_fold, seed)
-    fold = np.arange(FOLDS)[:, None]
-    return _HeldOut(values=(value_fold == fold) & (area_fold != fold), areas=area_fold == fold)
-
-
-def _shortened(asked: Settings, inputs: Inputs) -> Settings:
-    observations = inputs.observations
-    size = len(observations.value) + len(inputs.graph) * observations.timeline.periods
-    draws = int(np.clip(_WORK // size, _FEWEST_DRAWS, _MOST_DRAWS))
-    return replace(
-        asked, chains=1, warmup=60 + draws, draws=draws, thin=2, target_ess=None, max_draws=None
-    )
-
-
 def _weight_of_areas(inputs: Inputs) -> float:
     """The loss on whole areas counts for as much as the map has areas without data."""
     share_with_data = len(np.unique(inputs.observations.node)) / len(inputs.graph)
     return max(1 - share_with_data, _LEAST_WEIGHT_OF_AREAS)
 
 
-def _losses(
-    inputs: Inputs, held_out: _HeldOut, prior: Prior, settings: Settings, **running: Any
-) -> dict[str, list[list[float]]]:
-    """A candidate's `value_loss` and `area_loss`."""
-    folds = fit_folds(inputs, held_out.values | held_out.areas, prior, settings, **running)
-    levels = np.array(settings.quantiles)
-    losses = []
-    for fold in folds:
-        y = inputs.observations.value[fold.held_out, None]
-        losses.append(pinball(y - fold.predictor.quantiles(fold.rows), levels))
-
-    def mean_loss(held: np.ndarray) -> list[list[float]]:
-        """Every fold's total is divided by the same number, since a fold may hold out none."""
-        totals = [losses[k][held[k, fold.held_out]].sum(axis=0) for k, fold in enumerate(folds)]
-        return (np.array(totals) / max(held.sum(axis=1).mean(), 1)).tolist()
-
-    return {"value_loss": mean_loss(held_out.values), "area_loss": mean_loss(held_out.areas)}
-
-
-def _scores(candidates: Sequence[Candidate], first: Candidate, area_weight: float) -> np.ndarray:
-    """As (candidate, fold). Each loss is relative to the first's, so that all count alike."""
-
-    def relative(losses: list[Any], baseline: list[Any]) -> np.ndarray:
-        unit = np.maximum(np.mean(baseline, axis=0), np.finfo(float).tiny ** 0.5)
-        return np.mean(np.array(losses) / unit, axis=2)
-
-    on_values = relative([one.value_loss for one in candidates], first.value_loss)
-    on_areas = relative([one.area_loss for one in candidates], first.area_loss)
-    return (1 - area_weight) * on_values + area_weight * on_areas
-
-
-def _with_margins(
-    candidates: Sequence[Candidate], winner: Candidate, area_weight: float
-) -> tuple[Candidate, ...]:
-    scores = _scores(candidates, candidates[0], area_weight)
-    least = scores[candidates.index(winner)]
-    margins = (scores - least) / (least.mean() or 1.0)
-    return tuple(
-        replace(candidate, margin=by_fold.mean(), se=by_fold.std(ddof=1) / np.sqrt(FOLDS))
-        for candidate, by_fold in zip(candidates, margins, strict=True)
-    )
-
-
-def _order_losses(candidates: Sequence[Candidate], winner: Candidate) -> dict[int, list[float]]:
+def _order_losses(candidates: Sequence[Candidate], best: dict[str, Any]) -> dict[int, list[float]]:
     """Those of the search's step over orders, at which the prior was still the first."""
-    at_that_step = winner.settings | {"prior": candidates[0].prior}
+    at_that_step = best | {"prior": candidates[0].prior}
     return {
         candidate.order: np.mean(candidate.value_loss, axis=0).tolist()
         for candidate in candidates

@@ -1,6 +1,7 @@
 """Cross-validated pinball loss, with the folds in lanes."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from gibbs.model import Prior
 from gibbs.model.likelihoods.asymmetric_laplace import pinball
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.models.published import find_prior
-from gibbs.quantile.selection.folds import assign_folds, fit_folds
+from gibbs.quantile.selection.folds import FoldRun, assign_folds
 from gibbs.quantile.settings import Settings
 
 # A posterior mean, averaged again over all areas, needs far fewer sweeps than an interval does.
@@ -87,7 +88,9 @@ def cross_validate(
 
     fold = assign_folds(inputs, whole_number(folds, "folds", 2), settings.seed)
     held = fold == np.arange(folds)[:, None]
-    fits = fit_folds(inputs, held, shrinkage, settings, workers=count_workers(workers))
+    with closing(FoldRun(inputs, held, shrinkage, settings, count_workers(workers))) as run:
+        run.advance(settings.warmup, settings.draws)
+        fits = [run.fit(k) for k in range(folds)]
     residuals = [
         inputs.observations.value[fit.held_out, None] - fit.predictor.estimates(fit.rows)
         for fit in fits
