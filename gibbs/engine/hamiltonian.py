@@ -14,7 +14,7 @@ from gibbs.engine.collapse import CollapsedScales
 from gibbs.engine.operator import Csr
 from gibbs.engine.system import System
 from gibbs.kernels.lanes.jit import fixed_call, lane_array
-from gibbs.kernels.linalg import gaussian_field, hamiltonian, products
+from gibbs.kernels.linalg import hamiltonian, products
 
 Update = Callable[[], None]
 # It takes the cells' predictors and each cell's part. Then it takes arrays for each part's log
@@ -179,15 +179,20 @@ class HamiltonianMove:
         return in_turn([*steps, self._find_remainder, accept_or_reject])
 
     def _approach(self) -> None:
-        """A draw from the Gaussian, shortened until it is within reach and within the support."""
-        state, current, shared = self._state, self._system.current, self._shared
-        change, whitened = current.change, current.whitened
-        streams = state.random.streams
-        gaussian_field.add_noise(streams, whitened, whitened, state.dispersion, 0.0, change)
-        self._solve_current()
-        self._move_cells()
-        furthest = np.abs(shared.moved - state.predictor).max(axis=0)
-        change /= np.maximum(furthest / shared.reach, 1)
+        """A Newton step and some noise, each within reach, and together within the support.
+
+        The noise keeps θ as rough as the Gaussian is. Without it, τ would collapse towards zero.
+        """
+        state, current = self._state, self._system.current
+        change = current.change
+        change[:] = current.whitened
+        share = self._solve_within_reach()
+        newton_step = change.copy()
+
+        renewed = share * (2 - share) if state.sweep else 1.0  # of the Gaussian's variance
+        change[:] = np.sqrt(renewed) * state.random.normal(len(change))
+        self._solve_within_reach()
+        change += newton_step
         for halvings in range(_MOST_HALVINGS + 1):
             self._move_cells()
             self._total_there()
@@ -196,6 +201,15 @@ class HamiltonianMove:
                 return
             shortened = 0.5 if halvings < _MOST_HALVINGS else 0.0
             change *= np.where(leaves_support, shortened, 1.0)
+
+    def _solve_within_reach(self) -> np.ndarray:
+        """Turn the whitened change into one of θ, and give the share of it that each lane keeps."""
+        self._solve_current()
+        self._move_cells()
+        furthest = np.abs(self._shared.moved - self._state.predictor).max(axis=0)
+        share = 1 / np.maximum(furthest / self._shared.reach, 1)
+        self._system.current.change *= share
+        return share
 
     def _move_scales(self) -> None:
         """θ keeps its whitened position, so that only the remainder tells the two apart."""

@@ -15,6 +15,7 @@ from gibbs.kernels.lanes.vectors import sqrt, where
 from gibbs.kernels.random.variates import exponential, normal, uniform
 
 _FREEDOM = 4.0
+_POOR_JUMP = 0.5  # in variances; independent draws jump by 2 for each scale
 
 
 @inline
@@ -136,13 +137,16 @@ def tune_proposals(
     step[0] *= where(leap, 1.0, 1.0 + 4.0 * tuning * (accepted[0] - 0.35))
     jumps[0] += 1.0
     gain, jump = 3.0 / (jumps[0] + 5.0), constant(0.0, mean)
+    # Leaps that seldom succeed are often still fitted to the chain's way in, which can be hundreds
+    # of times as wide as the posterior. So their fit forgets sooner.
+    fitting = where(jumps[2] < _POOR_JUMP, 10.0 / (jumps[0] + 25.0), gain)
     for i in range(n):
         moved, away = _root(variance[i]) - _root(before[i]), _root(variance[i]) - mean[i]
         for j in range(n):
             product = away * (_root(variance[j]) - mean[j])
-            covariance[i * n + j] += gain * (product - covariance[i * n + j])
+            covariance[i * n + j] += fitting * (product - covariance[i * n + j])
         jump += moved * moved / (covariance[i * n + i] + 1e-300)
     for i in range(n):
-        mean[i] += gain * (_root(variance[i]) - mean[i])
+        mean[i] += fitting * (_root(variance[i]) - mean[i])
     jumps[1] += where(leap, 0.0, gain * (jump - jumps[1]))
     jumps[2] += where(leap, gain * (jump - jumps[2]), 0.0)
