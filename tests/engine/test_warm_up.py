@@ -1,11 +1,11 @@
 """What warm-up must not do to the scales of a model that takes Hamiltonian moves."""
 
 import numpy as np
+from gibbs.kernels.priors.scale_proposals import tune_proposals
 
 from gibbs import Graph
 from gibbs import model as gm
 from gibbs.engine.collapse import proposal_variables
-from gibbs.kernels.priors.scale_proposals import tune_proposals
 from gibbs.sampling.chains import Chains
 from gibbs.sampling.settings import RunSettings
 
