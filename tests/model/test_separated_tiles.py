@@ -145,6 +145,16 @@ def test_free_columns_of_two_tiles_share_no_row_and_each_is_free_once(areas, nea
             assert len(set(tile[(row != 0) & is_free])) <= 1
 
 
+def test_both_parts_of_each_area_are_free_together_in_some_cut(monkeypatch):
+    monkeypatch.setattr(borders, "SIZES", (64,))
+    graph = Graph.lattice(30, 30)
+    operator = gm.BYM2(graph).penalties[""].fixed_rows
+    sites = Sites(sparse.csr_array(operator), operator.shape[0], np.zeros(1800, int))
+    cuts, _ = borders.cut_with_borders(sites, sparse.csr_array((0, 1800)))
+    are_both_free = [cut.is_free.reshape(2, 900).all(axis=0) for cut in cuts]
+    assert np.any(are_both_free, axis=0).all()
+
+
 def test_draws_depend_on_neither_the_workers_nor_a_pause(tmp_path):
     model, run = bym2(gm.Poisson(CASES, 3)), {"warmup": 30, "chains": 3}
     straight = gibbs.sample(model, draws=20, workers=1, **run)

@@ -39,7 +39,9 @@ def cut_with_borders(sites: Sites, constraints: sparse.csr_array) -> tuple[list[
     for seed, stretch in enumerate(_STRETCHES, 1):
         may_be_last = len(cuts) + 1 >= _FEWEST_CUTS
         never_free = ~np.any([one.is_free for one in cuts], axis=0)
-        must_be_free = never_free if may_be_last else nothing
+        # A site's columns are closely tied, and move well only if they are free together.
+        with_their_sites = np.isin(sites.of_column, sites.of_column[never_free])
+        must_be_free = with_their_sites if may_be_last else nothing
         cuts.append(_cut(sites, round(size * stretch), seed, must_be_free))
         if may_be_last and _can_reach_everywhere(cuts, constraints):
             return cuts, size

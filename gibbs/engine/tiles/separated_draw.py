@@ -73,12 +73,13 @@ class SeparatedDraw:
         if self._whole_every:
             self._whole = move_in(operator.whole_map, _WHOLE, collapse_every)
 
-        stand_ins = []
+        stand_ins, self._needs_centre = [], False
         if self._whole_every != 1 and not operator.interior_is_whole:
             stand_ins.append(move_in(operator.coarse, _COARSE, 0))
             if collapse_every and not scales_move_with_interiors:
                 system = BlockDiagonalSystem(group, operator.in_blocks, state, self._centre)
                 stand_ins.append(mover.scales(system, collapse_every))
+                self._needs_centre = True
         self._in_place_of_whole = in_turn(stand_ins)
 
     def __call__(self) -> None:
@@ -89,5 +90,5 @@ class SeparatedDraw:
         else:
             self._in_place_of_whole()
         gain = averaging_gain(self._state)
-        if gain:
+        if gain and self._needs_centre:
             approach(self._theta, gain, self._centre)
