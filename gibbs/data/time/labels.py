@@ -24,6 +24,10 @@ _SERIAL_DAYS = range(4400, 33000)  # 1982 to 2060, where no year or 20211 lies
 _IN_PYTHON = "Give numbers, or dates from pandas.to_datetime."
 
 
+class NoTimes(InputError):
+    """Labels of which not one is a time."""
+
+
 class AmbiguousDates(InputError):
     """Dates such as 03/04/2020, which nothing else in their column settles."""
 
@@ -277,7 +281,8 @@ class _Column:
         return open_, fitting
 
     def _refusal(self, bad: Sequence[int], like: str) -> InputError:
-        return InputError(
+        kind = InputError if any(self.readings) else NoTimes
+        return kind(
             f"{self.place(bad[0])}: {self.labels[bad[0]][:40]!r} is not a date{like} "
             f"({len(bad):,} such time(s): {examples(self.labels[k] for k in bad)}).",
             worded(

@@ -16,7 +16,16 @@ from gibbs.io.cases.covariates import CovariateOptions, describe_covariates
 from gibbs.io.cases.events import place_in_polygons
 from gibbs.io.cases.repeats import Keys, explain_repeats
 from gibbs.io.cases.tally import Counting, Tally
-from gibbs.io.cases.times import HEADINGS, has_headings, listed_times, periods_of_rows, time_parts
+from gibbs.io.cases.times import (
+    HEADINGS,
+    has_headings,
+    headings_as_times,
+    listed_times,
+    optional_times,
+    periods_of_rows,
+    time_parts,
+    with_headings,
+)
 from gibbs.io.geography.areas import Areas, read_areas
 from gibbs.io.geography.neighbours import Geography, GraphOptions, read_geography
 from gibbs.io.summary import Summary
@@ -82,11 +91,6 @@ class CountInputs:
             raise wrong_value("--absent", self.absent, "zero or missing")
         if self.repeated_population not in (None, "once", "add"):
             raise wrong_value("--repeated-population", self.repeated_population, "once or add")
-        if has_headings(self.times) and (self.are_events or len(self.cases) < 2):
-            raise InputError(
-                "--time columns takes each column of --cases as a period.",
-                "List those columns in --cases.",
-            )
         if self.at_most and len(self.cases) != 1:
             raise InputError("--at-most bounds one column of counts.", "Give --cases that column.")
         self.times.require_column()
@@ -143,6 +147,7 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
             *inputs.by_row.row_covariates,
             *inputs.neighbours.columns,
         ],
+        optional=optional_times(times),
         measured=[*counted, *inputs.at_risk] if inputs.cases else (),
         keys=inputs.points,
         drop_outside=times.drop_outside,
@@ -169,17 +174,26 @@ def open_counts(inputs: CountInputs, reader: Reader, *, graph_needed: bool) -> O
         keys = Keys(listed_times(times), [*strata, *inputs.by_row.row_covariates])
         used = [*counted, *bounds, *inputs.at_risk, *inputs.covariates, *inputs.neighbours.columns]
         explain_repeats(areas.data, keys, used, how.cases[0], added=True)
-    if has_headings(times):
-        areas, how = _by_period(areas, how)
+    headings: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    if has_headings(times, areas.data):
+        headings, labels = how.cases, headings_as_times(how.cases, times, areas.data)
+        areas, how = _by_period(areas, how, labels)
     periods = Periods.timeless(len(areas.data))
     if times.time:
         rows, every = np.arange(len(areas.data)), how.absent_is_zero or events
         periods = periods_of_rows(areas.data, times, rows, every_period=every)
+        periods = replace(periods, description=with_headings(periods.description, headings, labels))
     return OpenCounts(areas, geography, how, ids, periods)
 
 
-def _by_period(areas: Areas, how: Counting) -> tuple[Areas, Counting]:
-    """For --time columns. Controls, or people, may have a column for each period too."""
+def _by_period(areas: Areas, how: Counting, labels: Sequence[str]) -> tuple[Areas, Counting]:
+    """For --time columns, with the periods' `labels`. Controls, or people, may be wide too."""
+    if how.events or len(how.cases) < 2:
+        raise InputError(
+            "--time columns takes each column of --cases as a period.",
+            "List those columns in --cases.",
+        )
     groups = {"cases": how.cases}
     for name, columns in ("controls", how.controls), ("at_risk", how.at_risk):
         if len(columns) == len(how.cases) and all(map(areas.data.has, columns)):
@@ -191,6 +205,7 @@ def _by_period(areas: Areas, how: Counting) -> tuple[Areas, Counting]:
             )
     titles = {name: f"{columns[0]} … {columns[-1]}" for name, columns in groups.items()}
     long = areas.data.stacked({titles[name]: groups[name] for name in groups}, HEADINGS)
+    long = long.with_column(HEADINGS, np.tile(np.array(labels, object), len(areas.data)))
     single: dict[str, Any] = {name: [title] for name, title in titles.items()}
     return Areas(long, areas.listing), replace(how, **single)
 

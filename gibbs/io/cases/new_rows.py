@@ -12,7 +12,7 @@ from gibbs.data.timeline import Timeline
 from gibbs.errors import InputError, examples
 from gibbs.fits.dataset import Dataset
 from gibbs.io.cases.covariates import describe_covariates, incomplete_rows, read_covariate
-from gibbs.io.cases.times import time_labels, time_parts
+from gibbs.io.cases.times import listed_times, time_labels
 from gibbs.io.geography.areas import require_known, require_rows, usual_pattern, with_codes
 from gibbs.io.summary import Summary
 from gibbs.io.tables.names import regroup
@@ -56,7 +56,7 @@ def read_new_rows(inputs: PredictionInputs, reader: Reader, fitted: Dataset) -> 
     if times.time and not fitted.timed:
         raise InputError(f"The fit in {inputs.fit} has no time.", "Leave out --time.")
     wanted = inputs.row_covariates or names
-    needed = [*wanted, *time_parts(times), *inputs.amounts, *inputs.strata]
+    needed = [*wanted, *listed_times(times), *inputs.amounts, *inputs.strata]
     table = reader.table(inputs.data, [inputs.id], needed, inputs.usual_amounts)
     table = require_rows(table).only(satisfying(table, reader.conditions), "by --where")
     table = with_codes(table, reader.id_pattern or usual_pattern(table, fitted.graph.ids))

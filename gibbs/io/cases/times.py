@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gibbs.data.time.labels import NoTimes, read_times
 from gibbs.data.time.periods import Periods, TimeOptions
 from gibbs.data.time.study import read_periods
 from gibbs.data.time.words import (
@@ -20,7 +21,7 @@ from gibbs.data.time.words import (
     with_english_months,
 )
 from gibbs.data.timeline import Timeline, timeline_of
-from gibbs.errors import InputError, InputWarning
+from gibbs.errors import InputError, InputWarning, examples
 from gibbs.io.tables.names import regroup
 from gibbs.io.tables.table import Table
 
@@ -47,9 +48,41 @@ def time_parts(options: TimeOptions) -> list[str]:
     return [part for part in listed_times(options) if part != HEADINGS]
 
 
-def has_headings(options: TimeOptions) -> bool:
+def optional_times(options: TimeOptions) -> list[str]:
+    """The column to read if the table has it, since it then wins over the keyword."""
+    return [part for part in listed_times(options) if part == HEADINGS]
+
+
+def has_headings(options: TimeOptions, table: Table) -> bool:
     """Whether the headings are the times, or part of them, as in --time year,columns."""
-    return HEADINGS in listed_times(options)
+    return HEADINGS in listed_times(options) and not table.has(HEADINGS)
+
+
+def headings_as_times(headings: Sequence[str], options: TimeOptions, table: Table) -> list[str]:
+    """Those that are no times at all, such as "before" and "after", are numbered as given."""
+    names_months = any(name.rstrip(".") in MONTHS for name in with_english_months(list(headings)))
+    if options != TimeOptions(HEADINGS) or names_months:
+        return list(headings)
+    try:
+        read_times(headings, str)
+    except NoTimes:
+        table.notes.append(
+            f"{table.path}: the headings {examples(headings, 12)} are not times. They were taken "
+            f"as periods 1 to {len(headings)}, evenly spaced and in the order given."
+        )
+        return [str(number + 1) for number in range(len(headings))]
+    except InputError:
+        pass  # it is raised with its place when they are read as the flags say
+    return list(headings)
+
+
+def with_headings(
+    study_period: str | None, headings: Sequence[str], times: Sequence[str]
+) -> str | None:
+    """The study period in words, saying which columns its periods are if they were numbered."""
+    if list(times) == list(headings):
+        return study_period
+    return f"{study_period} They are the columns {examples(headings, 12)}, in that order."
 
 
 def listed_times(options: TimeOptions) -> list[str]:
@@ -107,12 +140,16 @@ def read_cell_times(table: Table, options: TimeOptions, columns: Sequence[str]) 
     others = pd.DataFrame({name: table.text(name) for name in names}, range(len(table)))
     kind = others.groupby(names, sort=False, observed=True).ngroup() if names else others.index * 0
     kinds = others[~kind.duplicated()].astype(object)
-    cells = kinds.merge(pd.DataFrame({HEADINGS: columns}), how="cross")
+    times = headings_as_times(columns, options, table)
+    cells = kinds.merge(pd.DataFrame({HEADINGS: times}), how="cross")
     numbers = np.tile(np.arange(len(columns)) + 1, len(kinds))
     cells = cells.set_axis(numbers).set_axis(range(len(names) + 1), axis=1)
     headings = Table(table.path, [*names, HEADINGS], cells, "--value column", notes=table.notes)
-    times, description = read_row_times(headings, options, np.ones(len(cells), bool))
-    return RowTimes(times.reshape(len(kinds), -1)[np.asarray(kind)], description)
+    periods, description = read_row_times(headings, options, np.ones(len(cells), bool))
+    return RowTimes(
+        periods.reshape(len(kinds), -1)[np.asarray(kind)],
+        with_headings(description, columns, times),
+    )
 
 
 def _are_decimals(table: Table, column: str) -> bool:
@@ -218,7 +255,7 @@ def _with_year(table: Table, options: TimeOptions, rows: np.ndarray) -> TimeOpti
     """Weeks or months that run past New Year are put in order by the table's column of years."""
     name = str(options.time)
     stated = options.time_format or options.time_unit == "number"
-    if stated or has_headings(options) or not table.has(name):
+    if stated or table.is_stacked or not table.has(name):
         return options
     labels = table.labels(name)
     counts = pd.to_numeric(pd.Series(labels.categories), errors="coerce").to_numpy()

@@ -23,6 +23,7 @@ from gibbs.io.cases.repeats import Keys, explain_repeats
 from gibbs.io.cases.times import (
     has_headings,
     listed_times,
+    optional_times,
     read_cell_times,
     read_row_times,
     time_parts,
@@ -104,6 +105,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
         inputs.id,
         own,
         shared,
+        optional=optional_times(inputs.times),
         measured=inputs.value,
         drop_outside=inputs.times.drop_outside or None,
     )
@@ -119,7 +121,7 @@ def _assemble(inputs: Inputs, reader: Reader, coverage: bool) -> AreaValues:
     as_read = {"id": data.text(data.key), **dict(zip(columns, values.T, strict=True))}
     unused = {"with no value": np.isnan(values).all(axis=1)}
     times, study_period = _time_of_each(areas, inputs, values)
-    if times is not None and not has_headings(inputs.times):
+    if times is not None and not has_headings(inputs.times, data):
         as_read["period"] = times[:, 0]
         unused["outside the study period"] = np.isnan(values).all(axis=1)
     by_row = read_row_covariates(areas, inputs.by_row, inputs.times, columns)
@@ -179,7 +181,7 @@ def _time_of_each(
     period in words."""
     if not inputs.times.time:
         return None, None
-    if has_headings(inputs.times):
+    if has_headings(inputs.times, areas.data):
         times, description = read_cell_times(areas.data, inputs.times, areas.regroup(inputs.value))
     else:
         needed = ~np.isnan(values).all(axis=1)

@@ -94,6 +94,7 @@ def read_areas(
     own: Sequence[str] = (),
     shared: Sequence[str] = (),
     *,
+    optional: Sequence[str] = (),
     measured: Sequence[str] = (),
     keys: Sequence[str] = (),
     drop_outside: bool | None = None,
@@ -101,12 +102,13 @@ def read_areas(
 ) -> "Areas":
     """DATA must have the `own` columns, and the `shared` ones may be in either file.
 
+    The `optional` ones are read from DATA if it has them.
     Totals are looked for in the `measured` columns. `keys` mark DATA's header, if the ids do not.
     `locate` gives DATA its column of ids, if it has none. `drop_outside` is None for a command that
     has no such flag.
     """
     shared = [*shared, *filter(None, [reader.name])]
-    table = reader.table(data, [id_column, *keys], own, shared)
+    table = reader.table(data, [id_column, *keys], own, [*shared, *optional])
     listed = None
     if listing is not None:
         lacking = [name for name in regroup(shared, table.names) if not table.has(name)]
