@@ -63,6 +63,7 @@ setup(
             "cvxpy",
             "esda",
             "hypothesis",
+            "marionette_driver",
             "mypy",
             "networkx",
             "playwright",

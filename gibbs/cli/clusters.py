@@ -63,6 +63,7 @@ def clusters(
     method: Annotated[str, typer.Argument(metavar="METHOD", help=f"{', '.join(METHODS)}.")],
     out: options.Out = None,
     source: InputFlags,
+    label: options.Label = None,
     scan: ScanFlags,
     fused: FusedFlags,
     potts: PottsFlags,
@@ -89,7 +90,7 @@ def clusters(
         given |= given_flags(group)
     settings = _settings(given, as_typed=context.params)
     where = Destination.from_flags(out, run, output)
-    run_detection(method, inputs, reading.reader(source.name), settings, where, context.obj)
+    run_detection(method, inputs, reading.reader(source.name), settings, where, context.obj, label)
 
 
 def _check_method(method: str, source: InputFlags) -> None:

@@ -13,8 +13,9 @@ from gibbs import clusters as detectors
 from gibbs.cli import common
 from gibbs.cli.common import Invocation
 from gibbs.cli.destination import Destination
+from gibbs.clusters.courses import course_table
+from gibbs.clusters.findings import headline
 from gibbs.clusters.pieces import digest
-from gibbs.clusters.presentation import headline
 from gibbs.clusters.result import with_remarks
 from gibbs.data.screening import Screened
 from gibbs.engine.progress import sweep_progress
@@ -37,7 +38,7 @@ _NO_EFFECT = "workers", "checkpoint_every"
 
 
 class DetectorInputs(NamedTuple):
-    """`arguments` are the detector's. `label` says what is measured, if it is not counts."""
+    """`arguments` are the detector's. `label` says what is measured."""
 
     arguments: dict[str, Any]
     geography: Geography
@@ -52,7 +53,9 @@ def run_detection(
     settings: dict[str, Any],
     where: Destination,
     command: Invocation,
+    label: str | None = None,
 ) -> None:
+    """`label` says what was measured. By default, the columns' names do."""
     detector = getattr(detectors, method.replace("-", "_"))
     takes = inspect.signature(detector).parameters
     flags = common.flags_of(inputs, reader)
@@ -64,6 +67,7 @@ def run_detection(
         else:
             with reader.noting_errors():
                 data = _read_counts(inputs, reader, method, takes)
+        data = data._replace(label=label or data.label)
         if where.gpkg:
             export.check_geopackage(data.geography.locations)
         remarks = command.tell_reading(data.summary, [*ignored, *reader.notes], check=where.check)
@@ -83,7 +87,7 @@ def run_detection(
         record = _record(result, flags) | {"read": data.summary.record(), "digest": identity}
         _write(result, record, data, where, command)
         results.discard_unfinished(where.out)
-    typer.echo(printable(headline(result)))
+    typer.echo(printable(headline(result, data.geography.names)))
     typer.echo(results.written(where.out, "clusters"))
 
 
@@ -165,6 +169,8 @@ def _write(
     tables = {"clusters": result.clusters, "areas": result.areas, **result.tables}
     for name, table in tables.items():
         results.write_table(table, out / f"{name}.csv")
+    if result.counts:
+        results.write_table(course_table(result), out / results.COURSES)
     if result.posterior:
         result.posterior.save(out / results.POSTERIOR)
     if where.gpkg and locations:
@@ -190,7 +196,8 @@ def _read_counts(
         arguments |= {"coordinates": centres.shapes, "lonlat": centres.lonlat}
     optional = {"graph": study.geography.graph, "covariates": study.covariates}
     arguments |= {name: given for name, given in optional.items() if name in takes}
-    return DetectorInputs(arguments, study.geography, study.summary)
+    label = common.name_of(inputs.cases) if isinstance(inputs, CountInputs) else None
+    return DetectorInputs(arguments, study.geography, study.summary, label)
 
 
 def _read_values(inputs: Inputs, reader: Reader) -> DetectorInputs:

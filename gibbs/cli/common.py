@@ -50,3 +50,8 @@ def flags_of(*groups: Any) -> dict[str, Any]:
         for name, value in asdict(group).items():
             flat |= value if isinstance(value, dict) else {name: value}
     return {name: value for name, value in flat.items() if name != "notes"}
+
+
+def name_of(columns: Sequence[str]) -> str:
+    """What to call the sum of these columns."""
+    return " + ".join(columns) if len(columns) < 4 else f"{columns[0]} … {columns[-1]}"

@@ -14,8 +14,10 @@ from gibbs import defaults
 from gibbs.atomic import remove_partials
 from gibbs.cli.common import Invocation
 from gibbs.cli.destination import Destination
+from gibbs.data.timeline import Timeline, timeline_of
 from gibbs.engine.progress import sweep_progress
 from gibbs.errors import FitWarning, notes_among, printable
+from gibbs.fits.answers import Answers, Questions, period_ahead
 from gibbs.fits.area_fit import AreaFit
 from gibbs.io import results
 from gibbs.io.geography import export
@@ -23,7 +25,7 @@ from gibbs.io.geography.neighbours import Geography
 from gibbs.io.summary import Summary
 from gibbs.report import fit_tables
 from gibbs.report.fit_report import Findings
-from gibbs.report.fit_tables import Questions, Tables
+from gibbs.report.fit_tables import Tables
 
 Kind = TypeVar("Kind", bound=AreaFit)
 
@@ -60,9 +62,6 @@ class FitRun(ABC, Generic[Kind]):
         """Tell the fit what its data are called."""
 
     @abstractmethod
-    def tables(self, fit: Kind, asked: Questions) -> Tables: ...
-
-    @abstractmethod
     def record(self, fit: Kind) -> dict[str, Any]:
         """This command's own entries in run.json."""
 
@@ -73,6 +72,12 @@ class FitRun(ABC, Generic[Kind]):
     @abstractmethod
     def conclusion(self, fit: Kind, findings: Findings) -> Iterator[str]:
         """The lines to print at the end."""
+
+    def summary(self, fit: Kind, asked: Questions) -> pd.DataFrame:
+        return fit.summary()
+
+    def tables(self, fit: Kind, answers: Answers) -> Tables:
+        return fit_tables.tables(fit, answers)
 
     def surfaces(self) -> int:
         """How many estimates each area and period has."""
@@ -85,20 +90,26 @@ class FitRun(ABC, Generic[Kind]):
         out, locations = where.out, self.geography.locations
         if where.gpkg:
             export.check_geopackage(locations)
+        if asked.forecast is not None:  # refused before the long work, if it will be
+            period_ahead(self._timeline(), asked.forecast)
         self.remarks = command.tell_reading(self.read, self.remarks, check=where.check)
         fit = self._saved_fit(where)
-        found = self.tables(fit, asked)
+        with warnings.catch_warnings(record=True, action="always", category=FitWarning) as raised:
+            answers = fit._answers(asked, self.summary(fit, asked))
+        view, found = fit._presentation(answers, self.geography.names), self.tables(fit, answers)
+        on_forecast = [one.message.message for one in raised if isinstance(one.message, FitWarning)]
+        doubts = [*view.doubts(), *on_forecast, *fit.warnings]
         for name, table in found.items():
             results.write_table(table, out / name)
-        shown = [command.shown(warning) for warning in fit.warnings]
+        shown = [command.shown(warning) for warning in doubts]
         record = self._common_record(fit, flags, asked) | self.record(fit)
         results.write_record(record | {"warnings": shown}, out / results.RECORD)
-        command.tell("Warning", [one for one in fit.warnings if one not in self.remarks])
+        command.tell("Warning", [one for one in doubts if one not in self.remarks])
         if where.gpkg and locations:
             export.write_geopackage(fit_tables.layers(found), locations, out / results.GEOPACKAGE)
 
         findings = Findings(
-            found, asked, self.geography, self.read, self.remarks, shown, command.typed, out
+            found, asked, view, self.geography, self.read, self.remarks, shown, command.typed, out
         )
         self.write_report(fit, findings)
         for line in self.conclusion(fit, findings):
@@ -130,6 +141,10 @@ class FitRun(ABC, Generic[Kind]):
         if not fit.interrupted:
             results.discard_unfinished(out)
         return fit
+
+    def _timeline(self) -> Timeline:
+        time = self.arguments["time"]
+        return Timeline() if time is None else timeline_of(time)[0]
 
     def _numbers_drawn(self) -> int:
         given = self.arguments

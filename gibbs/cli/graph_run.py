@@ -12,7 +12,7 @@ import typer
 
 from gibbs.cli import common
 from gibbs.cli.common import Invocation
-from gibbs.display.page import Report
+from gibbs.display.page import Report, counted
 from gibbs.errors import InputError, examples, notes_among, printable, warnings_among
 from gibbs.graph import Graph
 from gibbs.graph.edge_weights import size_warnings
@@ -151,9 +151,9 @@ def _describe(graph: Graph) -> Iterator[str]:
     degrees, sizes = graph.degrees, np.bincount(_ranks(graph))[1:]
     yield f"{len(graph):,} areas and {graph.n_edges:,} edges."
     shown = ", ".join(f"{size:,}" for size in sizes[:8]) + (" and fewer" if len(sizes) > 8 else "")
-    yield f"{len(sizes):,} component(s), of {shown} areas."
+    yield f"{counted(len(sizes), 'component')}, of {shown} areas."
     named = f": {examples(graph.islands)}" if graph.islands else ""
-    yield f"{len(graph.islands):,} island(s){named}."
+    yield f"{counted(len(graph.islands), 'island')}{named}."
     yield (
         f"Neighbours: least {degrees.min()}, median {np.median(degrees):g}, mean "
         f"{degrees.mean():.1f}, most {degrees.max():,} (area {graph.ids[degrees.argmax()]!r})."

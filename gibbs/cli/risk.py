@@ -39,6 +39,7 @@ class RiskQuestionFlags:
         float | None, option("X", "Find neighbours whose relative risks differ by more.")
     ] = None
     fdr: Annotated[float, option("SHARE", "The false-discovery rate of each.")] = defaults.FDR
+    forecast: options.Forecast = None
 
 
 @with_groups
@@ -53,6 +54,7 @@ def risk(
     at_most: Annotated[str | None, option("COL", "The most that a withheld count can be.")] = None,
     areas: options.AreasFile = None,
     name: options.Name = None,
+    label: options.Label = None,
     geography: options.GeographyFlags,
     by_row: options.RowCovariateFlags,
     timing: CountTimeFlags,
@@ -70,8 +72,8 @@ def risk(
     """
     from gibbs.cli.destination import Destination
     from gibbs.cli.risk_run import run_risk
+    from gibbs.fits.answers import Questions
     from gibbs.io.cases.counts import CountInputs
-    from gibbs.report.fit_tables import Questions
 
     inputs = CountInputs(
         data=data,
@@ -89,6 +91,8 @@ def risk(
         settings["persistence"] = number_or_word(model.persistence, float)
     asked = Questions(**vars(questions))
     where = Destination.from_flags(out, run, output)
-    fit = run_risk(inputs, settings, where, context.obj, reader=reading.reader(name), asked=asked)
+    fit = run_risk(
+        inputs, settings, where, context.obj, reader=reading.reader(name), asked=asked, label=label
+    )
     if fit.interrupted:
         raise typer.Exit(130)

@@ -56,6 +56,7 @@ class QuestionFlags:
     ] = None
     jump: Annotated[float | None, option("X", "Find neighbours that differ by more.")] = None
     fdr: Annotated[float, option("SHARE", "The false-discovery rate of both.")] = defaults.FDR
+    forecast: options.Forecast = None
 
 
 @with_groups
@@ -70,6 +71,7 @@ def smooth(
     transform: Annotated[str | None, option("log1p", "Smooth log(1 + value), after --per.")] = None,
     areas: options.AreasFile = None,
     name: options.Name = None,
+    label: options.Label = None,
     geography: options.GeographyFlags,
     model: ModelFlags,
     covariates: Annotated[
@@ -89,8 +91,8 @@ def smooth(
     """
     from gibbs.cli.destination import Destination
     from gibbs.cli.smooth_run import run_smoothing
+    from gibbs.fits.answers import Questions
     from gibbs.io.cases.values import Inputs
-    from gibbs.report.fit_tables import Questions
 
     inputs = Inputs(
         data=data,
@@ -113,6 +115,8 @@ def smooth(
     asked = Questions(**vars(questions))
     where = Destination.from_flags(out, run, output)
     reader = reading.reader(name)
-    fit = run_smoothing(inputs, settings, where, context.obj, reader=reader, asked=asked)
+    fit = run_smoothing(
+        inputs, settings, where, context.obj, reader=reader, asked=asked, label=label
+    )
     if fit.interrupted:
         raise typer.Exit(130)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import gibbs
 from gibbs import defaults
 from gibbs.cli import common
@@ -12,13 +14,13 @@ from gibbs.cli.destination import Destination
 from gibbs.cli.fit_run import FitRun, in_brief
 from gibbs.data.screening import Screened
 from gibbs.errors import warnings_among
+from gibbs.fits.answers import Questions
 from gibbs.io.cases.values import AreaValues, Inputs, read_values
 from gibbs.io.tables.reader import Reader
 from gibbs.quantile.result.fit import Fit, label_values
 from gibbs.quantile.resumption import finished_fit
-from gibbs.report import fit_tables, smoothing
+from gibbs.report import smoothing
 from gibbs.report.fit_report import Findings
-from gibbs.report.fit_tables import Questions, Tables
 
 _NOTHING_MORE = Questions()
 
@@ -63,8 +65,8 @@ class _Smoothing(FitRun[Fit]):
     def surfaces(self) -> int:
         return len(self.arguments.get("quantiles", defaults.QUANTILES))
 
-    def tables(self, fit: Fit, asked: Questions) -> Tables:
-        return fit_tables.tables(fit, fit.summary(rearrange=asked.rearrange), asked)
+    def summary(self, fit: Fit, asked: Questions) -> pd.DataFrame:
+        return fit.summary(rearrange=asked.rearrange)
 
     def record(self, fit: Fit) -> dict[str, Any]:
         return {"order_losses": fit.order_losses, "choice": fit.choice.to_dict("records")}

@@ -43,6 +43,10 @@ class Counts:
         return self.cases.sum(axis=1), self.expected.sum(axis=1)
 
     @property
+    def if_timed(self) -> "Counts | None":
+        return None if self.periods is None else self
+
+    @property
     def total(self) -> float:
         return float(self.cases.sum())
 
@@ -145,6 +149,11 @@ def refuse_cells(bad: np.ndarray, ids: Sequence[str], cause: str, remedy: str) -
     if len(areas := np.flatnonzero(bad.any(axis=1))):
         named = f"{len(areas):,} area(s): {examples(np.array(ids)[areas])}"
         raise InputError(cause.format(named), remedy)
+
+
+def longest_run(share: float, n_periods: int) -> int:
+    """The periods in this share of the study, and at least one."""
+    return max(1, int(share * n_periods + 1e-9))
 
 
 def running_sums(values: np.ndarray) -> np.ndarray:

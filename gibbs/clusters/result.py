@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gibbs.clusters import presentation
+from gibbs.clusters import findings, presentation
 from gibbs.clusters.counts import Counts
 from gibbs.data.places import names_of, shapes_of
 from gibbs.display.page import Report
@@ -44,6 +44,7 @@ class Clusters:
     `draws` holds a Bayesian method's posterior, as arrays (chain, draw, ...), and `posterior` is
     the `gibbs.Posterior` that they come from.
     `study_period` gives the span and the number of periods, if their labels are times.
+    `counts` keeps the cases of each area and period for the pages, if the data have time.
 
     >>> from gibbs import clusters
     >>> found = clusters.max_llr([10, 40, 11, 9, 42], population=[100] * 5, replicates=9)
@@ -62,6 +63,7 @@ class Clusters:
     draws: Mapping[str, np.ndarray] = field(default_factory=dict)
     study_period: str | None = None
     posterior: "Posterior | None" = None
+    counts: Counts | None = None
 
     def to_datatree(self, **groups: bool) -> "xarray.DataTree":
         """A Bayesian method's draws, for ArviZ. The arguments are those of the `posterior`'s."""
@@ -82,14 +84,14 @@ class Clusters:
         """An interactive map and table. The arguments are those of `gibbs.Fit.explore`."""
         ids = tuple(self.areas["id"].unique())
         shapes, lonlat = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
-        page = presentation.opening(self, names := names_of(names, locations, ids))
+        page = findings.opening(self, names := names_of(names, locations, ids))
         page.explorer(presentation.explorer(self, shapes, lonlat, names))
         return page
 
     def _repr_html_(self) -> str:
-        page = presentation.opening(self)
+        page = findings.opening(self)
         if len(self.clusters):
-            page.table(self.clusters.head(10))
+            page.table(presentation.cluster_rows(self, None, 10))
         return page.fragment()
 
     def __repr__(self) -> str:

@@ -14,9 +14,11 @@ from gibbs import defaults
 from gibbs.counts import file as risk_file
 from gibbs.counts.checks import advice_on_fit, predictive_checks
 from gibbs.counts.estimates import Risks
-from gibbs.counts.forecast import inputs_to_predict
+from gibbs.counts.forecast import expected_ahead, inputs_to_predict
 from gibbs.counts.presentation import Presentation, describe
+from gibbs.data.timeline import Period
 from gibbs.errors import FitWarning, Message
+from gibbs.fits.answers import Answers
 from gibbs.fits.area_fit import AreaFit
 from gibbs.model import Model
 from gibbs.sampling import convergence, diagnostics, pointwise
@@ -214,10 +216,22 @@ class RiskFit(AreaFit):
     def _checks(self) -> pd.DataFrame:
         return predictive_checks(self._counts, self._outcome)
 
-    def _presentation(
-        self, summary: pd.DataFrame, threshold: float | None = None, names: Any = None
-    ) -> Presentation:
-        return Presentation(self._contents, summary, threshold, names)
+    def _presentation(self, answers: Answers, names: Any = None) -> Presentation:
+        return Presentation(self._contents, answers, names)
+
+    def _forecast(self, period: Period) -> dict[str, np.ndarray]:
+        """A new count's median and 95% interval, if the people at risk stay as they last were."""
+        expected = expected_ahead(self._counts, period)
+        is_known = self._counts.has_estimate & ~np.isnan(expected)
+        new = self.predict(
+            np.array(self.graph.ids, object)[is_known],
+            time=period,
+            expected=expected[is_known],
+            row_covariates=self.reference or None,
+        )
+        counts = np.full((3, len(expected)), np.nan)
+        counts[:, is_known] = new.quantile([0.5, 0.025, 0.975]).T
+        return dict(zip(("forecast", "lower", "upper"), counts, strict=True), expected=expected)
 
     def _risks_and_rates(self, summaries: np.ndarray) -> dict[str, np.ndarray]:
         columns = dict(zip(diagnostics.COLUMNS, summaries.T.copy(), strict=True))

@@ -4,12 +4,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gibbs.counts.counts import Counts, time_at_risk
 from gibbs.counts.file import Contents
 from gibbs.counts.model import term_inputs
 from gibbs.data.checks import real_numbers
 from gibbs.data.observations import require_order_of_ids
+from gibbs.data.timeline import Period
 from gibbs.errors import FitWarning, InputError, examples, setting
 from gibbs.fits.new_rows import NewRows, common_length, new_rows
 from gibbs.model.terms.recipes.base import far_outside
@@ -41,6 +43,16 @@ def inputs_to_predict(
     )
     inputs = term_inputs(counts, fit.settings, node, times, design)
     return inputs | {"expected": expected}
+
+
+def expected_ahead(counts: Counts, period: Period) -> np.ndarray:
+    """Each area's latest expected count, for a period of this length. NaN if it never had one."""
+    timeline = counts.data.timeline
+    own_times, time_ahead = timeline.place([period])
+    expected = counts.data.by_period(counts.by_site(counts.expected))
+    in_a_usual_period = expected / time_at_risk(timeline, own_times)[:, None]
+    latest = pd.DataFrame(in_a_usual_period).ffill().to_numpy()[-1]
+    return latest * time_at_risk(timeline, time_ahead)
 
 
 def _expected(

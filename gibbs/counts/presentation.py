@@ -1,8 +1,8 @@
 """A risk fit for people to read: what it is, its finding in sentences, and its areas to explore."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,11 @@ import pandas as pd
 from gibbs.counts.counts import has_uneven_periods
 from gibbs.counts.file import Contents
 from gibbs.counts.settings import NORMAL, POISSON
-from gibbs.display.explorer import Column, Explorer
-from gibbs.display.page import Report, rounded
-from gibbs.fits.presentation import (
-    area_name,
-    hot_spot_columns,
-    in_areas,
-    latest,
-    period_menu,
-    period_name,
-)
+from gibbs.display.layers import Column, Series, estimate_series
+from gibbs.display.page import rounded
+from gibbs.errors import Message
+from gibbs.fits.answers import Answers
+from gibbs.fits.presentation import FitView, latest, period_name
 
 _PEOPLE = "population", "people", "residents", "births"
 
@@ -85,62 +80,114 @@ def _what_risk_is_relative_to(fit: Contents) -> str:
     return f"{text}. Risks and rates are indirectly standardised over {n_strata:,} strata."
 
 
-class Presentation(NamedTuple):
-    """`summary` is the fit's. With a `threshold`, it has the columns of `hot_spots` too."""
+class Presentation(FitView):
+    """Estimates are shown as relative risks, beside the rates and the counts."""
 
-    fit: Contents
-    summary: pd.DataFrame
-    threshold: float | None = None
-    names: Mapping[str, str] | None = None
+    def __init__(self, fit: Contents, answers: Answers, names: Mapping[str, str] | None) -> None:
+        super().__init__(fit.counts.data, answers, names)
+        self._fit = fit
 
-    def opening(self, description: Iterable[str], warnings: Iterable[str]) -> Report:
-        cases = self.fit.names.cases
-        page = Report(f"Relative risk: {cases}" if cases else "Relative risk by area")
-        page.text(" ".join(self.findings()), *description)
-        page.warnings(*warnings)
-        return page
+    def title(self) -> str:
+        cases = self._fit.names.cases
+        return f"Relative risk of {cases}, by area" if cases else "Relative risk by area"
 
     def findings(self) -> Iterator[str]:
-        """On the last period."""
-        rows = latest(self.summary).dropna(subset="mean")
+        summary = self._answers.summary.dropna(subset="mean")
+        rows = latest(summary)
         top = rows.loc[rows["mean"].idxmax()]
-        opening = f"In {period_name(top['period'])}, risk" if "period" in rows else "Risk"
-        mean, lower, upper = (rounded(top[name]) for name in ("mean", "lower", "upper"))
-        yield (
-            f"{opening} is highest in {area_name(self.names, top['id'])}, at {mean} times the "
-            f"expected (95% interval {lower} to {upper})."
-        )
-        cases, expected = top["cases"], rounded(top["expected"])
-        is_exact = cases == top.get("at_most", cases)
-        if is_exact:
-            yield f"Its count is {cases:,.0f}, against {expected} expected."
+        yield f"{self._opening('risk')} is highest in {self._name(top['id'])}, {_in_words(top)}."
+        if top["cases"] == top.get("at_most", top["cases"]):
+            yield f"Its count is {top['cases']:,.0f}, against {rounded(top['expected'])} expected."
         low, high = map(rounded, rows["mean"].quantile([0.25, 0.75]))
         yield f"In half of the areas the relative risk lies between {low} and {high}."
-        if self.threshold is not None:
-            yield f"It is clearly above {self.threshold:g} in {in_areas(rows['hot'].sum())}."
+        peak = summary.loc[summary["mean"].idxmax()]
+        if peak["mean"] > top["mean"]:
+            where = f"{self._name(peak['id'])} in {period_name(peak['period'])}"
+            yield f"The highest of any period was in {where}, {_in_words(peak)}."
 
-    def explorer(self, shapes: Any, lonlat: bool) -> Explorer:
-        data, array = self.fit.counts.data, self._array
+    def doubts(self) -> Iterator[Message]:
+        summary, threshold, jump = self._answers.summary, self._asked.threshold, self._asked.jump
+        ratios = summary["cases"] / summary["expected"]
+        seen = pd.concat([ratios[np.isfinite(ratios)], summary["lower"], summary["upper"]])
+        low, high = seen.min(), seen.max()
+        data = f"the data and the intervals, whose relative risks run from {low:.3g} to {high:.3g}."
+        remedy = "Give it as a relative risk, where 2 is twice the expected, and not as a rate."
+        # Where expected counts are another region's, every risk may rightly be on one side of 1.
+        if threshold not in (None, 1) and not low <= threshold <= high:
+            side = "above" if threshold > high else "below"
+            yield Message(f"The threshold, {threshold:g}, is {side} all {data}", remedy)
+        if jump is not None and jump > high - low:
+            yield Message(f"A jump of {jump:g} is wider than all {data}", remedy)
+
+    def _subjects(self) -> dict[float | None, str]:
+        return {None: "relative risk"}
+
+    def _estimates(self) -> list[Column]:
         columns = [
-            Column("Relative risk", array("mean"), "excess", "log"),
-            Column("Lower 95%", array("lower")),
-            Column("Upper 95%", array("upper")),
+            Column("Relative risk", self._array("mean"), "excess", "log"),
+            Column("Lower 95%", self._array("lower")),
+            Column("Upper 95%", self._array("upper")),
         ]
-        outlined = None
-        if self.threshold is not None:
-            shown, outlined = hot_spot_columns(array, f"{self.threshold:g}")
-            columns += shown
-        if self.fit.counts.baseline:
-            unit = RateUnit.of(self.fit)
-            columns.append(Column(f"Rate {unit.words}", unit.size * array("rate"), "level", "log"))
-        if "at_most" in self.summary:
-            columns.append(Column("Cases, at least", array("cases")))
-            columns.append(Column("At most", array("at_most")))
-        else:
-            columns.append(Column("Cases", array("cases")))
-        columns.append(Column("Expected", array("expected")))
-        menus = period_menu(data)
-        return Explorer(data.graph.ids, columns, shapes, lonlat, self.names, menus, outlined)
+        if self._fit.counts.baseline:
+            unit = RateUnit.of(self._fit)
+            rate = unit.size * self._array("rate")
+            columns.append(Column(f"Rate {unit.words}", rate, "level", "log"))
+        return columns
+
+    def _observed(self) -> list[Column]:
+        labels = {"cases": "Cases"}
+        if "at_most" in self._answers.summary:
+            labels = {"cases": "Cases, at least", "at_most": "At most"}
+        labels["expected"] = "Expected"
+        return [Column(label, self._array(name)) for name, label in labels.items()]
+
+    def _forecasts(self) -> list[Column]:
+        assert self._answers.ahead
+        when = period_name(self._answers.ahead.label)
+        median, lower, upper = self._new_counts()
+        return [
+            Column(f"Cases forecast for {when}", median, "level", "log1p"),
+            Column("Forecast, lower 95%", lower),
+            Column("Forecast, upper 95%", upper),
+        ]
+
+    def _forecast_in_words(self, rows: pd.DataFrame, subject: str) -> str:
+        top = rows.sort_values(["forecast", "upper"], na_position="first").iloc[-1]
+        found = f"most cases are forecast in {self._name(top['id'])}: {top['forecast']:,.0f} "
+        found += f"(95% interval {top['lower']:,.0f} to {top['upper']:,.0f})"
+        if not top["forecast"]:
+            found = "each area will probably have no case, and the highest upper 95% limit is "
+            found += f"{top['upper']:,.0f}"
+        return (
+            f"In {period_name(top['period'])}, {found}. That supposes that the people at risk stay "
+            "as they last were."
+        )
+
+    def _series(self, estimates: list[Column], observed: list[Column]) -> list[Series]:
+        """An area's course is in cases, since a count of zero has no place on a scale of ratios."""
+        *cases, expected = (column.values for column in observed)
+        fitted = [column._replace(values=column.values * expected) for column in estimates[:3]]
+        fitted[0] = fitted[0]._replace(label="Fitted cases")
+        series = [
+            *estimate_series(fitted),
+            Series("Cases", "dots" if len(cases) == 1 else "range", cases),
+            Series("Expected", "dashes", [expected]),
+            Series("Relative risk", None, [estimates[0].values]),
+        ]
+        if self._answers.forecast is not None:
+            ahead = [counts[None] for counts in self._new_counts()]
+            series.append(Series("Forecast", "ahead", ahead, self._data.n_periods))
+        return series
+
+    def _new_counts(self) -> list[np.ndarray]:
+        table = self._answers.forecast
+        assert table is not None
+        return [table[name].to_numpy(float) for name in ("forecast", "lower", "upper")]
 
     def _array(self, name: str) -> np.ndarray:
-        return self.fit.counts.data.by_period(self.summary[name].to_numpy(float))
+        return self._by_site(self._answers.summary[name])
+
+
+def _in_words(row: pd.Series) -> str:
+    mean, lower, upper = (rounded(row[name]) for name in ("mean", "lower", "upper"))
+    return f"at {mean} times the expected (95% interval {lower} to {upper})"

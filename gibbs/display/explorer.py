@@ -7,17 +7,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gibbs.display.outlines import outlines
+from gibbs.display.borders import trace_borders, trace_outlines
+from gibbs.display.layers import Borders, Column, Course, Groups, Outlines
+from gibbs.display.outlines import Drawing
 
 MOST_AREAS, _MOST_BYTES, _MOST_NUMBERS = 100_000, 19_000_000, 20_000_000
-_PALETTES = {"level": "viridis", "doubt": "magma_r", "chance": "magma_r", "excess": "RdYlBu_r"}
+_PALETTES = {
+    "level": "viridis",
+    "tally": "Blues",
+    "doubt": "magma_r",
+    "chance": "magma_r",
+    "excess": "RdYlBu_r",
+}
 _SHADES = 64
 _WIDEST_LOG_RATIO = 4.0
+_MOST_TAGS = 12  # in one view
 
 
 class TooLarge(Exception):
@@ -28,37 +37,11 @@ class TooLarge(Exception):
         )
 
 
-class Column(NamedTuple):
-    """`values` has an axis for each of the explorer's `choices`, or 1 there, and then the areas.
-
-    A column with a `shading` can colour the map: a "level", a "doubt", a "chance", or an "excess",
-    which is centred. `warp` spaces the colours by "log" or "log1p". `words` name the values from 0.
-    """
-
-    label: str
-    values: Any
-    shading: str | None = None
-    warp: str | None = None
-    words: Sequence[str] = ()
-
-
-def estimate_columns(
-    mean: np.ndarray, lower: np.ndarray, upper: np.ndarray, warp: str | None = None
-) -> list[Column]:
-    """An estimate and its 95% interval."""
-    return [
-        Column("Estimate", mean, "level", warp),
-        Column("Lower 95%", lower),
-        Column("Upper 95%", upper),
-        Column("Interval's width", upper - lower, "doubt", warp),
-    ]
-
-
 @dataclass(frozen=True)
 class Explorer:
-    """`shapes` are polygons or points by id. `choices` are menus, such as of quantiles and periods.
+    """`shapes` are polygons or points by id. `choices` are the menus, by their labels.
 
-    The table is first sorted by the first column. `outlined` is above zero for areas to outline.
+    The first column is shown first. A menu called "Period" opens at its last option.
     """
 
     ids: Sequence[str]
@@ -67,25 +50,31 @@ class Explorer:
     lonlat: bool = False
     names: Mapping[str, str] | None = None
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    outlined: Column | None = None
+    course: Course | None = None
+    groups: Groups | None = None
 
     def data(self) -> str:
         """JSON that is safe inside a script element."""
         numbers = sum(np.size(column.values) for column in self.columns)
         if len(self.ids) > MOST_AREAS or numbers > _MOST_NUMBERS:
             raise TooLarge
+        drawing = None
+        if self.shapes is not None:
+            drawing = Drawing(self.shapes.reindex(self.ids), self.lonlat)
         names = self.names and [self.names.get(area, "") for area in self.ids]
+        packer = _Packer(drawing)
         data = {
             "areas": _packed(json.dumps({"ids": list(self.ids), "names": names or None}).encode()),
             "choices": list(self.choices.items()),
-            "columns": [_described(column) for column in self.columns],
-            "outlined": self.outlined and _described(self.outlined),
-            "shapes": None,
+            "columns": [packer.column(column) for column in self.columns],
+            "course": packer.course(self.course),
+            "groups": packer.groups(self.groups),
+            "shapes": drawing and packer.whole_numbers(drawing.areas()),
+            "overlays": packer.overlays,
+            "arrays": packer.arrays,
         }
-        if self.shapes is not None:
-            parts = outlines(self.shapes.reindex(self.ids), self.lonlat)
-            data["shapes"] = {k: _packed(v.astype("<i4").tobytes()) for k, v in parts.items()}
-        if len(text := json.dumps(data).replace("<", "\\u003c")) > _MOST_BYTES:
+        text = json.dumps(data).replace("<", "\\u003c")
+        if len(text) > _MOST_BYTES:
             raise TooLarge
         return text
 
@@ -95,7 +84,7 @@ class Explorer:
         assert bokeh and bokeh.origin, "bokeh is a dependency"
         folder = Path(bokeh.origin).parent / "server/static/js"
         library = [] if self.shapes is None else ["bokeh.min.js", "bokeh-api.min.js"]
-        own = [asset(name) for name in ("map.js", "explorer.js")]
+        own = [asset(f"{name}.js") for name in ("text", "map", "legend", "course", "explorer")]
         return [*((folder / name).read_text("utf-8") for name in library), *own]
 
 
@@ -103,26 +92,117 @@ def asset(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")
 
 
+class _Packer:
+    """Turns layers into JSON. An array or an overlay is stored once, and named by its position."""
+
+    def __init__(self, drawing: Drawing | None) -> None:
+        self.arrays: list[dict[str, Any]] = []
+        self.overlays: list[dict[str, Any]] = []
+        self._drawing = drawing
+        self._positions: dict[int, int] = {}  # by the identity of what the layers hold
+
+    def column(self, column: Column) -> dict[str, Any]:
+        lines = [self._overlay(one) for one in column.lines] if self._drawing else []
+        described = column._asdict() | {"values": self._numbers(column.values), "lines": lines}
+        return described | (_colour_scale(column) if column.shading else {})
+
+    def course(self, course: Course | None) -> dict[str, Any] | None:
+        if course is None:
+            return None
+        series = [
+            one._asdict() | {"arrays": list(map(self._numbers, one.arrays))}
+            for one in course.series
+        ]
+        return course._asdict() | {"times": list(map(float, course.times)), "series": series}
+
+    def groups(self, groups: Groups | None) -> dict[str, Any] | None:
+        if groups is None:
+            return None
+        return {
+            "list": [
+                one._asdict() | self.whole_numbers({"members": one.members})
+                for one in groups.groups
+            ],
+            "headings": list(groups.table.columns),
+            "rows": groups.table.to_numpy().tolist(),
+            "course": self.course(groups.course),
+            "opening": groups.opening,
+        }
+
+    def whole_numbers(self, arrays: Mapping[str, np.ndarray]) -> dict[str, int]:
+        return {name: self._stored(values, "i4") for name, values in arrays.items()}
+
+    def _numbers(self, given: Any) -> int:
+        if id(given) not in self._positions:
+            values = np.asarray(given, float)
+            is_large = np.abs(values[np.isfinite(values)]).max(initial=0) > 2**24
+            kind = "f8" if is_large else "f4"  # large counts keep every digit
+            self._positions[id(given)] = self._stored(values, kind)
+        return self._positions[id(given)]
+
+    def _stored(self, values: np.ndarray, kind: str) -> int:
+        content = _packed(values.astype(f"<{kind}").tobytes())
+        self.arrays.append({"kind": kind, "shape": values.shape[:-1], "content": content})
+        return len(self.arrays) - 1
+
+    def _overlay(self, overlay: Outlines | Borders) -> int:
+        if id(overlay) in self._positions:
+            return self._positions[id(overlay)]
+        assert self._drawing
+        if isinstance(overlay, Borders):
+            traced = trace_borders(self._drawing, overlay)
+            counts = np.ravel(overlay.chosen.sum(axis=-1)).tolist()
+            own = {"shape": overlay.chosen.shape[:-1], "counts": counts, "unit": "border"}
+        else:
+            traced = trace_outlines(self._drawing, overlay)
+            counts = [len(set().union(*sets.values())) for sets in overlay.views]
+            own = {"shape": overlay.shape, "counts": counts, "unit": "area"}
+            own["dashed"] = overlay.dashed
+            if any(tag for sets in overlay.views for tag in sets):
+                own["tags"] = [_tags(self._drawing, sets) for sets in overlay.views]
+        views = {"drawn": np.concatenate(traced.views)}
+        views["sizes"] = np.array([len(view) for view in traced.views])
+        own["lines"] = self.whole_numbers(self._drawing.lines(traced.lines) | views)
+        self._positions[id(overlay)] = len(self.overlays)
+        self.overlays.append({"label": overlay.label, "colour": overlay.colour, **own})
+        return len(self.overlays) - 1
+
+
 def _packed(content: bytes) -> str:
     return base64.b64encode(zlib.compress(content, 3)).decode()
 
 
-def _described(column: Column) -> dict[str, Any]:
-    values = np.asarray(column.values, float)
-    known = values[np.isfinite(values)]
-    size = 8 if np.abs(known).max(initial=0) > 2**24 else 4  # large counts keep every digit
-    packed = {"bytes": size, "values": _packed(values.astype(f"<f{size}").tobytes())}
-    described = column._asdict() | packed | {"shape": values.shape[:-1]}
-    return described | (_colour_scale(known, column) if column.shading else {})
+def _tags(drawing: Drawing, sets: Mapping[str, np.ndarray]) -> list[list[Any]]:
+    """Each one's text, x and y. It stands at the member that is nearest to the set's middle."""
+    tags = []
+    for text, members in list(sets.items())[:_MOST_TAGS]:
+        centres = drawing.centres[members[drawing.placed[members]]]
+        if len(centres):
+            nearest = np.square(centres - centres.mean(axis=0)).sum(axis=1).argmin()
+            tags.append([text, *drawing.on_grid(centres[nearest])])
+    return tags
 
 
-def _colour_scale(values: np.ndarray, column: Column) -> dict[str, Any]:
+def _colour_scale(column: Column) -> dict[str, Any]:
     """The ends, after any warp, leave out the wildest few values, which would take every shade."""
     from matplotlib import colormaps, colors
 
+    shades = (
+        np.linspace(0.1, 0.9, len(column.words)) if column.words else np.linspace(0, 1, _SHADES)
+    )
+    palette = list(map(colors.to_hex, colormaps[_PALETTES[str(column.shading)]](shades)))
+    if column.words:
+        return {"low": 0, "high": len(column.words), "palette": palette}
+    values = np.asarray(column.values, float)
     if column.warp:
-        values = np.log(values[values > 0]) if column.warp == "log" else np.log1p(values)
-    low, high = np.quantile(values if len(values) else [0], [0.005, 0.995])
+        values = (
+            np.log(values[values > 0]) if column.warp == "log" else np.log1p(values[values > -1])
+        )
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    low, high = (
+        np.quantile(values, 0.005, method="lower"),
+        np.quantile(values, 0.995, method="higher"),
+    )
     if column.shading == "chance":
         low, high = 0, 1
     elif column.shading == "excess":
@@ -132,5 +212,4 @@ def _colour_scale(values: np.ndarray, column: Column) -> dict[str, Any]:
         low = -high
     if low == high:
         low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
-    shades = colormaps[_PALETTES[str(column.shading)]](np.linspace(0, 1, _SHADES))
-    return {"low": float(low), "high": float(high), "palette": list(map(colors.to_hex, shades))}
+    return {"low": float(low), "high": float(high), "palette": palette}

@@ -3,6 +3,8 @@
 import base64
 import hashlib
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,7 @@ from gibbs import __version__
 from gibbs.atomic import atomic_path
 from gibbs.display.explorer import Explorer, TooLarge, asset
 
-_ROOM_FOR_FOLDED = 1_400_000  # bytes
+_ROOM_FOR_FOLDED = 1_200_000  # bytes
 
 
 class Report:
@@ -28,6 +30,25 @@ class Report:
 
     def text(self, *paragraphs: str) -> None:
         self._parts += [_element("p", paragraph) for paragraph in paragraphs]
+
+    def topic(self, name: str, text: str) -> None:
+        """A paragraph that opens with its name, in bold."""
+        self._parts.append(f"<p>{_element('strong', name)} {escape(text)}</p>")
+
+    @contextmanager
+    def verdict(self, ruling: str, reason: str, *, doubtful: bool) -> Iterator[None]:
+        """A box that says whether to trust the result. What is added meanwhile goes inside it."""
+        self._parts.append(f"<div id=verdict{' class=doubtful' * doubtful}>")
+        self.topic(ruling, reason)
+        yield
+        self._parts.append("</div>")
+
+    @contextmanager
+    def folded(self, summary: str) -> Iterator[None]:
+        """What is added meanwhile is shown only on request."""
+        self._parts += ["<details>", _element("summary", summary)]
+        yield
+        self._parts.append("</details>")
 
     def warnings(self, *paragraphs: str) -> None:
         self._parts += [
@@ -65,15 +86,17 @@ class Report:
 
     def pictures(self, paths: list[Path], description: str, *, folded: bool) -> None:
         """Pictures that are `folded` away only repeat the map, so they may not swell the page."""
-        self._parts += ["<details><summary>The maps as pictures</summary>"] * folded
-        room = _ROOM_FOR_FOLDED if folded else np.inf
-        for path in paths:
-            if (size := path.stat().st_size) > room:
-                self.text(f"{path.name}, in the folder of results, is too large to show here.")
-                continue
-            self.picture(path.read_bytes(), description)
-            room -= size
-        self._parts += ["</details>"] * folded
+        if not folded:
+            for path in paths:
+                self.picture(path.read_bytes(), description)
+            return
+        room = _ROOM_FOR_FOLDED
+        with self.folded("Pictures for print"):
+            self.text(f"The folder of results has {listed([path.name for path in paths])}.")
+            for path in paths:
+                if path.stat().st_size <= room:
+                    self.picture(path.read_bytes(), description)
+                    room -= path.stat().st_size
 
     def fragment(self) -> str:
         """For a notebook, which brings its own styles."""
@@ -108,6 +131,17 @@ class Report:
 
 def _element(tag: str, text: str, style: str = "") -> str:
     return f"<{tag}{f' class={style}' if style else ''}>{escape(text)}</{tag}>"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """The first few, as in a sentence, and how many more there are."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def rounded(number: float) -> str:

@@ -2,7 +2,6 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,11 +10,13 @@ import pandas as pd
 from gibbs import defaults
 from gibbs.data.checks import number_within
 from gibbs.data.places import names_of, shapes_of
-from gibbs.display.explorer import Explorer
+from gibbs.data.timeline import Period
 from gibbs.display.page import Report
 from gibbs.errors import InputError, setting
 from gibbs.fits import claims
+from gibbs.fits.answers import Answers, Questions, period_ahead
 from gibbs.fits.dataset import Dataset
+from gibbs.fits.presentation import FitView
 from gibbs.fits.tables import LongTables
 from gibbs.graph import Graph
 
@@ -30,18 +31,6 @@ class Evidence(Protocol):
         self, pairs: np.ndarray, size: float, fdr: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each pair of sites: the second's estimate less the first's, and the same two."""
-
-
-class View(Protocol):
-    """A fit's summary, for people to read."""
-
-    def findings(self) -> Iterable[str]:
-        """A few sentences on the last period."""
-
-    def opening(self, description: Iterable[str], warnings: Iterable[str]) -> Report:
-        """A page that begins with the finding, and with any reason to doubt it."""
-
-    def explorer(self, shapes: Any, lonlat: bool) -> Explorer: ...
 
 
 class AreaFit(ABC):
@@ -83,10 +72,11 @@ class AreaFit(ABC):
     def warnings(self) -> tuple[str, ...]: ...
 
     @abstractmethod
-    def _presentation(
-        self, summary: pd.DataFrame, threshold: float | None = None, names: Any = None
-    ) -> View:
-        """With a `threshold`, the `summary` has the columns of `hot_spots` too."""
+    def _presentation(self, answers: Answers, names: Any = None) -> FitView: ...
+
+    @abstractmethod
+    def _forecast(self, period: Period) -> dict[str, np.ndarray]:
+        """The columns of the table of forecasts, each (any level, area)."""
 
     @property
     def graph(self) -> Graph:
@@ -170,6 +160,8 @@ class AreaFit(ABC):
         *,
         names: Any = None,
         threshold: float | None = None,
+        jump: float | None = None,
+        forecast: Any = None,
         lonlat: bool | None = None,
     ) -> Report:
         """An interactive map and table. A notebook shows it, and its `save(path)` writes a page.
@@ -179,20 +171,35 @@ class AreaFit(ABC):
                 only the table.
             names: The areas' names: a column of `locations`, or a Series indexed by id.
             threshold: Show the probability of exceeding it too, and outline the hot spots.
+            jump: Draw the borders at which the estimate jumps by more than this.
+            forecast: A time after the last period, for which to forecast every area.
         """
-        ids, table = self.graph.ids, self.summary()
-        if threshold is not None:
-            table = table.merge(self.hot_spots(threshold))
+        ids, asked = self.graph.ids, Questions(threshold=threshold, jump=jump, forecast=forecast)
         shapes = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
-        view = self._presentation(table, threshold, names_of(names, locations, ids))
-        page = view.opening(self.description, self.warnings)
+        answers = self._answers(asked, self.summary())
+        view = self._presentation(answers, names_of(names, locations, ids))
+        page = view.opening(self.description, [*view.doubts(), *self.warnings])
         page.explorer(view.explorer(*shapes))
         return page
+
+    def _answers(self, asked: Questions, summary: pd.DataFrame) -> Answers:
+        found: dict[str, Any] = {}
+        if asked.threshold is not None:
+            found["hot_spots"] = self.hot_spots(asked.threshold, asked.fdr)
+        if asked.jump is not None:
+            found["jumps"] = self.jumps(asked.jump, asked.fdr)
+        if self.periods:
+            found["changes"] = self.changes(fdr=asked.fdr)
+        if asked.forecast is not None:
+            ahead = found["ahead"] = period_ahead(self._data.timeline, asked.forecast)
+            keys = {"id": self.graph.ids, "period": [ahead.label] * len(self.graph)}
+            found["forecast"] = self._tables.by_key(keys, self._forecast(ahead))
+        return Answers(asked, summary, **found)
 
     def _repr_html_(self) -> str:
         summary = self.summary()
         description = [repr(self)[1:-1] + ".", *self.description]
-        page = self._presentation(summary).opening(description, self.warnings)
+        page = self._presentation(Answers(Questions(), summary)).opening(description, self.warnings)
         page.table(summary.head())
         page.text("summary() has every row, and explore(locations) draws them on a map.")
         return page.fragment()

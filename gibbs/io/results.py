@@ -24,16 +24,18 @@ POSTERIOR, SUMMARY, RECORD, MAP = "posterior.nc", "summary.csv", "run.json", "ma
 COEFFICIENTS, HOT_SPOTS, JUMPS = "coefficients.csv", "hot_spots.csv", "jumps.csv"
 CLUSTERS, AREAS, EDGES, GAL = "clusters.csv", "areas.csv", "edges.csv", "graph.gal"
 CHANGES, PERIOD_MAPS, TREND = "changes.csv", "periods.png", "trend.csv"
+FORECAST, COURSES = "forecast.csv", "courses.csv"
 RISK_MAP, CONVERGENCE = "risk.png", "convergence.png"
 REPORT, GEOPACKAGE, CHECKPOINT = "report.html", "results.gpkg", "checkpoint.npz"
 _DETECTORS_OWN = "grid.csv", COEFFICIENTS, "replicates.csv", "convergence.csv", CONVERGENCE
-_OF_A_FIT = POSTERIOR, SUMMARY, COEFFICIENTS, HOT_SPOTS, JUMPS, CHANGES, RISK_MAP, PERIOD_MAPS
+_ANSWERS = HOT_SPOTS, JUMPS, CHANGES, FORECAST
+_OF_A_FIT = POSTERIOR, SUMMARY, COEFFICIENTS, *_ANSWERS, RISK_MAP, PERIOD_MAPS
 FILES = {
     command: (*own, RECORD, MAP, REPORT, GEOPACKAGE)
     for command, own in {
         "smooth": _OF_A_FIT,
         "risk": (*_OF_A_FIT, TREND),
-        "clusters": (CLUSTERS, AREAS, "members.csv", POSTERIOR, *_DETECTORS_OWN),
+        "clusters": (CLUSTERS, AREAS, "members.csv", COURSES, POSTERIOR, *_DETECTORS_OWN),
         "graph": (EDGES, AREAS, GAL),
     }.items()
 }

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
+from gibbs.clusters.courses import extents, totals
 from gibbs.defaults import SIGNIFICANT
 from gibbs.plots.intervals import dot_size, name_areas
 from gibbs.plots.layers import DASHES, Layer
@@ -22,6 +23,7 @@ from gibbs.plots.style import ACCENT, COLOUR, PALE, paper_style
 if TYPE_CHECKING:
     from gibbs.clusters import Clusters
 
+_MOST_DATED = 4  # clusters of a scan in time, each on a map of its own
 _MOST_NUMBERED, _MOST_PERIODS, _PERIODS_A_ROW = 10, 12, 4
 _LABELS = {
     "ratio": "Observed / expected cases",
@@ -65,10 +67,16 @@ def shading(result: "Clusters", column: str) -> Shading:
         scale.set_norm(Normalize(*scale.get_clim(), clip=cells.max() > scale.get_clim()[1]))
     else:
         scale = colour_scale(values.to_numpy(), "viridis")
-    excess = column == "probability" and "effect" in result.areas
-    return Shading(
-        values, scale, "Probability of excess" if excess else _LABELS.get(column, column)
-    )
+    label = _LABELS.get(column, column)
+    if column == "probability" and "effect" in result.areas:
+        label = "Probability of excess"
+    elif column == "ratio" and _is_a_scan_in_time(result):
+        label += ", over the whole study"
+    return Shading(values, scale, label)
+
+
+def _is_a_scan_in_time(result: "Clusters") -> bool:
+    return bool(result.counts) and "period" not in result.areas
 
 
 def _by_period(result: "Clusters", column: str) -> pd.DataFrame:
@@ -100,7 +108,7 @@ def outline_clusters(
         if number <= _MOST_NUMBERED and (np.abs(numbered - spot).max(axis=1) > crowded).all():
             numbered = np.vstack([numbered, spot])
             # The number would hide a small cluster, so it stands beside it.
-            offset = (0, 0) if len(centres) > len(labels) / 150 else (5, 5)
+            offset = (0, 0) if len(centres) > max(len(labels) / 150, 5) else (7, 7)
             axes.annotate(
                 str(number), (x, y), offset, textcoords="offset points", ha="center", va="center",
                 size=7, weight="bold", path_effects=[withStroke(linewidth=1.6, foreground="white")],
@@ -119,6 +127,11 @@ def cluster_maps(
         return outline_clusters(axes, result, layer, period)
 
     shadings = [shading(result, column) for column in usual_columns(result)]
+    if _is_a_scan_in_time(result) and any(one.is_real for one in extents(result)):
+        rows = _in_own_periods(result, layer)
+        for values, scale, label in shadings[1:]:
+            rows.append(MapRow(values.reindex(layer.ids), scale, "Uncertainty", label, overlay))
+        return map_grid(rows, layer, lonlat, str, beside=rows[0].values.shape[1] == 1)
     if "period" not in result.areas:
         rows = [
             MapRow(values.reindex(layer.ids), scale, result.method, label, overlay)
@@ -136,6 +149,28 @@ def cluster_maps(
         MapRow(values.iloc[:, p].reindex(layer.ids), scale, "{}", label, overlay) for p in parts
     ]
     return map_grid(rows, layer, lonlat, str)
+
+
+def _in_own_periods(result: "Clusters", layer: Layer) -> list[MapRow]:
+    """The strongest significant clusters, two to a row. The whole study would dilute each."""
+    assert result.counts
+    ids, ratios, members = pd.Index(result.counts.ids), {}, {}
+    for one in [one for one in extents(result) if one.is_real][:_MOST_DATED]:
+        title = f"Cluster {one.number}: {one.row['start']} to {one.row['end']}"
+        cases, expected = totals(result.counts, slice(None), one.during, axis=1)
+        ratios[title] = pd.Series(cases, ids) / expected
+        members[title] = layer.ids.isin(ids[one.members])
+
+    def overlay(axes: Axes, title: str) -> dict[str, Artist]:
+        if members[title].any():
+            layer.outline(axes, members[title], False)
+        return {"Cluster": Line2D([], [], color="k", lw=1)}
+
+    values = pd.DataFrame(ratios).reindex(layer.ids)
+    scale = diverging_scale(values.to_numpy(), ratios=True)
+    values = values.clip(*scale.get_clim())
+    pairs = [values.iloc[:, first : first + 2] for first in range(0, len(ratios), 2)]
+    return [MapRow(pair, scale, "{}", _LABELS["ratio"], overlay) for pair in pairs]
 
 
 def clusters_by_area(result: "Clusters", value_label: str | None = None) -> Figure:

@@ -28,6 +28,15 @@ if TYPE_CHECKING:
     from gibbs import Fit
     from gibbs.clusters import Clusters
 
+_LABELS = {
+    "mean": "Estimate",
+    "sd": "Posterior sd",
+    "lower": "Lower 95% limit",
+    "upper": "Upper 95% limit",
+    "ess": "Effective sample size",
+    "rhat": "R-hat",
+}
+
 
 def quantile_map(
     fit: "Fit",
@@ -40,6 +49,8 @@ def quantile_map(
     ax: Axes | None = None,
 ) -> Axes:
     """A column of `fit.summary()` at one level, on a colour scale that all the levels share.
+
+    After `--transform`, the colour bar of an estimate is in the original units.
 
     Args:
         fit: From `gibbs.smooth`.
@@ -60,8 +71,10 @@ def quantile_map(
     every = summary[_choice(column, COLUMNS, "column")].to_numpy()
     values = by_area(_in_period(summary, fit, period), column, layer)
     with _drawing(ax) as axes:
-        scale = colour_scale(every, "viridis")
-        _map(axes, layer, degrees, values[level], scale, column)
+        is_estimate = column in ("mean", "lower", "upper")
+        scale = colour_scale(every, "viridis", logged=is_estimate and bool(fit.transform))
+        label = _LABELS[column] + (", in logs" if fit.transform and column == "sd" else "")
+        _map(axes, layer, degrees, values[level], scale, label)
         axes.set_title(quantile_title(level) + _when(fit, period))
     return axes
 
@@ -95,7 +108,7 @@ def risk_map(
     scale = diverging_scale(every, ratios=True) if is_ratio else colour_scale(every, "viridis")
     with _drawing(ax) as axes:
         values = _in_period(summary, fit, period).set_index("id")[column]
-        _map(axes, layer, degrees, values, scale, column)
+        _map(axes, layer, degrees, values, scale, _LABELS.get(column, column))
         axes.set_title("Relative risk" + _when(fit, period))
     return axes
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gibbs.clusters import Clusters
-from gibbs.clusters.presentation import explorer, opening, some_members
+from gibbs.clusters.findings import opening
+from gibbs.clusters.presentation import cluster_rows, explorer
 from gibbs.io import results
 from gibbs.io.geography.neighbours import Geography
 from gibbs.io.summary import Summary
@@ -26,39 +27,49 @@ def write_pictures_and_report(
     from gibbs.plots.style import as_png, save_figure
 
     layer, lonlat = sections.map_layer(places := geography.locations)
+    of_values = label if "value" in result.areas else None
     if layer:
-        save_figure(detection.cluster_maps(result, layer, lonlat, label), out / results.MAP)
+        save_figure(detection.cluster_maps(result, layer, lonlat, of_values), out / results.MAP)
     else:
-        save_figure(detection.clusters_by_area(result, label), out / results.MAP)
-    report = opening(result, geography.names)
+        save_figure(detection.clusters_by_area(result, of_values), out / results.MAP)
+    report = opening(result, geography.names, label)
     explored = report.explorer(explorer(result, places and places.shapes, lonlat, geography.names))
     folded = explored and bool(places)
     report.pictures([out / results.MAP], "The areas, with the clusters marked", folded=folded)
-    if len(top := result.clusters.head(_MOST_ROWS)):
+    if len(result.clusters) and not explored:
         report.heading("The strongest clusters")
-        members = [some_members(result, k, geography.names) for k in top["cluster"]]
-        report.table(top.assign(areas=members))
+        report.table(cluster_rows(result, geography.names, _MOST_ROWS))
     if "coefficients" in result.tables:
         report.heading("Covariates")
-        report.table(result.tables["coefficients"])
-    if advice := list(_diagnostics(result)):
-        report.heading("How far to trust this")
-        report.text(*advice)
+        report.text("Each effect is on the logarithm of the risk.")
+        report.table(sections.coefficient_table(result.tables["coefficients"]))
+    report.heading("The method")
+    report.text(*_method(result))
     if "convergence" in result.tables:
         path = out / results.CONVERGENCE
         save_figure(detection.convergence_figure(result.tables["convergence"]), path)
-        report.picture(path.read_bytes(), "The criterion by generation")
+        with report.folded("The search, for a statistician"):
+            report.picture(path.read_bytes(), "The criterion by generation")
     if "effect" in result.draws:
         slowest = int(result.areas["ess"].fillna(0).argmin())
         title = f"The slowest effect: area {result.areas['id'][slowest]}"
         figure = traces.chain_figure({title: result.draws["effect"][:, :, slowest]})
-        report.picture(as_png(figure), "Traces and autocorrelations of the chains")
+        with report.folded("The chains, for a statistician"):
+            report.text(*sections.mixing_in_words(result.areas["rhat"], result.areas["ess"]))
+            report.picture(as_png(figure), "Traces and autocorrelations of the chains")
     sections.close_report(report, result.notes, command, read)
     report.save(out / results.REPORT)
 
 
-def _diagnostics(result: Clusters) -> Iterator[str]:
+def _method(result: Clusters) -> Iterator[str]:
     areas, details = result.areas, result.details
+    if "cases" in areas:
+        yield (
+            "The expected cases are those that an area would have if the risk were the same "
+            "everywhere, after any adjustment. A cluster's risk against the rest is its cases / "
+            "expected, over that of all that lies outside it. clusters.csv has every cluster. Its "
+            "llr, the log likelihood ratio, is higher the less a cluster looks like chance."
+        )
     if "replicates" in result.tables:
         count = len(result.tables["replicates"])
         yield (
@@ -79,7 +90,6 @@ def _diagnostics(result: Clusters) -> Iterator[str]:
             f"{details['sparsity']:.3g} on each area's effect."
         )
     if "effect" in result.draws:
-        yield sections.mixing_in_words(areas["rhat"], areas["ess"])
         yield (
             f"An area is detected if its risk is above the background with a probability over "
             f"{1 - result.settings['tail']:.0%}."

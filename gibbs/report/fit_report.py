@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gibbs.display.page import Report
-from gibbs.fits.area_fit import AreaFit, View
-from gibbs.fits.presentation import in_areas, latest
+from gibbs.fits.answers import Questions
+from gibbs.fits.presentation import FitView, area_name, latest
 from gibbs.graph.graph import along_chain
 from gibbs.io import results
 from gibbs.io.geography.neighbours import Geography
 from gibbs.io.summary import Summary
 from gibbs.report import sections
-from gibbs.report.fit_tables import Questions, Tables, with_hot_spots
+from gibbs.report.fit_tables import Tables
 
 if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
@@ -35,22 +35,13 @@ class Findings(NamedTuple):
 
     tables: Tables
     asked: Questions
+    view: FitView
     geography: Geography
     read: Summary
     remarks: Sequence[str]
     warnings: Sequence[str]
     typed: str
     out: Path
-
-    def view_of(self, fit: AreaFit) -> View:
-        table = with_hot_spots(self.tables)
-        return fit._presentation(table, self.asked.threshold, self.geography.names)
-
-    def named(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With the areas' names beside their ids, if they have any."""
-        table = table.copy()
-        table.insert(1, "name", table["id"].map(self.geography.names or {}))
-        return table
 
 
 def draw_intervals(findings: Findings, summary: pd.DataFrame, label: str) -> list[Path]:
@@ -102,26 +93,32 @@ def last_period(findings: Findings) -> tuple[pd.DataFrame, str]:
 
 
 def open_report(
-    fit: AreaFit, findings: Findings, description: Iterable[str], pictures: list[Path]
+    findings: Findings, description: Iterable[str], pictures: list[Path]
 ) -> tuple[Report, bool]:
-    """The finding, the warnings and the maps; and whether the areas could be made explorable."""
-    view, places = findings.view_of(fit), findings.geography.locations
-    report = view.opening(description, findings.warnings)
+    """The finding, the verdict and the maps; and whether the areas could be made explorable."""
+    view, places = findings.view, findings.geography.locations
+    report = view.opening([*description, *filter(None, [findings.read.periods])], findings.warnings)
     explorer = view.explorer(places and places.shapes, bool(places and places.lonlat))
     explored = report.explorer(explorer)
+    if findings.view.answers_in_words():
+        report.text(
+            "An area or a border is marked only where the evidence is clear, so that at most "
+            f"{100 * findings.asked.fdr:g}% of the marks should be false. One that is not marked "
+            "may only have too few data."
+        )
     report.pictures(pictures, "The estimates for each area", folded=explored and bool(places))
     return report, explored
 
 
-def add_changes(report: Report, findings: Findings, subject: str, rows: pd.DataFrame) -> None:
-    """`rows` are those of the table of changes that the `subject` names."""
-    rose, fell = (rows[rows["direction"] == way] for way in ("rose", "fell"))
-    others = " In the others the direction is unclear." if len(rose) + len(fell) < len(rows) else ""
-    report.text(f"{subject} rose in {in_areas(len(rose))} and fell in {len(fell):,}.{others}")
-    largest = pd.concat([rose.nlargest(TOP // 2, "change"), fell.nsmallest(TOP // 2, "change")])
-    if len(largest):
-        unneeded = largest.columns.intersection(["quantile", "start", "end"])
-        report.table(findings.named(largest.drop(columns=unneeded)))
+def highest_areas(
+    findings: Findings, rows: pd.DataFrame, headings: Mapping[str, str]
+) -> pd.DataFrame:
+    """In place of the explorer's table. It has those of the `headings` that the rows have."""
+    top = latest(rows).nlargest(TOP, "mean")
+    names = [area_name(findings.geography.names, area) for area in top["id"]]
+    shown = top.filter(list(headings)).rename(columns=headings)
+    shown.insert(0, "Area", names)
+    return shown
 
 
 def finish_report(report: Report, findings: Findings, slowest: Mapping[str, Any]) -> None:
@@ -130,8 +127,8 @@ def finish_report(report: Report, findings: Findings, slowest: Mapping[str, Any]
     from gibbs.plots.traces import chain_figure
 
     summary = findings.tables[results.SUMMARY]
-    report.text(sections.mixing_in_words(summary["rhat"], summary["ess"]))
-    report.text("Each chain has a colour. Good chains overlap, and soon forget where they were.")
-    report.picture(as_png(chain_figure(slowest)), "Traces and autocorrelations of the chains")
+    with report.folded("The chains, for a statistician"):
+        report.text(*sections.mixing_in_words(summary["rhat"], summary["ess"]))
+        report.picture(as_png(chain_figure(slowest)), "Traces and autocorrelations of the chains")
     sections.close_report(report, findings.remarks, findings.typed, findings.read)
     report.save(findings.out / results.REPORT)

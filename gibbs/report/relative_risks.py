@@ -12,36 +12,29 @@ from gibbs.display.page import Report, rounded
 from gibbs.fits.presentation import area_name, latest, period_name
 from gibbs.io import results
 from gibbs.report import fit_report
-from gibbs.report.fit_report import TOP, Findings
+from gibbs.report.fit_report import Findings
 from gibbs.report.fit_tables import with_hot_spots
 from gibbs.report.sections import map_layer
 
 _HEADINGS = {
-    "cases": "Cases",
-    "at_most": "At most",
-    "expected": "Expected",
     "mean": "Relative risk",
     "lower": "Lower 95%",
     "upper": "Upper 95%",
     "probability": "Probability",
     "hot": "Hot spot",
+    "cases": "Cases",
+    "at_most": "At most",
+    "expected": "Expected",
 }
 
 
 def write_report(fit: RiskFit, findings: Findings) -> None:
     *meaning, model = fit.description
-    report, explored = fit_report.open_report(fit, findings, meaning, _draw(findings))
-    summary, asked = with_hot_spots(findings.tables), findings.asked
-    report.text(
-        "Each estimate borrows from the area's neighbours, so it is steadier than cases over "
-        "expected. A hot spot is an area whose relative risk is clearly above "
-        f"{asked.threshold:g}. At most {100 * asked.fdr:g}% of them should be false. An area that "
-        "is not one may still have a high risk, if its interval is wide."
-    )
+    report, explored = fit_report.open_report(findings, meaning, _draw(findings))
+    summary = with_hot_spots(findings.tables)
     if not explored:
         report.heading("The highest areas")
-        highest = findings.named(latest(summary).nlargest(TOP, "mean"))
-        report.table(highest.filter(["id", "name", *_HEADINGS]).rename(columns=_HEADINGS))
+        report.table(fit_report.highest_areas(findings, summary, _HEADINGS))
     if fit.periods:
         _add_course(report, fit, findings)
     if results.COEFFICIENTS in findings.tables:
@@ -52,9 +45,11 @@ def write_report(fit: RiskFit, findings: Findings) -> None:
             "they need not hold for the people within them, or be causes."
         )
     report.heading("The model")
-    report.text(model)
-    report.heading("How far to trust this")
-    report.text(_fit_in_words(fit.checks().set_index("check")))
+    report.text(
+        "Each estimate borrows from the area's neighbours, so it is steadier than cases over "
+        f"expected. {model}",
+        _fit_in_words(fit.checks().set_index("check")),
+    )
 
     site = summary.dropna(subset="mean")["ess"].fillna(0).idxmin()
     title = f"The slowest risk: {area_name(findings.geography.names, summary['id'][site])}"
@@ -88,8 +83,6 @@ def _add_course(report: Report, fit: RiskFit, findings: Findings) -> None:
     first, last = map(rounded, trend["mean"].iloc[[0, -1]])
     report.text(f"The whole map's relative risk went from {first} to {last}.")
     report.picture(as_png(trend_figure(trend, fit._data.times)), "The whole map's risk over time")
-    subject = "Between the first period and the last, with that course included, relative risk"
-    fit_report.add_changes(report, findings, subject, findings.tables[results.CHANGES])
 
 
 def _fit_in_words(checks: pd.DataFrame) -> str:

@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
+
 from gibbs.display.page import Report
 from gibbs.errors import notes_among
 from gibbs.io.geography.locations import Locations
 from gibbs.io.summary import Summary
+from gibbs.sampling.verdict import WHAT_RHAT_IS
 
 
 def map_layer(locations: Locations | None) -> tuple[Any, bool]:
@@ -18,6 +21,14 @@ def map_layer(locations: Locations | None) -> tuple[Any, bool]:
         if locations
         else (None, False)
     )
+
+
+def coefficient_table(coefficients: pd.DataFrame) -> pd.DataFrame:
+    """Under plain headings. coefficients.csv has the diagnostics too."""
+    headings = {"covariate": "Covariate", "quantile": "Quantile"}
+    headings |= dict.fromkeys(["mean", "estimate"], "Effect of one unit")
+    headings |= {"lower": "Lower 95%", "upper": "Upper 95%"}
+    return coefficients.filter(list(headings)).rename(columns=headings)
 
 
 def close_report(
@@ -36,10 +47,11 @@ def close_report(
     )
 
 
-def mixing_in_words(rhat: Any, ess: Any) -> str:
-    worst = rhat.max()
-    verdict = "agree" if worst <= 1.01 else "nearly agree" if worst <= 1.05 else "do not yet agree"
-    return (
-        f"The chains {verdict}: the largest R-hat is {worst:.3f}, where 1 is perfect. The slowest "
-        f"area has the worth of {ess.min():,.0f} independent draws, and needs at least 100."
-    )
+def mixing_in_words(rhat: Any, ess: Any) -> list[str]:
+    """The figures alone. Only the verdict at the top of the page judges them."""
+    return [
+        WHAT_RHAT_IS,
+        f"Among the areas, the largest R-hat is {rhat.max():.3f} and the smallest effective sample "
+        f"size is {ess.min():,.0f}. Below, each chain has a colour. Good chains overlap, and soon "
+        "forget where they were.",
+    ]

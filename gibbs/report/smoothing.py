@@ -8,10 +8,9 @@ from gibbs.io import results
 from gibbs.io.cases.values import AreaValues
 from gibbs.quantile.result.fit import Fit
 from gibbs.quantile.result.presentation import ORIGINAL, in_original_units
-from gibbs.report import fit_report
-from gibbs.report.fit_report import TOP, Findings
+from gibbs.report import fit_report, sections
+from gibbs.report.fit_report import Findings
 from gibbs.report.fit_tables import with_hot_spots
-from gibbs.report.sections import map_layer
 
 
 def write_report(fit: Fit, findings: Findings, study: AreaValues, measure: str) -> None:
@@ -21,22 +20,19 @@ def write_report(fit: Fit, findings: Findings, study: AreaValues, measure: str) 
     found, settings = findings.tables, fit.settings
     pictures = _draw(findings, measure, study.transform)
     description = fit.description if fit.reference else ()
-    report, explored = fit_report.open_report(fit, findings, description, pictures)
+    report, explored = fit_report.open_report(findings, description, pictures)
     summary, slowest = with_hot_spots(found), {}
+    estimates = ORIGINAL.values() if study.transform else ORIGINAL
+    headings = dict(zip(estimates, ("Estimate", "Lower 95%", "Upper 95%"), strict=True))
+    headings |= {"probability": "Probability", "hot": "Hot spot"}
     for number, level in enumerate(fit.quantiles):
         rows = summary[summary["quantile"] == level].reset_index(drop=True).dropna(subset="mean")
         if not explored:
             report.heading(f"{quantile_title(level)}: the highest areas, with 95% intervals")
-            report.table(latest(rows).nlargest(TOP, "mean").drop(columns="quantile"))
+            report.table(fit_report.highest_areas(findings, rows, headings))
         area = rows["ess"].fillna(0).idxmin()
         title = f"{quantile_title(level)}, in the slowest area: {rows['id'][area]}"
         slowest[title] = fit.draws.reshape(*fit.draws.shape[:3], -1)[:, :, number, area]
-    if results.CHANGES in found:
-        report.heading(f"Where it rose or fell, from {fit.periods[0]} to {fit.periods[-1]}")
-        if study.transform:
-            report.text(f"Changes are in {study.label}.")
-        for level, rows in found[results.CHANGES].groupby("quantile"):
-            fit_report.add_changes(report, findings, f"{quantile_title(level)}: it", rows)
     report.heading("The model")
     report.text(
         f"{len(study.y):,} values of {study.label} in {len(study.graph):,} areas were smoothed by "
@@ -46,12 +42,11 @@ def write_report(fit: Fit, findings: Findings, study: AreaValues, measure: str) 
         *(() if fit.reference else fit.description),
     )
     if len(fit.choice):
-        report.heading("The candidates, by their loss on held-out values and areas")
-        report.table(fit.choice.dropna(axis=1))
+        with report.folded("The candidates, by their loss on held-out values and areas"):
+            report.table(fit.choice.dropna(axis=1))
     if results.COEFFICIENTS in found:
         report.heading("Covariates")
-        report.table(found[results.COEFFICIENTS])
-    report.heading("How far to trust this")
+        report.table(sections.coefficient_table(found[results.COEFFICIENTS]))
     fit_report.finish_report(report, findings, slowest)
 
 
@@ -62,7 +57,7 @@ def _draw(findings: Findings, measure: str, transform: str | None) -> list[Path]
 
     found, asked, logged = findings.tables, findings.asked, bool(transform)
     summary, when = fit_report.last_period(findings)
-    layer, lonlat = map_layer(findings.geography.locations)
+    layer, lonlat = sections.map_layer(findings.geography.locations)
     if layer is None:
         if logged:
             summary = summary.assign(**{name: summary[own] for name, own in ORIGINAL.items()})

@@ -27,6 +27,10 @@ _RUN_LONGER = (
 )
 
 
+class NotConverged(Message):
+    """A warning that the chains are not yet to be trusted. A report's verdict rests on these."""
+
+
 class Monitored(NamedTuple):
     """A variable whose chains should move, and agree.
 
@@ -55,12 +59,12 @@ def check_length(
 ) -> Iterator[Message]:
     """Whether a run that `kept` so many draws from each chain ended too soon."""
     if interrupted:
-        yield Message(
+        yield NotConverged(
             f"Sampling was interrupted. The results use the {kept:,} draws kept from each chain.",
             "For the rest, run it again, from its checkpoint if it has one.",
         )
     elif target_ess and not smallest_ess >= target_ess:
-        yield Message(
+        yield NotConverged(
             "Stopped at "
             + setting("max_draws")
             + f" = {kept:,} with a smallest effective sample size of {smallest_ess:,.0f}, short "
@@ -68,7 +72,9 @@ def check_length(
             "Raise " + setting("max_draws") + " or " + setting("thin") + ".",
         )
     if np.isnan(smallest_ess):
-        yield Message("The chains are too short to judge whether they have converged.", _RUN_LONGER)
+        yield NotConverged(
+            "The chains are too short to judge whether they have converged.", _RUN_LONGER
+        )
 
 
 def check_mixing(variables: Sequence[Monitored], where: str = "") -> Iterator[Message]:
@@ -78,14 +84,14 @@ def check_mixing(variables: Sequence[Monitored], where: str = "") -> Iterator[Me
     """
     stuck = [sign for variable in variables for sign in _signs_of_sticking(variable)]
     if stuck:
-        yield Message(
+        yield NotConverged(
             f"A chain never moved{where}: {'; '.join(stuck)}. Its draws say nothing of the "
             "posterior, whatever their R-hat and effective sample size.",
             "Raise " + setting("warmup") + ", and leave out any starting values of your own.",
         )
     slow = [sign for variable in variables for sign in _signs_of_slow_mixing(variable)]
     if slow:
-        yield Message(f"The chains have not converged{where}: {'; '.join(slow)}.", _RUN_LONGER)
+        yield NotConverged(f"The chains have not converged{where}: {'; '.join(slow)}.", _RUN_LONGER)
 
 
 def _signs_of_sticking(variable: Monitored) -> Iterator[str]:

@@ -9,7 +9,8 @@ import pandas as pd
 from gibbs.data.ids import as_ids
 from gibbs.data.places import shapes_of
 from gibbs.data.row_order import index_of, require_same_order
-from gibbs.display.explorer import Column, Explorer, estimate_columns
+from gibbs.display.explorer import Explorer
+from gibbs.display.layers import Column, Course, estimate_columns, estimate_series
 from gibbs.display.page import shown
 from gibbs.errors import InputError, examples
 from gibbs.model.model import Model
@@ -94,8 +95,11 @@ def explorer(
         label = f"Probability above {shown(threshold)}"
         columns.append(Column(label, array("probability"), "chance"))
     shapes, lonlat = (None, False) if locations is None else shapes_of(locations, ids, lonlat)
-    choices = {"Period": list(map(str, periods))} if is_timed else {}
-    return Explorer(ids, columns, shapes, lonlat, names, choices)
+    if not is_timed:
+        return Explorer(ids, columns, shapes, lonlat, names)
+    labels = list(map(str, periods))
+    course = Course(labels, range(len(labels)), estimate_series(columns))
+    return Explorer(ids, columns, shapes, lonlat, names, {"Period": labels}, course)
 
 
 def _for_each_row(model: Model, given: Any, name: str) -> pd.Series:

@@ -27,6 +27,7 @@ from gibbs.sampling.outcome import Outcome
 from gibbs.sampling.prediction import Prediction
 from gibbs.sampling.prior_conflict import overruled_by_priors
 from gibbs.sampling.recorder import KeepOnly, find_variable, is_statistic
+from gibbs.sampling.verdict import add_verdict
 
 if TYPE_CHECKING:
     import xarray
@@ -160,7 +161,7 @@ class Posterior:
         names = names_of(names, locations, areas)
         page = Report(f"The posterior of {name}")
         page.text(*exploring.findings(name, rows, threshold, names))
-        page.warnings(*self.warnings)
+        add_verdict(page, self.warnings)
         page.explorer(exploring.explorer(rows, areas, threshold, locations, names, lonlat))
         return page
 

@@ -31,7 +31,7 @@ def test_every_method_finds_the_corner_and_writes_the_same_files(method, gibbs_c
     flags = "--id id --value cases --per people --out out" if method == "potts" else COUNTS
     status, out, err = gibbs_command(f"clusters {method} town.gpkg {flags} {SHORT.get(method, '')}")
     assert status == 0 and "\x1b" not in out + err
-    assert strongest() == CORNER and "The strongest has 4 area(s)" in out
+    assert strongest() == CORNER and "The strongest has 4 areas" in out
     assert list(table("clusters"))[:7] == [
         "cluster", "size", "cases", "expected", "relative_risk", "llr", "p_value",
     ]  # fmt: skip

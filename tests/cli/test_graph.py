@@ -42,7 +42,7 @@ def test_components_islands_and_degrees_are_reported_and_exported(gibbs_command,
     town.iloc[[0, 1, 2, 4, 5, 29]].to_file("parts.gpkg")
     status, out, _ = gibbs_command("graph parts.gpkg --id id --out out --gpkg")
     assert status == 0
-    assert "6 areas and 3 edges.\n3 component(s), of 3, 2, 1 areas.\n1 island(s): '029'." in out
+    assert "6 areas and 3 edges.\n3 components, of 3, 2, 1 areas.\n1 island: '029'." in out
     assert "most 2 (area '001')" in out
     areas = pd.read_csv("out/areas.csv", dtype={"id": str})
     assert areas["component"].tolist() == [1, 1, 1, 2, 2, 3]

@@ -70,9 +70,9 @@ def test_hover_switch_search_and_sort(named, gibbs_command, open_page):
     summary = summary.merge(hot).set_index(["quantile", "period", "id"]).sort_index()
     page = open_page("out/report.html")
     top = summary.loc[0.5, 2021]["original_estimate"].max()
-    assert f"at {top:.4g} (95% interval" in page.locator("p").first.inner_text()
+    assert f"at {top:#.3g} (95% interval" in page.locator("p").first.inner_text()
     assert (
-        page.locator(".warning").first.bounding_box()["y"]
+        page.locator("#verdict").first.bounding_box()["y"]
         < page.locator("#map").bounding_box()["y"]
     )
 
@@ -124,9 +124,11 @@ def test_a_cluster_report_by_keyboard_and_by_touch(named, gibbs_command, open_pa
     assert gibbs_command(f"{command} --areas named.gpkg --name name")[0] == 0
     areas = pd.read_csv("out/areas.csv")
     page = open_page("out/report.html")
-    assert f"made up of {ODD}, Évry, Ward 6, Ward 7" in page.locator("p").first.inner_text()
-    page.keyboard.press("Tab")
-    page.keyboard.press("Tab")
+    for place in page.locator("p").first.inner_text(), page.inner_text("#groups"):
+        assert "Évry" in place
+    assert ODD in page.locator("p").first.inner_text() and not page.locator("b").count()
+    for _ in range(4):  # past the cluster's row and two menus
+        page.keyboard.press("Tab")
     page.keyboard.type("ward 7\n")
     title, shown = details(page)
     assert (title, shown["Cases"], shown["Cluster"]) == (

@@ -37,7 +37,11 @@ def test_a_fit_with_time_and_covariates_and_its_predictions(gibbs_command, sales
     changes = read("out/changes.csv")
     assert set(changes["direction"]) == {"rose"} and changes["no_data"][7]
     assert Path("out/periods.png").exists() and "rose in 30" in Path("out/report.html").read_text()
-    assert "had finished" in gibbs_command(f"{SMOOTH} {TOLD} --resume")[2]
+    assert "had finished" in gibbs_command(f"{SMOOTH} {TOLD} --resume --forecast 2020-05-20")[2]
+    forecast, fit = read("out/forecast.csv"), gibbs.load("out/posterior.nc")
+    ahead = fit.predict(forecast["id"], time="2020-05", row_covariates=fit.reference)
+    assert set(forecast["period"]) == {"2020-05"}
+    np.testing.assert_allclose(forecast["forecast"], ahead[:, 0])
 
     Path("new.csv").write_text(
         "id,month,kind,size\n007,2020-02-10,house,0\n003,2020-03-15,flat,1\n003,2020-04-01,flat,1\n"
@@ -68,6 +72,40 @@ def test_wide_and_long_tables_give_the_same_fit(gibbs_command, sales):
     wide = SMOOTH.replace("--value y", "--value 2020-04,2020-01,2020-02")
     assert gibbs_command(f"{wide} --time columns --overwrite")[0] == 0
     np.testing.assert_array_equal(gibbs.load("out/posterior.nc").draws, long)
+
+
+@pytest.mark.parametrize(
+    "command", ["clusters circular --population 'people' --cases", "smooth --value"]
+)
+def test_a_column_called_columns_wins_over_the_keyword(command, gibbs_command, town):
+    table = pd.read_csv("town.csv", dtype=str).assign(before=1, after=2)
+    table.to_csv("wide.csv", index=False)
+    pd.concat([table.assign(columns=year) for year in (2020, 2021, 2022)]).to_csv(
+        "long.csv", index=False
+    )
+
+    def understood(file, columns):
+        flags = "--id id --areas town.gpkg --time columns --check"
+        status, out, _ = gibbs_command(f"{command} {columns} {file} {flags}")
+        assert status == 0
+        return out
+
+    for columns in "cases", "before,after":
+        assert "2020 to 2022, 3 periods" in understood("long.csv", columns)
+    assert "columns 'before', 'after', in that order" in understood("wide.csv", "before,after")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--forecast 2020-05", "needs data from several periods. Give --time"),
+        ("--time month --forecast 2020-04-30", "is not after the last period, 2020-04"),
+        ("--time month --forecast soon", "'soon' is not a date"),
+    ],
+)
+def test_a_forecast_is_refused_before_sampling(flags, cause, gibbs_command, sales):
+    status, _, said = gibbs_command(f"{SMOOTH} {flags}")
+    assert status == 2 and cause in said and not Path("out/posterior.nc").exists()
 
 
 def test_periods_can_be_merged_and_numbers_be_categories(gibbs_command, sales):

@@ -30,7 +30,8 @@ def shown(page):
     def unpacked(text):
         return zlib.decompress(base64.b64decode(text))
 
-    columns = {c["label"]: np.frombuffer(unpacked(c["values"]), "<f4") for c in data["columns"]}
+    arrays = [np.frombuffer(unpacked(array["content"]), "<f4") for array in data["arrays"]]
+    columns = {column["label"]: arrays[column["values"]] for column in data["columns"]}
     return json.loads(unpacked(data["areas"]))["ids"], data["choices"], columns
 
 

@@ -165,6 +165,7 @@ def fused_bayes(
         warnings=[*warnings, *posterior.warnings],
         draws=posterior.draws,
         posterior=posterior,
+        counts=counts.if_timed,
     )
     return announce(result, remarks, counts.study_period)
 

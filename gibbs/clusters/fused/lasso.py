@@ -107,7 +107,7 @@ def fused_lasso(
     )
     result = Clusters(
         "fused-lasso", table, areas, settings, grid[best]._asdict() | verdict.details, tables,
-        [verdict.note], warnings,
+        [verdict.note], warnings, counts=counts.if_timed,
     )  # fmt: skip
     return announce(result, remarks, counts.study_period)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gibbs.clusters.counts import Counts
+from gibbs.clusters.counts import Counts, longest_run
 from gibbs.clusters.result import Clusters, Window, cluster_table, describe_cluster
 from gibbs.clusters.scan.assumptions import unmet_assumptions
 from gibbs.clusters.scan.monte_carlo import gumbel_p, is_significant, p_value
@@ -31,7 +31,7 @@ def check_limits(
     size = len(counts.ids) if max_size is None else whole_number(max_size, "max_size", 1)
     duration = number_within(max_duration, "max_duration", 0, 1)
     settings = {"max_share": share, "max_size": max_size and size, "max_duration": duration}
-    longest = max(1, int(duration * counts.cases.shape[1] + 1e-9))
+    longest = longest_run(duration, counts.cases.shape[1])
     # The margin keeps a set that meets the cap exactly from being lost to rounding.
     return Limits(share * counts.total * (1 + 1e-10), size, longest, settings)
 
@@ -99,7 +99,10 @@ def scan_result(
         ]
         tables["members"] = pd.DataFrame(pairs, columns=["cluster", "id"])
     areas, details = _area_table(counts, found), _details(model)
-    return Clusters(method, table, areas, settings, details, tables, list(notes), list(warnings))
+    remarks = list(notes), list(warnings)
+    return Clusters(
+        method, table, areas, settings, details, tables, *remarks, counts=counts.if_timed
+    )
 
 
 def _details(model: ProbabilityModel) -> dict[str, float]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gibbs.clusters.counts import Counts
+from gibbs.clusters.courses import extents
 from gibbs.clusters.pieces import Pieces
 from gibbs.clusters.result import Clusters
 from gibbs.clusters.scan.averaging import Averaging
@@ -38,6 +39,10 @@ _FEWEST_TO_RANK = 10  # SaTScan extrapolates a p-value when the data rank higher
 _LEAST_P = 1e-17  # which keeps a recurrence finite
 _IF_REAL = (
     "The areas' probabilities suppose that each cluster reported is real, since there was no test."
+)
+_FADED = (
+    "A signal outlasts its outbreak for as long as a cluster may reach back to it, and hides any "
+    "new one in its areas. To seek only recent outbreaks, set " + setting("max_periods") + "."
 )
 _NONE_REAL = "No cluster is significant, so every area's probability is zero."
 
@@ -86,6 +91,7 @@ def scan_windows(
         result = scan_result(method, scan.model, found, maxima, settings, columns)
     if scan.prospective:
         result = replace(result, clusters=_with_recurrence(result.clusters, counts, len(maxima)))
+        result = _with_last_cases(result)
     return result, counts.remarks, counts.study_period
 
 
@@ -153,6 +159,14 @@ def _refuse_days_of_work(scan: Scan, test: MonteCarlo) -> None:
             + setting("max_duration")
             + ", or use hierarchical.",
         )
+
+
+def _with_last_cases(result: Clusters) -> Clusters:
+    """A prospective cluster reaches the last period even if its cases ended long before."""
+    found = extents(result)
+    clusters = result.clusters.assign(last_case=[extent.last_case for extent in found])
+    has_faded = any(extent.is_real and extent.quiet_periods for extent in found)
+    return replace(result, clusters=clusters, notes=[*result.notes, *[_FADED] * has_faded])
 
 
 def _with_recurrence(clusters: pd.DataFrame, counts: Counts, replicates: int) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gibbs.data.timeline import Period
+from gibbs.fits.answers import Answers
 from gibbs.fits.area_fit import AreaFit
 from gibbs.fits.new_rows import new_rows
 from gibbs.model import Model, Prior
@@ -263,10 +265,13 @@ class Fit(AreaFit):
         )
         fit_file.write(path, contents, self._log_likelihood() if log_likelihood else {})
 
-    def _presentation(
-        self, summary: pd.DataFrame, threshold: float | None = None, names: Any = None
-    ) -> Presentation:
-        return Presentation(self._data, self._metadata, summary, threshold, names)
+    def _presentation(self, answers: Answers, names: Any = None) -> Presentation:
+        return Presentation(self._data, self._metadata, answers, names)
+
+    def _forecast(self, period: Period) -> dict[str, np.ndarray]:
+        found = self.predict(self.graph.ids, time=period, row_covariates=self.reference or None).T
+        original = {"original_forecast": in_original_units(found, self.transform)}
+        return {"forecast": found} | (original if self.transform else {})
 
     def _log_likelihood(self) -> Groups:
         values = pointwise.log_likelihood(self._surfaces, self._model_draws)
