@@ -65,7 +65,7 @@ def loose_columns(operator: OrderedOperator, contrasts: int) -> np.ndarray:
     squared_lengths = operator.matrix[:contrasts].power(2).sum(axis=1)
     weight[:contrasts, 0] = 1 / np.where(squared_lengths > 0, squared_lengths, 1)
     slack = np.full((operator.size, 1), _SLACK)
-    change = np.random.default_rng(0).normal(size=slack.shape)
+    change = np.random.default_rng(0).standard_normal((operator.size, 1))
     factor = BuiltinFactor(operator, 1)
     factor.factorise(weight, slack, slack * change, change, np.empty((1, 1)))
     factor.solve_backward(change)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from gibbs.engine.blocks import Block, Sampler
+from gibbs.engine.mapped import in_memory
 from gibbs.engine.random import Random
 from gibbs.errors import InputError, Message, examples
 from gibbs.model import description
@@ -282,7 +283,8 @@ class Model:
         """The "predictor", or a parameter that has terms, as (chain, draw, observation)."""
         predictor = self.predictors[name]
         if f"{name}.distinct" in draws:
-            return np.atleast_3d(draws[f"{name}.distinct"])[:, :, predictor.distinct_rows[1][rows]]
+            of_distinct_rows = np.atleast_3d(draws[f"{name}.distinct"])
+            return in_memory(of_distinct_rows, predictor.distinct_rows[1][rows])
         total = predictor.from_draws(draws, rows)
         if predictor.is_first:
             return total

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from gibbs.engine.mapped import in_memory
 from gibbs.errors import InputError
 from gibbs.model.constraints import Constraints, among_all, find_constraints, spans_of
 from gibbs.model.likelihoods.protocol import PREDICTOR
@@ -113,6 +114,6 @@ class Predictor:
             design = term.design_of_values[rows]
             used = np.unique(design.indices)
             chains, length = draws[name].shape[:2]
-            values = np.atleast_3d(draws[name])[:, :, used].reshape(chains * length, len(used))
+            values = in_memory(np.atleast_3d(draws[name]), used).reshape(chains * length, len(used))
             total = total + (design[:, used] @ values.T).T.reshape(chains, length, -1)
         return np.asarray(total)

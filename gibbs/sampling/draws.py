@@ -1,17 +1,17 @@
 """Where kept draws go: to memory while they fit, and to a temporary file when they do not."""
 
 import math
-import mmap
 import os
 import shutil
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
+from gibbs.engine.mapped import in_memory
 from gibbs.engine.resources import gigabytes, usable_memory
 from gibbs.errors import InputError, setting
 from gibbs.limits import address_space
@@ -120,19 +120,3 @@ def mean_draw(draws: np.ndarray) -> np.ndarray:
     """Of an array (chain, draw, ...). Its last bit does not depend on where the draws are held."""
     totals = [np.ascontiguousarray(slab).sum(axis=(0, 1)) for _, slab in slabs(draws, axis=1)]
     return np.sum(totals, axis=0) / (draws.shape[0] * draws.shape[1])
-
-
-def in_memory(view: np.ndarray) -> np.ndarray:
-    """An array (chain, draw, ...) as it is, or a copy if it is part of a mapped file."""
-    source: Any = view
-    while isinstance(source, np.ndarray):
-        source = source.base
-    if not isinstance(source, mmap.mmap) or not hasattr(mmap, "MADV_DONTNEED"):
-        return view
-    # Reading one number can map megabytes around it, so let the pages go every few draws.
-    copy = np.empty(view.shape)
-    for chain in range(len(view)):
-        for draw in range(0, view.shape[1], 100):
-            copy[chain, draw : draw + 100] = view[chain, draw : draw + 100]
-            source.madvise(mmap.MADV_DONTNEED)
-    return copy

@@ -10,6 +10,7 @@ import scipy  # which loads `spatial` on first use
 from scipy import sparse
 
 from gibbs.data.row_order import index_of, require_one_order
+from gibbs.engine.mapped import in_memory
 from gibbs.errors import InputError, Message, examples
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.likelihoods.protocol import PREDICTOR
@@ -33,7 +34,8 @@ class Product(NamedTuple):
         design = self.design[rows]
         used = np.unique(design.indices)
         chains, length = self.values.shape[:2]
-        return design[:, used] @ self.values[:, :, used].reshape(chains * length, len(used)).T
+        values = in_memory(self.values, used).reshape(chains * length, len(used))
+        return design[:, used] @ values.T
 
 
 @dataclass(frozen=True)
