@@ -38,7 +38,7 @@ PARTS = {
         fused.fused_nuts, detectors.circles, detectors.proofs, detectors.space_time,
         detectors.potts_growth, detectors.potts_annealing, reading.reading, reading.formats,
         count_models.models_nuts, count_models.own_poisson, count_models.bym2,
-        releases.presets, releases.cities, releases.regions,
+        releases.presets, releases.plain_model, releases.cities, releases.regions,
         releases.shell, scans.scan_models, releases.scan_speed, keeping.keeping, risk_jobs.risk,
         large_counts.count_scaling, large_counts.count_sweeps, large_counts.bym2_nutpie,
         large_counts.large_risk, converged.converged_defaults, converged.converged_auto,

@@ -46,28 +46,33 @@ def presets() -> Iterator[Row]:
     return compare(jobs)
 
 
-def cities() -> Iterator[Row]:
-    """ESS per second on maps of some 3,000 areas, over that of the commit GIBBS_BASELINE."""
-    hill = cases.cells(3125)
-    usual = [hill, *([cases.tokyo()] if reference.available() else [])]
+def plain_model() -> Iterator[Row]:
+    """The plain quantile model's ESS per second at three sizes, over that of GIBBS_BASELINE."""
     return compare(
         [
-            *(_smooth(case, 2, warmup=500, thin=2) for case in usual),
+            _smooth(cases.lattice(10), 4, warmup=500, thin=10),
+            _smooth(cases.cells(3125), 2, warmup=500, thin=2),
+            _smooth(cases.cells(31_250), 1, warmup=300, draws=700),
+        ]
+    )
+
+
+def cities() -> Iterator[Row]:
+    """The same on harder maps of some 3,000 areas."""
+    hill = cases.cells(3125)
+    real = [cases.tokyo()] if reference.available() else []
+    return compare(
+        [
+            *(_smooth(case, 2, warmup=500, thin=2) for case in real),
             *(_smooth(cases.cells(3125, surface), 1, warmup=500) for surface in _HARD),
             *(_smooth(hill, 1, f"order {k}, ", order=k, warmup=500) for k in (0, 2)),
-            _smooth(cases.lattice(10), 4, warmup=500, thin=10),
         ]
     )
 
 
 def regions() -> Iterator[Row]:
-    """ESS per second on maps of 31,250 areas, over that of the commit GIBBS_BASELINE."""
-    return compare(
-        [
-            _smooth(cases.cells(31_250), 1, warmup=300, draws=700),
-            *(_smooth(cases.cells(31_250, kind), 1, warmup=200, draws=200) for kind in _HARD),
-        ]
-    )
+    """The same on harder maps of 31,250 areas."""
+    return compare([_smooth(cases.cells(31_250, kind), 1, warmup=200, draws=200) for kind in _HARD])
 
 
 _TIME_SCANS = """
