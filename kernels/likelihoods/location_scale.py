@@ -93,7 +93,7 @@ def sum_by_area(
 
 
 @inline
-def _scale(g: Lanes, bounds: Rows) -> Lanes:
+def bounded_scale(g: Lanes, bounds: Rows) -> Lanes:
     """σ is eᵍ, kept within a floor and a ceiling."""
     return bounds[0] + minimum(exp(g), bounds[1])
 
@@ -124,16 +124,16 @@ def move_scales(
     spread, half_precision = sqrt(nugget[0]), 0.5 / nugget[0]
     for i in range(len(scale)):
         g, proposal = log_scale[i], surface[i] + spread * normal[i]
-        fit = _log_likelihood(_scale(g, bounds), count[i], rm[i], rr[i])
-        proposed = _log_likelihood(_scale(proposal, bounds), count[i], rm[i], rr[i])
+        fit = _log_likelihood(bounded_scale(g, bounds), count[i], rm[i], rr[i])
+        proposed = _log_likelihood(bounded_scale(proposal, bounds), count[i], rm[i], rr[i])
         accepted = log(uniform(streams)) < proposed - fit
         g, fit = where(accepted, proposal, g), where(accepted, proposed, fit)
 
         jump = (uniform(streams) - 0.5) * 5.0 / sqrt(count[i] + half_precision)
-        proposed = _log_likelihood(_scale(g + jump, bounds), count[i], rm[i], rr[i])
+        proposed = _log_likelihood(bounded_scale(g + jump, bounds), count[i], rm[i], rr[i])
         penalty = half_precision * jump * (jump + 2.0 * (g - surface[i]))
         log_scale[i] = where(log(uniform(streams)) < proposed - fit - penalty, g + jump, g)
-        scale[i] = _scale(log_scale[i], bounds)
+        scale[i] = bounded_scale(log_scale[i], bounds)
 
 
 @kernel
@@ -159,8 +159,9 @@ def propose_site_shifts(
     for i in range(len(count)):
         k = site[at(i)]
         cost = anchor_precision[i] * shift[k] * (surface[i] - anchor[0] + 0.5 * shift[k])
-        cost += _log_likelihood(_scale(log_scale[i], bounds), count[i], rm[i], rr[i])
-        cost -= _log_likelihood(_scale(log_scale[i] + shift[k], bounds), count[i], rm[i], rr[i])
+        cost += _log_likelihood(bounded_scale(log_scale[i], bounds), count[i], rm[i], rr[i])
+        shifted = bounded_scale(log_scale[i] + shift[k], bounds)
+        cost -= _log_likelihood(shifted, count[i], rm[i], rr[i])
         threshold[k] *= exp(cost)
 
 
@@ -194,7 +195,7 @@ def move_together(
     odds = prior_shape * log(nugget[0] / variance) + prior_scale * (1 / nugget[0] - 1 / variance)
     for i in range(len(count)):
         proposal = log_scale[i] + shift + growth * (log_scale[i] - surface[i])
-        odds += _log_likelihood(_scale(proposal, bounds), count[i], rm[i], rr[i])
+        odds += _log_likelihood(bounded_scale(proposal, bounds), count[i], rm[i], rr[i])
         odds -= _log_likelihood(scale[i], count[i], rm[i], rr[i])
         odds -= anchor_precision[i] * shift * (surface[i] - anchor[0] + 0.5 * shift)
     accepted = log(uniform(streams)) < odds
@@ -202,7 +203,7 @@ def move_together(
     nugget[0] = where(accepted, variance, nugget[0])
     for i in range(len(count)):
         log_scale[i] += shift + growth * (log_scale[i] - surface[i])
-        surface[i], scale[i] = surface[i] + shift, _scale(log_scale[i], bounds)
+        surface[i], scale[i] = surface[i] + shift, bounded_scale(log_scale[i], bounds)
 
 
 @kernel

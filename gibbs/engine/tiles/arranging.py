@@ -22,6 +22,9 @@ class Tiles(Enum):
     """The kind that a group would have, if it were large."""
 
     TOUCHING = auto()  # for a plain Gaussian conditional
+    # For such a term that is drawn alone. Other moves serve its τ, so tiles lose nothing even where
+    # the whole factor is cheap, and threads can share them.
+    TOUCHING_EARLY = auto()
     SEPARATED = auto()  # for any other
     # For a Hamiltonian move under normal priors. One test for the whole map would shorten its
     # path, so tiles pay even where the whole factor is cheap.
@@ -38,9 +41,10 @@ def arrange(
     """`is_tiled` is None unless it is already known."""
     size = matrix.shape[1]
     is_undecided = is_tiled is None
-    if tiles is Tiles.TOUCHING:
+    are_touching = tiles in (Tiles.TOUCHING, Tiles.TOUCHING_EARLY)
+    if are_touching:
         is_small = size - kinds.dense < FEWEST_COLUMNS
-        fewest_operations = FEWEST_OPERATIONS
+        fewest_operations = FEWEST_OPERATIONS if tiles is Tiles.TOUCHING else 0
     else:
         is_small = size - wide_columns(matrix, kinds.dense).sum() < FEWEST_SEPARATED
         fewest_operations = FEWEST_SEPARATED_OPERATIONS if tiles is Tiles.SEPARATED else 0
@@ -52,7 +56,7 @@ def arrange(
         return whole
     if whole and whole.factor_entries > MOST_ENTRIES:
         whole = None
-    if tiles is Tiles.TOUCHING:
+    if are_touching:
         return TiledOperator(matrix, kinds, order, whole)
     separated = SeparatedOperator(matrix, kinds, order, whole)
     return separated if separated.is_usable else OrderedOperator(matrix, order, kinds.dense)

@@ -15,6 +15,7 @@ from gibbs.kernels.priors.scales import put_roughness
 from gibbs.model.lanes import each_lane, total_of
 from gibbs.model.likelihoods.base import Likelihood
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Data, Observed, SiteProposal
+from gibbs.model.likelihoods.ridge import LoneTerm, redraw_and_rescale
 from gibbs.model.priors.scales import InverseGamma, as_inverse_gamma, conditional_draw
 
 _MIXING_FLOOR = 1e-10  # of z's typical size, as in the kernel
@@ -117,6 +118,9 @@ class AsymmetricLaplace(Likelihood, stored_as="AsymmetricLaplace"):
             return team_call(state, kernel, pieces, *data, site, *moves)
 
         return propose
+
+    def ridge_move(self, term: LoneTerm) -> Block:
+        return redraw_and_rescale(self, term)
 
     def mixing_block(self, observed: Observed, printed_floor: float = 0.0) -> Block:
         cells = observed.cells[PREDICTOR]

@@ -63,6 +63,8 @@ class Likelihood(Part):
 
     derivatives: Callable[..., None] | None = None
     gaussian: Callable[[np.ndarray, State], tuple[np.ndarray, np.ndarray]] | None = None
+    # Its own move of a large term against the noise, which `likelihoods.ridge` describes.
+    ridge_move: Callable[[Any], Block] | None = None
     # Whether `y` holds whole numbers.
     is_discrete: ClassVar[bool] = False
     # The variables of its own blocks that every run keeps, because the density reads them.
@@ -92,6 +94,7 @@ class Likelihood(Part):
         "own_blocks": _DENSITY,
         "conditionals": _DENSITY,
         "site_proposal": _DENSITY,
+        "ridge_move": (*_DENSITY, "own_blocks"),
     }
 
     def __init__(self, y: Any, **declared: Any) -> None:

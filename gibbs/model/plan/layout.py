@@ -332,7 +332,9 @@ class Layout:
     def _tiles(self, names: list[str]) -> Tiles:
         terms = [self._predictor.terms[name] for name in names]
         if self._options.is_gaussian:
-            return Tiles.TOUCHING if all(term.is_plain for term in terms) else Tiles.SEPARATED
+            if not all(term.is_plain for term in terms):
+                return Tiles.SEPARATED
+            return Tiles.TOUCHING_EARLY if names[0] in self._options.alone else Tiles.TOUCHING
         penalties = [penalty for term in terms for penalty in term.penalties.values()]
         all_are_normal = all(isinstance(penalty.prior, NormalPrior) for penalty in penalties)
         # A large field of a higher order can be so stiff that tiles would hardly move it.

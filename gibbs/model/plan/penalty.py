@@ -13,7 +13,7 @@ from gibbs.model.lanes import in_lanes
 from gibbs.model.plan.hyperparameters import HyperparametersInLanes
 from gibbs.model.plan.layout import ContrastRows
 from gibbs.model.priors.base import NO_CLAMP, Contrasts, HalfCauchyUpdate, Prior
-from gibbs.model.priors.scales import Fixed, coefficient_rows
+from gibbs.model.priors.scales import Fixed, ScalePrior, coefficient_rows
 from gibbs.model.terms.penalty import Penalty
 
 GLOBAL_SCALE = "global scale"
@@ -95,6 +95,12 @@ class PlannedPenalty:
     def has_free_scale(self) -> bool:
         """Whether the engine may move τ."""
         return self.knows_scale_prior and not isinstance(self.penalty.scale, Fixed)
+
+    @property
+    def has_compiled_free_scale(self) -> bool:
+        """Whether a kernel may move it by itself, which needs its prior in compiled form."""
+        scale = self.penalty.scale
+        return self.has_free_scale and isinstance(scale, ScalePrior) and bool(scale.coefficients())
 
     @property
     def collapsed_count(self) -> int:

@@ -37,6 +37,7 @@ from gibbs.model.plan.layout import Layout, LayoutOptions, TermGroup
 from gibbs.model.plan.moves import coefficients, hyperparameters, likelihood, scales
 from gibbs.model.plan.moves.base import Move
 from gibbs.model.plan.moves.edited import with_edits
+from gibbs.model.plan.moves.lone_terms import AlongRidge, Exchange, unseen_changes
 from gibbs.model.plan.moves.single_sites import SiteMoves
 from gibbs.model.plan.penalty import PlannedPenalty
 from gibbs.model.priors.scales import Fixed
@@ -107,6 +108,8 @@ class _Planner:
         self.rows = self._rows()
         self.own_blocks = self._own_blocks()
         require_consistent(model, self.own_blocks)
+        self.lone_term = self._lone_term()
+        self.ridge = self._ridge_move()
 
     # The order of the moves.
 
@@ -154,6 +157,8 @@ class _Planner:
             terms = []
         groups = range(len(self.layouts[predictor].groups))
         draws = [self._draw(predictor, place, schedule) for place in groups]
+        if predictor == PREDICTOR:
+            draws += self._exchange()
         return [*draws, *(SiteMoves(predictor, term, schedule.site_passes) for term in terms)]
 
     def _scale_moves(self, predictor: str) -> list[Move]:
@@ -170,7 +175,10 @@ class _Planner:
                 moves += [scales.ScaleWithoutLocalScales(penalty.name), *own]
             else:
                 moves += [*own, scales.ScaleGivenLocalScales(penalty.name)]
-        return moves
+        if predictor != PREDICTOR or self.ridge is None:
+            return moves
+        # It either leaves the local scales out of date, or needs them up to date.
+        return [self.ridge, *moves] if self.ridge.integrates_local_scales else [*moves, self.ridge]
 
     def _hyperparameter_moves(self, penalty: PlannedPenalty) -> list[Move]:
         if not penalty.penalty.hyperparameters:
@@ -208,6 +216,55 @@ class _Planner:
         is_allowed = self._likelihood_is_intact() and not self.likelihood.plain_sweep
         return picks_one_coefficient and has_marginal_density and sites_are_separate and is_allowed
 
+    def _lone_term(self) -> str | None:
+        """One that is drawn by itself after all the others, and may stand in for them."""
+        groups, terms = self.layouts[PREDICTOR].groups, self.model.predictors[PREDICTOR].terms
+        if len(groups) != 2 or groups[1].terms[0] not in self.model.alone:
+            return None
+        (name,) = groups[1].terms
+        has_no_pins = groups[1].operator.size == terms[name].size
+        picks_one_coefficient = terms[name].coefficient_of_row is not None and has_no_pins
+        all_are_plain = all(term.is_plain for term in terms.values())
+        is_allowed = self._likelihood_is_intact() and not self.likelihood.plain_sweep
+        is_simple = picks_one_coefficient and all_are_plain and PREDICTOR in self.gaussian
+        return name if is_simple and is_allowed else None
+
+    def _exchange(self) -> list[Move]:
+        """It costs about as much as a whole factor of the other terms."""
+        layout = self.layouts[PREDICTOR]
+        if self.lone_term is None or not self._is_proper(layout.groups[1]):
+            return []
+        changes = unseen_changes(layout)
+        is_affordable = layout.groups[0].operator.whole is not None
+        return [Exchange(self.lone_term, layout, changes)] if is_affordable and changes.nnz else []
+
+    def _ridge_move(self) -> AlongRidge | None:
+        """With several values for each coefficient, the data tell the term from the noise."""
+        name, group = self.lone_term, self.layouts[PREDICTOR].groups[-1]
+        has_move = self.likelihood.ridge_move is not None and PREDICTOR in self.conditionals
+        if name is None or not has_move or not self._is_proper(group):
+            return None
+        (own,) = self._penalties_of([name])
+        values = np.bincount(np.asarray(self.model.terms[name].coefficient_of_row)[self.rows])
+        if own.penalty.relative or len(self.rows) >= 2 * group.operator.size:
+            return None
+        if not self.model.varying:
+            return AlongRidge(name, None, False) if own.has_compiled_free_scale else None
+
+        spreads = self._penalties_of(self.model.predictors["noise_scale"].terms)
+        if len(spreads) != 1 or values.max() > 1:
+            return None
+        (spread,) = spreads
+        is_plain = self.model.terms[spread.place.term].is_plain and spread.has_compiled_free_scale
+        if not (is_plain and self.layouts["noise_scale"].theta_is_predictor):
+            return None
+        return AlongRidge(name, spread.name, own.is_laplace and own.has_marginal_density)
+
+    def _is_proper(self, group: TermGroup) -> bool:
+        """Whether it has one penalty, which leaves no direction flat."""
+        ranks = [penalty.penalty.rank for penalty in self._penalties_of(group.terms)]
+        return ranks == [group.operator.size]
+
     def _likelihood_is_intact(self) -> bool:
         """Whether the user has kept every block that decides how the data act on a predictor."""
         of_parameters = set(map(parameter_block_name, self.likelihood.parameter_priors))
@@ -225,6 +282,8 @@ class _Planner:
         """
         if len(self.conditionals) > 1:  # the predictors hold each other back more than τ does
             return Schedule(site_passes=1, collapse_every=3)
+        if self.ridge:  # which serves the slowest τ better
+            return Schedule(site_passes=1, collapse_every=4)
         penalties = self._penalties_of(self.model.predictors[predictor].terms)
         scales_trade_off = sum(penalty.collapsed_count for penalty in penalties) > 1
         if scales_trade_off or predictor not in self.gaussian:
@@ -267,16 +326,16 @@ class _Planner:
         """Whether θ and τ are also multiplied by one random factor: see `engine.rescaling`.
 
         A proper prior's τ may be near zero. Under local scales, the collapsed step makes only small
-        steps of log τ, and so would be slow to leave there.
+        steps of log τ, and so would be slow to leave there. Tiles may have no such step.
 
         The move needs the data's gradient, which is not kept up where θ is itself the predictor.
         """
-        penalties = self._penalties_of(group.terms)
-        if len(penalties) != 1 or layout.theta_is_predictor or self.likelihood.plain_sweep:
+        if not self._is_proper(group) or layout.theta_is_predictor or self.likelihood.plain_sweep:
             return False
-        (penalty,) = penalties
-        is_proper = penalty.penalty.rank == group.operator.size
-        return is_proper and penalty.has_local_scales and penalty.has_free_scale
+        (penalty,) = self._penalties_of(group.terms)
+        ridge_move_does_it = self.ridge == AlongRidge(penalty.name, None, False)
+        collapses_badly = penalty.has_local_scales or isinstance(group.operator, TiledOperator)
+        return collapses_badly and penalty.has_free_scale and not ridge_move_does_it
 
     # The facts that those choices rest on.
 

@@ -24,20 +24,20 @@ class AreaScales:
     """Its blocks see the data through each area's `sums`, which `sum_by_area` sets."""
 
     def __init__(self, likelihood: Any, areas: Cells) -> None:
-        self._areas = areas
+        self.areas = areas
         width = likelihood.y.shape[1]
         self.sums = areas.zeros(), areas.zeros()
-        self._count = areas.zeros()
-        np.add.at(self._count, areas.of_row, ~np.isnan(likelihood.y))
-        self._data = self._count, *self.sums
+        self.count = areas.zeros()
+        np.add.at(self.count, areas.of_row, ~np.isnan(likelihood.y))
+        self._data = self.count, *self.sums
 
-        self._bounds = lane_array(2, width)
-        self._bounds[:1], self._bounds[1:] = likelihood.floor, likelihood.ceiling
+        self.bounds = lane_array(2, width)
+        self.bounds[:1], self.bounds[1:] = likelihood.floor, likelihood.ceiling
         # The prior of a component's level is shared out among its areas.
         is_area = areas.component >= 0
         sizes = np.bincount(areas.component[is_area])
         precision = np.where(is_area, 1 / (likelihood.level_variance * sizes[areas.component]), 0.0)
-        self._level_prior = each_lane(likelihood.anchor, width), precision
+        self.level_prior = each_lane(likelihood.anchor, width), precision
 
         self._strays = areas.zeros()  # g − h, while moves of single sites carry g along
         self._is_carrying = False
@@ -46,10 +46,10 @@ class AreaScales:
         """It draws the nugget, and makes each g a normal observation of its h."""
 
         def prepare(state: State) -> Callable[[], None]:
-            own = self._areas.state(state)
-            target = self._areas.zeros()
-            given = state.random.streams, self._count, state.log_scale, own.predictor
-            priors = *NUGGET_PRIOR, *self._level_prior
+            own = self.areas.state(state)
+            target = self.areas.zeros()
+            given = state.random.streams, self.count, state.log_scale, own.predictor
+            priors = *NUGGET_PRIOR, *self.level_prior
             drawn = state.nugget, own.data_precision, target
             conditional = own.data_precision, own.data_gradient
             draw = fixed_call(location_scale.draw_nugget, *given, *priors, *drawn)
@@ -63,9 +63,9 @@ class AreaScales:
 
         def prepare(state: State) -> Callable[[], None]:
             streams = state.random.streams
-            surface = self._areas.state(state).predictor, state.nugget
+            surface = self.areas.state(state).predictor, state.nugget
             scales = state.log_scale, state.scale
-            priors = self._bounds, *self._level_prior, *NUGGET_PRIOR
+            priors = self.bounds, *self.level_prior, *NUGGET_PRIOR
 
             def put_down() -> None:
                 self._follow_sites(state.log_scale, surface[0])
@@ -75,20 +75,20 @@ class AreaScales:
                 arguments = int(stretch), *self._data, *priors, *surface, *scales
                 return fixed_call(location_scale.move_together, streams, *arguments)
 
-            arguments = *self._data, *surface, self._bounds, self._areas.zeros(), *scales
+            arguments = *self._data, *surface, self.bounds, self.areas.zeros(), *scales
             singly = fixed_call(location_scale.move_scales, streams, *arguments)
             steps = [put_down, singly, together(stretch=True)]
-            if self._areas.level_is_free:
+            if self.areas.level_is_free:
                 steps += [together(stretch=False)] * _LEVEL_SHIFTS
             return in_turn(steps)
 
-        start = self._areas.start
+        start = self.areas.start
         owns = {"log_scale": start, "scale": self._within_bounds(start)}
         return Block("area scales", bound(prepare), owns, checked=False)
 
     def propose_shifts(self, state: State, *moves: np.ndarray) -> Callable[[], None]:
         """Single sites take their g along. Where the data say little of it, it would hold them."""
-        priors = self._bounds, *self._level_prior
+        priors = self.bounds, *self.level_prior
         arguments = *self._data, *priors, state.predictor, state.log_scale, *moves
         draw_shifts = fixed_call(
             location_scale.propose_site_shifts, state.random.streams, *arguments
@@ -105,7 +105,7 @@ class AreaScales:
     def draw_from_prior(self, rng: np.random.Generator, state: State) -> None:
         shape, scale = NUGGET_PRIOR
         state.nugget = scale / rng.gamma(shape, size=state.nugget.shape)
-        state.log_scale = rng.normal(self._areas.state(state).predictor, np.sqrt(state.nugget))
+        state.log_scale = rng.normal(self.areas.state(state).predictor, np.sqrt(state.nugget))
         state.scale = self._within_bounds(state.log_scale)
 
     def _follow_sites(self, log_scale: np.ndarray, surface: np.ndarray) -> None:
@@ -113,7 +113,7 @@ class AreaScales:
             np.add(surface, self._strays, out=log_scale)
 
     def _within_bounds(self, log_scale: np.ndarray) -> np.ndarray:
-        return within_bounds(log_scale, *self._bounds)
+        return within_bounds(log_scale, *self.bounds)
 
 
 def within_bounds(log_scale: np.ndarray, floor: Any, ceiling: Any) -> np.ndarray:

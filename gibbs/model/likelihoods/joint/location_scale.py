@@ -14,9 +14,10 @@ from gibbs.kernels.likelihoods import censoring, location_scale
 from gibbs.kernels.likelihoods.error_mixture import mixture_quantiles
 from gibbs.model.lanes import each_lane
 from gibbs.model.likelihoods.base import Likelihood
-from gibbs.model.likelihoods.joint import error_mixture
+from gibbs.model.likelihoods.joint import error_mixture, stretching
 from gibbs.model.likelihoods.joint.area_scales import AreaScales, within_bounds
 from gibbs.model.likelihoods.protocol import PREDICTOR, Conditional, Observed, SiteProposal
+from gibbs.model.likelihoods.ridge import LoneTerm
 from gibbs.model.priors.parameter import Parameter
 
 _MIXTURE = ("error_weight", "error_mean", "error_precision")
@@ -138,7 +139,7 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
         self._scales = scales = AreaScales(self, observed.cells["noise_scale"])
         cells = observed.cells[PREDICTOR].of_row, observed.cells["noise_scale"].of_row
         limit = each_lane(self.limit, observed.width)
-        uncensored = lane_array(*self.y.shape)
+        self._uncensored = uncensored = lane_array(*self.y.shape)
         component = lane_array(*self.y.shape)
 
         def censored(state: State) -> tuple[np.ndarray, ...]:
@@ -169,6 +170,9 @@ class LocationScale(Likelihood, stored_as="LocationScale"):
 
     def site_proposal(self, observed: Observed, predictor: str) -> SiteProposal | None:
         return None if predictor == PREDICTOR else self._scales.propose_shifts
+
+    def ridge_move(self, term: LoneTerm) -> Block:
+        return stretching.block(self._uncensored, self._scales, term)
 
     def draw_own_variables(
         self, rng: np.random.Generator, observed: Observed, state: State

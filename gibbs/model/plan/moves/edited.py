@@ -8,6 +8,7 @@ from gibbs.model.edits import Edit
 from gibbs.model.plan.batch import ModelInLanes
 from gibbs.model.plan.moves.base import Move
 from gibbs.model.plan.moves.hyperparameters import HyperparameterMove
+from gibbs.model.plan.moves.lone_terms import AlongRidge
 from gibbs.model.plan.moves.scales import PriorBlock, ScaleWithoutLocalScales
 from gibbs.model.plan.moves.single_sites import SiteMoves
 
@@ -89,4 +90,6 @@ def _integrates_out(move: Move, penalty: str) -> bool:
         return penalty in (move.term, f"{move.term}.sparsity")
     if isinstance(move, HyperparameterMove):
         return move.penalty == penalty and move.integrates_local_scales
+    if isinstance(move, AlongRidge):
+        return move.term == penalty and move.integrates_local_scales
     return move == ScaleWithoutLocalScales(penalty)
