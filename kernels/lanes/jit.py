@@ -12,20 +12,22 @@ import math
 import threading
 from collections.abc import Callable, Collection
 from functools import partial, wraps
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 import numpy as np
 from gibbs.kernels.lanes.compiled_in import CompiledIn
 from gibbs.kernels.lanes.disk_cache import DiskCache, is_our_kernel, kernel_sources
 from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, RowsType, Streams
+from gibbs.kernels.lanes.pipeline import KernelCompiler, OrdinaryCompiler, PieceCompiler
 from numba import types
+from numba.core.registry import CPUDispatcher
 
 _CACHE_LINE, _HUGE_PAGE = 64, 2 << 20
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels never allocate, so they can do without reference counts.
 _LANE_OPTIONS = {**_OPTIONS, "_nrt": False}
-_PIECE_OPTIONS = {**_LANE_OPTIONS, "no_cpython_wrapper": True}
+_PIECE_OPTIONS = {**_LANE_OPTIONS, "nopython": True, "no_cpython_wrapper": True}
 _COMPILING = threading.Lock()
 
 
@@ -40,23 +42,36 @@ def lane_array(rows: int, width: int, dtype: Any = np.float64) -> np.ndarray:
 
 
 def _cached(
-    function: Callable[..., Any], options: dict[str, Any], digest: str | None = None
+    function: Callable[..., Any], compiler: type, options: dict[str, Any], digest: str | None = None
 ) -> Any:
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(pipeline_class=compiler, **options)(function)
     dispatcher._cache = DiskCache(function, digest)
     return dispatcher
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    return _cached(function, _OPTIONS)
+    return _cached(function, OrdinaryCompiler, _OPTIONS)
 
 
 def summing(function: Callable[..., Any]) -> Any:
-    return _cached(function, {**_OPTIONS, "fastmath": {"reassoc", "contract"}})
+    return _cached(function, OrdinaryCompiler, {**_OPTIONS, "fastmath": {"reassoc", "contract"}})
+
+
+class _PieceOfKernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], local_types: Any, options: Any) -> None:
+        """numba passes these three when it unpickles a function, and forgets the compiler."""
+        super().__init__(function, local_types, options, PieceCompiler)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        """It has no entry for Python, and numba would jump to address zero."""
+        raise TypeError(
+            f"{self.py_func.__name__} is a piece of a kernel, which Python cannot call. "
+            "Call it from a function under @kernel."
+        )
 
 
 def scalar(function: Callable[..., Any]) -> Any:
-    return numba.njit(**_PIECE_OPTIONS)(function)
+    return _PieceOfKernel(function, {}, _PIECE_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -71,7 +86,7 @@ def inline(function: Callable[..., Any]) -> Any:
     >>> values.tolist()
     [[4.0, 9.0]]
     """
-    return numba.njit(forceinline=True, **_PIECE_OPTIONS)(function)
+    return _PieceOfKernel(function, {}, {**_PIECE_OPTIONS, "forceinline": True})
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -120,7 +135,7 @@ def for_each_width(
                 from gibbs.kernels.lanes import arithmetic, rows  # noqa: F401
 
                 digest = compiled_in.digest if compiled_in else None
-                dispatcher = _cached(function, _LANE_OPTIONS, digest)
+                dispatcher = _cached(function, KernelCompiler, _LANE_OPTIONS, digest)
                 dispatcher.compile(signature(width))
                 dispatcher.disable_compile()
                 by_width[width] = dispatcher

@@ -5,6 +5,8 @@ lane at once. `Rows` is an array of shape (rows, lanes). Where registers are nar
 batch, LLVM splits them.
 """
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -73,14 +75,40 @@ class _RowsModel(models.StructModel):
 
 @unbox(RowsType)
 def _unbox_rows(rows: RowsType, obj: Any, c: Any) -> Any:
-    native = c.unbox(rows.array, obj)
-    array = c.context.make_array(rows.array)(c.context, c.builder, native.value)
-    count, width = cgutils.unpack_tuple(c.builder, array.shape)
+    """numba has checked the type. Its own unboxing copies every field, and is slow to compile."""
+    size = c.context.get_value_type(types.intp)
+    data = c.context.get_value_type(rows.row.dtype).as_pointer()
+    # After Python's header, a NumPy array has its data, its number of axes, and its shape.
+    fields = ir.LiteralStructType([data, ir.IntType(32), ir.ArrayType(size, 2).as_pointer()])
+    start = cgutils.pointer_add(c.builder, obj, object.__basicsize__, fields.as_pointer())
+    address, _, shape = cgutils.unpack_tuple(c.builder, c.builder.load(start), 3)
+    count, width = cgutils.unpack_tuple(c.builder, c.builder.load(shape))
     mismatch = c.builder.icmp_signed("!=", width, width.type(rows.row.width))
     with c.builder.if_then(mismatch, likely=False):
         c.pyapi.err_set_string("PyExc_ValueError", "a kernel's arrays differ in their lane count")
-    value = cgutils.make_anonymous_struct(c.builder, [array.data, count])
-    return NativeValue(value, is_error=c.builder.or_(native.is_error, mismatch))
+    value = cgutils.make_anonymous_struct(c.builder, [address, count])
+    return NativeValue(value, is_error=mismatch)
+
+
+def teach(function: Any, definition: Callable[..., Any], *kinds: tuple[Any, ...]) -> None:
+    """Give Python's `function` a meaning for arguments of any of these `kinds` of numba type.
+
+    `definition` takes their types and, like an intrinsic, gives a signature and a writer of code.
+    That code goes straight into the caller. With `overload`, each would be compiled on its own.
+    """
+
+    def signature_for(*given: Any) -> Any:
+        is_ours = any(all(map(isinstance, given, kind)) for kind in kinds)
+        found = definition(*given) if is_ours else None
+        return found[0] if found else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return definition(*signature.args)[1](context, builder, signature, values)
+
+    vars(signature_for)["__signature__"] = inspect.signature(definition)
+    extending.type_callable(function)(lambda context: signature_for)
+    for kind in kinds:
+        extending.lower_builtin(function, *kind)(generate)
 
 
 def spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:

@@ -3,11 +3,10 @@
 import operator
 from typing import Any
 
-from gibbs.kernels.lanes.lane_types import LanesType, RowsType, intrinsic, spread
+from gibbs.kernels.lanes.lane_types import LanesType, RowsType, intrinsic, spread, teach
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import overload
 
 
 @intrinsic
@@ -42,8 +41,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(address, rows.row.llvm.as_pointer())
 
 
-@intrinsic
-def _load(typingctx: Any, rows: Any, index: Any) -> Any:
+def _load(rows: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
@@ -51,8 +49,7 @@ def _load(typingctx: Any, rows: Any, index: Any) -> Any:
     return result(rows, index), generate
 
 
-@intrinsic
-def _store(typingctx: Any, rows: Any, index: Any, value: Any) -> Any:
+def _store(rows: Any, index: Any, value: Any) -> Any:
     if isinstance(value, LanesType) and (value != rows.row or isinstance(index, types.BaseTuple)):
         return None
 
@@ -95,34 +92,18 @@ def prefetch(typingctx: Any, rows: Any, index: Any) -> Any:
     return types.none(rows, index), generate
 
 
-@intrinsic
-def _extract(typingctx: Any, lanes: Any, lane: Any) -> Any:
+def _extract(lanes: Any, lane: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
     return lanes.dtype(lanes, types.intp), generate
 
 
-@intrinsic
-def _count(typingctx: Any, rows: Any) -> Any:
+def _count(rows: Any) -> Any:
     return types.intp(rows), lambda context, builder, _, values: builder.extract_value(values[0], 1)
 
 
-@overload(operator.getitem, jit_options={"forceinline": True})
-def _getitem(rows, index):  # type: ignore[no-untyped-def]
-    if isinstance(rows, RowsType):
-        return lambda rows, index: _load(rows, index)
-    if isinstance(rows, LanesType):
-        return lambda rows, index: _extract(rows, index)
-
-
-@overload(operator.setitem, jit_options={"forceinline": True})
-def _setitem(rows, index, value):  # type: ignore[no-untyped-def]
-    if isinstance(rows, RowsType):
-        return lambda rows, index, value: _store(rows, index, value)
-
-
-@overload(len, jit_options={"forceinline": True})
-def _len(rows):  # type: ignore[no-untyped-def]
-    if isinstance(rows, RowsType):
-        return lambda rows: _count(rows)
+teach(operator.getitem, _load, (RowsType, types.Type))
+teach(operator.getitem, _extract, (LanesType, types.Type))
+teach(operator.setitem, _store, (RowsType, types.Type, types.Type))
+teach(len, _count, (RowsType,))

@@ -107,7 +107,17 @@ def _next_piece(
     return -1, own, oldest
 
 
-@inline
+@scalar
+def _post(board: Offsets, job: int, pieces: int, streams: Streams, key: Streams) -> None:
+    """The leader's start of a job. One that has only one piece needs no helpers, and no key."""
+    board[APART] = ((board[APART] >> JOB_BITS) + 1) << JOB_BITS | job
+    if pieces > 1:
+        for k in range(3):
+            key[k] = next_word(streams)
+        write(board, 0, board[APART])
+
+
+@scalar
 def _seed(key: Streams, piece: int, streams: Streams) -> None:
     """SFC64's own seeding. Its counter keeps any two pieces' streams from ever meeting."""
     streams[0], streams[1], streams[2], streams[3] = key[0], key[1], key[2], piece << 40
@@ -125,12 +135,9 @@ def team_kernel(function: Callable[..., None]) -> Callable[[int], Any]:
     def share_out(streams, spare, board, marks, bounds, schedule, job, worker, arguments):  # type: ignore[no-untyped-def]
         count, size, seen = len(marks), len(board) // APART - 1, APART * (worker + 1)
         if not worker:
-            for k in range(3 * (count > 1)):
-                spare[k] = next_word(streams)
-            board[seen] = ((board[seen] >> JOB_BITS) + 1) << JOB_BITS | job
-            if count > 1:
-                write(board, 0, board[seen])
-        taken, own, oldest = 2 * (board[seen] >> JOB_BITS), 0, 0
+            _post(board, job, count, streams, spare)
+        taken = 2 * (board[seen] >> JOB_BITS)
+        own = oldest = types.int64(0)  # for a plain 0, numba would compile `_next_piece` twice
         share = count * worker // size, count * (worker + 1) // size
         mine = between(spare, seen, seen + 4) if count > 1 else streams
         while True:

@@ -8,11 +8,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from gibbs.kernels.lanes.lane_types import LanesType, intrinsic, spread
+from gibbs.kernels.lanes.lane_types import LanesType, intrinsic, spread, teach
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import overload
+
+_NUMBERS = types.Number, types.Boolean
+_PAIRS = [
+    (LanesType, LanesType),
+    *((LanesType, number) for number in _NUMBERS),
+    *((number, LanesType) for number in _NUMBERS),
+]
 
 
 def _lanewise(emit: Callable[..., Any], operands: tuple[Any, ...], dtype: Any = None) -> Any:
@@ -40,17 +46,12 @@ def _call_llvm(name: str) -> Callable[..., Any]:
 
 
 def _define_binary(operators: list[Any], emitters: dict[Any, Any], dtype: Any = None) -> None:
-    @intrinsic
-    def apply(typingctx: Any, a: Any, b: Any) -> Any:
+    def apply(a: Any, b: Any) -> Any:
         lanes = a if isinstance(a, LanesType) else b
         return _lanewise(emitters[lanes.dtype], (a, b), dtype)
 
-    def choose(a, b):  # type: ignore[no-untyped-def]
-        if isinstance(a, LanesType) or isinstance(b, LanesType):
-            return lambda a, b: apply(a, b)
-
     for function in operators:
-        overload(function, jit_options={"forceinline": True})(choose)
+        teach(function, apply, *_PAIRS)
 
 
 def _comparison(sign: str) -> dict[Any, Any]:

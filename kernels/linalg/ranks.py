@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from gibbs.kernels.lanes.jit import compiled, summing
+from gibbs.kernels.lanes.jit import compiled, scalar, summing
 
 _MOVES_PER_VALUE, _BUCKETS_PER_VALUE = 8, 4
 
@@ -39,7 +39,7 @@ def sort_by_buckets(
     return True
 
 
-@compiled
+@scalar
 def _score_run(values: np.ndarray, order: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     first = 0
     for last in range(len(values)):
@@ -51,16 +51,16 @@ def _score_run(values: np.ndarray, order: np.ndarray, table: np.ndarray, out: np
             first = last + 1
 
 
-@compiled
-def _score_distances(
-    values: np.ndarray, order: np.ndarray, table: np.ndarray, out: np.ndarray
+@scalar
+def _sort_distances(
+    values: np.ndarray, order: np.ndarray, distances: np.ndarray, places: np.ndarray
 ) -> None:
     """The distances from the median are two sorted runs of equal length, and need only be merged.
 
     That is done from both ends at once, which hides the wait for each comparison.
     """
     size, one = np.uint64(len(values)), np.uint64(1)
-    distances, places, half = np.empty(size), np.empty(size, order.dtype), size >> one
+    half = size >> one
     median = (values[half - one] + values[half]) / 2
     below, above, lowest, highest = half - one, half, np.uint64(0), size - one
     for k in range(half):
@@ -72,7 +72,6 @@ def _score_distances(
         downward = np.uint64(down > up)
         distances[back], places[back] = max(down, up), order[lowest if downward else highest]
         lowest, highest = lowest + downward, highest - one + downward
-    _score_run(distances, places, table, out)
 
 
 @summing
@@ -102,10 +101,10 @@ def _covariance(centred: np.ndarray, lag: int) -> float:
     return total / centred.size
 
 
-@compiled
-def _effective_size(centred: np.ndarray, between: float) -> float:
+@scalar
+def _effective_size(centred: np.ndarray, variance: float, between: float) -> float:
     """Geyer's initial monotone sequence: sum pairs of lags for as long as they stay positive."""
-    length, variance = centred.shape[1], _covariance(centred, 0)
+    length = centred.shape[1]
     within, total = variance * length / (length - 1), variance + between
     if not total > 0:
         return float(centred.size)
@@ -132,12 +131,17 @@ def ess_and_rhat(
     length = len(order) // halves
     pooled = np.empty(len(order), np.float32)
     scores = pooled.reshape(halves, length)
-    _score_distances(ascending, order, table, pooled)
-    tail = _centre(scores) / _covariance(scores, 0)
+    distances, places = np.empty(len(order)), np.empty(len(order), order.dtype)
+    _sort_distances(ascending, order, distances, places)
+    _score_run(distances, places, table, pooled)
+    no_lag = np.int64(0)  # for a plain 0, numba would compile `_covariance` twice
+    tail = _centre(scores) / _covariance(scores, no_lag)
     _score_run(ascending, order, table, pooled)
     between = _centre(scores)
-    ratio = np.fmax(tail, between / _covariance(scores, 0))
-    return _effective_size(scores, between), math.sqrt((length - 1) / length * (1 + ratio))
+    variance = _covariance(scores, no_lag)
+    ratio = np.fmax(tail, between / variance)
+    rhat = math.sqrt((length - 1) / length * (1 + ratio))
+    return _effective_size(scores, variance, between), rhat
 
 
 @summing

@@ -2,6 +2,8 @@
 
 The matrix is symmetric, and given as the CSR arrays of its pattern. See Davis, *Direct Methods for
 Sparse Linear Systems* (2006), chapter 4, for elimination trees and row subtrees.
+
+Arrays are made by `np.full` alone, since numba compiles each other way of making them separately.
 """
 
 import numpy as np
@@ -27,7 +29,7 @@ def elimination_tree(row_start: np.ndarray, columns: np.ndarray) -> np.ndarray:
 def postorder_positions(parent: np.ndarray) -> np.ndarray:
     """New positions that keep every subtree together and end it with its root."""
     n = len(parent)
-    size, position = np.ones(n + 1, np.int64), np.full(n + 1, n)
+    size, position = np.full(n + 1, 1), np.full(n + 1, n)
     for node in range(n):
         size[parent[node]] += size[node]
     next_free = np.full(n + 1, n - 1)
@@ -44,7 +46,7 @@ def count_below_diagonal(
 ) -> np.ndarray:
     """The factor's entries below the diagonal, by column. Gives up once they exceed `limit`."""
     n = len(parent)
-    counts, seen_by = np.zeros(n, np.int64), np.full(n, -1)
+    counts, seen_by = np.full(n, 0), np.full(n, -1)
     for row in range(n):
         for node in columns[row_start[row] : row_start[row + 1]]:
             while node < row and seen_by[node] != row:
@@ -86,7 +88,7 @@ def panel_starts(
 
     A column joins its child's panel if that pads the panel by at most `slack` of one column.
     """
-    starts, panels = np.zeros(len(parent) + 1, np.int64), 1
+    starts, panels = np.full(len(parent) + 1, 0), 1
     for column in range(1, len(parent)):
         width = column - starts[panels - 1]
         padding = width * (counts[column] + 1 - counts[column - 1])

@@ -64,3 +64,14 @@ print(x[0, 0])
 """
     (script := tmp_path / "square.py").write_text(program)
     assert subprocess.check_output([sys.executable, script], text=True) == "9.0\n"
+
+
+def test_lanes_take_every_kind_of_number_and_index():
+    @kernel
+    def mix(x: Rows, out: Rows) -> None:
+        out[np.int32(0)] = True * x[np.uint64(0)] + np.float32(0.5) - np.int8(2)
+        out[1] = x[0][7]
+        out[1, 0] = x[0, 1] * len(out)
+
+    mix(X, out := np.empty((2, 8)))
+    assert out.tolist() == [list(X[0] + 0.5 - 2), [-2, *[40] * 7]]
