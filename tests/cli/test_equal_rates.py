@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from gibbs import Graph, clusters
 from gibbs.cli import main
 from gibbs.data.time.periods import TimeOptions
-from gibbs.errors import warnings_among
+from gibbs.errors import for_command, warnings_among
 from gibbs.io.cases.counts import CountInputs, read_counts
 from gibbs.io.cases.satscan import SatscanInputs, read_satscan
 from gibbs.io.geography.neighbours import GraphOptions
@@ -170,13 +170,32 @@ def test_no_detector_finds_a_cluster_in_equal_rates(tmp_path_factory, method, ti
     assert not (found["llr"] > 1e-6).any()
 
 
+def outbreak(days, seed):
+    """Area a has twice the rate of the others, whose counts waver but can never seem uneven.
+
+    Poisson counts would not do, since the scan checks its assumptions by tests at the 1% level.
+    """
+    mean = np.outer([80, 60, 50, 70], days)
+    in_turn = (-1) ** np.indices(mean.shape).sum(axis=0)
+    deviations = in_turn * np.random.default_rng(seed).uniform(0.5, 0.7, mean.shape)
+    return (mean + deviations * np.sqrt(mean)).round().astype(int)
+
+
+TREND = "The rate changes over time across the whole map"
+# By kind of table: how each warning of it begins.
+WARNINGS = {
+    "labels": [],
+    "periods": [],
+    "population": [],
+    "running": ["cases: every area's counts only rise", TREND],
+}
+
+
 @settings(max_examples=25)
-@given(
-    times(3), st.integers(0, 2**32), st.sampled_from(["labels", "periods", "population", "running"])
-)
+@given(times(3), st.integers(0, 2**32), st.sampled_from(list(WARNINGS)))
 def test_the_command_and_the_function_agree(tmp_path_factory, time, seed, kind):
     units, labels, days, _ = time
-    cases = np.random.default_rng(seed).poisson(np.outer([8, 6, 5, 7], days))
+    cases = outbreak(days, seed)
     cases = cases.cumsum(axis=1) if kind == "running" else cases
     with chdir(tmp_path_factory.mktemp("agree")), suppress(SystemExit):
         folder = Path.cwd()
@@ -195,11 +214,8 @@ def test_the_command_and_the_function_agree(tmp_path_factory, time, seed, kind):
     written = pd.read_csv(folder / "out/clusters.csv")
     np.testing.assert_allclose(written[columns].astype(float), result.clusters[columns], rtol=1e-9)
     assert record["notes"] == result.notes
-
-    def causes(told):
-        """Without the place, which is a file's, or the remedy, which names a flag or a keyword."""
-        return [warning.partition(": ")[2].partition(". ")[0] for warning in told]
-
-    assert causes(record["warnings"]) == causes(result.warnings)
-    assert bool(result.warnings) == (kind == "running"), result.warnings
+    # A command names the file where Python names the argument, and a flag for a keyword.
+    told = [one.replace("data.csv, column 'n':", "cases:") for one in record["warnings"]]
+    assert told == [for_command(one, {"--adjust", "--overdispersion"}) for one in result.warnings]
+    assert len(told) == len(WARNINGS[kind]) and all(map(str.startswith, told, WARNINGS[kind]))
     assert kind == "periods" or record["study_period"] == result.study_period
