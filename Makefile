@@ -25,7 +25,8 @@ demo: $(READY)
 	$(BIN)/python -m experiments demo
 
 test: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal \
+		--durations 40
 
 QUICK := tests/kernels tests/graph tests/engine/test_factor.py tests/model/test_posteriors.py \
 	tests/quantile/test_posterior.py tests/clusters/test_every_count_method.py tests/test_dependencies.py
