@@ -21,6 +21,7 @@ Runs = Iterator[tuple[str, Callable[[], Any]]]
 _STUDY = "A study, as in gibbs study. By default: the paper's, and smooth and risk as they come."
 _LANE_WIDTHS = 1, 2, 4, 8
 _SIDE = 6
+_SHARED_SIDE = 32  # from this size on, threads share the work, with kernels of their own
 
 
 def compile_kernels(
@@ -31,6 +32,7 @@ def compile_kernels(
     """Compile once, on a node like those of the jobs, what each job would compile for itself."""
     from gibbs.engine.resources import processor
     from gibbs.kernels.lanes.disk_cache import cache_folder
+    from gibbs.kernels.lanes.jit import SetUp
     from gibbs.studies.study import find_study, with_methods
 
     study = find_study(name or "quantile")
@@ -42,6 +44,7 @@ def compile_kernels(
     if detectors:
         runs += _of_detectors()
     _require_writable(folder := cache_folder())
+    SetUp.most_interpreted = 0  # the jobs may have larger maps than these runs, or more fits
     for label, run in runs:
         typer.echo(f"Compiling for {label}", err=True)
         with warnings.catch_warnings(action="ignore"):  # these runs are too short to converge
@@ -92,9 +95,13 @@ def _of_presets() -> Runs:
     graph = gibbs.Graph.lattice(_SIDE, _SIDE)
     y = np.random.default_rng(0).normal(size=(len(graph), 5))
     cases = np.random.default_rng(0).poisson(10, y.shape)
+    larger = gibbs.Graph.lattice(_SHARED_SIDE, _SHARED_SIDE)
+    more = np.random.default_rng(0).normal(size=(len(larger), 5))
     for width in _LANE_WIDTHS:
         short: dict[str, Any] = {"chains": width, "warmup": 200, "draws": 100, "workers": 1}
         yield f"smooth, in batches of {width}", partial(gibbs.smooth, y, graph, 0.9, **short)
+        on_larger = partial(gibbs.smooth, more, larger, 0.9, thin=1, **short)
+        yield f"smooth on a larger map, in batches of {width}", on_larger
         counts = partial(gibbs.risk, cases, graph, population=1, thin=1, **short)
         yield f"risk, in batches of {width}", counts
         yield f"risk with time, in batches of {width}", partial(counts, time=range(5))

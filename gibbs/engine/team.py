@@ -103,11 +103,14 @@ class _Crew:
     def call(
         self, kernel: Any, pieces: Schedule, streams: np.ndarray, *arguments: Any
     ) -> Callable[[], Any]:
+        if len(pieces.order) <= 1:
+            return fixed_call(kernel.alone, streams, pieces.bounds, self.size, arguments)
         spare = lane_array(teamwork.APART * (self.size + 1), streams.shape[1], np.uint64)
         marks = np.zeros(len(pieces.order), np.int64)
         shared = streams, spare, self._board, marks, pieces.bounds, pieces[1:], len(self._jobs)
-        self._jobs.append([fixed_call(kernel, *shared, k, arguments) for k in range(self.size)])
-        return self._jobs[-1][0]
+        calls = [fixed_call(kernel.in_pieces, *shared, k, arguments) for k in range(self.size)]
+        self._jobs.append(calls)
+        return calls[0]
 
     @contextmanager
     def at_work(self) -> Iterator[None]:

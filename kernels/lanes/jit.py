@@ -5,6 +5,7 @@
 `@scalar`   is a piece of a kernel that works on plain numbers, and is too long to copy in.
 `@compiled` is an ordinary numba function on ordinary arrays.
 `@summing`  is one whose sums may be taken in any order, and so in vector registers.
+`@set_up`   is one on integer arrays that a fit calls only once. On a small map, Python runs it.
 """
 
 import inspect
@@ -55,6 +56,24 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def summing(function: Callable[..., Any]) -> Any:
     return _cached(function, OrdinaryCompiler, {**_OPTIONS, "fastmath": {"reassoc", "contract"}})
+
+
+class SetUp:
+    """Python runs the function until it has been given so many numbers that compiling pays."""
+
+    most_interpreted = 10_000
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.interpreted, self.compiled, self._given = function, compiled(function), 0
+
+    def __call__(self, *arguments: Any) -> Any:
+        self._given += sum(map(np.size, arguments))
+        is_little = self._given <= self.most_interpreted
+        return (self.interpreted if is_little else self.compiled)(*arguments)
+
+
+def set_up(function: Callable[..., Any]) -> Any:
+    return wraps(function)(SetUp(function))
 
 
 class _PieceOfKernel(CPUDispatcher):

@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary, RuntimeLinker
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
 
 
 class _Ordinary(JITCodeLibrary):
@@ -77,6 +78,12 @@ class OrdinaryCompiler(Compiler):
 class KernelCompiler(OrdinaryCompiler):
     library = _Kernel
 
+    def define_pipelines(self) -> Any:
+        """Without the search for expressions of whole arrays, which a kernel cannot make."""
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0] is not NopythonRewrites]
+        return [pipeline]
 
-class PieceCompiler(OrdinaryCompiler):
+
+class PieceCompiler(KernelCompiler):
     library = _Piece

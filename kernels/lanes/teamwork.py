@@ -108,13 +108,12 @@ def _next_piece(
 
 
 @scalar
-def _post(board: Offsets, job: int, pieces: int, streams: Streams, key: Streams) -> None:
-    """The leader's start of a job. One that has only one piece needs no helpers, and no key."""
+def _post(board: Offsets, job: int, streams: Streams, key: Streams) -> None:
+    """The leader draws the key to the pieces' streams, and calls the helpers."""
+    for k in range(3):
+        key[k] = next_word(streams)
     board[APART] = ((board[APART] >> JOB_BITS) + 1) << JOB_BITS | job
-    if pieces > 1:
-        for k in range(3):
-            key[k] = next_word(streams)
-        write(board, 0, board[APART])
+    write(board, 0, board[APART])
 
 
 @scalar
@@ -125,39 +124,56 @@ def _seed(key: Streams, piece: int, streams: Streams) -> None:
         next_word(streams)
 
 
-def team_kernel(function: Callable[..., None]) -> Callable[[int], Any]:
+class TeamKernel(NamedTuple):
+    """A small map's work has only one piece, and so the sharing need not be compiled for it."""
+
+    alone: Callable[..., Any]
+    in_pieces: Callable[..., Any]
+
+
+def team_kernel(function: Callable[..., None]) -> TeamKernel:
     """Compile a function of (`Streams`, `Piece`, ...), whose other parameters are as in `kernel`.
 
     Run it with `Team.call`. Work that has only one piece draws from the lanes' own streams.
     """
     do_piece = inline(function)
 
-    def share_out(streams, spare, board, marks, bounds, schedule, job, worker, arguments):  # type: ignore[no-untyped-def]
+    def alone(streams, bounds, size, arguments):  # type: ignore[no-untyped-def]
+        if len(bounds) > 1:
+            do_piece(streams, Piece(0, bounds[0], bounds[1], 0, size), *arguments)
+
+    def in_pieces(streams, spare, board, marks, bounds, schedule, job, worker, arguments):  # type: ignore[no-untyped-def]
         count, size, seen = len(marks), len(board) // APART - 1, APART * (worker + 1)
         if not worker:
-            _post(board, job, count, streams, spare)
+            _post(board, job, streams, spare)
         taken = 2 * (board[seen] >> JOB_BITS)
         own = oldest = types.int64(0)  # for a plain 0, numba would compile `_next_piece` twice
         share = count * worker // size, count * (worker + 1) // size
-        mine = between(spare, seen, seen + 4) if count > 1 else streams
+        mine = between(spare, seen, seen + 4)
         while True:
             piece, own, oldest = _next_piece(schedule, marks, taken, share, own, oldest)
             if piece < 0:
                 # Were a helper to return now, it would fight the leader for the interpreter's lock.
                 return _next_job(board, worker) if worker else IDLE
-            if count > 1:
-                _seed(spare, piece, mine)
+            _seed(spare, piece, mine)
             do_piece(mine, Piece(piece, bounds[piece], bounds[piece + 1], worker, size), *arguments)
             write(marks, piece, taken + 1)
 
-    def signature(width: int) -> tuple[Any, ...]:
-        streams, offsets = RowsType(types.uint64, width), types.int64[::1]
+    def own_types(width: int) -> Any:
         parameters = list(inspect.signature(function, eval_str=True).parameters.values())[2:]
-        return (
-            streams, streams, offsets, offsets, offsets, types.UniTuple(offsets, 4), types.int64,
-            types.int64, types.Tuple(argument_types(function, parameters, width)),
-        )  # fmt: skip
+        return types.Tuple(argument_types(function, parameters, width))
 
-    share_out.__module__, share_out.__name__ = function.__module__, function.__name__
-    share_out.__qualname__ = f"{function.__qualname__}_in_pieces"
-    return for_each_width(share_out, signature)
+    def alone_types(width: int) -> tuple[Any, ...]:
+        return RowsType(types.uint64, width), types.int64[::1], types.int64, own_types(width)
+
+    def in_pieces_types(width: int) -> tuple[Any, ...]:
+        streams, offsets, whole, own = alone_types(width)
+        schedule = types.UniTuple(offsets, 4)
+        return streams, streams, offsets, offsets, offsets, schedule, whole, whole, own
+
+    for form in alone, in_pieces:
+        form.__qualname__ = f"{function.__qualname__}_{form.__name__}"
+        form.__module__, form.__name__ = function.__module__, function.__name__
+    return TeamKernel(
+        for_each_width(alone, alone_types), for_each_width(in_pieces, in_pieces_types)
+    )

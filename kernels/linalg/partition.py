@@ -5,7 +5,7 @@ arrays.
 """
 
 import numpy as np
-from gibbs.kernels.lanes.jit import compiled
+from gibbs.kernels.lanes.jit import compiled, set_up
 
 _PULL = 1.0  # of one line of columns across the tile, against one more column in the front
 
@@ -122,7 +122,7 @@ def bisect(pattern: tuple, bounds: np.ndarray, offsets: np.ndarray, banded: bool
     return order
 
 
-@compiled
+@set_up
 def colour_greedily(start: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """A colour for each node of a CSR pattern, unlike those of its neighbours."""
     colour, seen_by = np.full(len(start) - 1, -1), np.full(len(start), -1)

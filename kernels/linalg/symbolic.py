@@ -2,15 +2,13 @@
 
 The matrix is symmetric, and given as the CSR arrays of its pattern. See Davis, *Direct Methods for
 Sparse Linear Systems* (2006), chapter 4, for elimination trees and row subtrees.
-
-Arrays are made by `np.full` alone, since numba compiles each other way of making them separately.
 """
 
 import numpy as np
-from gibbs.kernels.lanes.jit import compiled
+from gibbs.kernels.lanes.jit import set_up
 
 
-@compiled
+@set_up
 def elimination_tree(row_start: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Each column's parent: the first row below the diagonal in the factor, or n for a root."""
     n = len(row_start) - 1
@@ -25,11 +23,11 @@ def elimination_tree(row_start: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return parent
 
 
-@compiled
+@set_up
 def postorder_positions(parent: np.ndarray) -> np.ndarray:
     """New positions that keep every subtree together and end it with its root."""
     n = len(parent)
-    size, position = np.full(n + 1, 1), np.full(n + 1, n)
+    size, position = np.ones(n + 1, np.int64), np.full(n + 1, n)
     for node in range(n):
         size[parent[node]] += size[node]
     next_free = np.full(n + 1, n - 1)
@@ -40,13 +38,13 @@ def postorder_positions(parent: np.ndarray) -> np.ndarray:
     return position[:n]
 
 
-@compiled
+@set_up
 def count_below_diagonal(
     row_start: np.ndarray, columns: np.ndarray, parent: np.ndarray, limit: int
 ) -> np.ndarray:
     """The factor's entries below the diagonal, by column. Gives up once they exceed `limit`."""
     n = len(parent)
-    counts, seen_by = np.full(n, 0), np.full(n, -1)
+    counts, seen_by = np.zeros(n, np.int64), np.full(n, -1)
     for row in range(n):
         for node in columns[row_start[row] : row_start[row + 1]]:
             while node < row and seen_by[node] != row:
@@ -59,7 +57,7 @@ def count_below_diagonal(
     return counts
 
 
-@compiled
+@set_up
 def longest_in_subtree(parent: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """For each column, the largest of the `counts` of itself and of all that it depends on."""
     longest = np.zeros(len(parent) + 1, np.int64)
@@ -69,7 +67,7 @@ def longest_in_subtree(parent: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return longest[:-1]
 
 
-@compiled
+@set_up
 def heights_in_sections(parent: np.ndarray, section: np.ndarray) -> np.ndarray:
     """Each column's height in the tree, counting only its descendants in the same section."""
     height = np.zeros(len(parent), np.int64)
@@ -80,7 +78,7 @@ def heights_in_sections(parent: np.ndarray, section: np.ndarray) -> np.ndarray:
     return height
 
 
-@compiled
+@set_up
 def panel_starts(
     parent: np.ndarray, counts: np.ndarray, is_alone: np.ndarray, widest: int, slack: float
 ) -> np.ndarray:
@@ -88,7 +86,7 @@ def panel_starts(
 
     A column joins its child's panel if that pads the panel by at most `slack` of one column.
     """
-    starts, panels = np.full(len(parent) + 1, 0), 1
+    starts, panels = np.zeros(len(parent) + 1, np.int64), 1
     for column in range(1, len(parent)):
         width = column - starts[panels - 1]
         padding = width * (counts[column] + 1 - counts[column - 1])
@@ -100,7 +98,7 @@ def panel_starts(
     return starts[: panels + 1]
 
 
-@compiled
+@set_up
 def list_panel_rows(
     row_start: np.ndarray,
     columns: np.ndarray,

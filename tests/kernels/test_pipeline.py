@@ -3,12 +3,15 @@
 import gc
 import subprocess
 import sys
+import warnings
 
 import numba
 import numpy as np
 import pytest
+from gibbs.kernels.lanes.jit import SetUp
 from numba.core.serialize import dumps
 
+from gibbs import FitWarning, Graph, smooth
 from gibbs.extending import Rows, inline, kernel
 
 
@@ -88,3 +91,22 @@ def test_numba_makes_no_machine_code_for_a_piece():
     (compiled,) = double.overloads.values()
     assert f"{compiled.fndesc.mangled_name}:" not in compiled.library.get_asm_str()
     assert compiled.fndesc.mangled_name in compiled.library.get_llvm_str()
+
+
+def test_set_up_gives_the_same_before_and_after_it_is_compiled(monkeypatch):
+    graph = Graph.lattice(7, 9)
+    y = np.random.default_rng(0).normal(size=(len(graph), 2))
+    draws = []
+    for most in np.inf, 0:
+        monkeypatch.setattr(SetUp, "most_interpreted", most)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            draws.append(smooth(y, graph, warmup=30, draws=10, thin=1, workers=1).draws)
+    np.testing.assert_array_equal(*draws)
+
+
+def test_set_up_is_compiled_only_once_it_has_had_much_to_do(monkeypatch):
+    monkeypatch.setattr(SetUp, "most_interpreted", 10)
+    first = SetUp(lambda numbers: numbers[0])
+    numbers = np.ones(6, int)
+    assert first(numbers) == 1 and not first.compiled.signatures
+    assert first(numbers) == 1 and first.compiled.signatures
