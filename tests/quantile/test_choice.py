@@ -9,7 +9,7 @@ from gibbs import Graph, InputError
 from gibbs.quantile.inputs import check_inputs
 from gibbs.quantile.selection import search
 from gibbs.quantile.selection.folds import assign_area_folds, assign_folds
-from gibbs.quantile.selection.trials import Trials
+from gibbs.quantile.selection.trials import Losses, Trial, Trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 GRAPH, RNG = Graph.lattice(8, 8), np.random.default_rng(0)
@@ -42,6 +42,19 @@ def test_dropping_those_that_are_behind_changes_nothing_else(fit, monkeypatch, t
     loaded = gibbs.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.choice, fit.choice)
     assert loaded.settings == fit.settings and fit.settings["warm_start"]
+
+
+@pytest.mark.parametrize(
+    ("lags", "is_behind"),
+    [([0.04], False), ([0.06], True), ([0.02, 0.02], True), ([0.04, 0.02], False)],
+)
+def test_a_slow_starter_is_given_time_while_it_is_catching_up(lags, is_behind):
+    def losses(lag):
+        return Losses(*[[[1 + lag]] * 8] * 2)
+
+    leader = Trial({}, [losses(0)] * 2, losses(0))
+    race = search._Race(None, 0.2, [leader.as_saved()], first={})
+    assert race._is_behind(list(map(losses, lags))) == is_behind
 
 
 @pytest.mark.parametrize("model", ["separate", "joint"])

@@ -26,8 +26,8 @@ from gibbs.sampling.chains import WarmStart
 _ORDER_OF_SEARCH = "model", "interaction", "curved", "order", "prior"
 _LEAST_WEIGHT_OF_AREAS = 0.2
 # Clearly behind is by so many standard errors, beyond what a slow starter may yet make up. That is
-# a share of the leader's score, for each early look.
-_STANDARD_ERRORS, _MAY_MAKE_UP = 2.0, (0.02, 0.005)
+# a share of the leader's score, for each early look, and as much again as it has just made up.
+_STANDARD_ERRORS, _MAY_MAKE_UP = 2.0, (0.05, 0.005)
 
 
 class Chosen(NamedTuple):
@@ -95,7 +95,7 @@ class _Race:
         first: dict[str, Any],
     ) -> None:
         self._trials, self._area_weight, self._finished = trials, area_weight, finished
-        self.leader, self.leaders_state = self._tried(first, lambda look, losses: False)
+        self.leader, self.leaders_state = self._tried(first, lambda early: False)
         assert self.leader.final
         self._unit = self.leader.final
         # Each candidate, beside its score in each fold.
@@ -109,7 +109,7 @@ class _Race:
         if trial.final:
             scores = self._scores(trial.final)
         else:  # as if it had stayed as far behind
-            scores = self._leaders_scores + self._lag(len(trial.early) - 1, trial.early[-1])
+            scores = self._leaders_scores + self._lags(trial.early)[-1]
         self._entered.append((trial, scores))
         if scores.mean() < self._leaders_scores.mean():
             self.leader, self.leaders_state, self._leaders_scores = trial, state, scores
@@ -130,7 +130,7 @@ class _Race:
         return tuple(found)
 
     def _tried(
-        self, settings: dict[str, Any], is_behind: Callable[[int, Losses], bool]
+        self, settings: dict[str, Any], is_behind: Callable[[list[Losses]], bool]
     ) -> tuple[Trial, WarmStart | None]:
         for saved in map(Trial.from_saved, self._finished):
             if saved.settings == settings:
@@ -139,16 +139,19 @@ class _Race:
         self._finished.append(trial.as_saved())
         return trial, state
 
-    def _is_behind(self, look: int, losses: Losses) -> bool:
+    def _is_behind(self, early: list[Losses]) -> bool:
         if not self.leader.early:
             return False
-        lag = self._lag(look, losses)
-        may_make_up = _MAY_MAKE_UP[look] * self._leaders_scores.mean()
+        *earlier, lag = self._lags(early)
+        may_make_up = _MAY_MAKE_UP[len(earlier)] * self._leaders_scores.mean()
+        if earlier:
+            may_make_up += max(earlier[-1].mean() - lag.mean(), 0)
         return bool(lag.mean() > may_make_up + _STANDARD_ERRORS * _standard_error(lag))
 
-    def _lag(self, look: int, losses: Losses) -> np.ndarray:
-        """In each fold, behind the leader at the same look."""
-        return self._scores(losses) - self._scores(self.leader.early[look])
+    def _lags(self, early: list[Losses]) -> list[np.ndarray]:
+        """At each look so far and in each fold, behind the leader at the same look."""
+        pairs = zip(early, self.leader.early, strict=False)
+        return [self._scores(own) - self._scores(leaders) for own, leaders in pairs]
 
     def _scores(self, losses: Losses) -> np.ndarray:
         """For each fold. Each loss is relative to the first candidate's, so all count alike."""

@@ -77,15 +77,15 @@ class Trials:
         self._held_areas = area_fold == fold
 
     def run(
-        self, settings: dict[str, Any], is_behind: Callable[[int, Losses], bool]
+        self, settings: dict[str, Any], is_behind: Callable[[list[Losses]], bool]
     ) -> tuple[Trial, WarmStart | None]:
         """Also where its chains ended. It is dropped at the first look at which it `is_behind`."""
         early: list[Losses] = []
         with self._start(settings) as run:
-            for look, (after, draws) in enumerate(self._early_looks()):
+            for after, draws in self._early_looks():
                 run.advance(after, draws, self._progress)
                 early.append(self._losses(run))
-                if is_behind(look, early[-1]):
+                if is_behind(early):
                     return Trial(settings, early, final=None), None
             self._finish(run)
             return Trial(settings, early, self._losses(run)), run.chains.warm_start()
