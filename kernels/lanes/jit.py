@@ -20,7 +20,7 @@ import numpy as np
 from gibbs.kernels.lanes.compiled_in import CompiledIn
 from gibbs.kernels.lanes.disk_cache import DiskCache, is_our_kernel, kernel_sources
 from gibbs.kernels.lanes.lane_types import Indices, Numbers, Offsets, Rows, RowsType, Streams
-from gibbs.kernels.lanes.pipeline import KernelCompiler, OrdinaryCompiler, PieceCompiler
+from gibbs.kernels.lanes.pipeline import KernelCompiler, OrdinaryCompiler, PieceCompiler, if_tested
 from numba import types
 from numba.core.registry import CPUDispatcher
 
@@ -45,7 +45,7 @@ def lane_array(rows: int, width: int, dtype: Any = np.float64) -> np.ndarray:
 def _cached(
     function: Callable[..., Any], compiler: type, options: dict[str, Any], digest: str | None = None
 ) -> Any:
-    dispatcher = numba.njit(pipeline_class=compiler, **options)(function)
+    dispatcher = numba.njit(pipeline_class=if_tested(compiler), **options)(function)
     dispatcher._cache = DiskCache(function, digest)
     return dispatcher
 
@@ -79,7 +79,7 @@ def set_up(function: Callable[..., Any]) -> Any:
 class _PieceOfKernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], local_types: Any, options: Any) -> None:
         """numba passes these three when it unpickles a function, and forgets the compiler."""
-        super().__init__(function, local_types, options, PieceCompiler)
+        super().__init__(function, local_types, options, if_tested(PieceCompiler))
 
     def __call__(self, *arguments: Any, **keywords: Any) -> NoReturn:
         """It has no entry for Python, and numba would jump to address zero."""

@@ -1,17 +1,20 @@
 """numba's compiler, less the work that our kernels have no use for.
 
 numba optimises every function three times and makes machine code of it, even a piece that is only
-ever copied into kernels. The methods with a leading underscore replace numba's own. Should numba
-rename one, its full work is done again, and only time is lost.
+ever copied into kernels. The methods with a leading underscore replace numba's own, which it may
+change in any release. So a numba that we have not tested does its full work, and only time is lost.
 """
 
 import gc
 from typing import Any
 
+import numba
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary, RuntimeLinker
 from numba.core.compiler import Compiler
 from numba.core.typed_passes import NopythonRewrites
+
+NEWEST_TESTED = 0, 68
 
 
 class _Ordinary(JITCodeLibrary):
@@ -87,3 +90,7 @@ class KernelCompiler(OrdinaryCompiler):
 
 class PieceCompiler(KernelCompiler):
     library = _Piece
+
+
+def if_tested(compiler: type[Compiler]) -> type[Compiler]:
+    return compiler if numba.version_info.short <= NEWEST_TESTED else Compiler

@@ -8,6 +8,7 @@ import warnings
 import numba
 import numpy as np
 import pytest
+from gibbs.kernels.lanes import pipeline
 from gibbs.kernels.lanes.jit import SetUp
 from numba.core.serialize import dumps
 
@@ -84,13 +85,22 @@ def test_a_faulty_kernel_is_refused_and_leaves_the_garbage_collector_as_it_was(c
         gc.enable()
 
 
-def test_numba_makes_no_machine_code_for_a_piece():
-    """This fails if numba renames what `pipeline` replaces, which would slow every first run."""
+@pytest.mark.parametrize("newest_tested", [(0, 0), pipeline.NEWEST_TESTED])
+def test_a_piece_has_machine_code_only_under_an_untested_numba(newest_tested, monkeypatch):
+    monkeypatch.setattr(pipeline, "NEWEST_TESTED", newest_tested)
     double = inline(lambda x: 2 * x)
     double.compile((numba.float64,))
     (compiled,) = double.overloads.values()
-    assert f"{compiled.fndesc.mangled_name}:" not in compiled.library.get_asm_str()
+    has_machine_code = f"{compiled.fndesc.mangled_name}:" in compiled.library.get_asm_str()
+    assert has_machine_code == (numba.version_info.short > newest_tested)
     assert compiled.fndesc.mangled_name in compiled.library.get_llvm_str()
+
+    @kernel
+    def double_first(out: Rows) -> None:
+        out[0] = double(out[0]) + 1.0
+
+    double_first(out := np.array([[1.0, 2.0]]))
+    assert out.tolist() == [[3, 5]]
 
 
 def test_set_up_gives_the_same_before_and_after_it_is_compiled(monkeypatch):
