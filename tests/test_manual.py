@@ -162,6 +162,9 @@ def test_the_tutorial_runs_as_pasted_and_finds_what_it_says(tmp_path, monkeypatc
     variables = paste("tutorial.md")
     assert selected("graph/areas.csv", "component > 1") == set()
     assert selected("homicide/hot_spots.csv", "hot") == CITY_AND_ST_CLAIR
+    periods = pd.read_csv("periods/summary.csv", dtype={"id": str}).query("id == '29510'")
+    city = periods.query("quantile == 0.5").set_index("period")["original_estimate"]
+    assert list(city.index) == [1, 2, 3] and city.between(25, 60).all()
 
     anson = pd.read_csv("infants/summary.csv", dtype={"id": str}).set_index("id").loc[ANSON]
     said = {"cases": 15, "expected": 3.2, "mean": 2.3, "lower": 1.2, "upper": 3.9}
