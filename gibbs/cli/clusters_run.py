@@ -63,11 +63,11 @@ def run_detection(
     sources = [value for value in flags.values() if isinstance(value, Path)]
     with where.reserved("clusters", sources):
         if isinstance(inputs, Inputs):
-            data = _read_values(inputs, reader)
+            data = _read_values(inputs, reader, label)
         else:
             with reader.noting_errors():
                 data = _read_counts(inputs, reader, method, takes)
-        data = data._replace(label=label or data.label)
+            data = data._replace(label=label or data.label)
         if where.gpkg:
             export.check_geopackage(data.geography.locations)
         remarks = command.tell_reading(data.summary, [*ignored, *reader.notes], check=where.check)
@@ -200,8 +200,9 @@ def _read_counts(
     return DetectorInputs(arguments, study.geography, study.summary, label)
 
 
-def _read_values(inputs: Inputs, reader: Reader) -> DetectorInputs:
+def _read_values(inputs: Inputs, reader: Reader, measure: str | None) -> DetectorInputs:
     study = read_values(inputs, reader, coverage=False)
+    study = replace(study, measure=measure or study.measure)
     if study.y.index.has_duplicates:
         reader.notes.append("potts takes one value for each area, so each area's were averaged.")
     arguments = {"values": study.y.groupby(level=0).mean(), "graph": study.graph}

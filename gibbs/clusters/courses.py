@@ -10,6 +10,7 @@ from scipy.special import pdtr
 
 from gibbs.clusters.counts import Counts
 from gibbs.defaults import SIGNIFICANT
+from gibbs.fits.presentation import period_name
 
 if TYPE_CHECKING:
     from gibbs.clusters.result import Clusters
@@ -43,6 +44,11 @@ class Extent:
     def span(self) -> tuple[int, int]:
         """The positions of its first and last periods."""
         return self._periods.get_loc(self.row["start"]), self._periods.get_loc(self.row["end"])
+
+    @property
+    def dates(self) -> str:
+        ends = dict.fromkeys(period_name(self.row[end]) for end in ("start", "end"))
+        return " to ".join(ends)
 
     @property
     def during(self) -> slice:

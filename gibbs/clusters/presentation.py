@@ -132,11 +132,8 @@ def _in_own_periods(
 
 def _with_periods(result: "Clusters", listed: Sequence[Extent]) -> list[str]:
     first, last = _periods(result)[0], _periods(result)[-1]
-    options = [f"all (the whole study, {first} to {last})"]
-    for one in listed:
-        ends = dict.fromkeys(period_name(one.row[end]) for end in ("start", "end"))
-        options.append(f"{one.number} ({' to '.join(ends)})")
-    return options
+    whole_study = f"all (the whole study, {first} to {last})"
+    return [whole_study, *(f"{one.number} ({one.dates})" for one in listed)]
 
 
 def _outlines(

@@ -51,7 +51,9 @@ def trace_outlines(drawing: Drawing, outlines: Outlines) -> Traced:
 
 
 def trace_borders(drawing: Drawing, borders: Borders) -> Traced:
-    chosen = borders.chosen.reshape(np.prod(borders.chosen.shape[:-1], dtype=int), -1)
+    chosen = borders.chosen.reshape(
+        np.prod(borders.chosen.shape[:-1], dtype=int), len(borders.pairs)
+    )
     wanted = np.flatnonzero(chosen.any(axis=0) & drawing.placed[borders.pairs].all(axis=1))
     edges = _stretches(drawing, np.unique(borders.pairs[wanted, 0]))
     shared = defaultdict(list)

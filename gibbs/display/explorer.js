@@ -51,7 +51,7 @@
 
   function cell(column, area) {
     const value = current(column)[area];
-    return column.words[value] ?? number(value);
+    return column.words[value] ?? number(column.shading === "chance" ? Number(value.toFixed(4)) : value);
   }
 
   // The details of one area, or else of the group.

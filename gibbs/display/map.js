@@ -142,7 +142,8 @@ class AreaMap {
   // Fit these bounds into the frame, at one scale for both axes.
   show(bounds) {
     const pixels = [this.element.clientWidth, this.element.clientHeight];
-    const unit = 1.06 * Math.max(...bounds.map(([low, high], axis) => (high - low + 1) / pixels[axis]));
+    const spare = this.polygons ? 1.06 : 1.12;
+    const unit = spare * Math.max(...bounds.map(([low, high], axis) => (high - low + 1) / pixels[axis]));
     [this.plot.x_range, this.plot.y_range].forEach((range, axis) => {
       const middle = (bounds[axis][0] + bounds[axis][1]) / 2, half = unit * pixels[axis] / 2;
       range.setv({start: middle - half, end: middle + half});

@@ -135,7 +135,7 @@ def _element(tag: str, text: str, style: str = "") -> str:
 
 def listed(names: Sequence[str], most: int = 4) -> str:
     """The first few, as in a sentence, and how many more there are."""
-    if len(names) > most:
+    if len(names) > most + 1:
         return f"{', '.join(names[:most])} and {len(names) - most:,} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 

@@ -122,8 +122,8 @@ def cluster_maps(
     """The method's usual maps side by side; or by period, the effect in up to twelve periods."""
 
     def overlay(axes: Axes, period: Any) -> dict[str, Artist]:
-        if "period" in result.areas:  # or one map's dots would run into the next one's
-            axes.add_patch(Rectangle((0, 0), 1, 1, transform=axes.transAxes, fill=False, ec="0.8"))
+        if "period" in result.areas:
+            _frame(axes)
         return outline_clusters(axes, result, layer, period)
 
     shadings = [shading(result, column) for column in usual_columns(result)]
@@ -151,17 +151,23 @@ def cluster_maps(
     return map_grid(rows, layer, lonlat, str)
 
 
+def _frame(axes: Axes) -> None:
+    """Without one, a map's dots would run into the next one's."""
+    axes.add_patch(Rectangle((0, 0), 1, 1, transform=axes.transAxes, fill=False, ec="0.8"))
+
+
 def _in_own_periods(result: "Clusters", layer: Layer) -> list[MapRow]:
     """The strongest significant clusters, two to a row. The whole study would dilute each."""
     assert result.counts
     ids, ratios, members = pd.Index(result.counts.ids), {}, {}
     for one in [one for one in extents(result) if one.is_real][:_MOST_DATED]:
-        title = f"Cluster {one.number}: {one.row['start']} to {one.row['end']}"
+        title = f"Cluster {one.number}: {one.dates}"
         cases, expected = totals(result.counts, slice(None), one.during, axis=1)
         ratios[title] = pd.Series(cases, ids) / expected
         members[title] = layer.ids.isin(ids[one.members])
 
     def overlay(axes: Axes, title: str) -> dict[str, Artist]:
+        _frame(axes)
         if members[title].any():
             layer.outline(axes, members[title], False)
         return {"Cluster": Line2D([], [], color="k", lw=1)}

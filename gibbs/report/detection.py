@@ -86,6 +86,7 @@ def _method(result: Clusters) -> Iterator[str]:
         yield "It is proven that no other connected set within the limits scores higher."
     if "fusion" in details:
         yield (
+            "An area's relative risk is against the background, which the model estimates too. "
             f"The penalties were {details['fusion']:.3g} on differences between neighbours, and "
             f"{details['sparsity']:.3g} on each area's effect."
         )

@@ -60,3 +60,26 @@ def test_whether_an_outbreak_is_under_way(ending, finding):
 def test_a_result_with_no_warning_passes_its_checks():
     found = gibbs.clusters.max_llr([10, 12, 11, 9], population=[100] * 4, replicates=19)
     assert not found.warnings and "This result passed its checks." in found.explore().html()
+
+
+def test_awkward_results_have_pages(chromium, tmp_path):
+    """With no edges, no cases, missing counts, and no places."""
+    places = pd.DataFrame({"x": [0, 1, 2, 3], "y": [0, 1, 0, 1]}, list("0123"))
+    alone = gibbs.Graph.from_edges(np.empty((0, 2), int), ids=list("012"))
+    fit = gibbs.smooth(np.arange(12.0).reshape(3, 4), alone, 0.5, draws=9, warmup=9, thin=1)
+    people, chain = {"population": [100] * 4, "workers": 1}, gibbs.Graph.chain(4)
+    gaps = np.array([[1, 30, 30], [np.nan] * 3, [1, np.nan, 1], [1, 1, 1]])
+    found = gibbs.clusters.hierarchical(gaps, chain, replicates=19, **people)
+    pages = {
+        "across no border": fit.explore(places, jump=1),
+        "No cluster was found": gibbs.clusters.fused_lasso(0 * gaps, chain, **people).explore(
+            places
+        ),
+        "from period 1 to period 2": found.explore(places),
+        "One cluster is": found.explore(),
+    }
+    for finding, page in pages.items():
+        page.save(tmp_path / "report.html")
+        opened = chromium(tmp_path)
+        opened.click("#areas tbody tr:last-child td:nth-child(2)")
+        assert finding in opened.text("body > p") and opened.text("#detail h3")
