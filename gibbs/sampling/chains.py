@@ -27,6 +27,8 @@ from gibbs.sampling.run import Cohort, LaneBatch, Run, split_lanes
 from gibbs.sampling.settings import RunSettings
 
 _TOO_SMALL_FOR_THREADS = 4000  # factor entries; below this, threads mostly wait for the GIL
+# In operations: those of all the lanes' Hamiltonian moves, and a coefficient's beside its factor.
+_TOO_BRIEF_FOR_THREADS, _AROUND_FACTOR = 8e6, 100
 _FEWEST_APART = 4  # chains of a model, for it to have a batch of its own
 _ARRAYS_PER_LANE = 16  # of an operator's size: the state and the blocks' scratch space
 _NOT_HANDED_ON = "predictor", "skipped"  # one follows from the terms, and one counts a run's faults
@@ -262,6 +264,17 @@ def _is_small(plan: Plan) -> bool:
     return not is_tiled and largest.factor_entries < _TOO_SMALL_FOR_THREADS
 
 
+def _has_brief_kernels(plan: Plan, lanes: int) -> bool:
+    """A Hamiltonian move calls so many kernels that on a middling map, threads slow it down."""
+    if plan.layouts.keys() <= plan.gaussian:
+        return False
+    work = sum(
+        _AROUND_FACTOR * one.size + (one.whole.factor_operations if one.whole else np.inf)
+        for one in plan.operators
+    )
+    return work * min(lanes, 2 * vector_lanes()) < _TOO_BRIEF_FOR_THREADS
+
+
 def _go_apart(plan: Plan, settings: RunSettings, models: int) -> bool:
     """Whether each model gets its own `thin`. On a small map, further lanes cost next to nothing.
 
@@ -275,7 +288,7 @@ def _batching(plan: Plan, chains: int, models: int, workers: int, apart: bool) -
     """Threads that share one batch's tiles do better than threads with half-empty vectors."""
     shares_tiles = any(isinstance(operator, TiledOperator) for operator in plan.operators)
     by_model = np.arange(chains * models).reshape(chains, models).T
-    if _is_small(plan):
+    if _is_small(plan) or _has_brief_kernels(plan, by_model.size):
         workers = 1
     if apart:
         wanted = math.ceil(chains / vector_lanes()) if shares_tiles else chains

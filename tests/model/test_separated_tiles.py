@@ -15,6 +15,8 @@ from gibbs.engine.system import System
 from gibbs.engine.tiles import arranging, borders, separated_operator
 from gibbs.engine.tiles.separated_draw import SeparatedDraw
 from gibbs.engine.tiles.sites import Sites
+from gibbs.sampling.chains import Chains
+from gibbs.sampling.settings import RunSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning")
 
@@ -155,13 +157,21 @@ def test_both_parts_of_each_area_are_free_together_in_some_cut(monkeypatch):
     assert np.any(are_both_free, axis=0).all()
 
 
-def test_draws_depend_on_neither_the_workers_nor_a_pause(tmp_path):
+def test_draws_depend_on_neither_the_workers_nor_a_pause(tmp_path, monkeypatch):
+    monkeypatch.setattr("gibbs.sampling.chains._TOO_BRIEF_FOR_THREADS", 0)
     model, run = bym2(gm.Poisson(CASES, 3)), {"warmup": 30, "chains": 3}
     straight = gibbs.sample(model, draws=20, workers=1, **run)
     gibbs.sample(model, draws=8, workers=2, **run).save(tmp_path / "first.nc")
     resumed = gibbs.load(tmp_path / "first.nc")
     resumed.extend(12)
     assert np.array_equal(straight["space"], resumed["space"])
+
+
+@pytest.mark.parametrize(("side", "batches"), [(40, 1), (100, 2)])
+def test_only_a_large_count_model_splits_its_chains_among_threads(side, batches, monkeypatch):
+    monkeypatch.undo()
+    model = gm.Model(gm.Poisson(np.ones(side**2)), space=gm.BYM2(Graph.lattice(side, side)))
+    assert len(Chains([model], [0], RunSettings(draws=1), (), workers=2).run.batches) == batches
 
 
 def test_which_models_of_a_city_are_tiled(monkeypatch):

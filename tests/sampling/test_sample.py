@@ -61,6 +61,7 @@ def stop_after(sweeps, error=KeyboardInterrupt):
 def short_rounds(monkeypatch):
     monkeypatch.setattr("gibbs.sampling.run._ROUND_BYTES", 0)
     monkeypatch.setattr("gibbs.sampling.chains._TOO_SMALL_FOR_THREADS", 0)
+    monkeypatch.setattr("gibbs.sampling.chains._TOO_BRIEF_FOR_THREADS", 0)
 
 
 @pytest.mark.parametrize("kind", LIKELIHOODS)
