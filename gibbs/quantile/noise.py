@@ -15,8 +15,10 @@ from scipy import sparse
 _TOLERATED = 2.0  # noise within this factor of the usual keeps the paper's common scale
 _VALUES_TOGETHER = 4  # with time, periods are joined until an area has about so many in each
 _CHANCE = 0.001  # on each side of the limits that an area's own values set to its noise
+_BORNE_OUT = 10  # a neighbour bears a single value out if it is this many times closer than most
 _POLISHES = 2
 _FEWEST_AREAS = 8  # for a regression
+_SLOPE_SD = 0.5  # of log noise on log count; a mean's noise has a slope of this size
 
 
 class Rows(NamedTuple):
@@ -59,13 +61,7 @@ def measure_noise(rows: Rows, adjacency: sparse.csr_array) -> Noise:
     size, freedom = _within_groups(y, group, area, n_areas)
 
     centre = pd.Series(y).groupby(area).median().reindex(range(n_areas)).to_numpy()
-    gap = _gap_to_neighbours(centre, adjacency)
-    # Among single values, a large gap may as well be the edge of a step, which must be kept. So
-    # such areas share one size.
-    is_among_singles = (count == 1) & (adjacency @ (count > 1) == 0)
-    telling = gap[is_among_singles & (gap > 0)]
-    gap[is_among_singles] = np.exp(np.log(telling).mean()) if len(telling) else np.nan
-    size = np.where(count == 1, gap, size)
+    size = np.where(count == 1, _size_if_single(centre, count, adjacency), size)
     return Noise(np.where(size > 0, size, np.nan), freedom, count)
 
 
@@ -98,8 +94,9 @@ def _pooled_log_size(noise: Noise, adjacency: sparse.csr_array) -> np.ndarray:
     if is_known.sum() >= _FEWEST_AREAS:
         nearby = adjacency @ (weight * departure) / (adjacency @ weight + 1)
         design = np.column_stack([np.ones(len(own)), nearby, np.log(np.maximum(noise.n_values, 1))])
-        root = np.sqrt(weight)
-        suggested = design @ np.linalg.lstsq(root[:, None] * design, root * departure)[0]
+        # The count's slope has a prior, or one or two sparse areas would decide it by chance.
+        precision = design.T @ (weight[:, None] * design) + np.diag([0, 0, _SLOPE_SD**-2])
+        suggested = design @ np.linalg.lstsq(precision, design.T @ (weight * departure))[0]
 
     residual = is_known * (departure - suggested)
     between = max(np.average(residual**2 - error_variance, weights=weight**2), 0)
@@ -151,7 +148,19 @@ def _within_groups(
     return np.sqrt(np.pi) * total / np.maximum(n_gaps, 1), np.bincount(area, gap > 0, n_areas)
 
 
-def _gap_to_neighbours(centre: np.ndarray, adjacency: sparse.csr_array) -> np.ndarray:
+def _size_if_single(
+    centre: np.ndarray, count: np.ndarray, adjacency: sparse.csr_array
+) -> np.ndarray:
+    """From the gap to the neighbours' median, where that is not the edge of a step."""
     area, neighbour = adjacency.nonzero()
-    around = pd.Series(centre[neighbour]).groupby(area).median().reindex(range(len(centre)))
-    return abs(centre - around.to_numpy())
+    steps, areas = pd.Series(centre[neighbour] - centre[area]), range(len(centre))
+    gap = steps.groupby(area).median().abs().reindex(areas).to_numpy()
+    # At a step, a neighbour on the value's own side bears it out, so the gap is not noise.
+    closest = steps.abs().groupby(area).min().reindex(areas).to_numpy()
+    size = np.where(gap > _BORNE_OUT * closest, np.nan, gap)
+
+    # Among single values, one gap says too little, so such areas share one size.
+    is_among_singles = (count == 1) & (adjacency @ (count > 1) == 0)
+    telling = size[is_among_singles & (size > 0)]
+    size[is_among_singles] = np.exp(np.log(telling).mean()) if len(telling) else np.nan
+    return size

@@ -123,6 +123,16 @@ def test_a_step_between_single_values_is_not_taken_for_noise(repeated):
     assert (problem_of(y, graph).noise_ratio[:24] == 1).all()
 
 
+def test_a_single_value_beside_repeats_is_noisy_only_if_no_neighbour_bears_it_out():
+    graph, area = Graph.lattice(8, 8), np.arange(64)
+    is_high, is_single = np.isin(area, [26, 27, 34, 35, 36]), np.isin(area, [26, 36, 54])
+    y = np.random.default_rng(0).normal(1000 * is_high[:, None], 1, (64, 5))
+    y[is_single, 1:] = np.nan
+    assert problem_of(y, graph).noise_ratio[is_single].max() < 1.5
+    y[54, 0] = 300
+    assert problem_of(y, graph).noise_ratio[54] > 2
+
+
 @given(st.lists(st.tuples(st.integers(0, 9), st.sampled_from([0, 1, 2.5, -3, 1e9])), min_size=1))
 def test_any_data_give_usable_weights_in_any_order(rows):
     area, value = zip(*rows, strict=True)
