@@ -148,10 +148,12 @@ def sturdiness(
 @app.command()
 def calibration() -> None:
     """Derive the constants of the intervals' calibration, and leave out each rule in turn."""
-    from experiments.quantile_study.constants import fit_trials, tables
+    from experiments.quantile_study import constants, discoveries
 
-    for rows in tables(list(fit_trials())):
-        print(markdown_table(rows), end="\n\n")
+    trials = list(constants.fit_trials())
+    for study in constants, discoveries:
+        for rows in study.constant_rows(trials), study.ablation(trials):
+            print(markdown_table(list(rows)), end="\n\n")
 
 
 @app.command()

@@ -4,25 +4,28 @@ Each tuning data set is fitted once, and every calibration is then tried on the 
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
 from experiments.quantile_study import honesty, sturdiness, tuning
 from experiments.quantile_study.honesty import Case
-from gibbs import defaults
 from gibbs.quantile.calibration import intervals
 from gibbs.quantile.calibration.correction import Correction
 from gibbs.quantile.calibration.variance import CONSTANTS, Constants, needed_variance
-from gibbs.quantile.result import risk
 from gibbs.quantile.result.estimates import Estimates
 
 # A map has few sparse areas, so their coverage is the least certain, and it is given a margin.
 _LEAST_COVERAGE, _LEAST_IF_SPARSE = 0.9, 0.95
 _PENALTY = 30  # on the mean shortfall in coverage, beside the mean log of the score
-_DOUBTS = 0.5, 1.0, 1.5, 2.0, 3.0, 4.0
+# The optimum is flat, so a finer grid would fit only the noise of these maps.
+_GRID = {
+    "thin_data": (0.0, 1.0, 2.0, 3.0, 4.0, 5.0),
+    "fading": (1.0, 2.0, 3.0, 4.0, 5.0),
+    "unlike_noise": (0.5, 1.0, 1.5, 2.0, 2.5),
+}
 
 
 class Trial(NamedTuple):
@@ -83,38 +86,35 @@ def scores(trials: Sequence[Trial], bounds: Bounds) -> pd.DataFrame:
 
 
 def derive(trials: Sequence[Trial]) -> Constants:
-    """Those with the best interval score, if each family is to cover 90%. All start at 1.
+    """Those with the best interval score, if each family is to cover 90%.
 
     The families with tied values are left out, since a rule of their own decides their bounds.
     """
     untied = [trial for trial in trials if not trial.family.startswith(("zero", "counts"))]
 
-    def loss(logs: np.ndarray) -> float:
-        table = scores(untied, bounds_with(Constants(*np.exp(logs)), ties=False))
+    def loss(constants: Constants) -> float:
+        table = scores(untied, bounds_with(constants, ties=False))
         least = np.where(table.index.str.endswith("sparse"), _LEAST_IF_SPARSE, _LEAST_COVERAGE)
         shortfall = np.maximum(least - table["coverage"], 0)
         return np.log(table["score"]).mean() + _PENALTY * shortfall.mean()
 
-    size = len(Constants._fields)
-    simplex = np.vstack([np.zeros(size), np.eye(size)])
-    options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-4, "adaptive": True}
-    best = minimize(loss, simplex[0], method="Nelder-Mead", options=options)
-    return Constants(*np.exp(best.x).round(2).tolist())
+    candidates = product(*(_GRID[name] for name in Constants._fields))
+    return min(map(Constants._make, candidates), key=loss)
 
 
-def ablation(trials: Sequence[Trial], constants: Constants) -> Iterator[dict[str, str]]:
+def ablation(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
     """Each rule is left out in turn. The family named is the one whose coverage falls most."""
-    as_posterior = {"borrowed": 1, "thin_data": 0, "fading": 1}
+    as_posterior = {"thin_data": 0, "fading": 1}
     variants = {
-        "Nothing": bounds_with(constants),
-        "The sandwich c": bounds_with(constants, sandwich=1.0),
-        "The borrowed share's factor": bounds_with(constants._replace(**as_posterior)),
-        "The floor": bounds_with(constants._replace(floor=0)),
-        "Dropping the floor once the order is chosen": bounds_with(constants, suits_surface=False),
-        "The bias from unlike noise": bounds_with(constants, unlike_noise=0.0),
-        "The bias from the noise's shape": bounds_with(constants, misfit=0.0),
-        "The design effect": bounds_with(constants, design_effect=1.0),
-        "Ties": bounds_with(constants, ties=False),
+        "Nothing": bounds_with(CONSTANTS),
+        "The sandwich c": bounds_with(CONSTANTS, sandwich=1.0),
+        "The borrowed share's factor": bounds_with(CONSTANTS._replace(**as_posterior)),
+        "The floor": bounds_with(CONSTANTS, suits_surface=True),
+        "Dropping the floor once the order is chosen": bounds_with(CONSTANTS, suits_surface=False),
+        "The bias from unlike noise": bounds_with(CONSTANTS, unlike_noise=0.0),
+        "The bias from the noise's shape": bounds_with(CONSTANTS, misfit=0.0),
+        "The design effect": bounds_with(CONSTANTS, design_effect=1.0),
+        "Ties": bounds_with(CONSTANTS, ties=False),
         "Everything": lambda trial: trial.estimates.raw_summary[1:],
     }
     whole = scores(trials, variants["Nothing"])
@@ -134,53 +134,9 @@ def ablation(trials: Sequence[Trial], constants: Constants) -> Iterator[dict[str
         }
 
 
-def _claims(trial: Trial) -> dict[str, tuple[np.ndarray, np.ndarray, int]]:
-    """Of each kind: each claim's probability, whether it is false, and how many are true."""
-    case, estimates = trial.case, trial.estimates
-    bars, steps = honesty.hot_spot_bars(case), honesty.true_steps(case)
-    above = [estimates.exceedances(bar, defaults.FDR)[0][k] for k, bar in enumerate(bars)]
-    is_hot = case.truth > bars[:, None]
-    first_sites = np.arange(0, case.truth.shape[1], len(case.graph))
-    pairs = (first_sites[:, None, None] + case.graph.edges).reshape(-1, 2)
-    found = estimates.steps(pairs, honesty.JUMP, defaults.FDR)
-    is_short = steps * np.sign(found.difference) <= honesty.JUMP
-    return {
-        "hot spots": (np.array(above), ~is_hot, is_hot.sum()),
-        "jumps": (found.probability, is_short, np.sum(abs(steps) > honesty.JUMP)),
-    }
-
-
-def discoveries(trials: Sequence[Trial]) -> pd.DataFrame:
-    """The false share and the power in each family, for each cap on a claim's doubt."""
-    rows = []
-    for trial in trials:
-        for kind, (probability, is_false, n_true) in _claims(trial).items():
-            for doubt in _DOUBTS:
-                claimed = trial.estimates.select(probability, defaults.FDR, doubt)
-                power = np.sum(claimed & ~is_false) / n_true if n_true else np.nan
-                false = honesty.false_share(claimed, is_false)
-                rows.append((kind, doubt, trial.family, false, power))
-    table = pd.DataFrame(rows, columns=["claims", "doubt", "family", "false", "found"])
-    return table.groupby(["claims", "doubt", "family"]).mean()
-
-
-def doubt_rows(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
-    """The cap in use is the largest at which the mean false share is within the rate."""
-    in_use = {"hot spots": risk.DOUBT_IN_HOT_SPOT, "jumps": risk.DOUBT_IN_STEP}
-    for (kind, doubt), table in discoveries(trials).groupby(["claims", "doubt"]):
-        yield {
-            "claims": str(kind),
-            "most doubt": f"{doubt:g} × the rate" + " (in use)" * (doubt == in_use[str(kind)]),
-            "false share": f"{table['false'].mean():.3f}",
-            "true ones found": f"{table['found'].mean():.3f}",
-        }
-
-
-def tables(trials: Sequence[Trial]) -> Iterator[list[dict[str, str]]]:
+def constant_rows(trials: Sequence[Trial]) -> list[dict[str, str]]:
     derived = derive(trials)
-    yield [
+    return [
         {"constant": name, "derived": f"{value:g}", "in use": f"{getattr(CONSTANTS, name):g}"}
         for name, value in derived._asdict().items()
     ]
-    yield list(ablation(trials, CONSTANTS))
-    yield list(doubt_rows(trials))

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 import gibbs
 from experiments import peers, reference
-from experiments.quantile_study.irregular import AREAS, scattered_map
+from experiments.quantile_study.irregular import AREAS, Irregular, scattered_map
 
 RUN: dict[str, Any] = {"chains": 2, "warmup": 400, "draws": 400, "thin": 2, "workers": 1}
 _PERIODS, JUMP = 12, 0.5
@@ -69,6 +69,21 @@ def _dependent(seed: int, shock: float, correlation: float, timed: bool, **setti
     return case._replace(truth=truth, settings={"time": np.arange(_PERIODS), **settings})
 
 
+def _patternless(seed: int, roughness: float, **settings: Any) -> Case:
+    """Each area has a level of its own, with this sd."""
+    graph = scattered_map(("nearest", "delaunay")[seed % 2], seed)[0]
+    rng, levels = np.random.default_rng([seed, 2]), (0.5, 0.9)
+    signal = rng.normal(0, roughness, AREAS)
+    y = rng.normal(signal[:, None], 1, (AREAS, 5))
+    return Case(y, graph, levels, signal + ndtri(levels)[:, None], settings)
+
+
+def _single_skewed(seed: int, **settings: Any) -> Case:
+    scenario = Irregular(("nearest", "delaunay")[seed % 2], "skewed", 1, seed)
+    data, levels = scenario(np.random.default_rng([seed, 1])), (0.5, 0.9)
+    return Case(data.y, data.graph, levels, np.array([data.truth(p) for p in levels]), settings)
+
+
 def _houses(seed: int, repeats: int) -> Case:
     """Prices drawn again from each area's own, in areas that have enough to stand for the truth."""
     data, rng, levels = peers.read("king_county_houses"), np.random.default_rng(seed), peers.LEVELS
@@ -98,6 +113,13 @@ CASES: dict[str, Callable[..., Case]] = {
     "AR(1), without": partial(_dependent, shock=0, correlation=0.7, timed=False),
     "house prices, joint, 10 values": partial(_houses, repeats=10),
     "house prices, joint, 40 values": partial(_houses, repeats=40),
+}
+# These show the calibration's limits, so it is not tuned to keep its claims on them.
+HARDEST: dict[str, Callable[..., Case]] = {
+    "flat": partial(_patternless, roughness=0),
+    "flat, joint": partial(_patternless, roughness=0, model="joint"),
+    "no pattern": partial(_patternless, roughness=1),
+    "single skewed values": _single_skewed,
 }
 
 
@@ -150,15 +172,15 @@ def judge(case: Case, fit: gibbs.Fit) -> dict[str, float]:
     }
 
 
-def _replicate(name: str, seed: int) -> dict[str, float]:
-    case = CASES[name](seed)
+def _replicate(make: Callable[[int], Case], seed: int) -> dict[str, float]:
+    case = make(seed)
     return judge(case, fit_case(case, seed))
 
 
 def run(replications: int, first_seed: int) -> Iterator[dict[str, str]]:
     seeds = range(first_seed, first_seed + replications)
     with ProcessPoolExecutor() as pool:
-        for name in CASES:
+        for name, make in (CASES | HARDEST).items():
             if reference.available() or not name.startswith("house"):
-                means = pd.DataFrame(pool.map(partial(_replicate, name), seeds)).mean()
+                means = pd.DataFrame(pool.map(partial(_replicate, make), seeds)).mean()
                 yield {"case": name} | {str(key): f"{mean:.3f}" for key, mean in means.items()}

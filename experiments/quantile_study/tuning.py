@@ -62,10 +62,18 @@ def _changing(seed: int, model: str) -> Case:
 
 
 def seeds_of(name: str, position: int) -> range:
-    """An edge, or the level of a flat surface, errs as a whole. So it needs more maps."""
-    varies_more = ("edge" in name or "surface" in name) and "auto" not in name
+    """Some families need more maps.
+
+    A flat surface's level errs as a whole. And the worst of `honesty`'s kinds decides how much
+    doubt a claim may have.
+    """
+    n_maps = 4
+    if name in honesty.CASES:
+        n_maps = 16
+    elif "surface" in name and "auto" not in name:
+        n_maps = 8
     first = FIRST_SEED + 100 * position
-    return range(first, first + (8 if varies_more else 4))
+    return range(first, first + n_maps)
 
 
 def families() -> dict[str, Callable[[int], Case]]:
@@ -85,8 +93,8 @@ def families() -> dict[str, Callable[[int], Case]]:
             name = f"uneven, {pattern}, {model}"
             found[name] = partial(sturdiness.unequal_noise, pattern=pattern, model=model)
     for name, case in honesty.CASES.items():
-        # The prices have one map, and no calibration can mend dependent values without their times.
-        if not (name.startswith("house") or name.endswith("without")):
+        # The prices have one map, and no calibration can mend an autoregression without its times.
+        if not (name.startswith("house") or name == "AR(1), without"):
             found[name] = case
     for noise, repeats in ("skewed", 1), ("heavy-tailed", 1), ("skewed", 5), ("heavy-tailed", 20):
         name = f"{noise}, {repeats} values, auto"

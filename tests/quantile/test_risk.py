@@ -6,9 +6,11 @@ from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
 import gibbs
-from experiments.quantile_study import honesty
+from experiments.quantile_study import discoveries, honesty
+from experiments.quantile_study.constants import trial_of
 from gibbs import Graph, InputError
 from gibbs.fits.claims import select, select_without_prior
+from gibbs.quantile.result.risk import doubtful_lead
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
 STEP = np.tile([0.0, 0, 0, 4, 4, 4], 5)
@@ -41,6 +43,32 @@ def test_jumps_are_the_edges_across_the_step(fit):
     real = table.set_index(["from", "to"]).index.isin(across)
     assert real.sum() == 10 and table["jump"][real].all() and table["jump"][~real].sum() <= 1
     np.testing.assert_allclose(table["difference"][real], 4, atol=1.5)
+
+
+def test_only_a_peak_or_a_pit_has_a_doubtful_lead_and_noise_limits_it():
+    graph = Graph.from_edges(Graph.chain(7).edges, ids=range(8))  # the last is an island
+    first_period, second = [0, 0, 5, 5.5, 5, -20, np.nan, 9], [0, 1, 2, 3, 4, 5, 5, 9]
+    lead = doubtful_lead(np.array([first_period + second]), np.ones((1, 16)), graph)
+    np.testing.assert_array_equal(
+        lead.reshape(2, 8), [[0, 0, 0, 0.5, 0, -2, np.nan, 0], [-1, 0, 0, 0, 0, 0, 0, 0]]
+    )
+
+
+def test_a_lone_area_that_stands_far_out_still_has_its_jumps():
+    y = np.random.default_rng(0).normal(10 * (np.arange(25) == 12)[:, None], 1, (25, 10))
+    table = gibbs.smooth(y, Graph.lattice(5, 5), 0.5, warmup=200, draws=200, thin=1).jumps(1)
+    assert table["jump"].equals((table["from"] == "12") | (table["to"] == "12"))
+
+
+def test_discounting_peaks_removes_false_jumps_and_few_true_ones():
+    cases = [honesty.CASES["independent values"](seed) for seed in range(200, 203)]
+    fits = [honesty.fit_case(case, 0) for case in cases]
+    trials = [trial_of("", case, fit._estimates) for case, fit in zip(cases, fits, strict=True)]
+    found = [discoveries.jumps(trial) for trial in trials]
+    np.testing.assert_array_equal(found[0].probability.ravel(), fits[0].jumps(0.5)["probability"])
+    with_peaks = [discoveries.jumps(trial, doubts_peaks=False) for trial in trials]
+    ours, plain = (discoveries.by_family(trials, one, 2.5).iloc[0] for one in (found, with_peaks))
+    assert ours["false"] < 0.7 * plain["false"] and ours["found"] > 0.9 * plain["found"]
 
 
 def test_raw_jump_probabilities_are_shares_of_the_draws():

@@ -48,9 +48,8 @@ def calibrate(surfaces: Surfaces, raw: RawSummary, order_was_chosen: bool = Fals
     data = surfaces.data
     correlation = correlation_over_time(surfaces, raw.mean)
     correction = correction_of(surfaces, raw.mean, correlation, order_was_chosen)
-    needed = needed_variance(correction)
-    spread = spread_to(needed, correction)
-    step_spread = spread_to(variance_in_steps(correction, needed), correction)
+    spread = spread_to(needed_variance(correction), correction)
+    step_spread = spread_to(variance_in_steps(correction), correction)
     lower, upper = within_support(surfaces, raw, *stretched(raw, spread))
 
     correlations = coefficient_spread = None

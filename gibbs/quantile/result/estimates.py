@@ -93,11 +93,13 @@ class Estimates:
     def steps(self, pairs: np.ndarray, size: float, fdr: float) -> Steps:
         """Between these pairs of sites, with the probability of a step beyond `size`."""
         claims.check_fdr(fdr)
-        spread, doubt = self._spread, risk.LEAST_DOUBT
+        mean = self.raw["mean"]
+        spread, lead, doubt = self._spread, np.zeros_like(mean), risk.LEAST_DOUBT
         if self.calibration and self.calibration.step_spread is not None:
             spread, doubt = np.nan_to_num(self.calibration.step_spread, nan=1.0), risk.DOUBT_IN_STEP
+            lead = risk.doubtful_lead(mean, spread * self.raw["sd"], self.surfaces.data.graph)
         difference, probability = risk.jump_probability(
-            self.surfaces.theta, self.raw["mean"], spread, pairs, size
+            self.surfaces.theta, mean, spread, lead, pairs, size
         )
         return Steps(difference, probability, self.select(probability, fdr, doubt))
 

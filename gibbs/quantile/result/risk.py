@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gibbs.graph import Graph
 from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.sampling.draws import slabs
 
@@ -9,10 +10,11 @@ from gibbs.sampling.draws import slabs
 # truth is just short of the bar, so they are false more often than their probabilities say. A step
 # is held to more, because the data also chose its direction. `python -m experiments calibration`
 # derives both.
-DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 1.5
+DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 2.5
 # Less is allowed in steps that an old file stretches by the intervals' spread alone, and in any
 # claim where the noise carries over from one period to the next.
 LEAST_DOUBT = 0.5
+_MOST_LEAD = 2  # standard deviations: what noise can explain
 
 
 def exceedance(
@@ -33,19 +35,41 @@ def exceedance(
     return np.where(np.isnan(mean), np.nan, n_above / (theta.shape[0] * theta.shape[1]))
 
 
+def doubtful_lead(mean: np.ndarray, sd: np.ndarray, graph: Graph) -> np.ndarray:
+    """How far each estimate is above all its neighbours', or below them, as far as noise explains.
+
+    A peak or a pit has most often been made by the noise of its own values, whereas at a true step
+    some neighbour is on the same side. All the arrays are (level, site).
+    """
+    by_area = mean.reshape(-1, len(graph)).T
+    area, neighbour = np.vstack([graph.edges, graph.edges[:, ::-1]]).T
+    lowest, highest = np.full((2, *by_area.shape), np.nan)
+    np.fmin.at(lowest, area, by_area[neighbour])
+    np.fmax.at(highest, area, by_area[neighbour])
+    borne_out = np.fmin(np.fmax(by_area, lowest), highest).T.reshape(mean.shape)
+    return np.clip(mean - borne_out, -_MOST_LEAD * sd, _MOST_LEAD * sd)
+
+
 def jump_probability(
-    theta: np.ndarray, mean: np.ndarray, spread: np.ndarray, pairs: np.ndarray, size: float
+    theta: np.ndarray,
+    mean: np.ndarray,
+    spread: np.ndarray,
+    lead: np.ndarray,
+    pairs: np.ndarray,
+    size: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's mean difference, and the probability that it exceeds `size` in that direction.
 
     The draws of a difference are stretched from their mean by the `spread`, as in `exceedance`.
+    What it owes to the ends' doubtful `lead` does not count.
     """
     start, end = pairs.T
     difference = mean[:, end] - mean[:, start]
     direction = np.where(difference < 0, -1, 1)
     # One factor for both ends: two would pull apart areas that the prior has fused.
     shared_spread = (spread[:, start] + spread[:, end]) / 2
-    moved_size = abs(difference) + (size - abs(difference)) / shared_spread
+    discount = np.maximum(direction * (lead[:, end] - lead[:, start]), 0)
+    moved_size = abs(difference) + (size + discount - abs(difference)) / shared_spread
     n_beyond = np.zeros(difference.shape)
     for _, slab in slabs(theta, axis=1):
         for chain in slab:
