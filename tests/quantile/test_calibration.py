@@ -8,6 +8,7 @@ import gibbs
 from experiments.quantile_study import honesty
 from experiments.quantile_study.irregular import Irregular
 from gibbs import FitWarning, Graph
+from gibbs.quantile.calibration.limits import limits_of_calibration
 from gibbs.quantile.calibration.sample_quantiles import logit_slopes, unsmoothed_variance
 from gibbs.quantile.calibration.ties import order_statistic_bounds
 from gibbs.quantile.neighbourhoods import neighbourhoods
@@ -111,6 +112,18 @@ def test_it_says_when_it_cannot(y, settings, message):
     with pytest.warns(FitWarning, match=message):
         table = gibbs.smooth(y, GRAPH, **(RUN | settings)).summary()
     assert np.isfinite(table[["sd", "lower", "upper"]]).all(axis=None)
+
+
+def test_a_fit_without_an_interaction_is_not_warned_of_one():
+    fit = gibbs.smooth(Y, GRAPH, 0.9, time=range(4), interaction="none", **RUN)
+    assert not any("interaction" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize("model_was_chosen", [False, True])
+def test_auto_is_advised_only_to_those_who_have_not_tried_it(model_was_chosen):
+    fit = gibbs.smooth(Y, GRAPH, 0.9, time=range(4), **RUN)
+    (limit,) = limits_of_calibration(fit._surfaces, fit._estimates.calibration, model_was_chosen)
+    assert ("auto" in limit.remedy) != model_was_chosen
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 4)), min_size=1, max_size=60))

@@ -26,7 +26,9 @@ def carries_over(calibration: Calibration) -> bool:
     return bool(_correlation(calibration) > _MOST_CORRELATION)
 
 
-def limits_of_calibration(surfaces: Surfaces, calibration: Calibration) -> Iterator[Message]:
+def limits_of_calibration(
+    surfaces: Surfaces, calibration: Calibration, model_was_chosen: bool
+) -> Iterator[Message]:
     correlation = _correlation(calibration)
     if carries_over(calibration):
         yield Message(
@@ -42,11 +44,17 @@ def limits_of_calibration(surfaces: Surfaces, calibration: Calibration) -> Itera
             "Every value is the same, so the intervals cannot be calibrated.", "Check the data."
         )
         return
-    yield from _limits_of_separate_fits(surfaces, calibration)
+    yield from _limits_of_separate_fits(surfaces, calibration, model_was_chosen)
 
 
-def _limits_of_separate_fits(surfaces: Surfaces, calibration: Calibration) -> Iterator[Message]:
+def _limits_of_separate_fits(
+    surfaces: Surfaces, calibration: Calibration, model_was_chosen: bool
+) -> Iterator[Message]:
     """The gravest one at each level."""
+    has_interaction = surfaces.interaction_scale is not None
+    remedy: str = "Use " + setting("model", "auto") + ", or a less extreme level."
+    if model_was_chosen:
+        remedy = "Use a less extreme level."
     data, graph = surfaces.data, surfaces.data.graph
     by_component = np.bincount(graph.components[data.node], minlength=graph.n_components)
     n_in_component = by_component[graph.components]
@@ -74,14 +82,14 @@ def _limits_of_separate_fits(surfaces: Surfaces, calibration: Calibration) -> It
                 f"At quantile {level:g}, each estimate follows its area's most extreme value. The "
                 "intervals are wide to allow for that, and hot spots and jumps are selected more "
                 "strictly, so many true ones are missed.",
-                "Use " + setting("model", "auto") + ", or a less extreme level.",
+                remedy,
             )
-        elif data.timed and leverage[k] > 2 * _usual_count(data) * tail:
+        elif has_interaction and leverage[k] > 2 * _usual_count(data) * tail:
             yield Message(
                 f"At quantile {level:g}, an area has too few values in each period for a separate "
                 "fit. The interaction takes up noise, which pulls the estimates towards the median "
                 "and can make false jumps and changes.",
-                "Use " + setting("model", "auto") + " or " + setting("model", "joint") + ".",
+                remedy,
             )
 
 

@@ -87,7 +87,9 @@ def on_crossings(crossings: pd.DataFrame) -> Iterator[Message]:
         )
 
 
-def on_extrapolation(surfaces: Surfaces, summary: pd.DataFrame) -> Iterator[Message]:
+def on_extrapolation(
+    surfaces: Surfaces, summary: pd.DataFrame, model_was_chosen: bool
+) -> Iterator[Message]:
     """Estimates beyond the range of the data, in areas that have none of their own."""
     if "no_data" not in summary:
         return
@@ -98,11 +100,12 @@ def on_extrapolation(surfaces: Surfaces, summary: pd.DataFrame) -> Iterator[Mess
     beyond = without_data.loc[excess[excess > 0].sort_values(ascending=False).index]
     if len(beyond):
         ids = beyond["id"].unique()
+        another_model = "" if model_was_chosen else setting("model", "auto") + " or "
         yield Message(
             f"In {len(ids):,} area(s) with no data ({examples(ids, 3)}), an estimate lies outside "
             f"the range of the data, {low:.4g} to {high:.4g}: as far as "
             f"{beyond['mean'].iloc[0]:.4g}. It continues its neighbours' trend.",
-            "Do not rely on it, or use " + setting("model", "auto") + " or order 0.",
+            "Do not rely on it, or use " + another_model + "order 0.",
         )
 
 

@@ -151,6 +151,7 @@ class Fit(AreaFit):
     def warnings(self) -> tuple[str, ...]:
         """What needs attention, in plain words. Empty if all is well."""
         surfaces, settings, summary = self._surfaces, self._metadata.settings, self.summary()
+        model_was_chosen = "model" in self._metadata.choice.chosen
         found = [
             *self._metadata.notes,
             *advice.on_convergence(
@@ -164,12 +165,12 @@ class Fit(AreaFit):
             *advice.on_heavy_tails(surfaces, summary),
             *advice.on_numerical_limits(surfaces, settings.prior),
             *advice.on_crossings(self.crossings()),
-            *advice.on_extrapolation(surfaces, summary),
+            *advice.on_extrapolation(surfaces, summary, model_was_chosen),
         ]
         if self._model_draws:  # the levels share one prior, so the first speaks for all
             found += check_local_scales(self._model_draws.outcomes[0])
         if self._estimates.calibration:
-            found += limits_of_calibration(surfaces, self._estimates.calibration)
+            found += limits_of_calibration(surfaces, self._estimates.calibration, model_was_chosen)
         return tuple(found)
 
     def summary(self, *, rearrange: bool = False) -> pd.DataFrame:
