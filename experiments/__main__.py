@@ -151,8 +151,8 @@ def calibration() -> None:
     from experiments.quantile_study import constants, discoveries
 
     trials = list(constants.fit_trials())
-    for study in constants, discoveries:
-        for rows in study.constant_rows(trials), study.ablation(trials):
+    for rules in constants, discoveries:
+        for rows in rules.constant_rows(trials), rules.ablation(trials):
             print(markdown_table(list(rows)), end="\n\n")
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gibbs.engine.mapped import in_memory
 from gibbs.extending import KeepOnly, State
 from gibbs.model import Prior
 from gibbs.quantile.models.building import build_models
@@ -14,7 +15,6 @@ from gibbs.quantile.posteriors import ModelDraws, VariableReader, of_surfaces
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.settings import Settings
 from gibbs.quantile.surfaces import LARGE, Surfaces, surfaces_of
-from gibbs.sampling.draws import in_memory
 from gibbs.sampling.runner import sample
 
 # What an automatic `thin` and `target_ess` look at.

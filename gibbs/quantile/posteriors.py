@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from gibbs.engine.mapped import in_memory
 from gibbs.extending import State
 from gibbs.model import Model
 from gibbs.quantile.problem import Problem
 from gibbs.quantile.surfaces import JointSurfaces, Surfaces
-from gibbs.sampling.draws import DrawStore, in_memory, slabs
+from gibbs.sampling.draws import DrawStore, slabs
 from gibbs.sampling.outcome import Outcome
 from gibbs.sampling.recorder import Reading, rows_to_keep
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gibbs.engine.mapped import in_memory
 from gibbs.errors import Message, examples, setting
 from gibbs.model.priors.base import Prior
 from gibbs.sampling.diagnostics import FEWEST_DRAWS
-from gibbs.sampling.draws import in_memory, slabs
+from gibbs.sampling.draws import slabs
 from gibbs.sampling.outcome import Outcome
 
 GOOD_RHAT, _BAD_RHAT = 1.01, 1.05

@@ -13,6 +13,7 @@ import math
 import numpy as np
 import scipy  # which loads `special` on first use
 
+from gibbs.engine.mapped import in_memory
 from gibbs.quantile.calibration.correction import (
     Correction,
     count_behind,
@@ -23,7 +24,7 @@ from gibbs.quantile.calibration.correction import (
 )
 from gibbs.quantile.calibration.dependence import design_effect
 from gibbs.quantile.surfaces import JointSurfaces
-from gibbs.sampling.draws import in_memory, mean_draw, slabs
+from gibbs.sampling.draws import mean_draw, slabs
 
 _DRAWS_COUNTED = 100
 _MIXTURES_PER_CHAIN = 10

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gibbs.engine.mapped import in_memory
 from gibbs.fits.new_rows import NewRows
 from gibbs.kernels.likelihoods.error_mixture import mixture_quantiles
 from gibbs.quantile.posteriors import ModelDraws
@@ -19,7 +20,6 @@ from gibbs.quantile.prediction.forecast import Forecast, can_forecast
 from gibbs.quantile.prediction.mixture import NormalMixture
 from gibbs.quantile.problem import in_data_units
 from gibbs.quantile.surfaces import JointSurfaces, Surfaces
-from gibbs.sampling.draws import in_memory
 
 _DRAWS, _MIXTURES, _RESIDUALS = 1000, 40, 400  # how many of each are used
 _FAR = 20  # times the range of the middle nine tenths of the residuals
