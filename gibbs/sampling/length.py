@@ -100,8 +100,11 @@ def _thinning(watched: Sequence[np.ndarray], thin: int, workers: int) -> int:
 
 
 def _mixing(values: np.ndarray, workers: int) -> Iterator[_Mixing]:
-    """For each model, from draws of shape (chain, draw, model, ...)."""
-    chains, draws, models = values.shape[:3]
+    """For each model, from draws of shape (chain, draw, model, ...).
+
+    A joint model's levels are judged one by one, as its warnings judge them.
+    """
+    chains, draws = values.shape[:2]
     # A scale is one number, though a preset may keep a copy of it for each level.
     is_scale = values.ndim == 3 or not np.ptp(values[0, 0], axis=-1).any()
     # A short run's R-hat is high by chance alone.
@@ -109,7 +112,8 @@ def _mixing(values: np.ndarray, workers: int) -> Iterator[_Mixing]:
     if values.ndim > 3:
         values = values[..., :: math.ceil(values.shape[-1] / _ROWS_JUDGED)]
     summary = diagnostics.summarise(values, workers)
-    for rows in summary.reshape(models, -1, len(diagnostics.COLUMNS)):
+    n_rows = values.shape[-1] if values.ndim > 3 else 1
+    for rows in summary.reshape(-1, n_rows, len(diagnostics.COLUMNS)):
         rows = rows[~np.isnan(rows[:, _RHAT])]
         if len(rows):
             yield _Mixing(

@@ -43,6 +43,13 @@ def test_a_long_run_whose_chains_just_disagree_doubles_once_more(thin, factor):
     assert _thinning([draws], thin, workers=1) == factor
 
 
+@pytest.mark.parametrize(("levels", "factor"), [([0, 0], 2), ([0, 1], 1)])
+def test_a_joint_run_goes_on_while_any_one_level_would_be_warned_of(levels, factor):
+    draws = np.random.default_rng(0).normal(size=(4, 1000, 1, 2, 150))
+    draws[0, :, 0, levels, [0, 1]] *= 1.6
+    assert _thinning([draws], thin=1, workers=1) == factor
+
+
 @pytest.mark.parametrize("memory_limit", [10**9, 0], ids=["memory", "disk"])
 def test_the_draws_are_those_of_the_recorded_thin(memory_limit, monkeypatch):
     monkeypatch.setattr("gibbs.sampling.draws._MOST_IN_MEMORY", memory_limit)
