@@ -19,12 +19,13 @@ from gibbs.quantile.result.estimates import Estimates
 
 # A map has few sparse areas, so their coverage is the least certain, and it is given a margin.
 _LEAST_COVERAGE, _LEAST_IF_SPARSE = 0.9, 0.95
-_PENALTY = 30  # on the mean shortfall in coverage, beside the mean log of the score
+_MOST_IF_ORDINARY = 0.97  # more than this costs power for nothing
+_PENALTY = 30  # on the mean miss in coverage, beside the mean log of the score
 # The optimum is flat, so a finer grid would fit only the noise of these maps.
 _GRID = {
-    "thin_data": (0.0, 1.0, 2.0, 3.0, 4.0, 5.0),
-    "fading": (1.0, 2.0, 3.0, 4.0, 5.0),
-    "unlike_noise": (0.5, 1.0, 1.5, 2.0, 2.5),
+    "thin_data": np.arange(0, 5, 0.5),
+    "fading": np.arange(1, 5, 0.5),
+    "unlike_noise": np.arange(0.5, 3, 0.5),
 }
 
 
@@ -86,7 +87,7 @@ def scores(trials: Sequence[Trial], bounds: Bounds) -> pd.DataFrame:
 
 
 def derive(trials: Sequence[Trial]) -> Constants:
-    """Those with the best interval score, if each family is to cover 90%.
+    """Those with the best interval score, if all cover 90% and ordinary data at most 97%.
 
     The families with tied values are left out, since a rule of their own decides their bounds.
     """
@@ -96,7 +97,9 @@ def derive(trials: Sequence[Trial]) -> Constants:
         table = scores(untied, bounds_with(constants, ties=False))
         least = np.where(table.index.str.endswith("sparse"), _LEAST_IF_SPARSE, _LEAST_COVERAGE)
         shortfall = np.maximum(least - table["coverage"], 0)
-        return np.log(table["score"]).mean() + _PENALTY * shortfall.mean()
+        is_ordinary = table.index.str.startswith("lattice")
+        excess = is_ordinary * np.maximum(table["coverage"] - _MOST_IF_ORDINARY, 0)
+        return np.log(table["score"]).mean() + _PENALTY * (shortfall + excess).mean()
 
     candidates = product(*(_GRID[name] for name in Constants._fields))
     return min(map(Constants._make, candidates), key=loss)

@@ -1,9 +1,9 @@
-"""The derivation of the caps on a claim's doubt, and what each rule for jumps is worth.
+"""The derivation of the cap on a claim's doubt, and what each rule for claims is worth.
 
 It uses the same fits as `constants.py`, with the constants in use.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,10 @@ from gibbs.fits import claims
 from gibbs.quantile.calibration.intervals import spread_to
 from gibbs.quantile.calibration.variance import variance_in_steps
 from gibbs.quantile.result import risk
+from gibbs.quantile.result.estimates import Estimates
 
 _DOUBTS = 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0
-_MOST_FALSE = 0.07  # at a stated rate of 0.05
+_MOST_FALSE = 0.06  # a standard error above the stated rate
 
 
 class Candidates(NamedTuple):
@@ -52,16 +53,23 @@ def jumps(trial: Trial, doubts_peaks: bool = True, **changed_parts: float) -> Ca
     return Candidates(probability, is_short, np.sum(abs(steps) > honesty.JUMP))
 
 
+Selection = Callable[[Estimates, np.ndarray, float, float], np.ndarray]
+
+
+def _never_strict(_: Estimates, probability: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
+    return np.array([claims.select(level, fdr, doubt * fdr) for level in probability])
+
+
 def by_family(
-    trials: Sequence[Trial], found: Sequence[Candidates], doubt: float, may_be_strict: bool = True
+    trials: Sequence[Trial],
+    found: Sequence[Candidates],
+    doubt: float,
+    select: Selection = Estimates.select,
 ) -> pd.DataFrame:
     """The false share of each family's lists, and the share of its true claims that they hold."""
     rows = []
     for trial, (probability, is_false, n_true) in zip(trials, found, strict=True):
-        if may_be_strict:
-            claimed = trial.estimates.select(probability, FDR, doubt)
-        else:
-            claimed = np.array([claims.select(level, FDR, doubt * FDR) for level in probability])
+        claimed = select(trial.estimates, probability, FDR, doubt)
         power = np.sum(claimed & ~is_false) / n_true if n_true else np.nan
         rows.append((trial.family, honesty.false_share(claimed, is_false), power))
     return pd.DataFrame(rows, columns=["family", "false", "found"]).groupby("family").mean()
@@ -82,12 +90,15 @@ def _cells(table: pd.DataFrame) -> dict[str, str]:
 def constant_rows(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
     """The cap derived is the largest that keeps two limits on the false share.
 
-    It must be within the rate on average, and within 7% for each kind of data in `honesty`.
+    It must be within the rate on average, and within 6% for each kind of data in `honesty`.
     """
-    kinds = ("hot spots", hot_spots, risk.DOUBT_IN_HOT_SPOT), ("jumps", jumps, risk.DOUBT_IN_STEP)
-    for kind, find, in_use in kinds:
+    kinds = (
+        ("hot spots", hot_spots, Estimates.select_hot),
+        ("jumps", jumps, Estimates.select),
+    )
+    for kind, find, select in kinds:
         found = list(map(find, trials))
-        tables = {doubt: by_family(trials, found, doubt) for doubt in _DOUBTS}
+        tables = {doubt: by_family(trials, found, doubt, select) for doubt in _DOUBTS}
         allowed = [
             doubt
             for doubt, table in tables.items()
@@ -95,25 +106,42 @@ def constant_rows(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
         ]
         for doubt, table in tables.items():
             marks = " (derived)" * (doubt == max(allowed, default=None))
-            marks += " (in use)" * (doubt == in_use)
+            marks += " (in use)" * (doubt == risk.MOST_DOUBT)
             yield {"claims": kind, "most doubt": f"{doubt:g} × the rate{marks}"} | _cells(table)
 
 
 def ablation(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
-    """Each rule for jumps is left out in turn. The family named is the one that it harms most."""
-    doubt, found = risk.DOUBT_IN_STEP, list(map(jumps, trials))
+    """Each rule is left out in turn. The family named is the one that this harms most."""
+    for kind, tables in (
+        ("hot spots", _hot_spot_variants(trials)),
+        ("jumps", _jump_variants(trials)),
+    ):
+        before = tables["Nothing"]["false"]
+        for name, table in tables.items():
+            rise = table["false"] - before
+            worst = rise.idxmax() if rise.any() else before.idxmax()
+            harm = f"{before[worst]:.2f} to {table['false'][worst]:.2f}"
+            row = {"claims": kind, "left out": name} | _cells(table)
+            yield row | {"family": str(worst), "its false share": harm}
+
+
+def _hot_spot_variants(trials: Sequence[Trial]) -> dict[str, pd.DataFrame]:
+    doubt, found = risk.MOST_DOUBT, list(map(hot_spots, trials))
+    return {
+        "Nothing": by_family(trials, found, doubt, Estimates.select_hot),
+        "The allowance for near misses": by_family(trials, found, doubt),
+        "That, and the cap on doubt": by_family(trials, found, np.inf),
+    }
+
+
+def _jump_variants(trials: Sequence[Trial]) -> dict[str, pd.DataFrame]:
+    doubt, found = risk.MOST_DOUBT, list(map(jumps, trials))
     with_peaks = [jumps(trial, doubts_peaks=False) for trial in trials]
     without_gaps = [jumps(trial, unsmoothed_by_own_gaps=0.0) for trial in trials]
-    tables = {
+    return {
         "Nothing": by_family(trials, found, doubt),
         "The discount on peaks": by_family(trials, with_peaks, doubt),
         "The variance from an area's own gaps": by_family(trials, without_gaps, doubt),
         "The cap on doubt": by_family(trials, found, np.inf),
-        "Stricter selection where the fit warns": by_family(trials, found, doubt, False),
+        "Stricter selection where the fit warns": by_family(trials, found, doubt, _never_strict),
     }
-    before = tables["Nothing"]["false"]
-    for name, table in tables.items():
-        rise = table["false"] - before
-        worst = rise.idxmax() if rise.any() else before.idxmax()
-        harm = f"{before[worst]:.2f} to {table['false'][worst]:.2f}"
-        yield {"left out": name} | _cells(table) | {"family": str(worst), "its false share": harm}

@@ -120,6 +120,7 @@ HARDEST: dict[str, Callable[..., Case]] = {
     "flat, joint": partial(_patternless, roughness=0, model="joint"),
     "no pattern": partial(_patternless, roughness=1),
     "single skewed values": _single_skewed,
+    "independent values, auto": partial(CASES["independent values"], model="auto"),
 }
 
 

@@ -48,6 +48,20 @@ def select_without_prior(probability: np.ndarray, fdr: float) -> np.ndarray:
     `select` trusts the prior to say how few claims are true. This allows for none being so.
     SciPy has the rule too, but importing its `stats` takes half a second.
     """
+    return _step_up(probability, fdr, n_false=np.count_nonzero(~np.isnan(probability)))
+
+
+def select_among_near_misses(probability: np.ndarray, fdr: float) -> np.ndarray:
+    """The same rule, allowing only for the claims that are about at the bar, as Storey's does.
+
+    Their doubts are about uniform, so half of them lie between a quarter and three quarters.
+    """
+    n_in_balance = np.count_nonzero((probability >= 0.25) & (probability < 0.75))
+    n_claims = np.count_nonzero(~np.isnan(probability))
+    return _step_up(probability, fdr, n_false=min(2 * n_in_balance, n_claims))
+
+
+def _step_up(probability: np.ndarray, fdr: float, n_false: int) -> np.ndarray:
     doubts = np.sort(1 - probability[~np.isnan(probability)])
-    allowed = doubts * len(doubts) <= fdr * np.arange(1, len(doubts) + 1)
+    allowed = doubts * n_false <= fdr * np.arange(1, len(doubts) + 1)
     return 1 - probability <= doubts[allowed].max(initial=-np.inf)

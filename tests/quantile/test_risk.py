@@ -9,7 +9,7 @@ import gibbs
 from experiments.quantile_study import discoveries, honesty
 from experiments.quantile_study.constants import trial_of
 from gibbs import Graph, InputError
-from gibbs.fits.claims import select, select_without_prior
+from gibbs.fits.claims import select, select_among_near_misses, select_without_prior
 from gibbs.quantile.result.risk import doubtful_lead
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbs.FitWarning", "error::RuntimeWarning")
@@ -103,6 +103,24 @@ def test_a_fit_that_follows_the_noise_claims_few_false_jumps(name, monkeypatch):
     strict = sum(map(count, fits, cases))
     monkeypatch.setattr("gibbs.fits.claims.select_without_prior", lambda *_: True)
     assert strict < sum(map(count, fits, cases)) / 3
+
+
+def test_near_misses_raise_the_bar_and_clear_misses_do_not():
+    chance = np.array([1.0, 0.995, 0.94])
+    assert select_among_near_misses(np.append(chance, [0.01] * 50), 0.1).sum() == 3
+    assert select_among_near_misses(np.append(chance, [0.5] * 10 + [0.01] * 40), 0.1).sum() == 2
+
+
+def test_a_plain_just_under_the_threshold_has_few_hot_spots():
+    n_lists = {"guarded": 0, "unguarded": 0}
+    for seed in range(300, 306):
+        case = honesty.HARDEST["flat"](seed)
+        estimates = honesty.fit_case(case, 0)._estimates
+        for k, bar in enumerate(honesty.hot_spot_bars(case)):
+            probability, hot = estimates.exceedances(bar, 0.05)
+            n_lists["guarded"] += hot[k].any()
+            n_lists["unguarded"] += estimates.select(probability, 0.05, 2.5)[k].any()
+    assert n_lists["guarded"] <= 1 < n_lists["unguarded"]
 
 
 def test_a_doubtful_claim_does_not_ride_on_certain_ones():

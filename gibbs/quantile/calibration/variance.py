@@ -24,8 +24,8 @@ class Constants(NamedTuple):
         unlike_noise: The factor on the squared bias from neighbours whose noise is of another size.
     """
 
-    thin_data: float = 3.0
-    fading: float = 3.0
+    thin_data: float = 2.0
+    fading: float = 2.5
     unlike_noise: float = 1.5
 
 

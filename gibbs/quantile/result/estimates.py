@@ -13,7 +13,7 @@ from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.quantile.calibration.intervals import Calibration, calibrate
 from gibbs.quantile.calibration.limits import carries_over, follows_noise
 from gibbs.quantile.result import risk
-from gibbs.quantile.surfaces import Surfaces
+from gibbs.quantile.surfaces import JointSurfaces, Surfaces
 from gibbs.sampling import diagnostics
 
 Columns = dict[str, np.ndarray]  # mean, sd, lower, upper, ess and rhat
@@ -88,7 +88,7 @@ class Estimates:
         claims.check_fdr(fdr)
         bounds = self.calibrated["lower"], self.calibrated["upper"]
         probability = risk.exceedance(self.surfaces.theta, self.raw_summary, threshold, *bounds)
-        return probability, self.select(probability, fdr, risk.DOUBT_IN_HOT_SPOT)
+        return probability, self.select_hot(probability, fdr, risk.MOST_DOUBT)
 
     def steps(self, pairs: np.ndarray, size: float, fdr: float) -> Steps:
         """Between these pairs of sites, with the probability of a step beyond `size`."""
@@ -96,7 +96,7 @@ class Estimates:
         mean = self.raw["mean"]
         spread, lead, doubt = self._spread, np.zeros_like(mean), risk.LEAST_DOUBT
         if self.calibration and self.calibration.step_spread is not None:
-            spread, doubt = np.nan_to_num(self.calibration.step_spread, nan=1.0), risk.DOUBT_IN_STEP
+            spread, doubt = np.nan_to_num(self.calibration.step_spread, nan=1.0), risk.MOST_DOUBT
             lead = risk.doubtful_lead(mean, spread * self.raw["sd"], self.surfaces.data.graph)
         difference, probability = risk.jump_probability(
             self.surfaces.theta, mean, spread, lead, pairs, size
@@ -109,6 +109,17 @@ class Estimates:
         if self.calibration is None:
             return np.ones_like(self.raw["mean"])
         return np.nan_to_num(self.calibration.spread, nan=1.0)
+
+    def select_hot(self, probability: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
+        """As `select`, and a calibrated separate fit also allows for near misses.
+
+        It leaves some noise on a plain, so one just under the threshold would yield hot spots.
+        """
+        selected = self.select(probability, fdr, doubt)
+        if self._calibrates and not isinstance(self.surfaces, JointSurfaces):
+            for k, level in enumerate(probability):
+                selected[k] &= claims.select_among_near_misses(level, doubt * fdr)
+        return selected
 
     def select(self, probability: np.ndarray, fdr: float, doubt: float) -> np.ndarray:
         """At each level. If calibrated, no claim's doubt may exceed `doubt` times the rate."""

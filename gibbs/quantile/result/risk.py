@@ -7,10 +7,9 @@ from gibbs.quantile.calibration.correction import RawSummary
 from gibbs.sampling.draws import slabs
 
 # The most doubt in a calibrated claim, as a multiple of the rate. Doubtful claims gather where the
-# truth is just short of the bar, so they are false more often than their probabilities say. A step
-# is held to more, because the data also chose its direction. `python -m experiments calibration`
-# derives both.
-DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 2.5
+# truth is just short of the bar, so they are false more often than their probabilities say.
+# `python -m experiments calibration` derives it.
+MOST_DOUBT = 2.5
 # Less is allowed in steps that an old file stretches by the intervals' spread alone, and in any
 # claim where the noise carries over from one period to the next.
 LEAST_DOUBT = 0.5
