@@ -23,6 +23,6 @@ STUDY = replace(
         "auto": replace(DEFAULT, model="auto", prior="auto", order="auto"),
     },
     metrics={**declaration.STUDY.metrics, "interval score": methods.interval_score},
-    seed=1,
+    seed=2,
 )
 QUICK = declaration.quick(STUDY, "ii")

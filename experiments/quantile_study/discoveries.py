@@ -1,4 +1,4 @@
-"""The derivation of the cap on a claim's doubt, and what each rule for claims is worth.
+"""The derivation of the caps on a claim's doubt, and what each rule for claims is worth.
 
 It uses the same fits as `constants.py`, with the constants in use.
 """
@@ -93,10 +93,10 @@ def constant_rows(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
     It must be within the rate on average, and within 6% for each kind of data in `honesty`.
     """
     kinds = (
-        ("hot spots", hot_spots, Estimates.select_hot),
-        ("jumps", jumps, Estimates.select),
+        ("hot spots", hot_spots, Estimates.select_hot, risk.DOUBT_IN_HOT_SPOT),
+        ("jumps", jumps, Estimates.select, risk.DOUBT_IN_STEP),
     )
-    for kind, find, select in kinds:
+    for kind, find, select, in_use in kinds:
         found = list(map(find, trials))
         tables = {doubt: by_family(trials, found, doubt, select) for doubt in _DOUBTS}
         allowed = [
@@ -106,7 +106,7 @@ def constant_rows(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
         ]
         for doubt, table in tables.items():
             marks = " (derived)" * (doubt == max(allowed, default=None))
-            marks += " (in use)" * (doubt == risk.MOST_DOUBT)
+            marks += " (in use)" * (doubt == in_use)
             yield {"claims": kind, "most doubt": f"{doubt:g} × the rate{marks}"} | _cells(table)
 
 
@@ -126,7 +126,7 @@ def ablation(trials: Sequence[Trial]) -> Iterator[dict[str, str]]:
 
 
 def _hot_spot_variants(trials: Sequence[Trial]) -> dict[str, pd.DataFrame]:
-    doubt, found = risk.MOST_DOUBT, list(map(hot_spots, trials))
+    doubt, found = risk.DOUBT_IN_HOT_SPOT, list(map(hot_spots, trials))
     return {
         "Nothing": by_family(trials, found, doubt, Estimates.select_hot),
         "The allowance for near misses": by_family(trials, found, doubt),
@@ -135,7 +135,7 @@ def _hot_spot_variants(trials: Sequence[Trial]) -> dict[str, pd.DataFrame]:
 
 
 def _jump_variants(trials: Sequence[Trial]) -> dict[str, pd.DataFrame]:
-    doubt, found = risk.MOST_DOUBT, list(map(jumps, trials))
+    doubt, found = risk.DOUBT_IN_STEP, list(map(jumps, trials))
     with_peaks = [jumps(trial, doubts_peaks=False) for trial in trials]
     without_gaps = [jumps(trial, unsmoothed_by_own_gaps=0.0) for trial in trials]
     return {

@@ -119,7 +119,7 @@ def test_a_plain_just_under_the_threshold_has_few_hot_spots():
         for k, bar in enumerate(honesty.hot_spot_bars(case)):
             probability, hot = estimates.exceedances(bar, 0.05)
             n_lists["guarded"] += hot[k].any()
-            n_lists["unguarded"] += estimates.select(probability, 0.05, 2.5)[k].any()
+            n_lists["unguarded"] += estimates.select(probability, 0.05, 2.0)[k].any()
     assert n_lists["guarded"] <= 1 < n_lists["unguarded"]
 
 

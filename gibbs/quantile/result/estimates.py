@@ -88,7 +88,7 @@ class Estimates:
         claims.check_fdr(fdr)
         bounds = self.calibrated["lower"], self.calibrated["upper"]
         probability = risk.exceedance(self.surfaces.theta, self.raw_summary, threshold, *bounds)
-        return probability, self.select_hot(probability, fdr, risk.MOST_DOUBT)
+        return probability, self.select_hot(probability, fdr, risk.DOUBT_IN_HOT_SPOT)
 
     def steps(self, pairs: np.ndarray, size: float, fdr: float) -> Steps:
         """Between these pairs of sites, with the probability of a step beyond `size`."""
@@ -96,7 +96,7 @@ class Estimates:
         mean = self.raw["mean"]
         spread, lead, doubt = self._spread, np.zeros_like(mean), risk.LEAST_DOUBT
         if self.calibration and self.calibration.step_spread is not None:
-            spread, doubt = np.nan_to_num(self.calibration.step_spread, nan=1.0), risk.MOST_DOUBT
+            spread, doubt = np.nan_to_num(self.calibration.step_spread, nan=1.0), risk.DOUBT_IN_STEP
             lead = risk.doubtful_lead(mean, spread * self.raw["sd"], self.surfaces.data.graph)
         difference, probability = risk.jump_probability(
             self.surfaces.theta, mean, spread, lead, pairs, size

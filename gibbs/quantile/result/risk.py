@@ -8,8 +8,8 @@ from gibbs.sampling.draws import slabs
 
 # The most doubt in a calibrated claim, as a multiple of the rate. Doubtful claims gather where the
 # truth is just short of the bar, so they are false more often than their probabilities say.
-# `python -m experiments calibration` derives it.
-MOST_DOUBT = 2.5
+# `python -m experiments calibration` derives both.
+DOUBT_IN_HOT_SPOT, DOUBT_IN_STEP = 2.0, 2.5
 # Less is allowed in steps that an old file stretches by the intervals' spread alone, and in any
 # claim where the noise carries over from one period to the next.
 LEAST_DOUBT = 0.5
