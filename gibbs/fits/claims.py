@@ -58,7 +58,8 @@ def select_among_near_misses(probability: np.ndarray, fdr: float) -> np.ndarray:
     """
     n_in_balance = np.count_nonzero((probability >= 0.25) & (probability < 0.75))
     n_claims = np.count_nonzero(~np.isnan(probability))
-    return _step_up(probability, fdr, n_false=min(2 * n_in_balance, n_claims))
+    n_at_bar = min(2 * n_in_balance, n_claims)
+    return _step_up(probability, fdr, n_false=n_at_bar) & (probability > 0.5)
 
 
 def _step_up(probability: np.ndarray, fdr: float, n_false: int) -> np.ndarray:
