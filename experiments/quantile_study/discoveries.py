@@ -50,7 +50,7 @@ def jumps(trial: Trial, doubts_peaks: bool = True, **changed_parts: float) -> Ca
     )
     steps = honesty.true_steps(trial.case)
     is_short = steps * np.sign(difference) <= honesty.JUMP
-    return Candidates(probability, is_short, np.sum(abs(steps) > honesty.JUMP))
+    return Candidates(probability, is_short, int(np.sum(abs(steps) > honesty.JUMP)))
 
 
 Selection = Callable[[Estimates, np.ndarray, float, float], np.ndarray]

@@ -48,7 +48,7 @@ def select_without_prior(probability: np.ndarray, fdr: float) -> np.ndarray:
     `select` trusts the prior to say how few claims are true. This allows for none being so.
     SciPy has the rule too, but importing its `stats` takes half a second.
     """
-    return _step_up(probability, fdr, n_false=np.count_nonzero(~np.isnan(probability)))
+    return _step_up(probability, fdr, n_false=int(np.isfinite(probability).sum()))
 
 
 def select_among_near_misses(probability: np.ndarray, fdr: float) -> np.ndarray:
@@ -56,8 +56,8 @@ def select_among_near_misses(probability: np.ndarray, fdr: float) -> np.ndarray:
 
     Their doubts are about uniform, so half of them lie between a quarter and three quarters.
     """
-    n_in_balance = np.count_nonzero((probability >= 0.25) & (probability < 0.75))
-    n_claims = np.count_nonzero(~np.isnan(probability))
+    n_in_balance = int(np.sum((probability >= 0.25) & (probability < 0.75)))
+    n_claims = int(np.isfinite(probability).sum())
     n_at_bar = min(2 * n_in_balance, n_claims)
     return _step_up(probability, fdr, n_false=n_at_bar) & (probability > 0.5)
 
