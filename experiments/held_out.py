@@ -20,6 +20,10 @@ CONFIGURATIONS: dict[str, dict[str, Any]] = {
     "joint": {"model": "joint"},
     "auto": {"model": "auto"},
 }
+WITH_TIME: dict[str, dict[str, Any]] = {
+    "auto, with time": {"model": "auto"},
+    "joint, with time and series": {"model": "joint", "interaction": "series"},
+}
 
 
 def philadelphia() -> tuple[pd.DataFrame, pd.DataFrame, gibbs.Graph]:
@@ -50,6 +54,7 @@ def losses() -> Iterator[dict[str, str]]:
         with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
             fit = gibbs.smooth(train, graph, LEVELS, **settings)
         yield row(f"{name}, order {fit.settings['order']}", fit.draws.mean(axis=(0, 1))[..., None])
-    with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
-        fit = gibbs.smooth(train, graph, LEVELS, model="auto", time=train.columns)
-    yield row("auto, with time", np.array([fit.predict(graph.ids, time=year) for year in test]).T)
+    for name, settings in WITH_TIME.items():
+        with warnings.catch_warnings(action="ignore", category=gibbs.FitWarning):
+            fit = gibbs.smooth(train, graph, LEVELS, time=train.columns, **settings)
+        yield row(name, np.array([fit.predict(graph.ids, time=year) for year in test]).T)
