@@ -7,6 +7,7 @@ from scipy import sparse
 import gibbs
 from gibbs import Graph
 from gibbs import model as gm
+from gibbs.engine import unseen
 from gibbs.engine.blocks import Sampler
 from gibbs.engine.random import Random
 from gibbs.engine.tiles import arranging, tiled_operator
@@ -68,14 +69,14 @@ def test_the_joint_model_passes_it(prior, limit):
 
 
 def test_an_exchange_that_draws_too_widely_fails(monkeypatch):
-    ordered = lone_terms.OrderedOperator
-    monkeypatch.setattr(lone_terms, "OrderedOperator", lambda rows, dense: ordered(rows / 2))
+    ordered = unseen.OrderedOperator
+    monkeypatch.setattr(unseen, "OrderedOperator", lambda rows, dense: ordered(rows / 2))
     assert "space.scale" in failed(separate("normal"))
 
 
 def test_the_data_see_no_exchange_and_so_a_slope_within_a_site_takes_no_part():
     layout = separate("normal").plan.layouts["predictor"]
-    changes = lone_terms.unseen_changes(layout)
+    changes = lone_terms.exchanges(layout)
     # Two of the four areas share a coefficient, which leaves the other two and the period.
     assert changes.shape[1] == 3 and not (layout.design @ changes).toarray().any()
 

@@ -70,6 +70,33 @@ def test_local_scales_two_terms_and_moves_of_the_whole_map_pass(monkeypatch):
     assert not failed(gm.Model(gm.Poisson(CASES, 3), space=space, own=own))
 
 
+def with_slopes_by_area_and_by_row():
+    slopes = gm.Linear({"by_area": np.sin(AREA), "by_row": X})
+    return gm.Model(gm.Poisson(CASES, 3), space=gm.BYM2(MAP, AREA, scale=SCALE), x=slopes)
+
+
+def test_the_intercept_and_an_areas_covariate_exchange_with_its_effect(monkeypatch):
+    monkeypatch.setattr(separated_operator.SeparatedOperator, "whole_every", 1)
+    model = with_slopes_by_area_and_by_row()
+    (operator,) = model.plan.operators
+    changes = operator.exchanges.basis
+    assert changes.shape[1] == 2
+    assert not (operator.matrix[operator.contrasts :] @ changes).toarray().any()
+    assert not failed(model)
+
+
+def test_an_exchange_that_the_data_would_see_fails(monkeypatch):
+    monkeypatch.setattr(separated_operator.SeparatedOperator, "whole_every", 1)
+    right = separated_operator.unseen_changes
+    monkeypatch.setattr(separated_operator, "unseen_changes", lambda *both: abs(right(*both)))
+    assert failed(with_slopes_by_area_and_by_row())
+
+
+def test_no_exchange_breaks_a_constraint():
+    (operator,) = gm.Model(gm.Poisson(CASES, 3), space=gm.Field(MAP, AREA)).plan.operators
+    assert operator.exchanges is None
+
+
 def test_series_that_nothing_ties_together_pass():
     area, year = np.repeat(range(6), 4), np.tile(range(4), 6)
     series = gm.Interaction(gm.Autoregression(year), gm.Independent(area), scale=SCALE)

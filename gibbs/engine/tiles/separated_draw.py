@@ -2,7 +2,8 @@
 
 Each sweep moves the interiors of one cut's tiles. What tiles are slow to move is left to a move of
 the whole map, as often as that is affordable. On the other sweeps, a coarse move and a step for the
-scales stand in for it.
+scales stand in for it. A move of the whole map takes a short path, which is slow to shift the
+intercept against the areas' own effects, so an exact draw of that exchange follows it.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from gibbs.engine.hamiltonian import WIDEST_STEP, averaging_gain
 from gibbs.engine.system import Group, Subspace, System
 from gibbs.engine.tiles.block_diagonal import BlockDiagonalSystem
 from gibbs.engine.tiles.separated_operator import SeparatedOperator
+from gibbs.engine.unseen import unseen_draw
 from gibbs.kernels.priors.rescaling import approach
 
 Update = Callable[[], None]
@@ -71,7 +73,10 @@ class SeparatedDraw:
             self._interiors.append(move_in(space, steps, every))
 
         if self._whole_every:
-            self._whole = move_in(operator.whole_map, _WHOLE, collapse_every)
+            moves = [move_in(operator.whole_map, _WHOLE, collapse_every)]
+            if operator.exchanges:
+                moves.append(unseen_draw(group, operator.exchanges, "builtin", state))
+            self._whole = in_turn(moves)
 
         stand_ins, self._needs_centre = [], False
         if self._whole_every != 1 and not operator.interior_is_whole:

@@ -19,6 +19,7 @@ from gibbs.engine.tiles.borders import Cut, cut_with_borders
 from gibbs.engine.tiles.coarse import smooth_functions
 from gibbs.engine.tiles.local_operator import ColumnKinds, LocalOperator
 from gibbs.engine.tiles.sites import IN_FIRST_SLICE, Sites, linked_columns, slices_of
+from gibbs.engine.unseen import unseen_changes, unseen_subspace
 
 # Larger blocks take the scales further. Up to so many operations a column, they cost little more.
 TILES_IN_BLOCK, _CHEAP_OPERATIONS = (16, 4, 1), 150
@@ -42,7 +43,7 @@ class SeparatedOperator(LocalOperator):
         super().__init__(operator, kinds, order, whole)
         self._dense = self.order >= self.size - kinds.dense
         self._term = kinds.term[self.order]
-        constraints = sparse.csr_array(kinds.constraints[:, self.order])
+        self._all_constraints = constraints = sparse.csr_array(kinds.constraints[:, self.order])
         # A constraint on wide columns alone is met in the coarse move.
         is_narrow = np.diff(constraints[:, self.narrow].indptr) > 0
         is_wide = np.diff(constraints[:, self.wide].indptr) > 0
@@ -95,6 +96,24 @@ class SeparatedOperator(LocalOperator):
         narrow_part = sparse.hstack([smooth, self._trade_offs(patch)])
         basis = sparse.hstack([self._picking(self.narrow) @ narrow_part, self._picking(self.wide)])
         return self.subspace(sparse.csr_array(basis), dense=basis.shape[1] - smooth.shape[1])
+
+    @cached_property
+    def exchanges(self) -> Subspace | None:
+        """The unseen changes in which a narrow term stands in for the intercept, or for a slope."""
+        prior, cells = self.matrix[: self.contrasts], self.matrix[self.contrasts :]
+        dense = np.flatnonzero(self._dense)
+        if not len(dense):
+            return None
+        by_term = []
+        for term in np.unique(self._term[self.narrow]):
+            own = self.narrow[self._term[self.narrow] == term]
+            within = unseen_changes(cells[:, dense], cells[:, own])
+            by_term.append(self._picking(np.append(dense, own)) @ within)
+        changes = sparse.hstack(by_term, "csr")
+        keeps_constraints = abs(self._all_constraints @ changes).sum(axis=0) == 0
+        is_felt_by_prior = abs(prior @ changes).sum(axis=0) > 0
+        changes = changes[:, keeps_constraints & is_felt_by_prior]
+        return unseen_subspace(prior, cells.shape[0], changes) if changes.shape[1] else None
 
     def _smooth_by_layer(self) -> tuple[sparse.csr_array, np.ndarray]:
         """A bump for each *patch*, which is one layer of one tile; and each column's patch."""

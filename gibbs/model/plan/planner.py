@@ -37,7 +37,7 @@ from gibbs.model.plan.layout import Layout, LayoutOptions, TermGroup
 from gibbs.model.plan.moves import coefficients, hyperparameters, likelihood, scales
 from gibbs.model.plan.moves.base import Move
 from gibbs.model.plan.moves.edited import with_edits
-from gibbs.model.plan.moves.lone_terms import AlongRidge, Exchange, unseen_changes
+from gibbs.model.plan.moves.lone_terms import AlongRidge, Exchange, exchanges
 from gibbs.model.plan.moves.single_sites import SiteMoves
 from gibbs.model.plan.penalty import PlannedPenalty
 from gibbs.model.priors.scales import Fixed
@@ -234,7 +234,7 @@ class _Planner:
         layout = self.layouts[PREDICTOR]
         if self.lone_term is None or not self._is_proper(layout.groups[1]):
             return []
-        changes = unseen_changes(layout)
+        changes = exchanges(layout)
         is_affordable = layout.groups[0].operator.whole is not None
         return [Exchange(self.lone_term, layout, changes)] if is_affordable and changes.nnz else []
 

@@ -8,14 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 from scipy import sparse
 
 from gibbs.engine.blocks import Block, State, bound, in_turn
-from gibbs.engine.gaussian import gaussian_draw
-from gibbs.engine.operator import OrderedOperator, kernel_arrays
-from gibbs.engine.system import Group, Subspace, System
-from gibbs.engine.tiles.local_operator import wide_columns
+from gibbs.engine.operator import kernel_arrays
+from gibbs.engine.system import Group, Subspace
+from gibbs.engine.unseen import unseen_changes, unseen_draw, unseen_subspace
 from gibbs.kernels.lanes.jit import fixed_call
 from gibbs.kernels.linalg.products import multiply
 from gibbs.model.lanes import each_lane
@@ -29,22 +27,15 @@ from gibbs.model.priors.scales import coefficient_rows
 _EXCHANGE_EVERY = 4  # sweeps
 
 
-def unseen_changes(layout: Layout) -> sparse.csr_array:
-    """As columns, changes of θ that leave the predictor as it is.
-
-    Each raises a coefficient of the first group, and lowers those of the lone term, which is the
-    second, by as much. A slope on a covariate that varies within those has no such change.
-    """
+def exchanges(layout: Layout) -> sparse.csr_array:
+    """The `unseen_changes` in which the lone term, the second group, stands in for the first."""
     others, own = (layout.design[:, group.columns] for group in layout.groups)
-    picked, example_cell = np.unique(own.indices, return_index=True)
-    stand_ins = sparse.eye_array(own.shape[1], format="csc")[:, picked] @ others[example_cell]
-    is_matched = (own @ stand_ins != others).sum(axis=0) == 0
-    return sparse.vstack([sparse.eye_array(others.shape[1]), -stand_ins], "csr")[:, is_matched]
+    return unseen_changes(others, own)
 
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
-    """An exact draw among the `unseen_changes`, by the priors alone (Yu and Meng 2011)."""
+    """An exact draw among the `exchanges`, by the priors alone."""
 
     term: str
     layout: Layout
@@ -71,8 +62,7 @@ class Exchange:
         subspace = self._subspace
 
         def prepare(state: State) -> Callable[[], None]:
-            system = System(all_terms, subspace, batch.backend, state)
-            draw = gaussian_draw(system, design=None, correlation=0.0, collapse_every=0)
+            draw = unseen_draw(all_terms, subspace, batch.backend, state)
 
             def update() -> None:
                 if state.sweep % _EXCHANGE_EVERY == 1:  # a collapsed step comes on other sweeps
@@ -84,14 +74,7 @@ class Exchange:
 
     @cached_property
     def _subspace(self) -> Subspace:
-        contrasts = self.layout.contrasts @ self.changes
-        contrasts.eliminate_zeros()
-        is_wide = wide_columns(contrasts, dense=0)
-        wide_last = np.argsort(is_wide, kind="stable")
-        still_cells = sparse.csr_array((self.layout.cells, len(wide_last)))
-        rows = sparse.vstack([contrasts[:, wide_last], still_cells], "csr")
-        operator = OrderedOperator(rows, dense=int(is_wide.sum()))
-        return Subspace(operator, self.changes[:, wide_last[operator.order]])
+        return unseen_subspace(self.layout.contrasts, self.layout.cells, self.changes)
 
 
 @dataclass(frozen=True)
