@@ -113,9 +113,12 @@ def bym2_nutpie() -> Iterator[Row]:
         scotland, new_york = _real("scotland_lip", "expected"), _real("nyc_pedestrians", "exposure")
         plans = [(scotland, 4, 4000, 4000), (new_york, 2, 1000, 1000), *plans]
     for data, chains, draws, our_draws in plans:
-        ours, engine = _by_engine(data, CHAINS, warmup=400, draws=our_draws)
         for form in nutpie_bym2.FORMS:
+            # The engine is the quicker, so it runs on both sides, in case the machine drifts.
+            ours, before = _by_engine(data, CHAINS, warmup=400, draws=our_draws)
             kept, nuts = nutpie_bym2.sample(*data[1:], form, chains, 400, draws, _judged(data))
+            _, after = _by_engine(data, CHAINS, warmup=400, draws=our_draws)
+            engine = (before + after) / 2
             theirs = _summary(kept)
             rates = theirs["ess"].min() / nuts, ours["ess"].min() / engine
             yield {

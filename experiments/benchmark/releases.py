@@ -52,7 +52,7 @@ def plain_model() -> Iterator[Row]:
         [
             _smooth(cases.lattice(10), 4, warmup=500, thin=10),
             _smooth(cases.cells(3125), 2, warmup=500, thin=2),
-            _smooth(cases.cells(31_250), 1, warmup=300, draws=700),
+            _smooth(cases.cells(31_250), 3, warmup=300, draws=700),
         ]
     )
 
