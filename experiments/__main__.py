@@ -169,7 +169,7 @@ def benchmark(
     parts: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
     out: Path = Path("results/benchmark"),
 ) -> None:
-    """Measure the engine beside its baselines. See docs/performance.md for the parts."""
+    """Measure the engine beside its baselines. See docs/performance.md."""
     from experiments.benchmark.parts import main
 
     main(parts, out)
